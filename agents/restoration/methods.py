@@ -1,4 +1,4 @@
-"""The restoration methods: how each spends its effort on the search kernels.
+"""The methods `auto` and `exact`: how each spends its effort on the search kernels.
 
 Effort is a count, and the random choices start from a fixed seed, so a problem always gets the
 same answer.
@@ -28,7 +28,7 @@ _EXACT_ROUNDS = 3000
 class Answer:
     arcs: tuple[int, ...]  # an arc of each switch to flip
     lost: float  # infinite if no feasible state was found
-    losses: float  # the change from the start
+    losses: float  # only to compare answers of one search
     signature: int
     proven: bool
     evaluations: int

@@ -1,24 +1,19 @@
 """Finds the best plan: the most priority-weighted kW, the fewest operations, the lowest losses."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from itertools import islice
-from math import inf
+from math import inf, nan
+from time import perf_counter
 
 import numpy as np
 
+from gridheal.agents.restoration.fitness import bus_rewards
+from gridheal.agents.restoration.journal import Journal
 from gridheal.agents.restoration.levels import switches_by_level
 from gridheal.agents.restoration.methods import METHODS, NO_ANSWER, Answer, Search
-from gridheal.agents.restoration.problem import (
-    Level,
-    Method,
-    Plan,
-    Situation,
-    Task,
-    Transition,
-    least_demand,
-)
+from gridheal.agents.restoration.problem import Plan, Rules, Situation, Task, least_demand
 from gridheal.agents.restoration.steps import Sequencer
 from gridheal.agents.restoration.workspace import empty_workspace
 from gridheal.simulator.compiled import Array
@@ -28,14 +23,9 @@ from gridheal.simulator.flow.measures import Envelope
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import NORMAL, State
 
+__all__ = ["Planner", "Rules"]
+
 _MOST_REJECTIONS = 8
-
-
-@dataclass(frozen=True)
-class Rules:
-    level: Level = "auto"
-    method: Method = "auto"
-    transition: Transition = "closed"
 
 
 class Planner:
@@ -60,15 +50,17 @@ class Planner:
         )
         self._work = empty_workspace(model.circuit, len(self.topology.names))
 
-    def plan(self, situation: Situation, demand: Demand = NOMINAL) -> Plan:
+    def plan(
+        self, situation: Situation, demand: Demand = NOMINAL, journal: Journal | None = None
+    ) -> Plan:
         model = self.model.under(demand)
         start = model.snapshot(situation.state)
         task = self._task(situation, demand)
         if not len(task.seeds):
-            return Plan(situation.state, (), 0.0, 0, True, 0)
+            return Plan(situation.state, (), 0.0, 0, self.rules.objective == "ranked", 0)
         evaluations, proven = 0, True
         for _ in range(_MOST_REJECTIONS):
-            answer = self._at_level(task, situation)
+            answer = self._at_level(task, situation, journal)
             evaluations += answer.evaluations
             proven &= answer.proven
             if answer.lost == inf:
@@ -87,6 +79,8 @@ class Planner:
                 return Plan(end, moves, answer.lost, level, proven, evaluations, levels)
             task = task._replace(rejected=np.append(task.rejected, np.uint64(answer.signature)))
             proven = False
+            if journal:
+                journal.plans.clear()
         return self.no_plan(situation, evaluations)
 
     def no_plan(self, situation: Situation, evaluations: int) -> Plan:
@@ -96,7 +90,11 @@ class Planner:
     def warm_up(self) -> None:
         """Compile or load every kernel that a plan may need."""
         nothing = Situation(NORMAL, frozenset(), frozenset(), frozenset())
-        search = Search(self._task(nothing, NOMINAL), self._work, NO_ANSWER)
+        task = self._task(nothing, NOMINAL)
+        if self.rules.method not in METHODS:
+            self._solve(task._replace(movable=np.zeros_like(task.movable)), nothing, NO_ANSWER)
+            return
+        search = Search(task, self._work, NO_ANSWER)
         search.greedily(0)
         search.piece_by_piece(0)
 
@@ -108,22 +106,50 @@ class Planner:
     def worth_of(self, zones: Iterable[int]) -> float:
         return sum(self.zone_worth[zone] for zone in sorted(zones))
 
-    def _at_level(self, task: Task, situation: Situation) -> Answer:
+    def _at_level(self, task: Task, situation: Situation, journal: Journal | None) -> Answer:
         level = self.rules.level
         if level == "all":
-            return self._solve(task, NO_ANSWER)
+            return self._solve(task, situation, NO_ANSWER, journal)
         rings = switches_by_level(self.model, situation.dark, situation.isolated)
         near = np.zeros_like(task.movable)
         near[[s for ring in islice(rings, 1 if level == "auto" else level) for s in ring]] = True
-        narrow = self._solve(task._replace(movable=task.movable & near), NO_ANSWER)
+        narrow = self._solve(
+            task._replace(movable=task.movable & near), situation, NO_ANSWER, journal
+        )
         if level != "auto" or (narrow.lost == 0 and len(narrow.arcs) <= 1):
             return narrow
         # Healthy load is disturbed for more load or fewer operations, but not for lower losses.
-        wide = self._solve(task, replace(narrow, losses=-inf))
+        wide = self._solve(task, situation, replace(narrow, losses=-inf), journal)
         return replace(wide, evaluations=narrow.evaluations + wide.evaluations)
 
-    def _solve(self, task: Task, known: Answer) -> Answer:
-        return METHODS[self.rules.method](Search(task, self._work, known))
+    def _solve(
+        self, task: Task, situation: Situation, known: Answer, journal: Journal | None = None
+    ) -> Answer:
+        began = perf_counter()
+        search = Search(task, self._work, known)
+        if method := METHODS.get(self.rules.method):
+            answer = method(search)
+        else:
+            # Imported here, so that only those who choose a baseline pay for it.
+            from gridheal.agents.restoration.silva.baselines import solve
+
+            answer = solve(search, self.rules, self._rewards_in(situation))
+        if journal:
+            journal.add(self._work, task.circuit.arcs, perf_counter() - began)
+        return answer
+
+    @cached_property
+    def _rewards(self) -> Array:
+        return bus_rewards(self.model)
+
+    def _rewards_in(self, situation: Situation) -> Array:
+        """By node. Nothing is earned by livening a bus that is dark for some other reason."""
+        rewards = np.full(len(self._worth), nan)
+        rewards[: len(self._rewards)] = self._rewards
+        start = self.model.snapshot(situation.state)
+        unfed = frozenset(range(len(self.topology.zone_nodes))) - self.model.fed - start.gained
+        rewards[self._nodes_in((start.lost | unfed) - situation.dark)] = nan
+        return rewards
 
     def _task(self, situation: Situation, demand: Demand) -> Task:
         model, topology = self.model.under(demand), self.topology

@@ -12,8 +12,23 @@ from gridheal.simulator.network.topology import State
 from gridheal.simulator.operation.control import Move
 
 Level = int | Literal["auto", "all"]
-Method = Literal["auto", "exact"]
+Method = Literal["auto", "exact", "grasp", "annealing", "grasp-tabu", "annealing-tabu"]
+Objective = Literal["ranked", "silva"]
 Transition = Literal["closed", "open"]
+
+SILVA_METHODS: tuple[Method, ...] = ("grasp", "annealing", "grasp-tabu", "annealing-tabu")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """The last three matter only to Silva's methods."""
+
+    level: Level = "auto"
+    method: Method = "auto"
+    transition: Transition = "closed"
+    objective: Objective = "ranked"
+    seed: int = 0
+    count_operations: bool = True
 
 
 class Task(NamedTuple):

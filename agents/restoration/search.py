@@ -8,8 +8,7 @@ best so far. The stack is explicit, so that a search can be paused and resumed.
 
 from math import inf
 
-import numpy as np
-
+from gridheal.agents.restoration.best import is_rejected, keep_as_best, signature_of_flips
 from gridheal.agents.restoration.branching import (
     GIVE_UP,
     branch_on_dark,
@@ -133,12 +132,9 @@ def _record(task: Task, work: Workspace, lost: float, losses: float) -> None:
     same_load = lost >= status.best_lost - task.tolerance
     if lost > status.best_lost + task.tolerance or (same_load and status.flips > status.best_flips):
         return
-    signature = np.uint64(0)
-    for arc in work.flips[: status.flips]:
-        signature += work.keys[task.circuit.arcs[arc].edge]
-    for rejected in task.rejected:
-        if signature == rejected:
-            return
+    signature = signature_of_flips(task, work)
+    if is_rejected(task, signature):
+        return
     # Plans touch different feeders, so they are compared by the change in losses.
     find_parts(task, work, task.start)
     for number in range(status.parts):
@@ -147,10 +143,7 @@ def _record(task: Task, work: Workspace, lost: float, losses: float) -> None:
             losses -= before if before < inf else 0.0
     if same_load and status.flips == status.best_flips and losses >= status.best_losses - 1e-12:
         return
-    status.best_lost, status.best_flips, status.best_losses = lost, status.flips, losses
-    status.best_signature = signature
-    for k in range(status.flips):
-        work.best[k] = work.flips[k]
+    keep_as_best(work, lost, losses, signature)
 
 
 @kernel

@@ -116,12 +116,13 @@ def part_losses(task: Task, work: Workspace, closed: Array, number: int) -> floa
     memo = work.memos[signature % np.uint64(len(work.memos))]
     if memo.signature != signature or memo.search != status.search:
         memo.signature, memo.search = signature, status.search
-        memo.losses = _solve(task, work, closed, number)
+        memo.losses = solve_part(task, work, closed, number)
     return float(memo.losses)
 
 
 @kernel
-def _solve(task: Task, work: Workspace, closed: Array, number: int) -> float:
+def solve_part(task: Task, work: Workspace, closed: Array, number: int) -> float:
+    """As `part_losses`, but never from memory: if it is finite, the tree holds the solution."""
     size, _ = grow_part(task, work, closed, number)
     slots = work.tree.slots[:size]
     work.status[0].effort += _SWEEP_EFFORT * size

@@ -11,6 +11,7 @@ from gridheal.simulator.flow.measures import FLOW
 from gridheal.simulator.flow.tree import Tree, empty_tree
 
 _MEMO_SIZE = 1 << 13
+_TRAIL_SIZE = 1 << 14
 
 # A connected piece of the network: a live feeder, or a dark island.
 PART = np.dtype(
@@ -49,6 +50,8 @@ STATUS = np.dtype(
         ("best_flips", "i8"),
         ("best_losses", "f8"),  # the change from the start
         ("best_signature", "u8"),
+        ("trail_last", "i8"),  # where the trail's last entry starts
+        ("trail_end", "i8"),
     ],
     align=True,
 )
@@ -60,6 +63,7 @@ class Workspace(NamedTuple):
     free: Array  # by switch: movable, and not yet decided on this branch of the search
     flips: Array  # arcs, or in `best` those of the best plan so far
     best: Array
+    trail: Array  # for each best plan in turn: evaluations used, how many flips, and their arcs
     frames: Array
     options: Array
     parts: Array
@@ -82,6 +86,7 @@ def empty_workspace(circuit: Circuit, switches: int) -> Workspace:
         free=np.zeros(switches, np.bool_),
         flips=np.zeros(switches, np.intp),
         best=np.zeros(switches, np.intp),
+        trail=np.zeros(_TRAIL_SIZE + switches, np.intp),
         frames=np.zeros(switches + 1, FRAME),
         options=np.zeros(switches * min(switches + 2, 64) + 2, np.intp),
         parts=np.zeros(nodes, PART),

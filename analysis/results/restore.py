@@ -6,22 +6,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridheal.agents.restoration.planner import Planner, Rules
-from gridheal.agents.restoration.problem import Level, Method, Situation, Transition
+from gridheal.agents.restoration.planner import Planner
+from gridheal.agents.restoration.problem import (
+    SILVA_METHODS,
+    Level,
+    Method,
+    Objective,
+    Rules,
+    Transition,
+)
 from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike, as_network
 from gridheal.analysis.results.flow import FlowResult, solved
 from gridheal.analysis.results.notices import issued, plain
+from gridheal.analysis.results.plan_search import after_isolating, search_plan
 from gridheal.scenarios.setup.checking import check_settings
 from gridheal.simulator.errors import InputError, some
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import GridModel
-from gridheal.simulator.network.topology import NORMAL
 
 
 @dataclass(frozen=True, eq=False)
 class RestoreResult:
     """`steps` follow the isolation, which opens the switches in `isolation` and takes out the
-    `sources_off` that no switch parts from a fault. `flow` is the end state."""
+    `sources_off` that no switch parts from a fault. `flow` is the end state. `convergence` has a
+    row for each plan that was the best so far, and ends with this one."""
 
     served_kw: float
     restored_kw: float
@@ -30,7 +38,12 @@ class RestoreResult:
     operations: int
     level: int
     proven_optimal: bool
+    method: str = field(repr=False)
+    objective: str = field(repr=False)
+    fitness: float = field(repr=False)
     evaluations: int = field(repr=False)
+    search_s: float = field(repr=False)
+    convergence: pd.DataFrame = field(repr=False)
     isolation: tuple[str, ...] = field(repr=False)
     sources_off: tuple[str, ...] = field(repr=False)
     steps: pd.DataFrame = field(repr=False)
@@ -39,7 +52,8 @@ class RestoreResult:
 
     def summary(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "flow"}
-        return dict(plain(self.flow._figures() | own | {"steps": self.steps.to_dict("records")}))
+        tables = {name: own[name].to_dict("records") for name in ("steps", "convergence")}
+        return dict(plain(self.flow._figures() | own | tables))
 
 
 def restore(
@@ -49,18 +63,29 @@ def restore(
     fault_bus: Ids = (),
     level: Level = "auto",
     method: Method = "auto",
+    objective: Objective = "ranked",
+    seed: int = 0,
     transition: Transition = "open",
     v_min_pu: float = 0.90,
     v_max_pu: float = 1.05,
 ) -> RestoreResult:
-    """Isolate the faulted branches and buses, and find the best plan for the rest."""
+    """Isolate the faulted branches and buses, and find the best plan for the rest.
+
+    The objective "silva", and the `seed`, are for Silva's four methods.
+    """
     network, arguments = as_network(network), Arguments()
     branch_ids = {*network.lines["id"], *network.transformers["id"]}
     places = [("branch", id_) for id_ in arguments.ids("fault", fault, "branch", branch_ids)]
     bus_ids = set(network.buses["id"])
     places += [("bus", id_) for id_ in arguments.ids("fault_bus", fault_bus, "bus", bus_ids)]
     keys = {
-        "control": {"level": plain(level), "method": method, "transition": transition},
+        "seed": plain(seed),
+        "control": {
+            "level": plain(level),
+            "method": method,
+            "objective": objective,
+            "transition": transition,
+        },
         "limits": {"v_min_pu": v_min_pu, "v_max_pu": v_max_pu},
     }
     settings, complaints = check_settings(keys, lambda _: None)
@@ -71,13 +96,10 @@ def restore(
 
     model = GridModel(network, Limits(v_min_pu, v_max_pu))
     topology = model.topology
-    isolated = frozenset(topology.zone_of(*place) for place in places)
-    start = topology.opened(NORMAL, topology.boundary([zone] for zone in isolated))
-    dark = model.snapshot(start).lost - isolated
-    planner = Planner(model, Rules(settings.control.level, method, transition))
-    plan = planner.plan(
-        Situation(start, isolated, dark, topology.feeders_at(start), fixed=topology.formers)
-    )
+    situation = after_isolating(model, places)
+    start, isolated, dark = situation.state, situation.isolated, situation.dark
+    rules = Rules(settings.control.level, method, transition, objective, settings.seed)
+    plan, search_s, convergence = search_plan(Planner(model, rules), situation)
     end = model.snapshot(plan.state)
 
     def kw_in(zones: frozenset[int]) -> float:
@@ -90,7 +112,8 @@ def restore(
     if not places:
         notes.append("no fault was given, so there is nothing to restore")
     if end.excess:
-        notes.append("the fault took a live part beyond its limits, and no switching mends that")
+        mending = f"{method} found no switching that" if method in SILVA_METHODS else "no switching"
+        notes.append(f"the fault took a live part beyond its limits, and {mending} mends that")
     if method == "exact" and not plan.proven_optimal:
         notes.append("the exact method could not prove this plan optimal")
     steps = [
@@ -107,7 +130,12 @@ def restore(
         operations=len(steps),
         level=plan.level,
         proven_optimal=plan.proven_optimal,
+        method=method,
+        objective=objective,
+        fitness=float(convergence["fitness"].iloc[-1]),
         evaluations=plan.evaluations,
+        search_s=search_s,
+        convergence=convergence,
         isolation=tuple(topology.names[s] for s in sorted(start) if not topology.is_source(s)),
         sources_off=sources_off,
         steps=pd.DataFrame(steps, columns=["action", "switch"]),

@@ -2,9 +2,18 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from gridheal.agents.restoration.problem import Level, Method, Transition
+from gridheal.agents.restoration.problem import SILVA_METHODS, Level, Method, Objective, Transition
 from gridheal.scenarios.setup.profiles import Profiles, checked_profiles
 from gridheal.simulator.errors import suggestion
 from gridheal.simulator.network.sheet import column_name
@@ -54,8 +63,20 @@ class ControlSettings(Section):
     policy: Literal["none", "manual", "central", "agents"] = "central"
     level: Annotated[Level, PlainValidator(_level)] = "auto"
     method: Method = "auto"
+    objective: Objective = "ranked"
     transition: Transition = "closed"
     decision_s: NotNegative = 15.0
+
+    @field_validator("objective")
+    @classmethod
+    def _searchable(cls, objective: Objective, others: ValidationInfo) -> Objective:
+        method = others.data.get("method")  # absent if it is wrong itself
+        if objective == "silva" and method and method not in SILVA_METHODS:
+            raise ValueError(
+                f"method '{method}' only ranks plans; 'silva' needs one of the methods "
+                + ", ".join(SILVA_METHODS)
+            )
+        return objective
 
 
 class CommsSettings(Section):

@@ -78,7 +78,9 @@ class Simulation:
         failing = [*components, *(fault.component for fault in self.scripted)]
         self.plant = self._plant(assumptions, demands, failing)
         control = settings.control
-        rules = Rules(control.level, control.method, control.transition)
+        rules = Rules(
+            control.level, control.method, control.transition, control.objective, settings.seed
+        )
         self._planner = Planner(self.model, rules)
         self.make_controller = controller_for(settings, self.plant, self._planner)
         if scenario._controller:

@@ -49,4 +49,5 @@ def test_a_plan_found_within_the_budget_says_so_and_worsens_no_weak_bus():
     assert not plan.proven_optimal
     assert plan.restored_kw > 0
     assert judge.feasible(judge.solve([set(plan.flow.open)])).all()
-    assert plan.summary() == gridheal.restore(network, fault="31").summary()
+    untimed = {"search_s": None}
+    assert plan.summary() | untimed == gridheal.restore(network, fault="31").summary() | untimed

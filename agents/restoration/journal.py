@@ -1,0 +1,25 @@
+"""How a plan was come by: the time spent searching, and each plan that was the best so far."""
+
+from dataclasses import dataclass, field
+
+from gridheal.agents.restoration.workspace import Workspace
+from gridheal.simulator.compiled import Array
+
+
+@dataclass
+class Journal:
+    search_s: float = 0.0
+    evaluations: int = 0
+    # The evaluations used when each was found, and the switches that it flips.
+    plans: list[tuple[int, frozenset[int]]] = field(default_factory=list)
+
+    def add(self, work: Workspace, arcs: Array, seconds: float) -> None:
+        """Take in the search that has just ended."""
+        status, at = work.status[0], 0
+        while at < status["trail_end"]:
+            evaluations, flips = work.trail[at : at + 2].tolist()
+            switches = arcs["switch"][work.trail[at + 2 : at + 2 + flips]]
+            self.plans.append((self.evaluations + evaluations, frozenset(switches.tolist())))
+            at += 2 + flips
+        self.evaluations += int(status["evaluations"])
+        self.search_s += seconds

@@ -1,0 +1,1 @@
+"""The four metaheuristics of Silva (2017), as baselines."""

@@ -1,0 +1,27 @@
+"""Simulated annealing (Silva 2017, algorithm 4 and section 5.1.2).
+
+As in the paper, the cooling is geometric, and each temperature gets as many moves as there are
+free switches. Departures:
+
+- The paper gives no values for T0, alpha or the last temperature. Here the first accepts two more
+  operations four times in five, and the last is worth 1 kW of losses.
+- It asks for a valid first state, but does not say which. One construction supplies it.
+- Limits are constraints. In the paper a low voltage only lowers the fitness.
+"""
+
+from math import ceil, log
+
+from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.silva.construction import construct
+from gridheal.agents.restoration.silva.swaps import swap_at
+from gridheal.agents.restoration.silva.walk import Walk
+from gridheal.agents.restoration.workspace import Workspace
+
+_FIRST, _LAST, _ALPHA = 100.0, 0.001, 0.95
+TEMPERATURES = tuple(_FIRST * _ALPHA**k for k in range(ceil(log(_LAST / _FIRST, _ALPHA))))
+
+
+def annealing(task: Task, work: Workspace, walk: Walk) -> None:
+    construct(task, work, walk)
+    for temperature in TEMPERATURES:
+        swap_at(task, work, walk, temperature)

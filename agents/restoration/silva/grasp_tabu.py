@@ -1,0 +1,15 @@
+"""GRASP with a tabu list (Silva 2017, section 5.1.3).
+
+A switch that a move has flipped is barred for as many moves as a third of the free switches. The
+paper does not say whether the list outlives an iteration: here each construction empties it. The
+departures of `grasp` apply too.
+"""
+
+from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.silva.grasp import grasp
+from gridheal.agents.restoration.silva.walk import Walk, with_tabu_list
+from gridheal.agents.restoration.workspace import Workspace
+
+
+def grasp_tabu(task: Task, work: Workspace, walk: Walk) -> None:
+    grasp(task, work, with_tabu_list(walk))
