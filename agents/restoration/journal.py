@@ -15,10 +15,10 @@ class Journal:
 
     def add(self, work: Workspace, arcs: Array, seconds: float) -> None:
         """Take in the search that has just ended."""
-        status, at = work.status[0], 0
+        status, trail, at = work.status[0], work.best[len(work.flips) :], 0
         while at < status["trail_end"]:
-            evaluations, flips = work.trail[at : at + 2].tolist()
-            switches = arcs["switch"][work.trail[at + 2 : at + 2 + flips]]
+            evaluations, flips = trail[at : at + 2].tolist()
+            switches = arcs["switch"][trail[at + 2 : at + 2 + flips]]
             self.plans.append((self.evaluations + evaluations, frozenset(switches.tolist())))
             at += 2 + flips
         self.evaluations += int(status["evaluations"])

@@ -44,7 +44,7 @@ class Search:
         self.task, self.work = task, work
         self.status = status = work.status[0]
         number = status["search"] + 1
-        work.status[:] = np.zeros_like(work.status)
+        work.status.view(np.uint8).fill(0)  # as bytes, which is quicker than field by field
         status["search"] = number
         status["best_lost"], status["best_losses"] = known.lost, known.losses
         status["best_flips"], status["best_signature"] = len(known.arcs), known.signature

@@ -62,8 +62,9 @@ class Workspace(NamedTuple):
     closed: Array  # by switch
     free: Array  # by switch: movable, and not yet decided on this branch of the search
     flips: Array  # arcs, or in `best` those of the best plan so far
+    # Beyond the length of `flips`, it holds the trail: for each best plan in turn, the evaluations
+    # used, how many flips, and their arcs. One more array here would slow every kernel call.
     best: Array
-    trail: Array  # for each best plan in turn: evaluations used, how many flips, and their arcs
     frames: Array
     options: Array
     parts: Array
@@ -85,8 +86,7 @@ def empty_workspace(circuit: Circuit, switches: int) -> Workspace:
         closed=np.zeros(switches, np.bool_),
         free=np.zeros(switches, np.bool_),
         flips=np.zeros(switches, np.intp),
-        best=np.zeros(switches, np.intp),
-        trail=np.zeros(_TRAIL_SIZE + switches, np.intp),
+        best=np.zeros(2 * switches + _TRAIL_SIZE, np.intp),
         frames=np.zeros(switches + 1, FRAME),
         options=np.zeros(switches * min(switches + 2, 64) + 2, np.intp),
         parts=np.zeros(nodes, PART),

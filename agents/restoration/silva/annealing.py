@@ -3,8 +3,8 @@
 As in the paper, the cooling is geometric, and each temperature gets as many moves as there are
 free switches. Departures:
 
-- The paper gives no values for T0, alpha or the last temperature. Here the first accepts two more
-  operations four times in five, and the last is worth 1 kW of losses.
+- The paper gives no values for T0, alpha or the last temperature. Here the first is worth one
+  operation and the last 10 kW of losses. Hotter and colder starts did worse on Silva's own case.
 - It asks for a valid first state, but does not say which. One construction supplies it.
 - Limits are constraints. In the paper a low voltage only lowers the fitness.
 """
@@ -17,7 +17,7 @@ from gridheal.agents.restoration.silva.swaps import swap_at
 from gridheal.agents.restoration.silva.walk import Walk
 from gridheal.agents.restoration.workspace import Workspace
 
-_FIRST, _LAST, _ALPHA = 100.0, 0.001, 0.95
+_FIRST, _LAST, _ALPHA = 10.0, 0.01, 0.97
 TEMPERATURES = tuple(_FIRST * _ALPHA**k for k in range(ceil(log(_LAST / _FIRST, _ALPHA))))
 
 
