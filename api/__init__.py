@@ -11,7 +11,9 @@ if TYPE_CHECKING:
     from gridheal.analysis.results.batch import BatchResult, batch
     from gridheal.analysis.results.check import check
     from gridheal.analysis.results.compare import ComparisonResult, compare
+    from gridheal.analysis.results.experiment import ExperimentResult, experiment
     from gridheal.analysis.results.flow import FlowResult, flow
+    from gridheal.analysis.results.reconfigure import ReconfigurationResult, reconfigure
     from gridheal.analysis.results.records import IndicesResult, indices
     from gridheal.analysis.results.reliability import ReliabilityResult, reliability
     from gridheal.analysis.results.restore import RestoreResult, restore
@@ -30,10 +32,12 @@ __all__ = [
     "Console",
     "ConvergenceError",
     "DataWarning",
+    "ExperimentResult",
     "FlowResult",
     "IndicesResult",
     "InputError",
     "Network",
+    "ReconfigurationResult",
     "ReliabilityResult",
     "Report",
     "RestoreResult",
@@ -43,11 +47,13 @@ __all__ = [
     "batch",
     "check",
     "compare",
+    "experiment",
     "flow",
     "indices",
     "load_network",
     "load_result",
     "load_scenario",
+    "reconfigure",
     "reliability",
     "restore",
     "run",
@@ -58,6 +64,8 @@ __all__ = [
 _HOMES = {
     "analysis.results.batch": ("BatchResult", "batch"),
     "analysis.results.compare": ("ComparisonResult", "compare"),
+    "analysis.results.reconfigure": ("ReconfigurationResult", "reconfigure"),
+    "analysis.results.experiment": ("ExperimentResult", "experiment"),
     "analysis.results.records": ("IndicesResult", "indices"),
     "analysis.results.reliability": ("ReliabilityResult", "reliability"),
     "analysis.results.stored": ("load_result",),

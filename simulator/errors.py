@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from importlib import import_module
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,15 @@ def refuse(problems: Iterable[Problem]) -> None:
     """Raise all the problems at once, if there are any."""
     if found := tuple(problems):
         raise InputError(*found)
+
+
+def extra(module: str, name: str, purpose: str) -> Any:
+    """Import a module that an extra brings, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        message = f'{purpose} needs {module}: in a clone of gridheal, pip install ".[{name}]"'
+        raise InputError(Problem(message)) from None
 
 
 def suggestion(word: str, known: Iterable[str], cutoff: float = 0.6) -> str:

@@ -12,6 +12,7 @@ from math import inf
 
 import numpy as np
 
+from gridheal.agents.chance import next_random
 from gridheal.agents.restoration.bound import hopeless
 from gridheal.agents.restoration.problem import Task
 from gridheal.agents.restoration.survey import grow_part, part_holding
@@ -24,9 +25,8 @@ _BISECTION_EFFORT = 8
 
 @kernel
 def random_below(work: Workspace, bound: int) -> int:
-    """Knuth's 64-bit linear congruential generator, of which only the high bits are used."""
     status = work.status[0]
-    status.random = status.random * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    status.random = next_random(status.random)
     return int(np.intp(status.random >> np.uint64(33)) % bound)
 
 

@@ -13,7 +13,7 @@ from functools import partial
 from multiprocessing.connection import wait
 from typing import Any, Self, TypeVar
 
-from gridheal.simulator.errors import InputError, Problem
+from gridheal.simulator.errors import InputError, Problem, extra
 
 Outcome = TypeVar("Outcome")
 
@@ -90,12 +90,8 @@ def _follow_the_parent() -> None:
 
 
 def _connect(address: str) -> Any:
+    dask = extra("distributed", "cluster", "a Dask scheduler")
     try:
-        from distributed import Client
-    except ImportError:
-        message = 'a scheduler needs Dask: in a clone of gridheal, pip install ".[cluster]"'
-        raise InputError(Problem(message)) from None
-    try:
-        return Client(address, timeout=15, set_as_default=False)
+        return dask.Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(Problem(f"no Dask scheduler answers at '{address}': {error}")) from None

@@ -3,7 +3,9 @@
 import json
 from collections.abc import Callable, Sequence
 from functools import cache
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import plotly.graph_objects as go
@@ -11,7 +13,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from gridheal.analysis.report.contents import Summary, Tables, charts, headline, listings
+from gridheal.analysis.report import contents
+from gridheal.analysis.report.contents import Summary, Tables
 from gridheal.analysis.report.playback import playback
 from gridheal.analysis.report.run_figures import MOST_MESSAGES, stretched
 from gridheal.analysis.results.notices import plain
@@ -20,19 +23,19 @@ from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.operation.faults import HOUR_S
 
 _HERE = Path(__file__).parent
+_OWN_PAGES = ("experiment", "reconfiguration")
 
 
 def figures_of(
     summary: Summary, tables: Tables, scenarios: Sequence[Scenario]
 ) -> dict[str, go.Figure]:
-    return {
-        name: figure for name, (_, figure) in charts(summary, tables, _lazily(scenarios)).items()
-    }
+    drawn = _contents(summary).charts(summary, tables, _lazily(scenarios))
+    return {name: figure for name, (_, figure) in drawn.items()}
 
 
 def page_of(summary: Summary, tables: Tables, scenarios: Sequence[Scenario]) -> str:
     simulation = _lazily(scenarios)
-    drawn = charts(summary, tables, simulation)
+    drawn = _contents(summary).charts(summary, tables, simulation)
     data: dict[str, Any] = {
         "figures": {name: json.loads(f.to_json()) for name, (_, f) in drawn.items()}
     }
@@ -63,6 +66,12 @@ def notebook_view(summary: Summary, tables: Tables) -> str:
     return _render("notebook.html", summary, tables)
 
 
+def _contents(summary: Summary) -> ModuleType:
+    """The module with the `headline`, `charts` and `listings` of this kind of result."""
+    kind = summary["kind"]
+    return import_module(f"{__package__}.{kind}_page") if kind in _OWN_PAGES else contents
+
+
 def _lazily(scenarios: Sequence[Scenario]) -> Callable[[], Simulation]:
     return cache(lambda: Simulation(scenarios[0]))
 
@@ -78,8 +87,8 @@ def _render(template: str, summary: Summary, tables: Tables, **more: Any) -> str
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return pages.get_template(template).render(
         summary=summary,
-        headline=headline(summary),
-        listings=listings(summary, tables),
+        headline=_contents(summary).headline(summary),
+        listings=_contents(summary).listings(summary, tables),
         asset=lambda name: Markup((_HERE / name).read_text(encoding="utf-8")),
         **more,
     )

@@ -132,3 +132,13 @@ def target_lines(targets: Mapping[str, Mapping[str, Any]]) -> list[str]:
 def clock(time_s: float) -> str:
     minutes, seconds = divmod(round(time_s), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def certainty(summary: Mapping[str, Any]) -> str:
+    """Of a minimum of the losses."""
+    if summary["proven_optimal"]:
+        return "proven optimal"
+    if not (bound := summary["lower_bound_kw"]):
+        return "best found, not proven optimal"
+    gap = 1 - bound / summary["losses_kw"]
+    return f"within {gap:.2%} of the lower bound, {number(bound, 4)} kW"

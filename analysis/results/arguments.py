@@ -2,13 +2,17 @@
 
 import re
 from collections.abc import Collection, Iterable
-from numbers import Integral
+from math import inf, isfinite, nan
+from numbers import Integral, Real
 from os import PathLike
 
+from gridheal.analysis.results.notices import plain
 from gridheal.scenarios.formats.networks import load_network
 from gridheal.scenarios.formats.scenario_file import load_scenario, overridden
+from gridheal.scenarios.setup.checking import check_settings
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.simulator.errors import Problem, suggestion
+from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.network.model import Network
 
 NetworkLike = Network | str | PathLike[str]
@@ -63,13 +67,34 @@ class Arguments:
         ):
             self.whole(name, value, least)
 
-    def share(self, argument: str, value: str | float) -> float:
+    def number(
+        self, argument: str, value: object, least: float = -inf, above: float = -inf
+    ) -> None:
+        if not isinstance(value, Real) or isinstance(value, bool) or not isfinite(value):
+            self.complain(argument, f"must be a number, but is {value!r}")
+        elif float(value) < least:
+            self.complain(argument, f"must be at least {least:g}, but is {value}")
+        elif float(value) <= above:
+            self.complain(argument, f"must be above {above:g}, but is {value}")
+
+    def choice(self, argument: str, value: object, choices: Collection[str]) -> None:
+        if not isinstance(value, str) or value not in choices:
+            hint = suggestion(str(value), choices)
+            self.complain(argument, f"'{value}' is not one of {', '.join(choices)}{hint}")
+
+    def limits(self, v_min_pu: float, v_max_pu: float) -> Limits:
+        keys = {"limits": plain({"v_min_pu": v_min_pu, "v_max_pu": v_max_pu})}
+        for key, message in check_settings(keys, lambda _: None)[1]:
+            self.complain(str(key[-1]), message)
+        return Limits(**keys["limits"])
+
+    def share(self, argument: str, value: str | float, or_zero: bool = False) -> float:
         """Of "1%" or 0.01."""
         text = str(value).strip().replace(",", ".")
         try:
             share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
         except ValueError:
-            share = 0.0
-        if not 0 < share < 1:
+            share = nan
+        if not (0 < share < 1 or (or_zero and share == 0)):
             self.complain(argument, f"must be a share such as 1% or 0.01, but is {value!r}")
         return share

@@ -7,6 +7,8 @@ from pathlib import Path
 from gridheal.analysis.results import files
 from gridheal.analysis.results.batch import BatchResult
 from gridheal.analysis.results.compare import ComparisonResult
+from gridheal.analysis.results.experiment import ExperimentResult
+from gridheal.analysis.results.reconfigure import ReconfigurationResult
 from gridheal.analysis.results.records import IndicesResult
 from gridheal.analysis.results.reliability import ReliabilityResult
 from gridheal.analysis.results.result import FILES, Result
@@ -15,7 +17,16 @@ from gridheal.analysis.results.study import StudyResult
 from gridheal.scenarios.formats.manifest import read_manifest, scenario_from_data
 from gridheal.simulator.errors import InputError, Problem
 
-_KINDS = (RunResult, StudyResult, ComparisonResult, BatchResult, ReliabilityResult, IndicesResult)
+_KINDS = (
+    RunResult,
+    StudyResult,
+    ComparisonResult,
+    BatchResult,
+    ReliabilityResult,
+    IndicesResult,
+    ReconfigurationResult,
+    ExperimentResult,
+)
 
 
 def load_result(folder: str | PathLike[str]) -> Result:

@@ -27,3 +27,12 @@ Vary = Annotated[
 ]
 WorkerCount = Annotated[int, typer.Option("--workers", help="Processes. No result depends on it.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Transition = Annotated[
+    str, typer.Option(metavar="open|closed", help="closed transfers load by a brief parallel.")
+]
+VMin = Annotated[float, typer.Option(metavar="PU", help="The lowest voltage allowed.")]
+VMax = Annotated[float, typer.Option(metavar="PU", help="The highest voltage allowed.")]
+RandomSeed = Annotated[int, typer.Option(help="For a method that makes random choices.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Then stop, with the best so far.")
+]

@@ -8,8 +8,10 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from gridheal.analysis.report.experiment_wording import QUANTITIES, lead, notes, with_spread
 from gridheal.analysis.report.wording import (
     HEADLINE,
+    certainty,
     index_value,
     number,
     target_lines,
@@ -20,6 +22,7 @@ from gridheal.analysis.report.wording import (
 Summary = dict[str, Any]
 
 _MOST_CASES = 30
+_HEADINGS = {"operations": "Ops", "evaluations": "Evals"}
 
 
 def flow(summary: Summary, out: Console) -> None:
@@ -41,7 +44,7 @@ def restore(summary: Summary, out: Console) -> None:
     _facts(
         out,
         ("Isolate by opening", " ".join(summary["isolation"]) or "no switch"),
-        *((f"Step {n}", f"{s['action']} {s['switch']}") for n, s in enumerate(summary["steps"], 1)),
+        *_steps(summary),
         ("Plan", f"{summary['operations']} operation(s) up to level {summary['level']}, {quality}"),
         ("Restored", f"{number(summary['restored_kw'], 1)} kW"),
         ("Healthy, but still dark", f"{number(summary['unrestored_kw'], 1)} kW"),
@@ -50,6 +53,49 @@ def restore(summary: Summary, out: Console) -> None:
         ("Losses", f"{number(summary['losses_kw'], 4)} kW"),
         ("Lowest voltage", f"{number(summary['v_min_pu'], 5)} pu"),
     )
+
+
+def reconfiguration(summary: Summary, out: Console) -> None:
+    def change(key: str, unit: str, digits: int) -> str:
+        after, before = summary[f"{key}_{unit.lower()}"], summary[f"{key}_before_{unit.lower()}"]
+        return f"{number(after, digits)} {unit}, from {number(before, digits)}"
+
+    count = summary["radial_states"]
+    work = f"{summary['evaluations']:,} evaluations in {summary['search_s']:.2f} s"
+    _facts(
+        out,
+        ("Losses", f"{change('losses', 'kW', 4)}; {certainty(summary)}"),
+        *([("Energy lost", change("energy", "kWh", 0))] if summary["load_levels"] else []),
+        ("Lowest voltage", change("v_min", "pu", 5)),
+        ("Open switches", " ".join(summary["open"]) or "none"),
+        *_steps(summary),
+        ("Search", f"{summary['method']}: {work}"),
+        *([("Radial states", f"{count:,}")] if count else []),
+    )
+    _closing(summary, out)
+
+
+def experiment(summary: Summary, out: Console) -> None:
+    out.print(f"{summary['scenario']}. {lead(summary)}")
+    table = Table(box=box.SIMPLE, pad_edge=False, padding=0)
+    for heading in ("Level", "Method"):
+        table.add_column(heading, no_wrap=True)
+    for quantity, (label, _) in QUANTITIES.items():
+        heading = _HEADINGS.get(quantity, label.replace(" ", "\n"))
+        table.add_column(heading, justify="right", overflow="fold")
+    for row in summary["statistics"]:
+        cells = (with_spread(row, quantity, "{}\n±{}") for quantity in QUANTITIES)
+        table.add_row(row["level"], row["method"], *cells)
+    out.print(table, soft_wrap=False)
+    for note in notes(summary):
+        out.print(note)
+    _closing(summary, out)
+
+
+def _steps(summary: Summary) -> list[tuple[str, str]]:
+    return [
+        (f"Step {n}", f"{s['action']} {s['switch']}") for n, s in enumerate(summary["steps"], 1)
+    ]
 
 
 def run(summary: Summary, out: Console) -> None:

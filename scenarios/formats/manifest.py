@@ -33,11 +33,13 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def scenario_as_data(scenario: Scenario) -> dict[str, Any]:
     """Columns that hold nothing are left out, and read back as their defaults."""
-    network = scenario._given
+    network, settings = scenario._given, scenario.settings
+    if settings["switches"]["open"] == "optimised":  # a later version might find another state
+        settings["switches"]["open"] = scenario.network.switches.query("~closed")["id"].tolist()
     return {
         "name": scenario.name,
         "policy": scenario.policy,
-        "settings": scenario.settings,
+        "settings": settings,
         "network": network.name,
         "tables": {name: _as_lists(getattr(network, name), name) for name in TABLES},
     }

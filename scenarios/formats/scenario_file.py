@@ -117,7 +117,9 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def is_scenario(source: str | PathLike[str]) -> bool:
-    return Path(source).suffix.lower() == ".toml" or str(source) in catalogue.scenarios()
+    path = Path(source).expanduser()
+    stored = (path / MANIFEST).is_file()
+    return stored or path.suffix.lower() == ".toml" or str(source) in catalogue.scenarios()
 
 
 def _find(source: str | PathLike[str]) -> Path:

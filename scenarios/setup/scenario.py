@@ -8,11 +8,15 @@ from typing import Any
 import numpy as np
 
 from gridheal.agents.control.plugin import Console, Controller
+from gridheal.agents.reconfiguration.mesh import Mesh
+from gridheal.agents.reconfiguration.methods import optimise
+from gridheal.agents.reconfiguration.problem import Options
 from gridheal.scenarios.formats.networks import load_network
 from gridheal.scenarios.formats.profile_table import with_profiles_read
 from gridheal.scenarios.setup.checking import check_settings, key_name
-from gridheal.scenarios.setup.settings import Settings, SwitchSettings
+from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.errors import InputError, Problem
+from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.schema import NAMED
 
@@ -37,7 +41,7 @@ class Scenario:
         network = network if isinstance(network, Network) else load_network(network)
         self._name, self._controller = name or network.name, controller
         self._settings = settings_for(network, with_profiles_read(_native(keys), Path()))
-        self._given, self._network = network, _with_switches(network, self._settings.switches)
+        self._given, self._network = network, _with_switches(network, self._settings)
 
     @property
     def network(self) -> Network:
@@ -64,13 +68,17 @@ class Scenario:
         return f"<Scenario {self._name} on {self._network.name}>"
 
 
-def _with_switches(network: Network, changes: SwitchSettings) -> Network:
+def _with_switches(network: Network, settings: Settings) -> Network:
+    changes = settings.switches
     if changes.remote is None and changes.open is None:
         return network
     switches = network.switches
     if changes.remote is not None:
         switches["control"] = np.where(switches["id"].isin(changes.remote), "remote", "manual")
-    if changes.open is not None:
+    if changes.open == "optimised":
+        limits = Limits(**settings.limits.model_dump())
+        switches["closed"] = optimise(Mesh(network), limits, Options())[0][: len(switches)]
+    elif changes.open is not None:
         switches["closed"] = ~switches["id"].isin(changes.open)
     return network.replace(switches=switches)
 

@@ -38,6 +38,14 @@ def _id(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
+def _open(value: Any) -> Any:
+    if value is None or value in ("optimised", "optimized"):
+        return value and "optimised"
+    if isinstance(value, list) and all(type(item) in (str, int) for item in value):
+        return [str(item) for item in value]
+    raise ValueError(f"must be a list of switches, or 'optimised', but is {value!r}")
+
+
 Id = Annotated[str, BeforeValidator(_id)]
 NotNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
@@ -96,7 +104,7 @@ class CommsSettings(Section):
 
 class SwitchSettings(Section):
     remote: list[Id] | None = None
-    open: list[Id] | None = None
+    open: Annotated[list[str] | Literal["optimised"] | None, PlainValidator(_open)] = None
 
 
 class ProtectionSettings(Section):

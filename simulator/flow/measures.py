@@ -84,3 +84,14 @@ def within(circuit: Circuit, envelope: Envelope, slots: Array, flows: Array) -> 
     for flow in flows:
         inside &= flow.loading <= envelope.loading[circuit.arcs[flow.arc].edge]
     return inside
+
+
+@kernel
+def beyond(circuit: Circuit, envelope: Envelope, slots: Array, flows: Array) -> float:
+    """How far these measured slots and flows lie beyond their limits, summed."""
+    excess = 0.0
+    for here in slots:
+        excess += max(envelope.floor[here.node] - here.vm, here.vm - envelope.ceiling[here.node], 0)
+    for flow in flows:
+        excess += max(flow.loading - envelope.loading[circuit.arcs[flow.arc].edge], 0)
+    return excess

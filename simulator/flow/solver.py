@@ -1,5 +1,6 @@
 """Runs the power flow kernels on a switching state."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,12 @@ class Solver:
         self.tree = empty_tree(self.circuit)
         self.flows = np.zeros(len(graph.ends), FLOW)
         self.heads = np.flatnonzero(np.isin(self.circuit.arcs["near"], graph.source_node))
+
+    def on(self, nodes: Array) -> "Solver":
+        """For another demand, with the same work arrays."""
+        other = copy(self)
+        other.circuit = self.circuit._replace(nodes=nodes)
+        return other
 
     def solve(self, closed: Array, heads: Array, most: int = MAX_SWEEPS) -> Solution:
         """Solve whatever hangs from `heads`, the arcs that leave the sources."""

@@ -159,10 +159,12 @@ class Topology:
         islands = (self.joined(self.sides[unit][0], state) for unit in state & self.formers)
         return frozenset[int]().union(*islands)
 
-    def loops(self) -> Iterator[list[str]]:
-        """The branches of each loop in the normal state. A path between two sources is a loop."""
+    def loops(self, conducting: Array | None = None) -> Iterator[list[str]]:
+        """The branches of each loop in the normal state, or through the `conducting` edges. A
+        path between two sources is a loop."""
         graph = self.graph
-        conducting = (graph.edge_switch == NONE) | graph.normally_closed[graph.edge_switch]
+        if conducting is None:
+            conducting = (graph.edge_switch == NONE) | graph.normally_closed[graph.edge_switch]
         # Each edge becomes a vertex, so that parallel branches make a cycle too.
         first = len(graph.node_bus)
         mesh: nx.Graph[int] = nx.Graph((GRID, node) for node in graph.source_node.tolist())

@@ -1,6 +1,7 @@
 """Small networks, made by hand or at random."""
 
 import io
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from gridheal import Network, load_network
 
 ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
+# Other people's networks, which cannot be bundled. Tests that need them skip without them.
+OUTSIDE = Path(os.environ.get("GRIDHEAL_OUTSIDE", ROOT.parent / "shared" / "outside"))
 
 
 def table(text):

@@ -1,0 +1,1 @@
+"""Reconfiguration: the radial switching state with the lowest losses."""

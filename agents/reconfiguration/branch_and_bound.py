@@ -1,0 +1,81 @@
+"""The branch and bound of Oliveira (2021, chapter 4), with the control of Glover and Zionts.
+
+A free switch counts as closed, and the losses of that meshed state are taken as a bound. Opening a
+switch can lower the losses, so it is not a true bound, and the search proves nothing. Unlike in
+the paper, a radial state beyond the limits never becomes the incumbent.
+"""
+
+from itertools import islice
+from typing import NamedTuple
+
+import networkx as nx
+
+from gridheal.agents.reconfiguration.merlin_back import best_neighbour, open_least_loaded
+from gridheal.agents.reconfiguration.prim import closing_order
+from gridheal.agents.reconfiguration.search import Search
+
+_USUAL_LIMIT_S = 60.0
+
+
+class Fixed(NamedTuple):
+    """An element of the partial solution. Once `underlined`, its other value is fathomed."""
+
+    switch: int
+    closed: bool
+    underlined: bool = False
+
+
+def branch_and_bound(search: Search) -> None:
+    best_neighbour(search, open_least_loaded(search))
+    count = search.options.prim_fixed
+    for_good = list(islice(closing_order(search), count)) if count else []
+    partial = [Fixed(switch, True, underlined=True) for switch in for_good]
+    partial += [Fixed(switch, False) for switch in search.order if switch not in for_good]
+    if set(search.order) & set(for_good):
+        _descend(search, partial)
+    search.order = []
+    while _backtrack(partial):
+        if search.seconds_left(_USUAL_LIMIT_S) <= 0:
+            search.notes.append("the search stopped at its time limit; this is its best so far")
+            return
+        _descend(search, partial)
+
+
+def _backtrack(partial: list[Fixed]) -> bool:
+    """Complement the last element that is not underlined. False once there is none."""
+    while partial and partial[-1].underlined:
+        partial.pop()
+    if partial:
+        partial[-1] = Fixed(partial[-1].switch, not partial[-1].closed, underlined=True)
+    return bool(partial)
+
+
+def _descend(search: Search, partial: list[Fixed]) -> None:
+    """Fix the most loaded free switches as closed, until one of the five tests fathoms."""
+    mesh = search.mesh
+    joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
+
+    def closes_a_loop(switch: int) -> bool:
+        a, b = mesh.sides[switch]
+        looped = bool(joined[a] == joined[b])
+        joined.union(a, b)
+        return looped
+
+    opened = [fixed.switch for fixed in partial if not fixed.closed]
+    closed = mesh.with_open(opened)
+    if not search.feeds_all(closed):  # test 1
+        return
+    if len(opened) == mesh.loops:  # test 4
+        search.offer(closed)
+        return
+    bound, power = search.meshed(closed)
+    if bound >= search.losses * (1 + search.options.tolerance):  # test 2
+        return
+    if any(closes_a_loop(fixed.switch) for fixed in partial if fixed.closed):  # test 3
+        return
+    free = sorted(mesh.sides.keys() - {f.switch for f in partial}, key=lambda s: (power[s], -s))
+    while len(partial) - len(opened) < mesh.tree_size:
+        partial.append(Fixed(free.pop(), True))
+        if closes_a_loop(partial[-1].switch):  # test 3
+            return
+    search.offer(mesh.with_open([*opened, *free]))  # test 5

@@ -1,0 +1,249 @@
+"""The branch flow model with its cone relaxed (Farivar and Low 2013), and a choice of tree.
+
+Each edge is two arcs, and each node but a source's is fed by exactly one, for which y = 1. An arc
+has its own copies of the squared voltages, u at its near end and v at its far end, which are zero
+unless it is chosen. With P + jQ arriving through z = r + jx, and l the squared current:
+
+    v = gain^2 u - 2 (r P + x Q) - |z|^2 l
+    P^2 + Q^2 <= l v                               (an equality in a true power flow)
+
+Counting the feeding arcs does not rule out a ring that is cut off, if it holds no load or has a
+generator. So the sources also send one unit of a made-up commodity to every node on a loop.
+"""
+
+from collections.abc import Iterator
+from math import sqrt
+from typing import Any, NamedTuple, cast
+
+import networkx as nx
+import numpy as np
+
+from gridheal.agents.reconfiguration.search import Search
+from gridheal.agents.restoration.problem import least_demand
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.errors import extra
+from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.network.graph import NONE
+from gridheal.simulator.network.topology import GRID
+
+Variable = Any
+
+# Limits on the voltage are needed to bound the currents, and no network is run below this.
+_LEAST_FLOOR_PU = 0.5
+# No path through transformers off their nominal ratio multiplies a per-unit current by more.
+_MOST_RATIO = 4.0
+# The model is convex, so SCIP's tools for problems that are not only cost time.
+_SETTINGS = {"nlp/disable": True, "propagating/obbt/freq": -1}
+
+
+class Carried(NamedTuple):
+    """What an arc carries at one load level. Powers are in units of `Cone.base`."""
+
+    p: Variable
+    q: Variable
+    i2: Variable
+    u: Variable
+    v: Variable
+
+
+class Cone:
+    """`losses` is their per-unit mean. States that lose more than `most_losses` may be cut off."""
+
+    def __init__(self, search: Search, most_losses: float) -> None:
+        self.scip = extra("pyscipopt", "exact", "the cone model")
+        self.model = model = self.scip.Model()
+        model.hideOutput()
+        self._search, self._task, mesh = search, search.task, search.mesh
+        self._arcs = arcs = search.task.circuit.arcs
+        self._roots = set(mesh.graph.source_node[: len(mesh.graph.sources)].tolist())
+        zones = mesh.topology.node_zone
+        self._live = np.isin(zones, list(mesh.zones))
+        self._live[mesh.graph.source_node[len(mesh.graph.sources) :]] = False
+        usable = self._live[arcs["near"]] & (
+            (arcs["switch"] == NONE) | mesh.all_closed[arcs["switch"]]
+        )
+        self._bridges, ways = self._directions(np.flatnonzero(usable).tolist())
+        self.chosen: dict[int, Variable] = {
+            arc: model.addVar(vtype="B", lb=int(arc in self._bridges)) for arc in ways
+        }
+        self._into: dict[int, list[int]] = {
+            node: [] for node in np.flatnonzero(self._live).tolist()
+        }
+        self._out_of: dict[int, list[int]] = {node: [] for node in self._into}
+        for arc in ways:
+            self._into[int(arcs["far"][arc])].append(arc)
+            self._out_of[int(arcs["near"][arc])].append(arc)
+        self._fed = [node for node in self._into if node not in self._roots]
+        self._add_tree()
+
+        parts = ("s_power", "s_current", "s_impedance")
+        self.base = (
+            float(sum(abs(self._task.nodes[p]).sum(axis=1).max() for p in parts) / 10) or 1.0
+        )
+        self._carried: list[dict[int, Carried]] = []
+        self._magnitudes: list[dict[int, Variable]] = []
+        self.losses = self.scip.quicksum(
+            weight * self._add_level(level, most_losses / weight)
+            for level, weight in enumerate(self._task.weights.tolist())
+        )
+
+    def solve(self, limit_s: float, gap: float) -> str:
+        """Returns SCIP's status."""
+        self.model.setParams({"limits/time": max(limit_s, 0.0), "limits/gap": gap, **_SETTINGS})
+        self.model.optimize()
+        if (status := str(self.model.getStatus())) == "userinterrupt":
+            raise KeyboardInterrupt
+        return status
+
+    def closed_in(self, solution: Any) -> Array:
+        used = {int(self._arcs["switch"][a]) for a, y in self.chosen.items() if solution[y] > 0.5}
+        return self._search.mesh.with_open(self._search.mesh.sides.keys() - used)
+
+    def values_in(self, closed: Array) -> Iterator[tuple[Variable, float]]:
+        """The variables that are not zero in a radial state, by AC power flow."""
+        for level, solver in enumerate(self._search.solvers):
+            size = len(solver.solve(closed, self._task.heads).nodes) + 1
+            slots, below = solver.tree.slots[:size], np.zeros(size)
+            for slot in range(size - 1, 0, -1):
+                here = slots[slot]
+                arc, s = int(here["arc"]), here["v"] * here["i"].conjugate() / self.base
+                near = abs(slots[here["parent"]]["v"]) * here["scale"] / self._arcs["gain"][arc]
+                v = here["vm"] ** 2
+                values = (s.real, s.imag, abs(s) ** 2 / v, near**2, v)
+                yield from zip(self._carried[level][arc], map(float, values), strict=True)
+                yield self.chosen[arc], 1.0
+                if here["node"] in self._magnitudes[level]:
+                    yield self._magnitudes[level][here["node"]], here["vm"]
+                if arc in self._commodity:
+                    below[slot] += 1
+                    below[here["parent"]] += below[slot]
+                    yield self._commodity[arc], below[slot]
+
+    def _directions(self, usable: list[int]) -> tuple[set[int], list[int]]:
+        """The arcs that must feed, as their edges lie on no loop; and all that may."""
+        arcs = self._arcs
+        ends = {
+            arc: tuple(GRID if n in self._roots else n for n in arcs[["near", "far"]][arc].item())
+            for arc in usable
+        }
+        graph: nx.MultiGraph[int] = nx.MultiGraph(ends[a] for a in usable if arcs["forward"][a])
+        graph.add_node(GRID)
+        depth = nx.single_source_shortest_path_length(graph, GRID)
+        bridges = set(map(frozenset[int], cast(Any, nx.bridges(graph))))
+        on_none = {arc for arc in usable if frozenset(ends[arc]) in bridges}
+        outward = {arc for arc in on_none if depth[ends[arc][0]] < depth[ends[arc][1]]}
+        return outward, [
+            a for a in usable if a in outward or (a not in on_none and ends[a][1] != GRID)
+        ]
+
+    def _add_tree(self) -> None:
+        model, total, arcs, y = self.model, self.scip.quicksum, self._arcs, self.chosen
+        for node in self._fed:
+            model.addCons(total(y[arc] for arc in self._into[node]) == 1)
+        for arc in y:
+            either = [y[way] for way in (arc, int(arcs["back"][arc])) if way in y]
+            if arcs["forward"][arc] or len(either) == 1:
+                model.addCons(
+                    total(either) == 1 if arcs["switch"][arc] == NONE else total(either) <= 1
+                )
+        # What lies beyond a bridge is joined if the bridge is, so each is a source of its own.
+        looped = [node for node in self._fed if self._bridges.isdisjoint(self._into[node])]
+        self._commodity = sent = {
+            arc: model.addVar() for node in looped for arc in self._into[node]
+        }
+        for arc in sent:
+            model.addCons(sent[arc] <= len(looped) * y[arc])
+        for node in looped:
+            onward = total(sent[arc] for arc in self._out_of[node] if arc in sent)
+            model.addCons(total(sent[arc] for arc in self._into[node]) - onward == 1)
+
+    def _add_level(self, level: int, most_losses: float) -> Any:
+        """Returns the level's losses."""
+        model, total, arcs = self.model, self.scip.quicksum, self._arcs
+        nodes, envelope = self._task.nodes[level], self._envelope(level)
+        least = least_demand(self._task.circuit._replace(nodes=nodes), envelope)[self._fed]
+        vm = envelope.ceiling
+        most = (
+            abs(nodes["s_power"]) + abs(nodes["s_current"]) * vm + abs(nodes["s_impedance"]) * vm**2
+        )
+        ratio = min(float(np.prod(np.maximum(arcs["gain"], 1))), _MOST_RATIO)
+        most_i = ratio * float((most / envelope.floor)[self._fed].sum())
+        injected = complex(least.real.clip(max=0).sum(), least.imag.clip(max=0).sum())
+        if (arcs["z"].imag < 0).any():
+            injected = complex(injected.real, -most_i * vm.max())
+        carried = {
+            arc: self._add_arc(arc, envelope, injected, most_i, most_losses) for arc in self.chosen
+        }
+        v = {node: total(carried[arc].v for arc in self._into[node]) for node in self._fed}
+        v |= {root: nodes["vm"][root] ** 2 for root in self._roots}
+        for arc, y in self.chosen.items():
+            near = arcs["near"][arc]
+            if near not in self._roots:
+                model.addCons(carried[arc].u <= v[near] - envelope.floor[near] ** 2 * (1 - y))
+                model.addCons(carried[arc].u >= v[near] - envelope.ceiling[near] ** 2 * (1 - y))
+        self._carried.append(carried)
+        self._magnitudes.append({})
+        for node in self._fed:
+            self._add_balance(nodes[node], node, v[node], envelope)
+        series = total(arcs["z"][a].real * self.base**2 * c.i2 for a, c in carried.items())
+        iron = np.flatnonzero(self._live[arcs["near"]] & (arcs["y_near"].real != 0))
+        return series + total(arcs["y_near"][a].real * v[arcs["near"][a]] for a in iron)
+
+    def _envelope(self, level: int) -> Envelope:
+        """Where nothing can raise the voltage, no node's is above the highest source's."""
+        task, arcs, roots = self._task, self._arcs, list(self._roots)
+        floor, ceiling, loading = (limit[level].copy() for limit in task.envelope)
+        envelope = Envelope(floor.clip(min=_LEAST_FLOOR_PU), ceiling, loading)
+        nodes = task.nodes[level]
+        least = least_demand(task.circuit._replace(nodes=nodes), envelope)[self._fed]
+        raising = (least.real < 0).any() or (least.imag < 0).any() or (arcs["z"].imag < 0).any()
+        if not raising and (arcs["gain"] == 1).all():
+            np.minimum(ceiling, nodes["vm"][roots].max(), out=ceiling)
+        envelope.floor[roots] = ceiling[roots] = nodes["vm"][roots]
+        return envelope
+
+    def _add_arc(
+        self, arc: int, envelope: Envelope, injected: complex, most_i: float, most_losses: float
+    ) -> Carried:
+        model, way, y = self.model, self._arcs[arc], self.chosen[arc]
+        near, far, z = way["near"], way["far"], complex(way["z"]) * self.base
+        if way["per_rating_far"] > 0:  # the rating applies where the shunt's current has joined in
+            shunt = abs(way["y_far"]) * envelope.ceiling[far]
+            most_i = min(most_i, envelope.loading[way["edge"]] / way["per_rating_far"] + shunt)
+        if z.real > 0:
+            most_i = min(most_i, sqrt(most_losses / way["z"].real))
+        most_s = most_i * envelope.ceiling[far] / self.base
+        spans = (
+            (max(injected.real / self.base, -most_s), most_s),
+            (max(injected.imag / self.base, -most_s), most_s),
+            (0.0, (most_i / self.base) ** 2),
+            (envelope.floor[near] ** 2, envelope.ceiling[near] ** 2),
+            (envelope.floor[far] ** 2, envelope.ceiling[far] ** 2),
+        )
+        carried = Carried(*(model.addVar(lb=min(low, 0.0), ub=high) for low, high in spans))
+        for variable, (low, high) in zip(carried, spans, strict=True):
+            model.addCons(variable <= high * y)
+            if low:
+                model.addCons(variable >= low * y)
+        p, q, i2, u, v = carried
+        model.addCons(v == way["gain"] ** 2 * u - 2 * (z.real * p + z.imag * q) - abs(z) ** 2 * i2)
+        model.addCons(p * p + q * q <= i2 * v)
+        return carried
+
+    def _add_balance(self, draws: Array, node: int, v: Any, envelope: Envelope) -> None:
+        model, total, carried = self.model, self.scip.quicksum, self._carried[-1]
+        vm = 0.0
+        if draws["s_current"]:  # |V| lies between the root of v and its chord
+            low, high = envelope.floor[node], envelope.ceiling[node]
+            vm = self._magnitudes[-1][node] = model.addVar(lb=low, ub=high)
+            model.addCons(vm * vm <= v)
+            model.addCons(vm * (low + high) >= v + low * high)
+        for k, part in enumerate((np.real, np.imag)):
+            drawn = part(draws["s_power"]) + part(draws["s_current"]) * vm
+            drawn += part(draws["s_impedance"]) * v
+            onward = total(
+                carried[arc][k] + part(self._arcs["z"][arc]) * self.base * carried[arc].i2
+                for arc in self._out_of[node]
+            )
+            arriving = total(carried[arc][k] for arc in self._into[node])
+            model.addCons(arriving - onward == drawn / self.base)

@@ -1,0 +1,216 @@
+"""Branch exchange on a radial state: close a tie, and open another switch on the loop it makes.
+
+With the loads' currents held fixed, moving the current J of a subtree from side a of the loop to
+side b changes the losses by (Civanlar et al. 1988)
+
+    R |J|^2 + 2 Re(conj(J) (E_b - E_a)),
+
+where R is the loop's resistance, and E the sum of r I along a side. That costs a look at each
+branch of the loop, and so screens the exchanges for the AC power flow.
+"""
+
+from math import inf, isnan, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from gridheal.agents.reconfiguration.problem import Task, assess_level
+from gridheal.simulator.compiled import Array, kernel
+from gridheal.simulator.flow.sweep import scaled, squared
+
+# Of the formula's terms, the share by which the changing voltages are taken to put it wrong.
+_DOUBT = 0.1
+_SWEEP_EFFORT = 12
+_PER_EXCESS = 1e4
+
+LINK = np.dtype(
+    [("parent", "i4"), ("switch", "i4"), ("head", "i4"), ("mark", "i8"), ("r", "f8")], align=True
+)
+OPTION = np.dtype([("node", "u4"), ("change", "f8"), ("doubt", "f8"), ("odds", "f8")], align=True)
+FEEDER = np.dtype([("losses", "f8"), ("penalty", "f8"), ("mark", "i8")], align=True)
+STATUS = np.dtype(
+    [
+        ("mark", "i8"),
+        ("split", "i8"),  # the traced loop is options[:split] on one side, and [split:length]
+        ("length", "i8"),
+        ("scale", "f8"),  # of the losses, and so the least penalty
+        ("binding", "?"),  # the limits have been met with
+        ("evaluations", "i8"),
+        ("effort", "i8"),  # about one for each node looked at
+        ("random", "u8"),
+    ],
+    align=True,
+)
+
+
+class Forest(NamedTuple):
+    """A radial state. Each node but the sources' has a link to its parent."""
+
+    status: Array  # of length one
+    closed: Array
+    ties: Array  # the open switches
+    links: Array
+    currents: Array  # by node and level: in its link, times the root of the level's weight
+    feeders: Array  # by the arc that heads each
+    touched: Array  # heads
+    options: Array
+    every_arc: Array  # a slice of it names one arc without allocating
+
+
+def forest_of(task: Task, closed: Array, ties: list[int], scale: float) -> Forest:
+    nodes, arcs = len(task.circuit.nodes), len(task.circuit.arcs)
+    forest = Forest(
+        status=np.zeros(1, STATUS),
+        closed=closed.copy(),
+        ties=np.array(ties, np.intp),
+        links=np.zeros(nodes, LINK),
+        currents=np.zeros((nodes, len(task.weights)), complex),
+        feeders=np.zeros(arcs, FEEDER),
+        touched=np.zeros(len(task.heads), np.intp),
+        options=np.zeros(nodes, OPTION),
+        every_arc=np.arange(arcs),
+    )
+    forest.links["parent"] = forest.links["head"] = -1
+    forest.status["scale"] = scale
+    for head in task.heads.tolist():
+        solve_feeder(task, forest, head, True)
+    return forest
+
+
+@kernel
+def solve_feeder(task: Task, forest: Forest, head: int, keep: bool) -> float:
+    """The change in its losses plus its penalty for breaking the limits, by AC power flow."""
+    status, feeder = forest.status[0], forest.feeders[head]
+    mean = excess = 0.0
+    for level in range(len(task.weights)):
+        heads = forest.every_arc[head : head + 1]
+        losses, more, size = assess_level(task, forest.closed, heads, level)
+        status.effort += _SWEEP_EFFORT * size
+        if isnan(losses):
+            losses = _guess_currents(task, size)
+        mean, excess = mean + task.weights[level] * losses, excess + more
+        if keep:
+            _adopt(task, forest, size, level)
+    penalty = status.scale * (1 + _PER_EXCESS * excess) if excess > 0 else 0.0
+    change: float = (mean - feeder.losses) + (penalty - feeder.penalty)
+    if keep:
+        feeder.losses, feeder.penalty = mean, penalty
+        status.binding |= excess > 0
+    return change
+
+
+@kernel
+def _guess_currents(task: Task, size: int) -> float:
+    """Where the flow has no solution: the currents at nominal voltage, and their losses."""
+    slots, losses = task.tree.slots, 0.0
+    for here in slots[:size]:
+        here.i = 0.0
+    for slot in range(size - 1, 0, -1):
+        here = slots[slot]
+        here.i += here.s_power.conjugate()
+        slots[here.parent].i += here.i
+        losses += here.z.real * squared(here.i)
+    return losses
+
+
+@kernel
+def _adopt(task: Task, forest: Forest, size: int, level: int) -> None:
+    slots, weight = task.tree.slots, sqrt(task.weights[level])
+    for here in slots[1:size]:
+        link, arc = forest.links[here.node], task.circuit.arcs[here.arc]
+        link.parent, link.switch, link.r, link.head = arc.near, arc.switch, arc.z.real, slots[1].arc
+        forest.currents[here.node, level] = scaled(here.i, weight / here.scale)
+
+
+@kernel
+def solve_around(task: Task, forest: Forest, switches: Array, keep: bool) -> float:
+    """Solve the feeders that these switches, now moved, touched when last solved."""
+    status, arcs, count = forest.status[0], task.circuit.arcs, 0
+    status.mark += 1
+    status.evaluations += 1
+    for switch in switches:
+        for arc in (task.switch_arcs[switch], np.intp(arcs[task.switch_arcs[switch]].back)):
+            link = forest.links[arcs[arc].near]
+            head = arc if link.parent < 0 else link.head
+            if forest.feeders[head].mark != status.mark:
+                forest.feeders[head].mark = status.mark
+                forest.touched[count], count = head, count + 1
+    change = 0.0
+    for head in forest.touched[:count]:
+        change += solve_feeder(task, forest, head, keep)
+    return change
+
+
+@kernel
+def trace(task: Task, forest: Forest, tie: int) -> None:
+    """List the links on a tie's loop, each with the change in losses if it opened instead."""
+    status, links, options = forest.status[0], forest.links, forest.options
+    arc = task.circuit.arcs[task.switch_arcs[tie]]
+    status.mark += 1
+    node = np.intp(arc.near)
+    while node >= 0:
+        links[node].mark = status.mark
+        node = links[node].parent
+    count, node = 0, np.intp(arc.far)
+    while links[node].mark != status.mark and links[node].parent >= 0:
+        options[count].node, count, node = node, count + 1, links[node].parent
+    status.split, meeting, node = count, node, np.intp(arc.near)
+    while node != meeting and links[node].parent >= 0:
+        options[count].node, count, node = node, count + 1, links[node].parent
+    status.length = count
+    status.effort += count * len(task.weights)
+    resistance = arc.z.real
+    for option in options[:count]:
+        resistance += links[option.node].r
+        option.change = 0.0 if links[option.node].switch >= 0 else inf
+        option.doubt = 0.0
+    for level in range(len(task.weights)):
+        _add_changes(forest, level, resistance)
+
+
+@kernel
+def _add_changes(forest: Forest, level: int, resistance: float) -> None:
+    status, options = forest.status[0], forest.options
+    first = second = 0j
+    for option in options[: status.split]:
+        first += scaled(forest.currents[option.node, level], forest.links[option.node].r)
+    for option in options[status.split : status.length]:
+        second += scaled(forest.currents[option.node, level], forest.links[option.node].r)
+    gap, drops = second - first, sqrt(squared(first)) + sqrt(squared(second))
+    for k in range(status.length):
+        moved = forest.currents[options[k].node, level]
+        cross = 2 * (moved.real * gap.real + moved.imag * gap.imag)
+        options[k].change += resistance * squared(moved) + (cross if k < status.split else -cross)
+        options[k].doubt += _DOUBT * 2 * drops * (abs(moved.real) + abs(moved.imag))
+
+
+@kernel
+def exchange(task: Task, forest: Forest, place: int, chosen: int) -> None:
+    """Close the tie at this place, whose loop was the last traced, and open the chosen link."""
+    status, links, options, currents = (
+        forest.status[0],
+        forest.links,
+        forest.options,
+        forest.currents,
+    )
+    tie, cut = forest.ties[place], options[chosen].node
+    arc = task.circuit.arcs[task.switch_arcs[tie]]
+    first = chosen < status.split
+    start, end = (0, status.split) if first else (status.split, status.length)
+    forest.ties[place] = links[cut].switch
+    forest.closed[tie], forest.closed[links[cut].switch] = True, False
+    for level in range(currents.shape[1]):
+        moved = currents[cut, level]
+        for k in range(status.length):
+            if not start <= k < end:
+                currents[options[k].node, level] += moved
+            elif k > chosen:
+                currents[options[k].node, level] -= moved
+        for k in range(chosen, start, -1):
+            currents[options[k].node, level] = moved - currents[options[k - 1].node, level]
+        currents[options[start].node, level] = moved
+    for k in range(chosen, start, -1):  # the links below the cut turn round
+        link, below = links[options[k].node], links[options[k - 1].node]
+        link.parent, link.switch, link.r = options[k - 1].node, below.switch, below.r
+    link = links[options[start].node]
+    link.parent, link.switch, link.r = arc.near if first else arc.far, tie, arc.z.real

@@ -1,0 +1,56 @@
+"""Evaluates every radial state, and so proves its answer."""
+
+from collections.abc import Iterator
+from math import inf
+
+import numpy as np
+
+from gridheal.agents.reconfiguration.problem import best_opening
+from gridheal.agents.reconfiguration.search import Search, flipped
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.errors import InputError, Problem
+
+_MOST_STATES = 20_000_000
+_MOST_LOOPS = 200
+
+
+def exhaustive(search: Search) -> None:
+    mesh = search.mesh
+    if not search.options.time_limit_s and (
+        mesh.loops > _MOST_LOOPS or mesh.radial_states() > _MOST_STATES
+    ):
+        count = f"{mesh.radial_states():,}" if mesh.loops <= _MOST_LOOPS else "countless"
+        message = (
+            f"there are {count} radial states, too many to try; use auto or misocp, or give a "
+            "time limit"
+        )
+        raise InputError(Problem(message, column="method"))
+    if not mesh.loops:
+        search.offer(mesh.all_closed)
+    for closed, last in last_loops(search):
+        if search.seconds_left(inf) <= 0:
+            search.notes.append("the search stopped at its time limit; this is its best so far")
+            return
+        search.evaluations += len(last)
+        switch, losses = best_opening(search.task, closed, np.array(last, np.intp))
+        if switch >= 0:
+            search.keep(flipped(closed, switch), losses)
+    search.lower_bound, search.proven = search.losses, True
+
+
+def last_loops(search: Search) -> Iterator[tuple[Array, list[int]]]:
+    """States with one loop, and switches on it. Each radial state is one such opening, once.
+
+    Some switch of a loop must open. Choosing the k-th keeps the earlier ones closed for good.
+    """
+    stack = [(search.mesh.all_closed.copy(), frozenset[int](), search.mesh.loops)]
+    while stack:
+        closed, kept, loops = stack.pop()
+        choices = [switch for switch in search.loop_in(closed) if switch not in kept]
+        if loops == 1:
+            yield closed, choices
+        else:
+            stack += [
+                (flipped(closed, switch), kept.union(choices[:k]), loops - 1)
+                for k, switch in enumerate(choices)
+            ]

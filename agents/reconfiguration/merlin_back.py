@@ -1,0 +1,60 @@
+"""The constructive heuristic of Merlin and Back (1975), and two local improvements of it.
+
+As described by Oliveira (2021, 2.1 and 4.1.1) and by Bortoloci et al. (section 3). The papers have
+a switch on every branch; here a neighbour is the next switch round the loop. They do not look at
+the limits; here a neighbour beyond them is never taken.
+"""
+
+import numpy as np
+
+from gridheal.agents.reconfiguration.search import EQUAL, Search, flipped
+from gridheal.simulator.compiled import Array
+
+
+def merlin_back(search: Search) -> None:
+    search.offer(open_least_loaded(search))
+
+
+def merlin_back_local(search: Search) -> None:
+    improve = best_neighbour if search.options.neighbours == "best" else neighbours_in_turn
+    improve(search, open_least_loaded(search))
+
+
+def open_least_loaded(search: Search) -> Array:
+    """From all closed, again and again open the switch that carries least and cuts nobody off."""
+    closed, switches = search.mesh.all_closed, np.array(list(search.mesh.sides))
+    for _ in range(search.mesh.loops):
+        _, power = search.meshed(closed, must_solve=True)
+        lightest_first = switches[np.argsort(power[switches], kind="stable")].tolist()
+        switch = next(
+            s for s in lightest_first if closed[s] and search.feeds_all(flipped(closed, s))
+        )
+        closed = flipped(closed, switch)
+        search.order.append(switch)
+    return closed
+
+
+def neighbours_in_turn(search: Search, closed: Array) -> None:
+    """Bortoloci: move each open point one place, at once, if that is better."""
+    losses = search.offer(closed)
+    for place, switch in enumerate(search.order):
+        start = closed
+        for other in _neighbours(search, start, switch):
+            state = flipped(start, switch, other)
+            if (theirs := search.offer(state)) < losses * (1 - EQUAL):
+                closed, losses, search.order[place] = state, theirs, other
+
+
+def best_neighbour(search: Search, closed: Array) -> None:
+    """Oliveira: try every move of one open point by one place, and make only the best."""
+    losses, first = search.offer(closed), search.order
+    for switch in first:
+        for other in _neighbours(search, closed, switch):
+            if (theirs := search.offer(flipped(closed, switch, other))) < losses * (1 - EQUAL):
+                losses, search.order = theirs, [other if s == switch else s for s in first]
+
+
+def _neighbours(search: Search, closed: Array, switch: int) -> list[int]:
+    loop = search.loop_in(flipped(closed, switch))
+    place = loop.index(switch)
+    return sorted({loop[place - 1], loop[(place + 1) % len(loop)]})

@@ -1,0 +1,102 @@
+"""The zones that a reconfiguration must feed, and the switches that it may move."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+from heapq import heapify, heappop, heappush
+
+import networkx as nx
+import numpy as np
+
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.errors import Problem, refuse
+from gridheal.simulator.network.graph import NONE, build_graph
+from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.topology import GRID, NORMAL, Topology
+
+
+class Mesh:
+    """A radial state is a spanning tree of this graph, in which all the sources are one vertex.
+
+    A zone that is dark at present stays so if it holds load, generation or a capacitor. An `idle`
+    one holds none, like a tie line that is open at both ends, and may be put to use.
+    """
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.graph = network, (graph := build_graph(network))
+        self.topology = topology = Topology(network, graph)
+        self.present: Array = graph.normally_closed
+        refuse(
+            Problem(f"no switch can open the loop through branches {', '.join(loop)}")
+            for loop in topology.loops(graph.edge_switch == NONE)
+        )
+        self.is_meshed = next(topology.loops(), None) is not None  # at present
+        real = len(graph.switches)
+        roots = topology.node_zone[graph.source_node[: len(graph.sources)]].tolist()
+        live = topology.flood(roots, lambda switch, _: topology.is_closed(switch, NORMAL))
+        tables = (network.loads, network.generators, network.capacitors)
+        buses = [bus for table in tables for bus in table["bus"]]
+        shut = set(topology.node_zone[graph.nodes_of(buses)].tolist()) - live
+        self.zones = topology.flood(roots, lambda switch, far: switch < real and far not in shut)
+        self.idle = self.zones - live
+
+        vertex = {zone: zone for zone in self.zones} | dict.fromkeys(roots, GRID)
+        self.sides: dict[int, tuple[int, int]] = {
+            switch: (vertex[a], vertex[b])
+            for switch, (a, b) in enumerate(topology.sides[:real])
+            if a in vertex and b in vertex and vertex[a] != vertex[b]
+        }
+        self.tree_size = len(set(vertex.values())) - 1
+        self.loops = len(self.sides) - self.tree_size
+        self.all_closed = self.present.copy()
+        self.all_closed[list(topology.boundary([zone] for zone in self.zones))] = False
+        self.all_closed[[s for s in range(real) if set(topology.sides[s]) <= self.zones]] = False
+        self.all_closed[[*self.sides, *range(graph.first_source, len(self.present))]] = True
+
+    def with_open(self, switches: Iterable[int]) -> Array:
+        closed = self.all_closed.copy()
+        closed[list(switches)] = False
+        return closed
+
+    def open_in(self, closed: Array) -> list[int]:
+        return [switch for switch in self.sides if not closed[switch]]
+
+    def nearest_radial(self) -> Array:
+        """The present state, if that is radial and feeds every zone."""
+        joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
+        spare = []
+        for switch in sorted(self.sides, key=lambda switch: not self.present[switch]):
+            a, b = self.sides[switch]
+            if joined[a] == joined[b]:
+                spare.append(switch)
+            joined.union(a, b)
+        return self.with_open(spare)
+
+    def radial_states(self) -> int:
+        """Kirchhoff's theorem, in exact arithmetic: the product of the pivots as the Laplacian is
+        eliminated, each time at the vertex with the fewest neighbours."""
+        weights: dict[int, dict[int, Fraction]] = {}
+        for a, b in self.sides.values():
+            for near, far in ((a, b), (b, a)):
+                weights.setdefault(near, {})[far] = weights.get(near, {}).get(far, Fraction()) + 1
+        queue, count = [(len(star), vertex) for vertex, star in weights.items()], Fraction(1)
+        heapify(queue)
+        while len(weights) > 1:
+            degree, vertex = heappop(queue)
+            if vertex not in weights or len(weights[vertex]) != degree:
+                continue
+            star = weights.pop(vertex)
+            pivot = sum(star.values(), Fraction())
+            count *= pivot
+            for near, weight in star.items():
+                del weights[near][vertex]
+                for far in star.keys() - {near}:
+                    weights[near][far] = weights[near].get(far, 0) + weight * star[far] / pivot
+                heappush(queue, (len(weights[near]), near))
+        return int(count)
+
+    def switch_arcs(self, arcs: Array) -> Array:
+        """By switch, the arc that runs forward through it."""
+        found = np.zeros(len(self.present), np.intp)
+        switched = np.flatnonzero(arcs["forward"] & (arcs["switch"] != NONE))
+        found[arcs["switch"][switched]] = switched
+        return found

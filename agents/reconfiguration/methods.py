@@ -1,0 +1,159 @@
+"""Sets up the problem, runs the chosen method on it, and tidies its answer."""
+
+from collections.abc import Callable, Sequence
+from math import isfinite
+
+import networkx as nx
+import numpy as np
+
+from gridheal.agents.reconfiguration.branch_and_bound import branch_and_bound
+from gridheal.agents.reconfiguration.exchange import forest_of
+from gridheal.agents.reconfiguration.exhaustive import exhaustive
+from gridheal.agents.reconfiguration.merlin_back import merlin_back, merlin_back_local
+from gridheal.agents.reconfiguration.mesh import Mesh
+from gridheal.agents.reconfiguration.misocp import misocp
+from gridheal.agents.reconfiguration.prim import prim
+from gridheal.agents.reconfiguration.problem import (
+    LoadLevel,
+    Method,
+    Options,
+    Task,
+    assess,
+    best_opening,
+)
+from gridheal.agents.reconfiguration.reheating import empty_region, reheating, try_regions
+from gridheal.agents.reconfiguration.search import EQUAL, Search, flipped
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.errors import InputError, Problem
+from gridheal.simulator.flow.circuit import Draws
+from gridheal.simulator.flow.limits import Limits, envelope_of, excess_of, widened
+from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.solver import Solver
+
+METHODS: dict[Method, Callable[[Search], None]] = {
+    "auto": reheating,
+    "merlin-back": merlin_back,
+    "merlin-back-local": merlin_back_local,
+    "prim": prim,
+    "branch-and-bound": branch_and_bound,
+    "exhaustive": exhaustive,
+    "misocp": misocp,
+}
+_BASELINES = ("merlin-back", "merlin-back-local", "prim", "branch-and-bound")
+
+
+def optimise(
+    mesh: Mesh, limits: Limits, options: Options, levels: Sequence[LoadLevel] = (LoadLevel(),)
+) -> tuple[Array, Search]:
+    """The best state within the limits. Only if none is found may what is beyond them at present
+    stay so."""
+    solver = Solver(mesh.network, mesh.graph)
+    task = task_of(mesh, solver, limits, levels)
+    search = Search(mesh, solver, task, options)
+    METHODS[options.method](search)
+    if search.best is None and (lenient := tolerating(task, solver, mesh.present)) is not task:
+        strict, search = search, Search(mesh, solver, lenient, options)
+        search.evaluations, search.meshed_evaluations = (
+            strict.evaluations,
+            strict.meshed_evaluations,
+        )
+        METHODS[options.method](search)
+        search.proven &= strict.proven
+        search.started = strict.started
+        found = "there is no radial state" if strict.proven else "no radial state was found"
+        search.notes.append(
+            f"{found} within the limits, so what is beyond them at present may stay so, but gets "
+            "no worse"
+        )
+    if search.best is None:
+        search.order, search.proven = [], False
+        if not isfinite(search.offer(mesh.nearest_radial() if mesh.is_meshed else mesh.present)):
+            message = f"the method {options.method} finds no radial state within the limits"
+            raise InputError(Problem(message))
+        search.notes.append("the method's answer breaks the limits, so the present state is kept")
+    if options.method not in _BASELINES:
+        _spare_operations(search)
+    _darken_stubs(search)
+    search.mark()
+    assert search.best is not None
+    return search.best, search
+
+
+def warm_up(mesh: Mesh, method: Method) -> None:
+    """Compile or load the method's kernels, so that the time of a search is the search's."""
+    solver = Solver(mesh.network, mesh.graph)
+    task, radial = task_of(mesh, solver, Limits(), [LoadLevel()]), mesh.nearest_radial()
+    assess(task, radial)
+    if method in _BASELINES:
+        solver.warm_up()
+    elif method == "exhaustive":
+        best_opening(task, radial, np.zeros(0, np.intp))
+    else:
+        try_regions(task, forest_of(task, radial, [], 1.0), empty_region(0, 0), 0)
+
+
+def task_of(mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLevel]) -> Task:
+    circuit, draws = solver.circuit, Draws(mesh.network, mesh.graph)
+    nodes = np.stack([circuit.nodes] * len(levels), dtype=circuit.nodes.dtype)
+    for row, level in zip(nodes, levels, strict=True):
+        draws.add_to(row, level.of_loads - 1, level.of_units - 1)
+    hours = np.array([level.hours for level in levels], float)
+    return Task(
+        circuit=circuit,
+        nodes=nodes,
+        envelope=_stacked([envelope_of(limits, mesh.graph)] * len(levels)),
+        weights=hours / hours.sum(),
+        heads=solver.heads,
+        switch_arcs=mesh.switch_arcs(circuit.arcs),
+        tree=solver.tree,
+        flows=solver.flows,
+    )
+
+
+def tolerating(task: Task, solver: Solver, closed: Array) -> Task:
+    """With limits that this state keeps; the task itself if they need no widening."""
+    envelopes, wider = [], False
+    for level, nodes in enumerate(task.nodes):
+        envelope = Envelope(*(limit[level] for limit in task.envelope))
+        solution = solver.on(nodes).solve(closed, task.heads)
+        excess = excess_of(solution, task.circuit, envelope)
+        envelopes.append(widened(envelope, excess))
+        wider |= solution.converged and bool(excess)
+    return task._replace(envelope=_stacked(envelopes)) if wider else task
+
+
+def _stacked(envelopes: list[Envelope]) -> Envelope:
+    return Envelope(*(np.array(limits) for limits in zip(*envelopes, strict=True)))
+
+
+def _take_if_no_worse(search: Search, closed: Array) -> bool:
+    losses = search.losses_of(closed)
+    if losses > search.losses * (1 + EQUAL):
+        return False
+    search.best, search.losses = closed, losses
+    return True
+
+
+def _spare_operations(search: Search) -> None:
+    """Among unloaded buses an open point can stand anywhere; it is best where it is now."""
+    present, sparing = search.mesh.present, True
+    while sparing:
+        sparing = False
+        assert search.best is not None
+        for switch in search.mesh.open_in(search.best | ~present):
+            looped = flipped(search.best, switch)
+            others = (other for other in search.loop_in(looped) if not present[other])
+            sparing |= any(_take_if_no_worse(search, flipped(looped, other)) for other in others)
+
+
+def _darken_stubs(search: Search) -> None:
+    """Leave as they are the idle zones through which nothing is fed."""
+    mesh = search.mesh
+    idle: nx.Graph[int] = nx.empty_graph(mesh.idle)
+    idle.add_edges_from(sides for sides in mesh.sides.values() if mesh.idle.issuperset(sides))
+    for zones in nx.connected_components(idle):
+        assert search.best is not None
+        if search.best[list(mesh.topology.boundary([zones]))].sum() == 1:
+            closed, own = search.best.copy(), list(mesh.topology.boundary([z] for z in zones))
+            closed[own] = mesh.present[own]
+            _take_if_no_worse(search, closed)

@@ -1,0 +1,57 @@
+"""The mixed-integer second-order cone model of López et al. (2014, 2.1 and 2.2), solved by SCIP.
+
+The paper's radiality constraint counts the closed switches; `cone` has one that also holds with
+unloaded buses and generators. The default method gives the first incumbent.
+"""
+
+from math import inf, isfinite
+
+from gridheal.agents.reconfiguration.cone import Cone
+from gridheal.agents.reconfiguration.reheating import reheating
+from gridheal.agents.reconfiguration.search import Search
+from gridheal.simulator.errors import extra
+from gridheal.simulator.flow.circuit import BASE_KVA
+
+_USUAL_LIMIT_S = 280.0
+GAP = 2e-5
+"""An answer is proven when the bound is within this share of it."""
+# The solver's tolerances are absolute, so the objective is scaled to about this.
+_OBJECTIVE = 100.0
+
+
+def misocp(search: Search) -> None:
+    extra("pyscipopt", "exact", "the method misocp")
+    reheating(search)
+    if search.proven:
+        return
+    cone = Cone(search, 1.001 * search.losses)
+    model, unit = cone.model, (search.losses if 0 < search.losses < inf else cone.base) / _OBJECTIVE
+    model.setObjective(cone.losses / unit)
+    if search.best is not None:
+        start = model.createSol()
+        for variable, value in cone.values_in(search.best):
+            model.setSolVal(start, variable, value)
+        model.addSol(start)
+
+    def note_the_bound(*_: object) -> None:
+        bound = model.getDualbound() * unit
+        if 0 < bound < search.losses and not bound < search.lower_bound * 1.001:
+            search.lower_bound = bound
+            search.mark()
+
+    model.attachEventHandlerCallback(note_the_bound, [cone.scip.SCIP_EVENTTYPE.NODESOLVED])
+    status = cone.solve(search.seconds_left(_USUAL_LIMIT_S), GAP / 2)
+    for solution in model.getSols():
+        search.offer(cone.closed_in(solution))
+    if status == "infeasible":
+        search.proven = search.best is None
+        return
+    search.lower_bound = min(max(model.getDualbound() * unit, 0.0), search.losses)
+    search.proven = isfinite(search.losses) and search.lower_bound >= search.losses * (1 - GAP)
+    if status == "timelimit" and not search.proven:
+        search.notes.append("the solver stopped at its time limit; this is its best so far")
+    elif not search.proven:
+        search.notes.append(
+            f"the relaxation is not tight: its optimum of {search.lower_bound * BASE_KVA:.4f} kW "
+            "is no AC power flow within the limits, so it is only a bound"
+        )

@@ -1,0 +1,120 @@
+"""The reconfiguration problem as every method sees it, and the kernels that judge a state."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gridheal.simulator.compiled import Array, kernel
+from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.measures import Envelope, beyond, measure
+from gridheal.simulator.flow.sweep import MAX_SWEEPS, sweep
+from gridheal.simulator.flow.tree import Tree, grow
+
+Method = Literal[
+    "auto", "merlin-back", "merlin-back-local", "prim", "branch-and-bound", "exhaustive", "misocp"
+]
+Neighbours = Literal["in-turn", "best"]
+
+# How far beyond its limits a state without a solution is said to be, for each of its nodes.
+_UNSOLVED = 10.0
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Method = "auto"
+    seed: int = 0
+    neighbours: Neighbours = "in-turn"
+    tolerance: float = 0.01  # by which a meshed state's losses may exceed the best radial ones
+    prim_fixed: int = 0
+    time_limit_s: float | None = None
+
+
+class LoadLevel(NamedTuple):
+    """Multiples of nominal power, for all alike or for each."""
+
+    hours: float = 1.0
+    of_loads: Array | float = 1.0
+    of_units: Array | float = 1.0
+
+
+class Task(NamedTuple):
+    """`nodes` and the arrays of `envelope` have a row for each load level."""
+
+    circuit: Circuit
+    nodes: Array
+    envelope: Envelope
+    weights: Array  # each level's share of the hours
+    heads: Array  # the arcs that leave sources
+    switch_arcs: Array
+    tree: Tree
+    flows: Array
+
+
+@kernel
+def assess_level(task: Task, closed: Array, heads: Array, level: int) -> tuple[float, float, int]:
+    """The losses of what hangs from `heads`, how far it is beyond the limits, and its slots."""
+    circuit = at_level(task.circuit, task.nodes[level])
+    size, _ = grow(circuit, closed, heads, task.tree)
+    if not sweep(circuit, task.tree.slots, size, MAX_SWEEPS):
+        return np.nan, _UNSOLVED * size, size
+    losses, _ = measure(circuit, task.tree, size, 0, task.flows)
+    limits = task.envelope
+    envelope = Envelope(limits.floor[level], limits.ceiling[level], limits.loading[level])
+    return losses, beyond(circuit, envelope, task.tree.slots[1:size], task.flows[: size - 1]), size
+
+
+@kernel
+def at_level(circuit: Circuit, nodes: Array) -> Circuit:
+    return Circuit(nodes, circuit.arcs, circuit.constant_power)
+
+
+@kernel
+def assess(task: Task, closed: Array) -> tuple[float, float]:
+    """A radial state's mean losses, and how far it is beyond the limits."""
+    mean = excess = 0.0
+    for level in range(len(task.weights)):
+        losses, more, _ = assess_level(task, closed, task.heads, level)
+        mean += task.weights[level] * losses
+        excess += more
+    return mean, excess
+
+
+@kernel
+def best_opening(task: Task, closed: Array, switches: Array) -> tuple[int, float]:
+    """Of these, the one whose opening leaves the lowest losses within the limits; or -1."""
+    best, lowest = -1, np.inf
+    for switch in switches:
+        closed[switch] = False
+        losses, excess = assess(task, closed)
+        closed[switch] = True
+        if excess == 0 and losses < lowest:
+            best, lowest = switch, losses
+    return best, lowest
+
+
+@kernel
+def first_loop(task: Task, closed: Array, found: Array) -> tuple[int, int]:
+    """Fill `found` with the switches of a loop, in their order round it. Returns how many there
+    are, or -1 if there is no loop, and the number of live nodes."""
+    size, loops = grow(task.circuit, closed, task.heads, task.tree)
+    if not loops:
+        return -1, size
+    slots, link, arcs = task.tree.slots, task.tree.links[0], task.circuit.arcs
+    a, b, count, back = link.near, link.far, 0, len(found)
+    if arcs[link.arc].switch >= 0:
+        found[0], count = arcs[link.arc].switch, 1
+    while a != b:
+        switch = arcs[slots[max(a, b)].arc].switch
+        if a > b:
+            if switch >= 0:
+                found[count], count = switch, count + 1
+            a = slots[a].parent
+        else:
+            if switch >= 0:
+                back -= 1
+                found[back] = switch
+            b = slots[b].parent
+    for place in range(back, len(found)):
+        found[count], count = found[place], count + 1
+    return count, size

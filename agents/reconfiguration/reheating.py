@@ -1,0 +1,233 @@
+"""The default method: heat one region of the network at a time, cool it, and keep what is better.
+
+While a region is hot, each of its open points moves to a place on its loop that is drawn by the
+Boltzmann weights of the estimated losses. Then the AC power flow takes over, and descends to a
+local optimum within the limits. Temperatures are shares of the region's own losses, so nothing
+depends on the size or units of the network.
+"""
+
+from math import exp, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from gridheal.agents.chance import next_random
+from gridheal.agents.reconfiguration.exchange import (
+    Forest,
+    exchange,
+    forest_of,
+    solve_around,
+    trace,
+)
+from gridheal.agents.reconfiguration.problem import Task, assess
+from gridheal.agents.reconfiguration.search import EQUAL, Search
+from gridheal.simulator.compiled import Array, kernel
+
+# Tries without a gain, for each tie and each other that a region could share with it.
+_PATIENCE = 1.5
+_LEAST_PATIENCE = 300
+_MOST_EFFORT = 6_000_000_000  # about half a minute
+_MOST_TIES = 40  # in a region
+_HOTTEST, _COLDEST = 0.3, 0.001  # of a loop's losses
+_COOLING = 0.55  # quick, as many different ends are worth more than one careful one
+_PROMISING = 0.03  # the most, of a loop's losses, that the descent is expected to gain
+
+
+class Region(NamedTuple):
+    places: Array  # in the forest's ties
+    before: Array  # the ties that were there
+    moved: Array  # switches
+    queue: Array  # nodes
+
+
+def empty_region(ties: int, nodes: int) -> Region:
+    return Region(*(np.zeros(length, np.intp) for length in (ties, ties, 2 * ties, nodes)))
+
+
+def reheating(search: Search) -> None:
+    mesh, task = search.mesh, search.task
+    start = mesh.nearest_radial()
+    search.offer(start)
+    if not mesh.loops:
+        search.lower_bound, search.proven = search.losses, True
+        return
+    losses = assess(task, start)[0]
+    forest = forest_of(task, start, mesh.open_in(start), losses if losses > 0 else 1.0)
+    status, ties = forest.status[0], mesh.loops
+    status["random"] = np.random.PCG64(search.options.seed).random_raw()
+    region = empty_region(ties, len(forest.links))
+    patience = max(_PATIENCE * ties * min(ties, _MOST_TIES), _LEAST_PATIENCE)
+    tries, fruitless = max(ties // 8, 4), 0
+    while fruitless < patience and status["effort"] < _MOST_EFFORT:
+        if search.seconds_left(inf) <= 0:
+            search.notes.append("the search stopped at its time limit; this is its best so far")
+            return
+        gained = try_regions(task, forest, region, tries)
+        search.evaluations += int(status["evaluations"])
+        status["evaluations"], fruitless = 0, 0 if gained else fruitless + tries
+        if gained:
+            search.offer(forest.closed)
+
+
+@kernel
+def try_regions(task: Task, forest: Forest, region: Region, tries: int) -> bool:
+    """Returns whether the state has improved."""
+    status, gained = forest.status[0], False
+    for _ in range(tries):
+        count = _gather(task, forest, region, 2 + int(_uniform(forest) * (_MOST_TIES - 1)))
+        places = region.places[:count]
+        for k in range(count):
+            region.before[k] = forest.ties[places[k]]
+        losses = _anneal(task, forest, places)
+        moved = _list_moved(forest, region, count)
+        if not moved:
+            continue
+        change = solve_around(task, forest, region.moved[:moved], True)
+        if change < _PROMISING * losses or status.binding:
+            change += _descend(task, forest, places, region.moved[:2])
+        gained |= change < -EQUAL * status.scale
+        if change > 0:
+            _undo(task, forest, region, count)
+    return gained
+
+
+@kernel
+def _undo(task: Task, forest: Forest, region: Region, count: int) -> None:
+    moved = region.moved[: _list_moved(forest, region, count)]
+    for switch in moved:
+        forest.closed[switch] = not forest.closed[switch]
+    solve_around(task, forest, moved, True)
+    for k in range(count):
+        forest.ties[region.places[k]] = region.before[k]
+
+
+@kernel
+def _uniform(forest: Forest) -> float:
+    status = forest.status[0]
+    status.random = next_random(status.random)
+    return float(status.random >> np.uint64(11)) / 2.0**53
+
+
+@kernel
+def _gather(task: Task, forest: Forest, region: Region, wanted: int) -> int:
+    """The places of the ties nearest to a random one, by a search that stops at the sources."""
+    status, links, arcs, ties = forest.status[0], forest.links, task.circuit.arcs, forest.ties
+    status.mark += 1
+    seed = arcs[task.switch_arcs[ties[int(_uniform(forest) * len(ties))]]]
+    first = seed.near if links[seed.near].parent >= 0 else seed.far
+    region.queue[0], links[first].mark = first, status.mark
+    count, done, queued = 0, 0, 1
+    while done < queued and count < wanted:
+        # A random one of the waiting nodes, so that regions differ in shape.
+        pick = done + int(_uniform(forest) * (queued - done))
+        node, region.queue[pick], done = region.queue[pick], region.queue[done], done + 1
+        for arc in arcs[task.circuit.nodes[node].first_arc : task.circuit.nodes[node].end_arc]:
+            if arc.switch >= 0 and not forest.closed[arc.switch]:
+                count = _enlist(ties, region.places, count, arc.switch)
+            if links[arc.far].parent >= 0 and links[arc.far].mark != status.mark:
+                region.queue[queued], links[arc.far].mark = arc.far, status.mark
+                queued += 1
+    status.effort += done
+    return count
+
+
+@kernel
+def _enlist(ties: Array, places: Array, count: int, switch: int) -> int:
+    for place in places[:count]:
+        if ties[place] == switch:
+            return count
+    for place in range(len(ties)):
+        if ties[place] == switch:
+            places[count] = place
+            return count + 1
+    return count
+
+
+@kernel
+def _anneal(task: Task, forest: Forest, places: Array) -> float:
+    """Returns the mean losses of a loop. Where the limits bind it may end hot, as the estimate
+    would always lead beyond them."""
+    losses = 0.0
+    for place in places:
+        trace(task, forest, forest.ties[place])
+        for option in forest.options[: forest.status[0].length]:
+            for current in forest.currents[option.node]:
+                losses += forest.links[option.node].r * (current.real**2 + current.imag**2)
+    losses = losses / len(places) + EQUAL * forest.status[0].scale
+    heat = _HOTTEST * 0.1 ** _uniform(forest)
+    coldest = _COLDEST
+    if forest.status[0].binding and _uniform(forest) < 0.5:
+        coldest = heat = _HOTTEST * 10 * 0.003 ** _uniform(forest)
+    while heat >= coldest:
+        for _ in places:
+            _jump(task, forest, places[int(_uniform(forest) * len(places))], heat * losses)
+        heat *= _COOLING
+    return float(losses)
+
+
+@kernel
+def _jump(task: Task, forest: Forest, place: int, temperature: float) -> None:
+    trace(task, forest, forest.ties[place])
+    options, least = forest.options[: forest.status[0].length], 0.0
+    for option in options:
+        least = min(least, option.change)
+    total = exp(least / temperature)  # for staying
+    for option in options:
+        above = (option.change - least) / temperature
+        option.odds = exp(-above) if above < 12 else 0.0
+        total += option.odds
+    draw = _uniform(forest) * total
+    for k in range(len(options)):
+        draw -= options[k].odds
+        if draw < 0:
+            exchange(task, forest, place, k)
+            return
+
+
+@kernel
+def _list_moved(forest: Forest, region: Region, count: int) -> int:
+    moved = 0
+    for k in range(count):
+        was, now, is_new = region.before[k], forest.ties[region.places[k]], True
+        for other in region.before[:count]:
+            is_new &= other != now
+        if forest.closed[was]:
+            region.moved[moved], moved = was, moved + 1
+        if is_new:
+            region.moved[moved], moved = now, moved + 1
+    return moved
+
+
+@kernel
+def _descend(task: Task, forest: Forest, places: Array, pair: Array) -> float:
+    """Make the best exchange of each tie in turn, by AC power flow, until none gains."""
+    total, settled, turn = 0.0, 0, 0
+    while settled < len(places):
+        place, turn, settled = places[turn % len(places)], turn + 1, settled + 1
+        chosen = _best_exchange(task, forest, forest.ties[place], pair)
+        if chosen >= 0:
+            pair[1] = forest.links[forest.options[chosen].node].switch
+            exchange(task, forest, place, chosen)
+            total, settled = total + solve_around(task, forest, pair, True), 1
+    return total
+
+
+@kernel
+def _best_exchange(task: Task, forest: Forest, tie: int, pair: Array) -> int:
+    status, arc = forest.status[0], task.circuit.arcs[task.switch_arcs[tie]]
+    trace(task, forest, tie)
+    penalty = 0.0
+    for node in (arc.near, arc.far):
+        if forest.links[node].parent >= 0:
+            penalty += forest.feeders[forest.links[node].head].penalty
+    chosen, best = -1, -EQUAL * (status.scale + penalty)
+    for k in range(status.length):
+        option = forest.options[k]
+        if option.change - option.doubt - penalty < best:
+            pair[0], pair[1] = tie, forest.links[option.node].switch
+            forest.closed[tie], forest.closed[pair[1]] = True, False
+            change = solve_around(task, forest, pair, False)
+            forest.closed[tie], forest.closed[pair[1]] = False, True
+            if change < best:
+                chosen, best = k, change
+    return chosen

@@ -1,0 +1,100 @@
+"""One method's search: what it has evaluated, the best that it has found, and what it may claim."""
+
+from math import inf, nan
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from gridheal.agents.reconfiguration.mesh import Mesh
+from gridheal.agents.reconfiguration.problem import Options, Task, assess, first_loop
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.flow.solver import Solver
+
+EQUAL = 1e-9
+"""Losses that differ by a smaller share are equal."""
+
+
+class Progress(NamedTuple):
+    evaluations: int
+    time_s: float
+    losses: float
+    lower_bound: float
+
+
+class Search:
+    """Losses are per unit, and the mean over the load levels."""
+
+    def __init__(self, mesh: Mesh, solver: Solver, task: Task, options: Options) -> None:
+        self.mesh, self.task, self.options = mesh, task, options
+        self.solvers = [solver.on(nodes) for nodes in task.nodes]
+        self.best: Array | None = None
+        self.losses, self.lower_bound, self.proven = inf, nan, False
+        self.evaluations = self.meshed_evaluations = 0
+        self.order: list[int] = []  # in which a constructive method opened its switches
+        self.notes: list[str] = []
+        self.progress: list[Progress] = []
+        self._found = np.zeros(len(mesh.present), np.intp)
+        self._live = first_loop(task, mesh.all_closed, self._found)[1]
+        self.started = perf_counter()
+
+    def offer(self, closed: Array) -> float:
+        """Evaluate a radial state, and keep it if it is the best. Infinite beyond the limits."""
+        losses = self.losses_of(closed)
+        self.keep(closed, losses)
+        return losses
+
+    def losses_of(self, closed: Array) -> float:
+        self.evaluations += 1
+        losses, excess = assess(self.task, closed)
+        return inf if excess else losses
+
+    def keep(self, closed: Array, losses: float) -> None:
+        if losses < self.losses * (1 - EQUAL):
+            self.best, self.losses = closed.copy(), losses
+            self.mark()
+
+    def mark(self) -> None:
+        losses = self.losses if self.losses < inf else nan
+        self.progress.append(Progress(self.evaluations, self.elapsed_s(), losses, self.lower_bound))
+
+    def meshed(self, closed: Array, must_solve: bool = False) -> tuple[float, Array]:
+        """A state's losses, infinite if it has no solution, and by switch the apparent power."""
+        self.evaluations += 1
+        self.meshed_evaluations += 1
+        task = self.task
+        losses, power = 0.0, np.zeros(len(closed) + 1)  # the last is for edges without a switch
+        for solver, weight in zip(self.solvers, task.weights, strict=True):
+            solution = solver.solve_all(closed) if must_solve else solver.solve(closed, task.heads)
+            if not solution.converged:
+                return inf, power
+            vm, flows = task.circuit.nodes["vm"].copy(), solution.flows
+            vm[solution.nodes] = abs(solution.v)
+            arcs = task.circuit.arcs[flows["arc"]]
+            near, far = (
+                vm[arcs["near"]] * abs(flows["i_near"]),
+                vm[arcs["far"]] * abs(flows["i_far"]),
+            )
+            power[arcs["switch"]] += weight * np.where(arcs["forward"], near, far)
+            losses += weight * solution.losses
+        return losses, power
+
+    def loop_in(self, closed: Array) -> list[int]:
+        """The switches of a loop, in their order round it. Empty if the state is radial."""
+        count, _ = first_loop(self.task, closed, self._found)
+        return list(self._found[: max(count, 0)].tolist())
+
+    def feeds_all(self, closed: Array) -> bool:
+        return first_loop(self.task, closed, self._found)[1] == self._live
+
+    def elapsed_s(self) -> float:
+        return perf_counter() - self.started
+
+    def seconds_left(self, usual_limit_s: float) -> float:
+        return (self.options.time_limit_s or usual_limit_s) - self.elapsed_s()
+
+
+def flipped(closed: Array, *switches: int) -> Array:
+    other = closed.copy()
+    other[list(switches)] ^= True
+    return other

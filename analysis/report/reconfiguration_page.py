@@ -1,0 +1,66 @@
+"""What a reconfiguration shows."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridheal.analysis.report.contents import Headline, Summary, Tables
+from gridheal.analysis.report.style import BLUE, GREY, VERMILION, chart, texts
+from gridheal.analysis.report.wording import certainty, number
+from gridheal.scenarios.setup.simulation import Simulation
+
+
+def headline(summary: Summary) -> Headline:
+    before_kw, before_pu = summary["losses_before_kw"], summary["v_min_before_pu"]
+    cards = [
+        (number(summary["losses_kw"], 2), f"kW of losses, from {number(before_kw, 2)}"),
+        (number(summary["v_min_pu"], 4), f"pu at the lowest, from {number(before_pu, 4)}"),
+        (str(summary["operations"]), "switching operations"),
+    ]
+    if summary["load_levels"]:
+        before_kwh = number(summary["energy_before_kwh"], 0)
+        cards.append((number(summary["energy_kwh"], 0), f"kWh lost, from {before_kwh}"))
+    lead = f"The lowest losses by the method {summary['method']}: {certainty(summary)}."
+    return Headline(lead, cards, [f"Open switches: {', '.join(summary['open']) or 'none'}"])
+
+
+def charts(
+    summary: Summary, tables: Tables, _: Callable[[], Simulation]
+) -> dict[str, tuple[str, go.Figure]]:
+    profile = voltage_profile(tables["voltages"], summary["limits"]["v_min_pu"])
+    return {
+        "voltages": ("Voltage before and after", profile),
+        "convergence": ("Convergence", _convergence(tables["convergence"])),
+    }
+
+
+def listings(_: Summary, tables: Tables) -> dict[str, pd.DataFrame]:
+    steps = tables["steps"].rename(columns=str.capitalize)
+    steps.insert(0, "Step", [str(n + 1) for n in range(len(steps))])
+    return {"Switching steps": steps} if len(steps) else {}
+
+
+def voltage_profile(voltages: pd.DataFrame, floor_pu: float) -> go.Figure:
+    figure, buses = chart("Bus", "Voltage (pu)"), texts(voltages["bus"])
+    for name, colour, dash in (("before", GREY, "dash"), ("after", BLUE, "solid")):
+        line = {"color": colour, "dash": dash}
+        values = voltages[f"{name}_pu"].tolist()
+        figure.add_scatter(x=buses, y=values, name=name.capitalize(), mode="lines", line=line)
+    if floor_pu > voltages[["before_pu", "after_pu"]].min().min() - 0.03:
+        line = {"color": VERMILION, "dash": "dot"}
+        ends = [buses[0], buses[-1]]
+        figure.add_scatter(x=ends, y=[floor_pu] * 2, name="Limit", mode="lines", line=line)
+    return figure.update_xaxes(type="category", nticks=20)
+
+
+def _convergence(table: pd.DataFrame) -> go.Figure:
+    """A solver's work is not counted in evaluations, so a bound is drawn against time."""
+    bounded = table["lower_bound_kw"].count() > 1
+    along = table["time_s" if bounded else "evaluations"].tolist()
+    figure = chart("Time (s)" if bounded else "Evaluations", "Losses (kW)")
+    for column, name, colour in (("losses_kw", "Best", BLUE), ("lower_bound_kw", "Bound", GREY)):
+        if table[column].count():
+            line = {"color": colour, "shape": "hv"}
+            figure.add_scatter(x=along, y=table[column].tolist(), name=name, line=line)
+    return figure.update_xaxes(type="linear" if bounded else "log")

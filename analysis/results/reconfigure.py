@@ -1,0 +1,169 @@
+"""The radial state with the lowest losses, and the steps that lead to it."""
+
+from collections.abc import Iterable, Mapping
+from math import nan
+from typing import Any, get_args
+
+import numpy as np
+import pandas as pd
+
+from gridheal.agents.reconfiguration.mesh import Mesh
+from gridheal.agents.reconfiguration.methods import optimise, warm_up
+from gridheal.agents.reconfiguration.problem import Method, Neighbours, Options
+from gridheal.agents.reconfiguration.search import Progress, Search
+from gridheal.agents.reconfiguration.steps import Exchanges
+from gridheal.agents.restoration.problem import Transition
+from gridheal.analysis.results.arguments import Arguments, NetworkLike, as_network
+from gridheal.analysis.results.load_levels import load_levels_of
+from gridheal.analysis.results.notices import issued
+from gridheal.analysis.results.result import Fact, Result, Table
+from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.errors import refuse, some
+from gridheal.simulator.flow.circuit import BASE_KVA
+from gridheal.simulator.network.model import Network
+
+_MOST_LOOPS_TO_COUNT = 200
+
+
+class ReconfigurationResult(Result):
+    """Over several load levels, losses are the mean over the hours, and voltages the lowest."""
+
+    kind = "reconfiguration"
+    method = Fact[str]()
+    losses_kw, v_min_pu, search_s = Fact[float](), Fact[float](), Fact[float]()
+    losses_before_kw, lower_bound_kw = Fact[float | None](), Fact[float | None]()
+    energy_kwh = Fact[float | None]()
+    open = Fact[list[str]]()
+    proven_optimal = Fact[bool]()
+    operations, evaluations = Fact[int](), Fact[int]()
+    radial_states = Fact[int | None]()
+    steps, voltages, convergence = Table(), Table(), Table()
+
+    @property
+    def network(self) -> Network:
+        """With the new state as its normal one."""
+        return self._scenarios[0].network
+
+
+def reconfigure(
+    network: NetworkLike,
+    *,
+    method: Method = "auto",
+    v_min_pu: float = 0.90,
+    v_max_pu: float = 1.05,
+    load_levels: Iterable[Mapping[str, float]] = (),
+    transition: Transition = "open",
+    seed: int = 0,
+    time_limit_s: float | None = None,
+    neighbours: Neighbours = "in-turn",
+    tolerance: float | str = 0.01,
+    prim_fixed: int = 0,
+) -> ReconfigurationResult:
+    """Find the radial state with the lowest losses that feeds every load within the limits.
+
+    Each of `load_levels` has its `hours`, and factors for `load`, `generation` or a sector.
+    """
+    network, arguments, load_levels = as_network(network), Arguments(), list(load_levels)
+    limits, levels = (
+        arguments.limits(v_min_pu, v_max_pu),
+        load_levels_of(load_levels, network, arguments),
+    )
+    arguments.choice("method", method, get_args(Method))
+    arguments.choice("transition", transition, get_args(Transition))
+    arguments.choice("neighbours", neighbours, get_args(Neighbours))
+    arguments.whole("seed", seed, 0)
+    arguments.whole("prim_fixed", prim_fixed, 0)
+    if time_limit_s is not None:
+        arguments.number("time_limit_s", time_limit_s, above=0)
+    share = arguments.share("tolerance", tolerance, or_zero=True)
+    for name, differs, owner in (
+        ("neighbours", neighbours != "in-turn", "merlin-back-local"),
+        ("tolerance", share != 0.01, "branch-and-bound"),
+        ("prim_fixed", prim_fixed != 0, "branch-and-bound"),
+    ):
+        if differs and method != owner:
+            arguments.complain(name, f"is for the method {owner}, and {method} has no use for it")
+    refuse(arguments.problems)
+
+    mesh = Mesh(network)
+    warm_up(mesh, method)
+    options = Options(method, seed, neighbours, share, prim_fixed, time_limit_s)
+    closed, search = optimise(mesh, limits, options, levels)
+    names, hours = mesh.topology.names, sum(level.hours for level in levels) if load_levels else nan
+    steps, safe = Exchanges(search, closed, transition).steps()
+    (before_kw, before_pu), (after_kw, after_pu) = (
+        _solved(search, c) for c in (mesh.present, closed)
+    )
+    buses = network.buses["id"]
+    opened = [name for name, switch in mesh.graph.switches.items() if not closed[switch]]
+    notes = [*network.warnings, *search.notes, *_doubts(mesh, before_kw, after_kw)]
+    if not safe:
+        notes.append("no order of steps was found that keeps the limits throughout; these do not")
+    listed = [("close" if step.close else "open", names[step.switch]) for step in steps]
+    tables = {
+        "steps": pd.DataFrame(listed, columns=["action", "switch"], dtype=str),
+        "voltages": pd.DataFrame({"bus": buses, "before_pu": before_pu, "after_pu": after_pu}),
+        "convergence": _convergence(search),
+    }
+    summary = {
+        "scenario": network.name,
+        "method": method,
+        "losses_kw": after_kw,
+        "losses_before_kw": before_kw,
+        "energy_kwh": after_kw * hours,
+        "energy_before_kwh": before_kw * hours,
+        "v_min_pu": np.fmin.reduce(after_pu),
+        "v_min_before_pu": np.fmin.reduce(before_pu),
+        "open": opened,
+        "opening_order": [names[switch] for switch in search.order],
+        "operations": len(steps),
+        "steps": tables["steps"].to_dict("records"),
+        "proven_optimal": search.proven,
+        "lower_bound_kw": np.minimum(search.lower_bound * BASE_KVA, after_kw),
+        "radial_states": mesh.radial_states() if mesh.loops <= _MOST_LOOPS_TO_COUNT else None,
+        "evaluations": search.evaluations,
+        "meshed_evaluations": search.meshed_evaluations,
+        "search_s": search.progress[-1].time_s,
+        "limits": vars(limits),
+        "load_levels": load_levels,
+        "seed": seed,
+        "warnings": issued(notes),
+    }
+    keys: dict[str, Any] = {"limits": vars(limits), "switches": {"open": opened}}
+    return ReconfigurationResult(summary, tables, [Scenario(network, **keys)])
+
+
+def _solved(search: Search, closed: Array) -> tuple[float, Array]:
+    """The mean losses in kW, and each bus's lowest voltage. NaN where there is no solution."""
+    graph, losses = search.mesh.graph, 0.0
+    lowest = np.full(len(graph.node_bus), nan)
+    for solver, weight in zip(search.solvers, search.task.weights, strict=True):
+        solution = solver.solve(closed, solver.heads)
+        if not solution.converged:
+            return nan, np.full(len(graph.buses), nan)
+        lowest[solution.nodes] = np.fmin(lowest[solution.nodes], abs(solution.v))
+        losses += weight * solution.losses
+    roots = graph.source_node[: len(graph.sources)]
+    lowest[roots] = search.task.circuit.nodes["vm"][roots]
+    return losses * BASE_KVA, lowest[: len(graph.buses)]
+
+
+def _doubts(mesh: Mesh, before_kw: float, after_kw: float) -> list[str]:
+    loads, doubts = mesh.network.loads, []
+    zones = mesh.topology.node_zone[mesh.graph.nodes_of(loads["bus"].tolist())]
+    if unfed := loads["id"][~np.isin(zones, list(mesh.zones))].tolist():
+        doubts.append(f"unfed at present, and left so: {some(unfed)}")
+    if not mesh.loops:
+        doubts.append("no switch can close a loop, so there is only one radial state")
+    if np.isnan(before_kw):
+        doubts.append("the power flow of the present state has no solution")
+    elif after_kw > before_kw * (1 + 1e-6):
+        doubts.append(f"the present state has lower losses, {before_kw:.4f} kW")
+    return doubts
+
+
+def _convergence(search: Search) -> pd.DataFrame:
+    table = pd.DataFrame(search.progress, columns=list(Progress._fields))
+    table[["losses", "lower_bound"]] *= BASE_KVA
+    return table.rename(columns={"losses": "losses_kw", "lower_bound": "lower_bound_kw"})

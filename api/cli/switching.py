@@ -1,0 +1,150 @@
+"""The commands about switching states."""
+
+from typing import Annotated, Any, cast
+
+import typer
+
+import gridheal
+from gridheal.cli.delivery import deliver, prepared, show_as
+from gridheal.cli.options import (
+    Force,
+    Json,
+    NetworkArgument,
+    Open,
+    Out,
+    RandomSeed,
+    TimeLimit,
+    Transition,
+    VMax,
+    VMin,
+)
+from gridheal.cli.terminal import progress_bar, reporting_problems
+
+
+def flow(
+    network: NetworkArgument,
+    opening: Annotated[
+        list[str] | None, typer.Option("--open", metavar="IDS", help="Switches, as S7,S9.")
+    ] = None,
+    closing: Annotated[
+        list[str] | None, typer.Option("--close", metavar="IDS|all", help="Switches, or all.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Solve the AC power flow of a switching state."""
+    with reporting_problems(as_json):
+        result = gridheal.flow(network, open=opening or (), close=closing or ())
+    show_as("flow", result.summary(), as_json)
+
+
+def restore(
+    network: NetworkArgument,
+    fault: Annotated[
+        list[str] | None, typer.Option(metavar="BRANCH", help="A faulted branch. Repeatable.")
+    ] = None,
+    fault_bus: Annotated[
+        list[str] | None, typer.Option(metavar="BUS", help="A faulted bus. Repeatable.")
+    ] = None,
+    level: Annotated[
+        str, typer.Option(metavar="N|all|auto", help="The highest level of switch that may move.")
+    ] = "auto",
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="auto has a budget, and exact goes on to a proof. Silva's are grasp, annealing, "
+            "grasp-tabu and annealing-tabu.",
+        ),
+    ] = "auto",
+    objective: Annotated[
+        str, typer.Option(metavar="ranked|silva", help="What Silva's methods seek.")
+    ] = "ranked",
+    seed: RandomSeed = 0,
+    transition: Transition = "open",
+    v_min: VMin = 0.90,
+    v_max: VMax = 1.05,
+    as_json: Json = False,
+) -> None:
+    """Isolate faults and find the best restoration plan."""
+    with reporting_problems(as_json):
+        result = gridheal.restore(
+            network,
+            fault=fault or (),
+            fault_bus=fault_bus or (),
+            level=cast(Any, level),
+            method=cast(Any, method),
+            objective=cast(Any, objective),
+            seed=seed,
+            transition=cast(Any, transition),
+            v_min_pu=v_min,
+            v_max_pu=v_max,
+        )
+    show_as("restore", result.summary(), as_json)
+
+
+def reconfigure(
+    network: NetworkArgument,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="auto, merlin-back, merlin-back-local, prim, branch-and-bound, exhaustive "
+            "or misocp.",
+        ),
+    ] = "auto",
+    v_min: VMin = 0.90,
+    v_max: VMax = 1.05,
+    load_level: Annotated[
+        list[str] | None,
+        typer.Option(metavar="hours=H,load=F", help="Minimise the energy lost. Repeatable."),
+    ] = None,
+    transition: Transition = "open",
+    seed: RandomSeed = 0,
+    time_limit: TimeLimit = None,
+    neighbours: Annotated[
+        str, typer.Option(metavar="in-turn|best", help="For merlin-back-local.")
+    ] = "in-turn",
+    tolerance: Annotated[str, typer.Option(help="On branch-and-bound's bound.")] = "1%",
+    prim_fixed: Annotated[
+        int, typer.Option(metavar="N", help="Switches that branch-and-bound fixes as closed.")
+    ] = 0,
+    out: Out = None,
+    force: Force = False,
+    opening: Open = False,
+    as_json: Json = False,
+) -> None:
+    """Find the radial state with the lowest losses."""
+    from gridheal.analysis.results.load_levels import parse_load_levels
+
+    with reporting_problems(as_json):
+        prepared(None, None, out, force)
+        result = gridheal.reconfigure(
+            network,
+            method=cast(Any, method),
+            v_min_pu=v_min,
+            v_max_pu=v_max,
+            load_levels=parse_load_levels(load_level or ()),
+            transition=cast(Any, transition),
+            seed=seed,
+            time_limit_s=time_limit,
+            neighbours=cast(Any, neighbours),
+            tolerance=tolerance,
+            prim_fixed=prim_fixed,
+        )
+        deliver(result, out and result.save(out, force=force), opening, as_json)
+
+
+def experiment(
+    name: Annotated[str, typer.Argument(metavar="silva-configuration|silva-levels")],
+    seeds: Annotated[int, typer.Option(help="How many times each method is run.")] = 30,
+    out: Out = None,
+    force: Force = False,
+    opening: Open = False,
+    as_json: Json = False,
+) -> None:
+    """Repeat a published experiment on restoration methods."""
+    with reporting_problems(as_json):
+        prepared(None, None, out, force)
+        with progress_bar("Runs", 1) as progress:
+            result = gridheal.experiment(cast(Any, name), seeds=seeds, progress=progress)
+        deliver(result, out and result.save(out, force=force), opening, as_json)
