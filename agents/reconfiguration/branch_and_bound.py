@@ -14,8 +14,6 @@ from gridheal.agents.reconfiguration.merlin_back import best_neighbour, open_lea
 from gridheal.agents.reconfiguration.prim import closing_order
 from gridheal.agents.reconfiguration.search import Search
 
-_USUAL_LIMIT_S = 60.0
-
 
 class Fixed(NamedTuple):
     """An element of the partial solution. Once `underlined`, its other value is fathomed."""
@@ -35,9 +33,7 @@ def branch_and_bound(search: Search) -> None:
         _descend(search, partial)
     search.order = []
     while _backtrack(partial):
-        if search.seconds_left(_USUAL_LIMIT_S) <= 0:
-            search.notes.append("the search stopped at its time limit; this is its best so far")
-            return
+        search.check_time()
         _descend(search, partial)
 
 

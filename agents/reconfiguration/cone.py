@@ -74,6 +74,7 @@ class Cone:
             self._into[int(arcs["far"][arc])].append(arc)
             self._out_of[int(arcs["near"][arc])].append(arc)
         self._fed = [node for node in self._into if node not in self._roots]
+        self._idle = [node for node in self._fed if zones[node] in mesh.idle]
         self._add_tree()
 
         parts = ("s_power", "s_current", "s_impedance")
@@ -82,6 +83,7 @@ class Cone:
         )
         self._carried: list[dict[int, Carried]] = []
         self._magnitudes: list[dict[int, Variable]] = []
+        self._shunted: list[dict[int, Variable]] = []
         self.losses = self.scip.quicksum(
             weight * self._add_level(level, most_losses / weight)
             for level, weight in enumerate(self._task.weights.tolist())
@@ -89,7 +91,9 @@ class Cone:
 
     def solve(self, limit_s: float, gap: float) -> str:
         """Returns SCIP's status."""
-        self.model.setParams({"limits/time": max(limit_s, 0.0), "limits/gap": gap, **_SETTINGS})
+        self.model.setParams(
+            {"limits/time": np.clip(limit_s, 0, 1e9), "limits/gap": gap, **_SETTINGS}
+        )
         self.model.optimize()
         if (status := str(self.model.getStatus())) == "userinterrupt":
             raise KeyboardInterrupt
@@ -101,8 +105,12 @@ class Cone:
 
     def values_in(self, closed: Array) -> Iterator[tuple[Variable, float]]:
         """The variables that are not zero in a radial state, by AC power flow."""
-        for level, solver in enumerate(self._search.solvers):
-            size = len(solver.solve(closed, self._task.heads).nodes) + 1
+        search = self._search
+        for level, solver in enumerate(search.solvers):
+            nodes = solver.circuit.nodes.copy()
+            live = solver.solve(search.without_stubs(closed), solver.heads).nodes
+            nodes["s_impedance"][np.setdiff1d(self._fed, live)] = 0.0
+            size = len(solver.on(nodes).solve(closed, solver.heads).nodes) + 1
             slots, below = solver.tree.slots[:size], np.zeros(size)
             for slot in range(size - 1, 0, -1):
                 here = slots[slot]
@@ -114,6 +122,8 @@ class Cone:
                 yield self.chosen[arc], 1.0
                 if here["node"] in self._magnitudes[level]:
                     yield self._magnitudes[level][here["node"]], here["vm"]
+                if here["node"] in self._shunted[level] and here["node"] in live:
+                    yield self._shunted[level][here["node"]], v
                 if arc in self._commodity:
                     below[slot] += 1
                     below[here["parent"]] += below[slot]
@@ -183,16 +193,22 @@ class Cone:
                 model.addCons(carried[arc].u >= v[near] - envelope.ceiling[near] ** 2 * (1 - y))
         self._carried.append(carried)
         self._magnitudes.append({})
+        # An idle zone may be a stub, and dark. So its shunts draw anything up to their due.
+        self._shunted.append({node: model.addVar() for node in self._idle})
+        for node, share in self._shunted[-1].items():
+            model.addCons(share <= v[node])
+        v_shunts = v | self._shunted[-1]
         for node in self._fed:
-            self._add_balance(nodes[node], node, v[node], envelope)
+            self._add_balance(nodes[node], node, v_shunts[node], envelope)
         series = total(arcs["z"][a].real * self.base**2 * c.i2 for a, c in carried.items())
         iron = np.flatnonzero(self._live[arcs["near"]] & (arcs["y_near"].real != 0))
-        return series + total(arcs["y_near"][a].real * v[arcs["near"][a]] for a in iron)
+        return series + total(arcs["y_near"][a].real * v_shunts[arcs["near"][a]] for a in iron)
 
     def _envelope(self, level: int) -> Envelope:
         """Where nothing can raise the voltage, no node's is above the highest source's."""
         task, arcs, roots = self._task, self._arcs, list(self._roots)
         floor, ceiling, loading = (limit[level].copy() for limit in task.envelope)
+        floor[self._idle], ceiling[self._idle] = floor.min(), ceiling.max()
         envelope = Envelope(floor.clip(min=_LEAST_FLOOR_PU), ceiling, loading)
         nodes = task.nodes[level]
         least = least_demand(task.circuit._replace(nodes=nodes), envelope)[self._fed]

@@ -17,6 +17,7 @@ import numpy as np
 from gridheal.agents.reconfiguration.problem import Task, assess_level
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.sweep import scaled, squared
+from gridheal.simulator.flow.tree import grow
 
 # Of the formula's terms, the share by which the changing voltages are taken to put it wrong.
 _DOUBT = 0.1
@@ -82,8 +83,13 @@ def solve_feeder(task: Task, forest: Forest, head: int, keep: bool) -> float:
     """The change in its losses plus its penalty for breaking the limits, by AC power flow."""
     status, feeder = forest.status[0], forest.feeders[head]
     mean = excess = 0.0
+    heads = forest.every_arc[head : head + 1]
     for level in range(len(task.weights)):
-        heads = forest.every_arc[head : head + 1]
+        if keep and len(task.idle):  # the stubs, which are not solved, need links too
+            size, _ = grow(task.circuit, forest.closed, heads, task.tree)
+            for here in task.tree.slots[:size]:
+                here.i = 0.0
+            _adopt(task, forest, size, level)
         losses, more, size = assess_level(task, forest.closed, heads, level)
         status.effort += _SWEEP_EFFORT * size
         if isnan(losses):

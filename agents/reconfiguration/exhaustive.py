@@ -11,26 +11,19 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
 
 _MOST_STATES = 20_000_000
-_MOST_LOOPS = 200
 
 
 def exhaustive(search: Search) -> None:
     mesh = search.mesh
-    if not search.options.time_limit_s and (
-        mesh.loops > _MOST_LOOPS or mesh.radial_states() > _MOST_STATES
-    ):
-        count = f"{mesh.radial_states():,}" if mesh.loops <= _MOST_LOOPS else "countless"
-        message = (
-            f"there are {count} radial states, too many to try; use auto or misocp, or give a "
-            "time limit"
-        )
+    count = mesh.radial_states()
+    if search.limit_s == inf and (count is None or count > _MOST_STATES):
+        many = f"{count:,}" if count else "countless"
+        message = f"there are {many} radial states, too many to try; use auto, or give a time limit"
         raise InputError(Problem(message, column="method"))
     if not mesh.loops:
         search.offer(mesh.all_closed)
     for closed, last in last_loops(search):
-        if search.seconds_left(inf) <= 0:
-            search.notes.append("the search stopped at its time limit; this is its best so far")
-            return
+        search.check_time()
         search.evaluations += len(last)
         switch, losses = best_opening(search.task, closed, np.array(last, np.intp))
         if switch >= 0:

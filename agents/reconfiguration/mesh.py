@@ -13,12 +13,15 @@ from gridheal.simulator.network.graph import NONE, build_graph
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.topology import GRID, NORMAL, Topology
 
+_MOST_LOOPS_TO_COUNT = 200
+
 
 class Mesh:
     """A radial state is a spanning tree of this graph, in which all the sources are one vertex.
 
-    A zone that is dark at present stays so if it holds load, generation or a capacitor. An `idle`
-    one holds none, like a tie line that is open at both ends, and may be put to use.
+    What is dark at present stays so, unless it is `idle`: a way between live zones with nothing
+    connected, like a tie line that is open at both ends. Where the tree feeds nothing through an
+    idle zone, that is a stub, and counts as dark.
     """
 
     def __init__(self, network: Network) -> None:
@@ -29,14 +32,20 @@ class Mesh:
             Problem(f"no switch can open the loop through branches {', '.join(loop)}")
             for loop in topology.loops(graph.edge_switch == NONE)
         )
-        self.is_meshed = next(topology.loops(), None) is not None  # at present
         real = len(graph.switches)
         roots = topology.node_zone[graph.source_node[: len(graph.sources)]].tolist()
         live = topology.flood(roots, lambda switch, _: topology.is_closed(switch, NORMAL))
         tables = (network.loads, network.generators, network.capacitors)
         buses = [bus for table in tables for bus in table["bus"]]
         shut = set(topology.node_zone[graph.nodes_of(buses)].tolist()) - live
+        shut = topology.flood(shut, lambda switch, _: topology.is_closed(switch, NORMAL))
         self.zones = topology.flood(roots, lambda switch, far: switch < real and far not in shut)
+        while dead_ends := {
+            zone
+            for zone in self.zones - live
+            if sum(far in self.zones and far != zone for _, far in topology.exits[zone]) < 2
+        }:
+            self.zones -= dead_ends
         self.idle = self.zones - live
 
         vertex = {zone: zone for zone in self.zones} | dict.fromkeys(roots, GRID)
@@ -48,7 +57,6 @@ class Mesh:
         self.tree_size = len(set(vertex.values())) - 1
         self.loops = len(self.sides) - self.tree_size
         self.all_closed = self.present.copy()
-        self.all_closed[list(topology.boundary([zone] for zone in self.zones))] = False
         self.all_closed[[s for s in range(real) if set(topology.sides[s]) <= self.zones]] = False
         self.all_closed[[*self.sides, *range(graph.first_source, len(self.present))]] = True
 
@@ -71,9 +79,11 @@ class Mesh:
             joined.union(a, b)
         return self.with_open(spare)
 
-    def radial_states(self) -> int:
+    def radial_states(self) -> int | None:
         """Kirchhoff's theorem, in exact arithmetic: the product of the pivots as the Laplacian is
-        eliminated, each time at the vertex with the fewest neighbours."""
+        eliminated, each time at the vertex with the fewest neighbours. None with too many loops."""
+        if self.loops > _MOST_LOOPS_TO_COUNT:
+            return None
         weights: dict[int, dict[int, Fraction]] = {}
         for a, b in self.sides.values():
             for near, far in ((a, b), (b, a)):

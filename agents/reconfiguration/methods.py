@@ -1,9 +1,8 @@
 """Sets up the problem, runs the chosen method on it, and tidies its answer."""
 
 from collections.abc import Callable, Sequence
-from math import isfinite
+from math import inf, isfinite, nan
 
-import networkx as nx
 import numpy as np
 
 from gridheal.agents.reconfiguration.branch_and_bound import branch_and_bound
@@ -22,7 +21,7 @@ from gridheal.agents.reconfiguration.problem import (
     best_opening,
 )
 from gridheal.agents.reconfiguration.reheating import empty_region, reheating, try_regions
-from gridheal.agents.reconfiguration.search import EQUAL, Search, flipped
+from gridheal.agents.reconfiguration.search import EQUAL, Search, TimeIsUp, flipped
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.circuit import Draws
@@ -39,6 +38,7 @@ METHODS: dict[Method, Callable[[Search], None]] = {
     "exhaustive": exhaustive,
     "misocp": misocp,
 }
+_USUAL_LIMITS_S = {"branch-and-bound": 60.0, "misocp": 280.0}
 _BASELINES = ("merlin-back", "merlin-back-local", "prim", "branch-and-bound")
 
 
@@ -49,34 +49,41 @@ def optimise(
     stay so."""
     solver = Solver(mesh.network, mesh.graph)
     task = task_of(mesh, solver, limits, levels)
+    lenient = tolerating(task, solver, mesh.present)
     search = Search(mesh, solver, task, options)
-    METHODS[options.method](search)
-    if search.best is None and (lenient := tolerating(task, solver, mesh.present)) is not task:
-        strict, search = search, Search(mesh, solver, lenient, options)
-        search.evaluations, search.meshed_evaluations = (
-            strict.evaluations,
-            strict.meshed_evaluations,
-        )
-        METHODS[options.method](search)
-        search.proven &= strict.proven
-        search.started = strict.started
-        found = "there is no radial state" if strict.proven else "no radial state was found"
+    limit_s = options.time_limit_s or _USUAL_LIMITS_S.get(options.method, inf)
+    _run(search, limit_s, must_answer=lenient is task)
+    if search.best is None and lenient is not task:
+        strict = search.proven
+        search.task, search.proven, search.lower_bound = lenient, False, nan
+        search.notes, search.order, search.progress = [], [], []
+        _run(search, limit_s, must_answer=True)
+        search.proven &= strict
+        found = "there is no radial state" if strict else "no radial state was found"
         search.notes.append(
             f"{found} within the limits, so what is beyond them at present may stay so, but gets "
             "no worse"
         )
     if search.best is None:
-        search.order, search.proven = [], False
-        if not isfinite(search.offer(mesh.nearest_radial() if mesh.is_meshed else mesh.present)):
-            message = f"the method {options.method} finds no radial state within the limits"
-            raise InputError(Problem(message))
-        search.notes.append("the method's answer breaks the limits, so the present state is kept")
+        search.order, search.proven, search.lower_bound = [], False, nan
+        failure = f"the method {options.method} found no radial state within the limits"
+        if not isfinite(search.offer(mesh.nearest_radial())):
+            raise InputError(Problem("; ".join([failure, *search.notes[:1]])))
+        search.notes.append(f"{failure}, so the present state is kept as far as it is radial")
     if options.method not in _BASELINES:
         _spare_operations(search)
-    _darken_stubs(search)
     search.mark()
     assert search.best is not None
-    return search.best, search
+    return search.without_stubs(search.best), search
+
+
+def _run(search: Search, limit_s: float, must_answer: bool) -> None:
+    """A search that another may follow gives up halfway if it has found nothing."""
+    search.limit_s, search.must_answer = limit_s, must_answer
+    try:
+        METHODS[search.options.method](search)
+    except TimeIsUp:
+        search.notes.append("the search stopped at its time limit; this is its best so far")
 
 
 def warm_up(mesh: Mesh, method: Method) -> None:
@@ -105,6 +112,9 @@ def task_of(mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLev
         weights=hours / hours.sum(),
         heads=solver.heads,
         switch_arcs=mesh.switch_arcs(circuit.arcs),
+        idle=np.isin(mesh.topology.node_zone, list(mesh.idle))[: None if mesh.idle else 0],
+        feeding=np.zeros(len(circuit.nodes) + 1, np.bool_),
+        stubs=np.zeros(len(circuit.nodes), np.intp),
         tree=solver.tree,
         flows=solver.flows,
     )
@@ -144,16 +154,3 @@ def _spare_operations(search: Search) -> None:
             looped = flipped(search.best, switch)
             others = (other for other in search.loop_in(looped) if not present[other])
             sparing |= any(_take_if_no_worse(search, flipped(looped, other)) for other in others)
-
-
-def _darken_stubs(search: Search) -> None:
-    """Leave as they are the idle zones through which nothing is fed."""
-    mesh = search.mesh
-    idle: nx.Graph[int] = nx.empty_graph(mesh.idle)
-    idle.add_edges_from(sides for sides in mesh.sides.values() if mesh.idle.issuperset(sides))
-    for zones in nx.connected_components(idle):
-        assert search.best is not None
-        if search.best[list(mesh.topology.boundary([zones]))].sum() == 1:
-            closed, own = search.best.copy(), list(mesh.topology.boundary([z] for z in zones))
-            closed[own] = mesh.present[own]
-            _take_if_no_worse(search, closed)

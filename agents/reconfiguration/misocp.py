@@ -8,11 +8,10 @@ from math import inf, isfinite
 
 from gridheal.agents.reconfiguration.cone import Cone
 from gridheal.agents.reconfiguration.reheating import reheating
-from gridheal.agents.reconfiguration.search import Search
+from gridheal.agents.reconfiguration.search import Search, TimeIsUp
 from gridheal.simulator.errors import extra
 from gridheal.simulator.flow.circuit import BASE_KVA
 
-_USUAL_LIMIT_S = 280.0
 GAP = 2e-5
 """An answer is proven when the bound is within this share of it."""
 # The solver's tolerances are absolute, so the objective is scaled to about this.
@@ -40,7 +39,7 @@ def misocp(search: Search) -> None:
             search.mark()
 
     model.attachEventHandlerCallback(note_the_bound, [cone.scip.SCIP_EVENTTYPE.NODESOLVED])
-    status = cone.solve(search.seconds_left(_USUAL_LIMIT_S), GAP / 2)
+    status = cone.solve(search.seconds_left(), GAP / 2)
     for solution in model.getSols():
         search.offer(cone.closed_in(solution))
     if status == "infeasible":
@@ -49,8 +48,8 @@ def misocp(search: Search) -> None:
     search.lower_bound = min(max(model.getDualbound() * unit, 0.0), search.losses)
     search.proven = isfinite(search.losses) and search.lower_bound >= search.losses * (1 - GAP)
     if status == "timelimit" and not search.proven:
-        search.notes.append("the solver stopped at its time limit; this is its best so far")
-    elif not search.proven:
+        raise TimeIsUp
+    if not search.proven:
         search.notes.append(
             f"the relaxation is not tight: its optimum of {search.lower_bound * BASE_KVA:.4f} kW "
             "is no AC power flow within the limits, so it is only a bound"

@@ -47,8 +47,26 @@ class Task(NamedTuple):
     weights: Array  # each level's share of the hours
     heads: Array  # the arcs that leave sources
     switch_arcs: Array
+    idle: Array  # by node; empty if none is
+    feeding: Array  # by slot: work space
+    stubs: Array  # the same
     tree: Tree
     flows: Array
+
+
+@kernel
+def find_stubs(task: Task, size: int) -> int:
+    """List in `stubs` the switches of the tree beyond which all is idle. Returns how many."""
+    slots, feeding, count = task.tree.slots, task.feeding, 0
+    for slot in range(size):
+        feeding[slot] = slot == 0 or not task.idle[slots[slot].node]
+    for slot in range(size - 1, 0, -1):
+        feeding[slots[slot].parent] |= feeding[slot]
+    for slot in range(1, size):
+        switch = task.circuit.arcs[slots[slot].arc].switch
+        if not feeding[slot] and feeding[slots[slot].parent] and switch >= 0:
+            task.stubs[count], count = switch, count + 1
+    return count
 
 
 @kernel
@@ -56,6 +74,13 @@ def assess_level(task: Task, closed: Array, heads: Array, level: int) -> tuple[f
     """The losses of what hangs from `heads`, how far it is beyond the limits, and its slots."""
     circuit = at_level(task.circuit, task.nodes[level])
     size, _ = grow(circuit, closed, heads, task.tree)
+    if len(task.idle):
+        stubs = task.stubs[: find_stubs(task, size)]
+        for switch in stubs:
+            closed[switch] = False
+        size, _ = grow(circuit, closed, heads, task.tree)
+        for switch in stubs:
+            closed[switch] = True
     if not sweep(circuit, task.tree.slots, size, MAX_SWEEPS):
         return np.nan, _UNSOLVED * size, size
     losses, _ = measure(circuit, task.tree, size, 0, task.flows)

@@ -6,7 +6,7 @@ local optimum within the limits. Temperatures are shares of the region's own los
 depends on the size or units of the network.
 """
 
-from math import exp, inf
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
@@ -58,9 +58,10 @@ def reheating(search: Search) -> None:
     region = empty_region(ties, len(forest.links))
     patience = max(_PATIENCE * ties * min(ties, _MOST_TIES), _LEAST_PATIENCE)
     tries, fruitless = max(ties // 8, 4), 0
-    while fruitless < patience and status["effort"] < _MOST_EFFORT:
-        if search.seconds_left(inf) <= 0:
-            search.notes.append("the search stopped at its time limit; this is its best so far")
+    while fruitless < patience:
+        search.check_time()
+        if status["effort"] > _MOST_EFFORT:
+            search.notes.append("the search was still gaining when it had used up its effort")
             return
         gained = try_regions(task, forest, region, tries)
         search.evaluations += int(status["evaluations"])

@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gridheal.agents.reconfiguration.mesh import Mesh
-from gridheal.agents.reconfiguration.problem import Options, Task, assess, first_loop
+from gridheal.agents.reconfiguration.problem import Options, Task, assess, find_stubs, first_loop
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.solver import Solver
 
 EQUAL = 1e-9
 """Losses that differ by a smaller share are equal."""
+
+
+class TimeIsUp(Exception):
+    """Ends a search, whose best so far stands."""
 
 
 class Progress(NamedTuple):
@@ -35,8 +39,8 @@ class Search:
         self.notes: list[str] = []
         self.progress: list[Progress] = []
         self._found = np.zeros(len(mesh.present), np.intp)
-        self._live = first_loop(task, mesh.all_closed, self._found)[1]
-        self.started = perf_counter()
+        self._live = self.live_nodes(mesh.all_closed)
+        self.started, self.limit_s, self.must_answer = perf_counter(), inf, True
 
     def offer(self, closed: Array) -> float:
         """Evaluate a radial state, and keep it if it is the best. Infinite beyond the limits."""
@@ -60,6 +64,7 @@ class Search:
 
     def meshed(self, closed: Array, must_solve: bool = False) -> tuple[float, Array]:
         """A state's losses, infinite if it has no solution, and by switch the apparent power."""
+        self.check_time()
         self.evaluations += 1
         self.meshed_evaluations += 1
         task = self.task
@@ -85,13 +90,35 @@ class Search:
         return list(self._found[: max(count, 0)].tolist())
 
     def feeds_all(self, closed: Array) -> bool:
-        return first_loop(self.task, closed, self._found)[1] == self._live
+        return self.live_nodes(closed) == self._live
+
+    def live_nodes(self, closed: Array) -> int:
+        return first_loop(self.task, closed, self._found)[1]
+
+    def without_stubs(self, closed: Array) -> Array:
+        """The idle zones through which nothing is fed are left as they are at present."""
+        mesh, task = self.mesh, self.task
+        if not mesh.idle:
+            return closed
+        size = self.live_nodes(closed)
+        find_stubs(task, size)
+        dark = mesh.topology.node_zone[task.tree.slots["node"][:size][~task.feeding[:size]]]
+        used = mesh.topology.node_zone[task.tree.slots["node"][1:size][task.feeding[1:size]]]
+        zones, closed = set(dark.tolist()) - set(used.tolist()), closed.copy()
+        for switch in mesh.topology.boundary([zone] for zone in zones) & mesh.sides.keys():
+            closed[switch] = mesh.present[switch] and zones.issuperset(mesh.sides[switch])
+        return closed
 
     def elapsed_s(self) -> float:
         return perf_counter() - self.started
 
-    def seconds_left(self, usual_limit_s: float) -> float:
-        return (self.options.time_limit_s or usual_limit_s) - self.elapsed_s()
+    def seconds_left(self) -> float:
+        whole = self.must_answer or self.best is not None
+        return self.limit_s / (1 if whole else 2) - self.elapsed_s()
+
+    def check_time(self) -> None:
+        if self.seconds_left() <= 0:
+            raise TimeIsUp
 
 
 def flipped(closed: Array, *switches: int) -> Array:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridheal.agents.reconfiguration.methods import tolerating
-from gridheal.agents.reconfiguration.problem import assess
 from gridheal.agents.reconfiguration.search import Search, flipped
 from gridheal.agents.restoration.problem import Transition
 from gridheal.simulator.compiled import Array
@@ -13,7 +12,8 @@ from gridheal.simulator.flow.limits import excess_of
 from gridheal.simulator.flow.measures import Envelope
 from gridheal.simulator.operation.control import Step
 
-_MOST_DEAD_ENDS = 500
+_MOST_EFFORT = 20_000_000  # switches in all the states solved: a few seconds
+_CALL_EFFORT = 500
 
 
 class Exchanges:
@@ -21,21 +21,17 @@ class Exchanges:
 
     def __init__(self, search: Search, end: Array, transition: Transition) -> None:
         self._search, self._mesh, self._end = search, search.mesh, end
-        self._transition, solver = transition, search.solvers[0]
+        self._transition, self._effort, solver = transition, 0, search.solvers[0]
         self._task = tolerating(tolerating(search.task, solver, end), solver, search.mesh.present)
 
     def steps(self) -> tuple[list[Step], bool]:
         """And whether each is safe."""
-        state = self._mesh.present
-        closes = np.flatnonzero(self._end & ~state).tolist()
-        if self._mesh.is_meshed:  # so nobody need go dark
-            opens = np.flatnonzero(state & ~self._end).tolist()
-            return [*(Step(s, True) for s in closes), *(Step(s, False) for s in opens)], True
-        first = self._livening(state)
-        state = flipped(state, *(step.switch for step in first))
+        first = self._livening(self._mesh.present)
+        state = flipped(self._mesh.present, *(step.switch for step in first))
         safe = self._order(state, strictly=True)
         rest = self._order(state, strictly=False) if safe is None else safe
-        return [*first, *(rest or ())], safe is not None
+        assert rest is not None  # any two spanning trees are joined by exchanges
+        return first + rest, safe is not None and (not first or self._is_safe(state))
 
     def _livening(self, state: Array) -> list[Step]:
         """The idle zones that will be used are opened up, and then fed from one side."""
@@ -51,33 +47,41 @@ class Exchanges:
         return steps
 
     def _order(self, start: Array, strictly: bool) -> list[Step] | None:
-        trail, dead_ends = [(start, self._pairs(start), list[Step]())], set[bytes]()
-        while trail and len(dead_ends) < _MOST_DEAD_ENDS:
-            state, pairs, steps = trail[-1]
+        trail, dead_ends = [(start, self._moves(start, strictly), list[Step]())], set[bytes]()
+        while trail and (self._effort < _MOST_EFFORT or not strictly):
+            state, moves, steps = trail[-1]
             if (state == self._end).all():
                 return steps
-            for close, opening in pairs:
-                after = flipped(state, close, opening)
-                if after.tobytes() in dead_ends or (strictly and assess(self._task, after)[1]):
-                    continue
-                pair = [Step(opening, False), Step(close, True)]
-                if self._transition == "closed" and self._is_safe(flipped(state, close)):
-                    pair.reverse()
-                elif strictly and assess(self._task, flipped(state, opening))[1]:
-                    continue
-                trail.append((after, self._pairs(after), steps + pair))
-                break
+            for move in moves:
+                after = flipped(state, *(step.switch for step in move))
+                if after.tobytes() not in dead_ends and (not strictly or self._is_safe(after)):
+                    trail.append((after, self._moves(after, strictly), steps + move))
+                    break
             else:
                 dead_ends.add(trail.pop()[0].tobytes())
         return None
 
-    def _pairs(self, state: Array) -> Iterator[tuple[int, int]]:
-        for close in np.flatnonzero(self._end & ~state).tolist():
-            loop = self._search.loop_in(flipped(state, close))
-            yield from ((close, opening) for opening in loop if not self._end[opening])
+    def _moves(self, state: Array, strictly: bool) -> Iterator[list[Step]]:
+        """A state that is meshed already needs nobody to go dark."""
+        search, closes = self._search, np.flatnonzero(self._end & ~state).tolist()
+        if search.loop_in(state):
+            live = search.live_nodes(state)
+            for switch in np.flatnonzero(state & ~self._end).tolist():
+                if search.live_nodes(flipped(state, switch)) == live:
+                    yield [Step(switch, False)]
+            yield from ([Step(switch, True)] for switch in closes)
+            return
+        for close in closes:
+            looped = flipped(state, close)
+            for opening in (switch for switch in search.loop_in(looped) if not self._end[switch]):
+                if self._transition == "closed" and self._is_safe(looped):
+                    yield [Step(close, True), Step(opening, False)]
+                elif not strictly or self._is_safe(flipped(state, opening)):
+                    yield [Step(opening, False), Step(close, True)]
 
-    def _is_safe(self, meshed: Array) -> bool:
+    def _is_safe(self, state: Array) -> bool:
+        self._effort += len(state) + _CALL_EFFORT
         return not any(
-            excess_of(solver.solve(meshed, solver.heads), solver.circuit, Envelope(*limits))
+            excess_of(solver.solve(state, solver.heads), solver.circuit, Envelope(*limits))
             for solver, *limits in zip(self._search.solvers, *self._task.envelope, strict=True)
         )

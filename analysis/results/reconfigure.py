@@ -21,9 +21,8 @@ from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import refuse, some
 from gridheal.simulator.flow.circuit import BASE_KVA
+from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.network.model import Network
-
-_MOST_LOOPS_TO_COUNT = 200
 
 
 class ReconfigurationResult(Result):
@@ -97,7 +96,7 @@ def reconfigure(
     )
     buses = network.buses["id"]
     opened = [name for name, switch in mesh.graph.switches.items() if not closed[switch]]
-    notes = [*network.warnings, *search.notes, *_doubts(mesh, before_kw, after_kw)]
+    notes = [*network.warnings, *search.notes, *_doubts(mesh, limits, before_kw, after_kw)]
     if not safe:
         notes.append("no order of steps was found that keeps the limits throughout; these do not")
     listed = [("close" if step.close else "open", names[step.switch]) for step in steps]
@@ -121,7 +120,7 @@ def reconfigure(
         "steps": tables["steps"].to_dict("records"),
         "proven_optimal": search.proven,
         "lower_bound_kw": np.minimum(search.lower_bound * BASE_KVA, after_kw),
-        "radial_states": mesh.radial_states() if mesh.loops <= _MOST_LOOPS_TO_COUNT else None,
+        "radial_states": mesh.radial_states(),
         "evaluations": search.evaluations,
         "meshed_evaluations": search.meshed_evaluations,
         "search_s": search.progress[-1].time_s,
@@ -149,11 +148,14 @@ def _solved(search: Search, closed: Array) -> tuple[float, Array]:
     return losses * BASE_KVA, lowest[: len(graph.buses)]
 
 
-def _doubts(mesh: Mesh, before_kw: float, after_kw: float) -> list[str]:
+def _doubts(mesh: Mesh, limits: Limits, before_kw: float, after_kw: float) -> list[str]:
     loads, doubts = mesh.network.loads, []
     zones = mesh.topology.node_zone[mesh.graph.nodes_of(loads["bus"].tolist())]
     if unfed := loads["id"][~np.isin(zones, list(mesh.zones))].tolist():
         doubts.append(f"unfed at present, and left so: {some(unfed)}")
+    sources = mesh.network.sources
+    if held := sources["id"][~sources["vm_pu"].between(*vars(limits).values())].tolist():
+        doubts.append(f"these sources are themselves beyond the voltage limits: {some(held)}")
     if not mesh.loops:
         doubts.append("no switch can close a loop, so there is only one radial state")
     if np.isnan(before_kw):

@@ -29,6 +29,9 @@ def case(seed):
     count = len(wiring.switches) - len(zones) + len(network.sources)
     states = [set(s) for s in combinations(wiring.switches, count)]
     states = [s for s in states if wiring.supply(s, ()) == ({*zones, "grid"}, True)]
+    for zone in zones - wiring.live_zones(wiring.normally_open):  # a tie line open at both ends
+        ends = {switch for switch, sides in wiring.sides.items() if zone in sides}
+        states = [state | ends if state & ends else state for state in states]
     solved = judge.solve(states)
     judge.floor, judge.ceiling, judge.loading = 0.9, 1.05, 1.0
     if not judge.feasible(solved).any():
@@ -52,7 +55,7 @@ def test_it_finds_the_best_state_within_the_limits(seed, method):
     found = gridheal.reconfigure(network, method=method)
     assert assert_sound(found, judge)
     assert found.radial_states == count
-    assert found.losses_kw <= best_kw + 1e-3
+    assert found.losses_kw == pytest.approx(best_kw, abs=1e-3)
 
 
 @pytest.mark.parametrize("seed", [0, 2, 5, 7, 11])
@@ -66,12 +69,10 @@ def test_the_cone_model_gives_a_true_bound(seed):
 
 def test_every_true_power_flow_satisfies_the_cone_model():
     for seed in SEEDS:
-        closed, search = optimise(Mesh(case(seed)[0]), Limits(), Options())
-        if search.mesh.idle:  # the answer may leave such a zone dark, which the model does not
-            continue
+        _, search = optimise(Mesh(case(seed)[0]), Limits(), Options())
         cone = Cone(search, 1.001 * search.losses)
         solution = cone.model.createSol()
-        for variable, value in cone.values_in(closed):
+        for variable, value in cone.values_in(search.best):
             cone.model.setSolVal(solution, variable, value)
         assert cone.model.checkSol(solution, original=True)
         assert cone.model.getSolVal(solution, cone.losses) == pytest.approx(search.losses)
@@ -82,6 +83,23 @@ def test_no_baseline_breaks_a_limit_that_is_kept_at_present(method):
     for seed in SEEDS[:6]:
         network = case(seed)[0]
         assert assert_sound(gridheal.reconfigure(network, method=method), Judge(network))
+
+
+def test_the_steps_from_any_state_lead_there_and_keep_the_limits_or_say_so():
+    for seed in SEEDS:
+        network, rng = case(seed)[0], np.random.default_rng(seed)
+        switches = network.switches
+        switches["closed"] ^= rng.random(len(switches)) < 0.3
+        network = network.replace(switches=switches)
+        found, judge = gridheal.reconfigure(network, v_min_pu=0.7), Judge(network, v_min=0.7)
+        states = [set(judge.wiring.normally_open)]
+        for switch in found.steps["switch"]:
+            states.append(states[-1] ^ {switch})
+        assert states[-1] == set(found.open)
+        live = [judge.wiring.live_loads(state) for state in states]
+        assert all(loads <= live[0] == live[-1] for loads in live)
+        warned = any("no order of steps" in warning for warning in found.warnings)
+        assert judge.feasible(judge.solve(states)).all() != warned
 
 
 @pytest.mark.parametrize("transition", ["open", "closed"])

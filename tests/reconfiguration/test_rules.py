@@ -92,6 +92,22 @@ def test_a_tie_line_open_at_both_ends_is_left_alone_or_put_to_use():
     assert steps == [["close", "T1"], ["open", "SB"], ["close", "T2"]]
 
 
+@pytest.mark.parametrize("method", ["auto", "exhaustive", "misocp"])
+def test_a_spare_cable_that_cannot_be_livened_does_not_stand_in_the_way(method):
+    network = from_text(
+        sources="id,bus,vm_pu SUB,S,1.04",
+        lines="id,from_bus,to_bus,r_ohm,x_ohm,b_us long,S,A,5,5,0 short,S,A,.1,5,0 "
+        "cable,A,B,1,1,20000 ab,A,B,1,1,0 spur,A,D,1,1,500",
+        switches="id,branch,bus,closed LONG,long,S,1 SHORT,short,S,0 K1,cable,A,0 K2,cable,B,0 "
+        "SPUR,spur,A,0 SD,spur,D,1",
+        loads="id,bus,p_kw,q_kvar A,A,500,200 D,D,500,0",
+    )
+    found = gridheal.reconfigure(network, method=method)
+    assert found.steps.to_numpy().tolist() == [["open", "LONG"], ["close", "SHORT"]]
+    assert found.open == ["LONG", "K1", "K2", "SPUR"]
+    assert found.losses_kw == pytest.approx(gridheal.flow(found.network).losses_kw)
+
+
 def test_a_load_that_is_switched_off_stays_so():
     found = gridheal.reconfigure(with_switches(two_feeders(), closed={"FU": False}))
     assert "FU" in found.open
@@ -167,7 +183,7 @@ def test_saved_results_open_again_and_serve_as_a_scenario(tmp_path):
         ("baran33 --load-level 0.5", "is not like hours=1000,load=0.6"),
         ("baran33 --load-level load=1", "needs its hours"),
         ("baran33 --load-level hours=1,lod=1", "did you mean 'load'"),
-        ("baran33 --load-level hours=1,load=40", "finds no radial state within the limits"),
+        ("baran33 --load-level hours=1,load=40", "found no radial state within the limits"),
         ("tpc84 --method exhaustive", "351,963,077,184 radial states, too many"),
     ],
 )
