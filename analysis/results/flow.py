@@ -11,7 +11,7 @@ from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike, as_
 from gridheal.analysis.results.notices import issued, plain
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import refuse, some
-from gridheal.simulator.flow.circuit import BASE_KVA, base_amperes
+from gridheal.simulator.flow.circuit import BASE_KVA, base_amperes, zip_parts
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
@@ -120,8 +120,8 @@ def _buses(network: Network, v: Array) -> pd.DataFrame:
 def _loads(network: Network, vm: Array) -> pd.DataFrame:
     """What each load draws at its voltage."""
     loads = network.loads.set_index("id")
-    factor = (1 + loads["z_share"] * (vm**2 - 1) + loads["i_share"] * (vm - 1)).fillna(0.0)
-    return loads[["p_kw", "q_kvar"]].mul(factor, axis=0).assign(live=~np.isnan(vm))
+    kva = np.nan_to_num(np.polynomial.polynomial.polyval(vm, zip_parts(loads), tensor=False))
+    return pd.DataFrame({"p_kw": kva.real, "q_kvar": kva.imag, "live": ~np.isnan(vm)}, loads.index)
 
 
 def _flows(

@@ -1,5 +1,6 @@
-"""Finds the network that a name or a path means, and reads it."""
+"""Finds the network that a name or a path means, and hands it to the reader of its format."""
 
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
@@ -7,24 +8,35 @@ from gridheal.scenarios.bundled import catalogue
 from gridheal.scenarios.formats.folder import read_folder
 from gridheal.simulator.errors import InputError, Problem, suggestion
 from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.validation import Validation
+
+# By suffix, the module whose `read(path)` gives a Validation. Each is imported when it is needed.
+_READERS = {
+    ".dss": "opendss.reader",
+    ".json": "pandapower.reader",
+    ".m": "matpower.reader",
+    **dict.fromkeys((".xlsx", ".xlsm"), "network_book"),
+    **dict.fromkeys((".csv", ".tsv", ".txt"), "paper_table"),
+}
 
 
 def load_network(source: str | PathLike[str]) -> Network:
-    """Read a folder of CSV tables, or a bundled network by its name."""
-    folder = find_network(source, Path())
-    return Network._validated(folder.resolve().name, read_folder(folder))
+    """Read a folder of CSV tables, a file in any supported format, or a bundled network."""
+    return Network._validated(*read_network(source, Path()))
 
 
-def find_network(source: str | PathLike[str], relative_to: Path) -> Path:
-    """A folder of that name comes before a bundled network, if it holds a buses table."""
+def read_network(source: str | PathLike[str], relative_to: Path) -> tuple[str, Validation]:
+    """Its name and its tables. A folder comes before a bundled network, if it holds buses."""
     path = relative_to / Path(source).expanduser()
     bundled = catalogue.network_folder(str(source))
     if path.is_dir() and (not bundled or any(p.stem.lower() == "buses" for p in path.iterdir())):
-        return path
+        return path.resolve().name, read_folder(path)
     if bundled:
-        return bundled
-    if path.exists():
-        message = "a network is a folder of CSV tables, and this is a file; give its folder"
-        raise InputError(Problem(message, str(path)))
-    hint = suggestion(str(source), catalogue.networks()) or "; `gridheal list` shows those"
-    raise InputError(Problem(f"'{path}' is neither a folder nor a bundled network{hint}"))
+        return bundled.name, read_folder(bundled)
+    if not path.exists():
+        hint = suggestion(str(source), catalogue.networks()) or "; `gridheal list` shows those"
+        raise InputError(Problem(f"'{path}' is no file, folder or bundled network{hint}"))
+    if reader := _READERS.get(path.suffix.lower()):
+        return path.stem, import_module(f"{__package__}.{reader}").read(path)
+    message = f"a network is a folder of CSV tables, or a file that ends in {', '.join(_READERS)}"
+    raise InputError(Problem(message, str(path)))

@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gridheal.scenarios.bundled import catalogue
-from gridheal.scenarios.formats.folder import read_folder
 from gridheal.scenarios.formats.manifest import MANIFEST, stored_scenario
-from gridheal.scenarios.formats.networks import find_network
+from gridheal.scenarios.formats.networks import read_network
 from gridheal.scenarios.formats.profile_table import with_profiles_read
 from gridheal.scenarios.formats.text import read_text
 from gridheal.scenarios.setup.checking import Key, check_settings, key_name
@@ -53,12 +52,11 @@ def load_scenario(
     if isinstance(named, str) and named:
         try:
             home = Path() if "network" in overrides else path.parent
-            folder = find_network(named.replace("\\", "/"), home)
-            validation, network_name = read_folder(folder), folder.resolve().name
+            network_name, validation = read_network(named.replace("\\", "/"), home)
         except InputError as error:
             problems += [at(("network",), str(problem)) for problem in error.problems]
     else:
-        problems.append(at(("network",), "a bundled network's name or a folder's path is required"))
+        problems.append(at(("network",), "a bundled network's name or a path is required"))
     try:
         values = with_profiles_read(values, Path() if "load.profiles" in overrides else path.parent)
     except InputError as error:

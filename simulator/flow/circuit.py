@@ -15,6 +15,7 @@ from gridheal.simulator.network.graph import NONE, Graph
 from gridheal.simulator.network.model import Network
 
 BASE_KVA = 1000.0
+PARTS = ("s_power", "s_current", "s_impedance")
 
 NODE = np.dtype(
     [
@@ -65,14 +66,22 @@ class Draws:
         self.unit_node = graph.nodes_of(units["bus"].tolist())
         self.load_s = (loads["p_kw"] + 1j * loads["q_kvar"]).to_numpy() / BASE_KVA
         self.unit_s = (units["p_kw"] + 1j * units["q_kvar"]).to_numpy() / BASE_KVA
-        z, i = loads["z_share"].to_numpy(), loads["i_share"].to_numpy()
-        self._shares = {"s_power": 1 - z - i, "s_current": i, "s_impedance": z}
+        self.parts = zip_parts(loads) / BASE_KVA
 
     def add_to(self, nodes: Array, of_loads: Array | float, of_units: Array | float) -> None:
         """Add these multiples of each."""
-        for part, share in self._shares.items():
-            np.add.at(nodes[part], self.load_node, self.load_s * share * of_loads)
+        for name, part in zip(PARTS, self.parts, strict=True):
+            np.add.at(nodes[name], self.load_node, part * of_loads)
         np.subtract.at(nodes["s_power"], self.unit_node, self.unit_s * of_units)
+
+
+def zip_parts(loads: pd.DataFrame) -> Array:
+    """Three rows: each load's kVA of constant power, of constant current and of impedance."""
+    shares = loads[["i_share", "z_share"]].to_numpy(float).T
+    own = loads[["i_share_q", "z_share_q"]].to_numpy(float).T
+    of_q = np.where(np.isnan(own).all(axis=0), shares, np.nan_to_num(own))
+    p, q = (np.vstack([1 - each.sum(axis=0), each]) for each in (shares, of_q))
+    return np.asarray(p * loads["p_kw"].to_numpy() + 1j * q * loads["q_kvar"].to_numpy())
 
 
 def island_kva(network: Network) -> Array:
@@ -117,7 +126,7 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
 def _fill_lines(edges: Array, lines: pd.DataFrame, kv: Array) -> None:
     base_ohm = kv**2 * 1000 / BASE_KVA
     edges["z"] = (lines["r_ohm"] + 1j * lines["x_ohm"]).to_numpy() / base_ohm
-    edges["y"] = (0.5e-6j * lines["b_us"].to_numpy() * base_ohm)[:, None]
+    edges["y"] = (0.5e-6 * (lines["g_us"] + 1j * lines["b_us"]).to_numpy() * base_ohm)[:, None]
     edges["per_rating"] = np.nan_to_num(base_amperes(kv) / lines["max_i_a"].to_numpy())[:, None]
 
 

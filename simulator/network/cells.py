@@ -10,7 +10,14 @@ from gridheal.simulator.network.schema import Column
 _TRUE = ("true", "t", "yes", "y", "1", "1.0", "closed", "verdadeiro", "sim", "fechada", "fechado")
 _FALSE = ("false", "f", "no", "n", "0", "0.0", "open", "falso", "não", "nao", "aberta", "aberto")
 _FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
-_SPELLINGS = {"sectionalizer": "sectionaliser", "star": "wye", "ungrounded": "unearthed"}
+_SPELLINGS = {
+    "sectionalizer": "sectionaliser",
+    "ungrounded": "unearthed",
+    "center_tap": "centre_tap",
+    **dict.fromkeys(("star", "y", "estrela"), "wye"),
+    **dict.fromkeys(("d", "triângulo"), "delta"),
+}
+_PHASE_LETTERS = str.maketrans("123", "abc")
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?")
@@ -63,12 +70,23 @@ def parse(text: str, column: Column, decimal: str) -> float | bool | str:
             raise ValueError(f"'{text}' is neither true nor false")
         return _FLAGS[text.lower()]
     if column.kind == "choice":
-        word = _SPELLINGS.get(text.lower(), text.lower())
+        word = re.sub("[ -]", "_", text.lower())
+        word = _SPELLINGS.get(word, word)
         if word not in column.choices:
             options = ", ".join(column.choices)
             raise ValueError(f"'{text}' is not one of {options}{suggestion(word, column.choices)}")
         return word
-    return text
+    return _phases(text) if column.kind == "phases" else text
+
+
+def _phases(text: str) -> str:
+    """`A-C`, `1.3` and `ACN` are all `ac`."""
+    letters = re.sub(r"[\W_n0]", "", text.lower()).translate(_PHASE_LETTERS)
+    if not letters or not set(letters) <= set("abc") or len(set(letters)) < len(letters):
+        raise ValueError(f"'{text}' is not a set of phases, such as abc, ca or b")
+    if len(letters) == 1 and text[0].isdigit():
+        raise ValueError(f"'{text}' could be a phase or a number of phases; write letters")
+    return letters
 
 
 def _number(text: str, decimal: str) -> float:

@@ -55,7 +55,7 @@ def build_graph(network: Network) -> Graph:
     starts = [*lines["from_bus"], *transformers["hv_bus"]]
     finishes = [*lines["to_bus"], *transformers["lv_bus"]]
     ends = [[buses[a], buses[b]] for a, b in zip(starts, finishes, strict=True)]
-    shunted = [*(lines["b_us"] > 0), *(transformers["pfe_kw"] + transformers["i0_percent"] > 0)]
+    shunted = [*(lines["b_us"] + lines["g_us"] > 0), *(transformers["pfe_kw"] + transformers["i0_percent"] > 0)]
     node_bus = list(range(len(buses)))
     edge_switch = [NONE] * len(ends)
     branch_node = [a for a, _ in ends]

@@ -50,7 +50,7 @@ class Network:
         refuse(validation.problems)
         self._name = name
         self._frames = validation.frames()
-        self._warnings = tuple(map(str, validation.warnings))
+        self._warnings, self._notes = tuple(map(str, validation.warnings)), tuple(validation.notes)
 
     def _rows(self, chosen: Mapping[str, Array]) -> Self:
         """Some rows of each table, which must make a valid network by themselves."""
@@ -63,7 +63,9 @@ class Network:
 
     def replace(self, **tables: pd.DataFrame) -> Self:
         """A new network with these tables in place of this one's."""
-        return type(self)(self._name, **(self._frames | tables))
+        network = type(self)(self._name, **(self._frames | tables))
+        network._notes = self._notes
+        return network
 
     @property
     def name(self) -> str:
@@ -71,8 +73,8 @@ class Network:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What looked doubtful in the tables."""
-        return self._warnings
+        """What its reader assumed, approximated or left out, and what looked doubtful."""
+        return self._notes + self._warnings
 
     @property
     def buses(self) -> pd.DataFrame:

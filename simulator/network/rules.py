@@ -117,9 +117,10 @@ def _generator_problems(generators: Table) -> Iterator[Problem]:
 
 
 def _load_problems(loads: Table) -> Iterator[Problem]:
-    for index, z_share, i_share in loads.readable("z_share", "i_share"):
-        if z_share + i_share > 1 + 1e-9:
-            yield loads.at(index, "i_share", "z_share and i_share add up to more than 1")
+    for z, i in (("z_share", "i_share"), ("z_share_q", "i_share_q")):
+        for index, z_share, i_share in loads.readable(z, i):
+            if z_share + i_share > 1 + 1e-9:
+                yield loads.at(index, i, f"{z} and {i} add up to more than 1")
 
 
 def doubts(tables: dict[str, Table]) -> Iterator[Problem]:

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from math import inf, nan
 from typing import Literal
 
-Kind = Literal["id", "bus", "branch", "number", "numbers", "count", "flag", "choice", "text"]
+Kind = Literal[
+    "id", "bus", "branch", "number", "numbers", "count", "flag", "choice", "phases", "text"
+]
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,11 @@ _FAILURES = (
     Column("temporary_faults_per_year", default=nan, at_least=0),
 )
 _PROFILE = Column("profile", "text", default="")
-_CONNECTIONS = ("wye", "delta", "unearthed")
+_PHASES = Column("phases", "phases", default="abc")
+_CONNECTED = (_PHASES, Column("connection", "choice", default="wye", choices=("wye", "delta")))
+_WINDINGS = ("wye", "delta", "unearthed", "open_delta")
+
+MATRICES = ("r_matrix_ohm", "x_matrix_ohm", "b_matrix_us")
 
 MISHAPS = ("trip_failure", "switching_failure", "indicator_miss", "indicator_false_alarm")
 """The ways in which a switch can fail. Each has a column for its probability."""
@@ -65,6 +71,8 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("sk_mva", default=nan, above=0),
         Column("rx_ratio", default=0.1, at_least=0),
         Column("z0_z1_ratio", default=nan, at_least=0),
+        Column("r0x0_ratio", default=nan, at_least=0),
+        Column("behind_impedance", "flag", default=False),
     ),
     "lines": (
         _ID,
@@ -73,12 +81,15 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("r_ohm", at_least=0),
         Column("x_ohm"),
         Column("b_us", default=0.0, at_least=0),
+        Column("g_us", default=0.0, at_least=0),
         Column("r0_ohm", default=nan, at_least=0),
         Column("x0_ohm", default=nan),
         Column("max_i_a", default=nan, above=0),
         Column("length_km", default=nan, at_least=0),
         Column("failures_per_km_year", default=nan, at_least=0),
         *_FAILURES,
+        _PHASES,
+        *(Column(name, "numbers", default="") for name in MATRICES),
     ),
     "transformers": (
         _ID,
@@ -92,9 +103,13 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("tap_percent", default=0.0, at_least=-50, at_most=50),
         Column("pfe_kw", default=0.0, at_least=0),
         Column("i0_percent", default=0.0, at_least=0, at_most=100),
-        Column("hv_connection", "choice", default="delta", choices=_CONNECTIONS),
-        Column("lv_connection", "choice", default="wye", choices=_CONNECTIONS),
+        Column("hv_connection", "choice", default="delta", choices=_WINDINGS),
+        Column("lv_connection", "choice", default="wye", choices=(*_WINDINGS, "centre_tap")),
         *_FAILURES,
+        _PHASES,
+        Column("lv_phases", "phases", default=""),
+        Column("lv_taps_percent", "numbers", default="", at_least=-50, at_most=50),
+        Column("shift_degree", default=nan, at_least=-360, at_most=360),
     ),
     "switches": (
         _ID,
@@ -120,6 +135,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("fast_time_dial", default=1.0, above=0),
         Column("opening_s", default=0.0, at_least=0, at_most=10),
         *(Column(f"{name}_probability", default=nan, at_least=0, at_most=1) for name in MISHAPS),
+        Column("assumed", "flag", default=False),
     ),
     "loads": (
         _ID,
@@ -132,6 +148,11 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _PROFILE,
         Column("z_share", default=0.0, at_least=0, at_most=1),
         Column("i_share", default=0.0, at_least=0, at_most=1),
+        Column("z_share_q", default=nan, at_least=0, at_most=1),
+        Column("i_share_q", default=nan, at_least=0, at_most=1),
+        *_CONNECTED,
+        Column("v_low_pu", default=nan, above=0),
+        Column("v_high_pu", default=nan, above=0),
     ),
     "generators": (
         _ID,
@@ -142,8 +163,9 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("grid_forming", "flag", default=False),
         Column("rating_kva", default=nan, above=0),
         Column("energy_kwh", default=nan, above=0),
+        *_CONNECTED,
     ),
-    "capacitors": (_ID, _BUS, Column("q_kvar", at_least=0)),
+    "capacitors": (_ID, _BUS, Column("q_kvar"), *_CONNECTED),
     "curves": (Column("curve", "text"), Column("multiple", above=0), Column("time_s", above=0)),
 }
 

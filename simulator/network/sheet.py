@@ -15,7 +15,7 @@ class Sheet:
     file: str
     header: list[str]
     cells: list[list[str]]  # a list for each row, as long as the header
-    rows: list[int]  # where each row stands in the file
+    rows: list[int]  # where each row stands in the file; 0 if it has no such place
     header_row: int | None = None
     usual_decimal: str = "."
     problems: list[Problem] = field(default_factory=list)  # met while reading
@@ -39,7 +39,10 @@ class Table:
     values: dict[str, list[Any]] = field(default_factory=dict)
 
     def at(self, index: int, column: str, message: str) -> Problem:
-        return Problem(message, self.sheet.file, self.sheet.rows[index], column)
+        if not (row := self.sheet.rows[index]):
+            name = next(iter(self.values.values()), [None] * (index + 1))[index]
+            return Problem(message, f"{self.sheet.file} '{name}'", None, column)
+        return Problem(message, self.sheet.file, row, column)
 
     def readable(self, *columns: str) -> Iterator[tuple[Any, ...]]:
         """The index and the values of each row in which all of these columns could be read."""

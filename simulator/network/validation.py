@@ -33,6 +33,7 @@ class Validation:
     def __init__(self, sheets: Mapping[str, Sheet | None]) -> None:
         self.problems: list[Problem] = []
         self.warnings: list[Problem] = []
+        self.notes: list[str] = []  # what a reader assumed, approximated or left out
         self._without_ids = {name for name, sheet in sheets.items() if sheet is None}
         self.tables = {name: self._read(name, sheets.get(name)) for name in TABLES}
         for name in REQUIRED_TABLES:

@@ -1,0 +1,45 @@
+"""What a reader of another program's format hands over: tables of rows, and what it has to say."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from gridheal.simulator.errors import Problem, some
+from gridheal.simulator.network.schema import REQUIRED_TABLES, TABLES
+from gridheal.simulator.network.sheet import Sheet
+from gridheal.simulator.network.validation import Validation
+
+
+class Imported:
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.rows: dict[str, list[dict[str, Any]]] = {table: [] for table in TABLES}
+        self._notes: dict[str, list[str]] = {}
+
+    def add(self, table: str, **cells: Any) -> dict[str, Any]:
+        """A cell that is None or NaN is empty."""
+        self.rows[table].append(cells)
+        return cells
+
+    def note(self, what: str, *elements: str) -> None:
+        """Say what was assumed, approximated or left out. Equal notes pool their elements."""
+        self._notes.setdefault(what, []).extend(elements)
+
+    def validation(self, lines: Mapping[str, Iterable[int]] = {}) -> Validation:
+        """`lines` gives, for a table, the line of the file that each of its rows came from. A
+        problem in any other table names its row by ID."""
+        sheets = {}
+        for table, rows in self.rows.items():
+            if rows or table in REQUIRED_TABLES:
+                required = [column.name for column in TABLES[table] if column.default is None]
+                frame = pd.DataFrame(rows, columns=None if rows else required, dtype=object)
+                sheet = Sheet.from_frame(f"{self.file} [{table}]", frame)
+                sheet.rows[:] = lines.get(table, [0] * len(rows))
+                sheets[table] = sheet
+        validation = Validation(sheets)
+        validation.notes += [
+            str(Problem(f"{what}: {some(elements, 5)}" if elements else what, self.file))
+            for what, elements in self._notes.items()
+        ]
+        return validation
