@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gridheal.analysis.results.batch import BatchResult, batch
     from gridheal.analysis.results.check import check
     from gridheal.analysis.results.compare import ComparisonResult, compare
+    from gridheal.analysis.results.convert import convert
     from gridheal.analysis.results.experiment import ExperimentResult, experiment
     from gridheal.analysis.results.flow import FlowResult, flow
     from gridheal.analysis.results.reconfigure import ReconfigurationResult, reconfigure
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from gridheal.analysis.results.run import RunResult, run
     from gridheal.analysis.results.stored import load_result
     from gridheal.analysis.results.study import StudyResult, study
+    from gridheal.analysis.results.to_pandapower import to_pandapower
     from gridheal.scenarios.formats.networks import load_network
     from gridheal.scenarios.formats.scenario_file import load_scenario
     from gridheal.scenarios.setup.scenario import Scenario
@@ -47,6 +49,7 @@ __all__ = [
     "batch",
     "check",
     "compare",
+    "convert",
     "experiment",
     "flow",
     "indices",
@@ -58,6 +61,7 @@ __all__ = [
     "restore",
     "run",
     "study",
+    "to_pandapower",
 ]
 
 # Each is imported on first use, so that the command line answers before pandas and numba load.
@@ -71,6 +75,8 @@ _HOMES = {
     "analysis.results.stored": ("load_result",),
     "agents.control.plugin": ("Console", "Report"),
     "analysis.results.check": ("check",),
+    "analysis.results.convert": ("convert",),
+    "analysis.results.to_pandapower": ("to_pandapower",),
     "analysis.results.flow": ("FlowResult", "flow"),
     "analysis.results.restore": ("RestoreResult", "restore"),
     "analysis.results.run": ("RunResult", "run"),

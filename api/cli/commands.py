@@ -39,6 +39,8 @@ for _command in (
     *(studies.indices, switching.experiment, files.report, files.check),
 ):
     app.command()(_command)
+if hasattr(files, "convert"):
+    app.command()(files.convert)
 app.command("list")(files.list_bundled)
 
 

@@ -1,8 +1,10 @@
 """Finds the network that a name or a path means, and hands it to the reader of its format."""
 
+from collections.abc import Mapping
 from importlib import import_module
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from gridheal.scenarios.bundled import catalogue
 from gridheal.scenarios.formats.folder import read_folder
@@ -20,8 +22,12 @@ _READERS = {
 }
 
 
-def load_network(source: str | PathLike[str]) -> Network:
-    """Read a folder of CSV tables, a file in any supported format, or a bundled network."""
+def load_network(source: str | PathLike[str] | Mapping[str, Any]) -> Network:
+    """Read a folder of CSV tables, a file in any supported format, a bundled network, or a live
+    pandapower net."""
+    if isinstance(source, Mapping):
+        reader = import_module(f"{__package__}.{_READERS['.json']}")
+        return Network._validated(str(source.get("name") or "network"), reader.read_net(source))
     return Network._validated(*read_network(source, Path()))
 
 
