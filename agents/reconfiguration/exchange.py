@@ -21,6 +21,7 @@ from gridheal.simulator.flow.tree import grow
 
 # Of the formula's terms, the share by which the changing voltages are taken to put it wrong.
 _DOUBT = 0.1
+_DOUBT_WITH_PHASES = 2.0  # it knows nothing of their balance
 _SWEEP_EFFORT = 12
 _PER_EXCESS = 1e4
 
@@ -35,7 +36,8 @@ STATUS = np.dtype(
         ("split", "i8"),  # the traced loop is options[:split] on one side, and [split:length]
         ("length", "i8"),
         ("scale", "f8"),  # of the losses, and so the least penalty
-        ("binding", "?"),  # the limits have been met with
+        ("doubt", "f8"),
+        ("binding", "?"),  # the limits have been met with, or the phases may matter
         ("evaluations", "i8"),
         ("effort", "i8"),  # about one for each node looked at
         ("random", "u8"),
@@ -73,6 +75,8 @@ def forest_of(task: Task, closed: Array, ties: list[int], scale: float) -> Fores
     )
     forest.links["parent"] = forest.links["head"] = -1
     forest.status["scale"] = scale
+    forest.status["doubt"] = _DOUBT_WITH_PHASES if task.circuit.has_phases else _DOUBT
+    forest.status["binding"] = task.circuit.has_phases
     for head in task.heads.tolist():
         solve_feeder(task, forest, head, True)
     return forest
@@ -187,7 +191,7 @@ def _add_changes(forest: Forest, level: int, resistance: float) -> None:
         moved = forest.currents[options[k].node, level]
         cross = 2 * (moved.real * gap.real + moved.imag * gap.imag)
         options[k].change += resistance * squared(moved) + (cross if k < status.split else -cross)
-        options[k].doubt += _DOUBT * 2 * drops * (abs(moved.real) + abs(moved.imag))
+        options[k].doubt += status.doubt * 2 * drops * (abs(moved.real) + abs(moved.imag))
 
 
 @kernel

@@ -9,7 +9,7 @@ from math import inf, isfinite
 from gridheal.agents.reconfiguration.cone import Cone
 from gridheal.agents.reconfiguration.reheating import reheating
 from gridheal.agents.reconfiguration.search import Search, TimeIsUp
-from gridheal.simulator.errors import extra
+from gridheal.simulator.errors import InputError, Problem, extra
 from gridheal.simulator.flow.circuit import BASE_KVA
 
 GAP = 2e-5
@@ -19,6 +19,9 @@ _OBJECTIVE = 100.0
 
 
 def misocp(search: Search) -> None:
+    if search.task.circuit.has_phases:
+        message = "the cone model is of a balanced network, and this one has phases; use auto"
+        raise InputError(Problem(message, column="method"))
     extra("pyscipopt", "exact", "the method misocp")
     reheating(search)
     if search.proven:

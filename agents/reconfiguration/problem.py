@@ -7,8 +7,8 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
-from gridheal.simulator.flow.measures import Envelope, beyond, measure
-from gridheal.simulator.flow.sweep import MAX_SWEEPS, sweep
+from gridheal.simulator.flow.measures import Envelope, beyond
+from gridheal.simulator.flow.radial import solve_radial
 from gridheal.simulator.flow.tree import Tree, grow
 
 Method = Literal[
@@ -81,9 +81,9 @@ def assess_level(task: Task, closed: Array, heads: Array, level: int) -> tuple[f
         size, _ = grow(circuit, closed, heads, task.tree)
         for switch in stubs:
             closed[switch] = True
-    if not sweep(circuit, task.tree.slots, size, MAX_SWEEPS):
-        return np.nan, _UNSOLVED * size, size
-    losses, _ = measure(circuit, task.tree, size, 0, task.flows)
+    losses = solve_radial(circuit, task.tree, size, task.flows)
+    if np.isnan(losses):
+        return losses, _UNSOLVED * size, size
     limits = task.envelope
     envelope = Envelope(limits.floor[level], limits.ceiling[level], limits.loading[level])
     return losses, beyond(circuit, envelope, task.tree.slots[1:size], task.flows[: size - 1]), size

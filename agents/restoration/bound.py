@@ -13,7 +13,10 @@ import numpy as np
 
 from gridheal.agents.restoration.problem import Task
 from gridheal.simulator.compiled import Array, kernel
+from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.radial import either
 from gridheal.simulator.flow.sweep import squared
+from gridheal.simulator.flow.unbalanced import phases_through
 
 _PASSES = 3
 
@@ -31,11 +34,33 @@ BOUND = np.dtype(
 
 
 @kernel
+def _never(circuit: Circuit, slots: Array, bounds: Array, rank: int) -> bool:
+    return False
+
+
+@kernel
+def _lacks_a_phase(circuit: Circuit, slots: Array, bounds: Array, rank: int) -> bool:
+    slots[0].live = 7
+    for slot in range(1, len(slots)):
+        here = slots[slot]
+        here.live = phases_through(circuit, here.arc, slots[here.parent].live)
+        if bounds[slot].rank <= rank and circuit.nodes[here.node].needs & ~here.live:
+            return True
+    return False
+
+
+lacks_a_phase = either(_never, _lacks_a_phase)
+"""Whether a load up to this rank is on a phase that does not reach it."""
+
+
+@kernel
 def hopeless(task: Task, slots: Array, bounds: Array, rank: int, rigorous: bool) -> bool:
     """Whether every state that holds the slots up to this rank is infeasible.
 
     Unless `rigorous`, it takes no account of help from generators and capacitors elsewhere.
     """
+    if lacks_a_phase(task.circuit, slots, bounds, rank):
+        return True
     if rigorous and not task.passive:
         return False
     spare = task.spare

@@ -45,6 +45,7 @@ class Planner:
         self._remote = np.array(self.topology.remote)
         impedance = model.circuit.arcs["z"]
         self._passive = bool((impedance.real >= 0).all() and (impedance.imag >= 0).all())
+        self._passive &= not model.circuit.has_phases
         self._least: Callable[[Demand], tuple[Array, complex]] = lru_cache(8)(
             lambda demand: _least(model.under(demand), model.under(demand).envelope)
         )

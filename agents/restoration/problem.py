@@ -42,7 +42,7 @@ class Task(NamedTuple):
     priority: Array  # by node: its loads' highest
     least: Array  # by node: the least P and Q that it can draw within the voltage limits
     spare: complex  # all that nodes can inject: the negative parts of `least`, summed
-    passive: bool  # no impedance has a negative part
+    passive: bool  # `bound` holds: it is balanced, and no impedance has a negative part
     seeds: Array  # nodes in every part that is dark or beyond its limits at the start
     rejected: Array  # the signatures of end states that no safe order of steps reaches
     tolerance: float  # worth that differs by less is equal

@@ -1,9 +1,8 @@
 """How much more load a feeder can carry at one of its ties."""
 
-from copy import copy
 from math import acos, tan
 
-from gridheal.simulator.flow.circuit import BASE_KVA
+from gridheal.simulator.flow.circuit import BASE_KVA, with_load
 from gridheal.simulator.flow.limits import excess_of, no_worse
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import State
@@ -22,13 +21,11 @@ def spare_kw(model: GridModel, state: State, tie: int) -> float:
     live = [node for node in ends if model.is_live(int(topology.node_zone[node]), state)]
     if not live:
         return 0.0
-    solver, nodes = copy(model.solver), model.circuit.nodes.copy()
-    solver.circuit = model.circuit._replace(nodes=nodes)
     closed, before = topology.closed_array(state), model.snapshot(state).excess
 
     def fits(kw: float) -> bool:
         added = complex(kw, kw * tan(acos(_POWER_FACTOR))) / BASE_KVA
-        nodes["s_power"][live[0]] = model.circuit.nodes["s_power"][live[0]] + added
+        solver = model.solver.on(with_load(model.circuit, live[0], added))
         solution = solver.solve(closed, solver.heads)
         return no_worse(excess_of(solution, solver.circuit, model.envelope), before)
 

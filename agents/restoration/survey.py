@@ -1,15 +1,15 @@
 """Evaluates a candidate state: finds the parts that it changes, and solves each live one."""
 
-from math import inf
+from math import inf, isnan
 
 import numpy as np
 
-from gridheal.agents.restoration.bound import hopeless
+from gridheal.agents.restoration.bound import hopeless, lacks_a_phase
 from gridheal.agents.restoration.problem import Task
 from gridheal.agents.restoration.workspace import Workspace
 from gridheal.simulator.compiled import Array, kernel
-from gridheal.simulator.flow.measures import measure, within
-from gridheal.simulator.flow.sweep import MAX_SWEEPS, sweep
+from gridheal.simulator.flow.measures import within
+from gridheal.simulator.flow.radial import solve_radial
 from gridheal.simulator.flow.tree import conducts, grow, is_root
 
 # A sweep costs about as much as this many looks at each of its nodes.
@@ -131,7 +131,9 @@ def solve_part(task: Task, work: Workspace, closed: Array, number: int) -> float
     # The bound turns away most bad states, and above all those on which a sweep would diverge.
     if hopeless(task, slots, work.bounds, 0, False) and task.passive:
         return inf
-    if not sweep(task.circuit, work.tree.slots, size, MAX_SWEEPS):
+    if lacks_a_phase(task.circuit, slots, work.bounds, 0):
         return inf
-    losses, _ = measure(task.circuit, work.tree, size, 0, work.flows)
+    losses = solve_radial(task.circuit, work.tree, size, work.flows)
+    if isnan(losses):
+        return inf
     return losses if within(task.circuit, task.envelope, slots[1:], work.flows[: size - 1]) else inf

@@ -7,7 +7,7 @@ import numpy as np
 from gridheal.agents.restoration.bound import BOUND
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import Circuit
-from gridheal.simulator.flow.measures import FLOW
+from gridheal.simulator.flow.measures import empty_flows
 from gridheal.simulator.flow.tree import Tree, empty_tree
 
 _MEMO_SIZE = 1 << 13
@@ -97,6 +97,6 @@ def empty_workspace(circuit: Circuit, switches: int) -> Workspace:
         memos=np.zeros(_MEMO_SIZE, MEMO),
         every_arc=np.arange(2 * edges),
         tree=empty_tree(circuit),
-        flows=np.zeros(edges, FLOW),
+        flows=empty_flows(circuit),
         bounds=np.zeros(nodes + 1, BOUND),
     )

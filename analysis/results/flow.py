@@ -9,11 +9,17 @@ import pandas as pd
 
 from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike, as_network
 from gridheal.analysis.results.notices import issued, plain
+from gridheal.analysis.results.phase_tables import (
+    bus_columns,
+    phase_flows,
+    phase_loads,
+    phase_voltages,
+)
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import refuse, some
 from gridheal.simulator.flow.circuit import BASE_KVA, base_amperes, zip_parts
 from gridheal.simulator.flow.solver import Solution, Solver
-from gridheal.simulator.network.graph import build_graph
+from gridheal.simulator.network.graph import NONE, build_graph
 from gridheal.simulator.network.model import Network
 
 # ANEEL's bands for medium voltage (PRODIST module 8), in pu.
@@ -82,9 +88,17 @@ def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
     v[solution.nodes] = solution.v
     roots = graph.source_node[closed[graph.first_source :]]
     v[roots] = solver.circuit.nodes["vm"][roots]
-    buses = _buses(network, v[: len(graph.buses)])
-    loads = _loads(network, abs(v[graph.nodes_of(network.loads["bus"].tolist())]))
-    branches, sources = _flows(network, solver, solution, v)
+    highest, at_loads = abs(v), graph.nodes_of(network.loads["bus"].tolist())
+    if solution.phases is None:
+        by_phase, loads = {}, _loads(network, abs(v[at_loads]))
+        branches, sources = _flows(network, solver, solution, v, *_currents(solver, solution, v))
+    else:
+        u = phase_voltages(solver, solution, roots)
+        v[np.isnan(u).all(axis=1) & (v != 0)] = nan
+        highest[solution.nodes] = solution.phases["highest"]
+        by_phase, loads = bus_columns(u[: len(graph.buses)]), phase_loads(network, u[at_loads])
+        branches, sources = _flows(network, solver, solution, v, *phase_flows(solver, solution, u))
+    buses = _buses(network, v[: len(graph.buses)], highest[: len(graph.buses)]).assign(**by_phase)
     vm = buses["vm_pu"].dropna()
     return FlowResult(
         losses_kw=solution.losses * BASE_KVA,
@@ -100,13 +114,13 @@ def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
     )
 
 
-def _buses(network: Network, v: Array) -> pd.DataFrame:
+def _buses(network: Network, v: Array, highest: Array) -> pd.DataFrame:
     vm = abs(v)
     rounded = vm.round(9)
     band = np.select(
         [
             np.isnan(vm),
-            rounded > _ADEQUATE[1],
+            highest.round(9) > _ADEQUATE[1],
             rounded >= _ADEQUATE[0],
             rounded >= _PRECARIOUS_FROM,
         ],
@@ -124,19 +138,23 @@ def _loads(network: Network, vm: Array) -> pd.DataFrame:
     return pd.DataFrame({"p_kw": kva.real, "q_kvar": kva.imag, "live": ~np.isnan(vm)}, loads.index)
 
 
+def _currents(solver: Solver, solution: Solution, v: Array) -> tuple[Array, Array]:
+    """By edge and end: the current into it, as that of a single phase; and the kVA."""
+    flows, ends = solution.flows, solver.graph.ends
+    arcs, current = solver.circuit.arcs[flows["arc"]], np.zeros(ends.shape, complex)
+    near = np.where(arcs["forward"], 0, 1)
+    current[arcs["edge"], near], current[arcs["edge"], 1 - near] = flows["i_near"], flows["i_far"]
+    return current[:, :, None], np.nan_to_num(v)[ends] * current.conj() * BASE_KVA
+
+
 def _flows(
-    network: Network, solver: Solver, solution: Solution, v: Array
+    network: Network, solver: Solver, solution: Solution, v: Array, current: Array, kva: Array
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of the branches and of the sources."""
     graph, circuit, flows = solver.graph, solver.circuit, solution.flows
     arcs, edges = circuit.arcs[flows["arc"]], len(graph.ends)
-    current = np.zeros((edges, 2), complex)  # into the edge, at each of its ends
-    near = np.where(arcs["forward"], 0, 1)
-    current[arcs["edge"], near], current[arcs["edge"], 1 - near] = flows["i_near"], flows["i_far"]
-    kva = np.nan_to_num(v)[graph.ends] * current.conj() * BASE_KVA
-    amperes = abs(current) * base_amperes(
-        network.buses["vn_kv"].to_numpy()[graph.node_bus[graph.ends]]
-    )
+    kv = network.buses["vn_kv"].to_numpy()[graph.node_bus[graph.ends]]
+    amperes = abs(current) * base_amperes(kv)[:, :, None]
     loading, losses = np.full(edges, nan), np.zeros(edges)
     loading[circuit.arcs["edge"][circuit.arcs["per_rating_far"] > 0]] = 0.0
     loading[arcs["edge"]] += 100 * flows["loading"]
@@ -144,11 +162,13 @@ def _flows(
     columns = {
         "p_from_kw": kva[:, 0].real,
         "q_from_kvar": kva[:, 0].imag,
-        "i_from_a": amperes[:, 0],
-        "i_to_a": amperes[:, 1],
+        "i_from_a": amperes[:, 0].max(axis=1),
+        "i_to_a": amperes[:, 1].max(axis=1),
         "loading_percent": loading,
         "losses_kw": losses,
     }
+    if circuit.has_phases:
+        columns |= {f"i{phase}_from_a": amperes[:, 0, p] for p, phase in enumerate("abc")}
     branches = pd.DataFrame(columns)[: len(graph.branches)]
     branches.index = pd.Index(list(graph.branches), name="id", dtype=str)
 
@@ -158,8 +178,8 @@ def _flows(
     np.subtract.at(impedance, circuit.arcs["near"], circuit.arcs["y_near"].conj())
     given = (nodes["s_power"] + nodes["s_current"] * vm + impedance * vm**2) * BASE_KVA
     np.add.at(given, graph.ends, kva)
-    supplied = given[graph.source_node[: len(graph.sources)]]
+    roots, own = (each[: len(graph.sources)] for each in (graph.source_node, graph.source_edge))
+    supplied = np.where(own == NONE, given[roots], -kva[own, 1])
     index = pd.Index(graph.sources, name="id")
     sources = pd.DataFrame({"p_kw": supplied.real, "q_kvar": supplied.imag}, index)
-    capacity = network.sources["capacity_kva"].to_numpy()
-    return branches, sources.assign(loading_percent=100 * abs(supplied) / capacity)
+    return branches, sources.assign(loading_percent=np.where(own == NONE, nan, loading[own]))

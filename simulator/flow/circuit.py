@@ -11,8 +11,17 @@ import numpy as np
 import pandas as pd
 
 from gridheal.simulator.compiled import Array
+from gridheal.simulator.flow.phases import (
+    ARC_FIELDS,
+    NODE_FIELDS,
+    fill_arcs,
+    leg_shares,
+    mark_legs,
+    widened_by,
+)
 from gridheal.simulator.network.graph import NONE, Graph
 from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.phasing import numbers_in
 
 BASE_KVA = 1000.0
 PARTS = ("s_power", "s_current", "s_impedance")
@@ -56,6 +65,11 @@ class Circuit(NamedTuple):
     arcs: Array  # grouped by `near`
     constant_power: bool  # nothing that is drawn depends on the voltage
 
+    @property
+    def has_phases(self) -> bool:
+        """Whether the records have the further fields of `phases`."""
+        return "legs" in (self.nodes.dtype.names or ())
+
 
 class Draws:
     """What each load draws and each generator gives, at nominal voltage."""
@@ -67,12 +81,31 @@ class Draws:
         self.load_s = (loads["p_kw"] + 1j * loads["q_kvar"]).to_numpy() / BASE_KVA
         self.unit_s = (units["p_kw"] + 1j * units["q_kvar"]).to_numpy() / BASE_KVA
         self.parts = zip_parts(loads) / BASE_KVA
+        self._legs = (leg_shares(loads), leg_shares(units)) if network._unbalanced else None
 
     def add_to(self, nodes: Array, of_loads: Array | float, of_units: Array | float) -> None:
         """Add these multiples of each."""
         for name, part in zip(PARTS, self.parts, strict=True):
             np.add.at(nodes[name], self.load_node, part * of_loads)
         np.subtract.at(nodes["s_power"], self.unit_node, self.unit_s * of_units)
+        if self._legs:
+            drawn = self._legs[0][:, :, None] * (self.parts * of_loads).T[:, None, :]
+            np.add.at(nodes["legs"], self.load_node, drawn)
+            given = self._legs[1] * (self.unit_s * of_units)[:, None]
+            np.subtract.at(nodes["legs"][:, :, 0], self.unit_node, given)
+
+
+def with_load(circuit: Circuit, node: int, power: complex) -> Array:
+    """The nodes, with this much more constant power drawn evenly on the phases of one."""
+    nodes = circuit.nodes.copy()
+    nodes["s_power"][node] += power
+    if circuit.has_phases:
+        # Between phases where there are three, as that needs no earth.
+        legs = 0b111000 if nodes["phases"][node] == 7 else int(nodes["phases"][node])
+        on = [leg for leg in range(6) if legs >> leg & 1]
+        nodes["legs"][node, on, 0] += 3 * power / max(len(on), 1)
+        nodes["used"][node] |= legs
+    return nodes
 
 
 def zip_parts(loads: pd.DataFrame) -> Array:
@@ -107,17 +140,22 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
     limited = graph.source_edge != NONE
     vm = np.concatenate([sources["vm_pu"], np.ones(len(graph.formers))])
     per_capacity = vm * BASE_KVA / np.concatenate([sources["capacity_kva"], island_kva(network)])
-    edges["per_rating"][graph.source_edge[limited]] = per_capacity[limited, None]
+    edges["per_rating"][graph.source_edge[limited]] = np.nan_to_num(per_capacity[limited, None])
 
     nodes, capacitors = np.zeros(len(graph.node_bus), NODE), network.capacitors
-    Draws(network, graph).add_to(nodes, 1.0, 1.0)
+    arcs, at = _arcs(edges, graph), graph.nodes_of(capacitors["bus"].tolist())
     banks = -1j * capacitors["q_kvar"].to_numpy() / BASE_KVA
-    np.add.at(nodes["s_impedance"], graph.nodes_of(capacitors["bus"].tolist()), banks)
+    if network._unbalanced:
+        nodes, arcs = widened_by(nodes, NODE_FIELDS), widened_by(arcs, ARC_FIELDS)
+        mark_legs(nodes, network, graph)
+        fill_arcs(nodes, arcs, network, graph, BASE_KVA)
+        np.add.at(nodes["legs"][:, :, 2], at, leg_shares(capacitors) * banks[:, None])
+    Draws(network, graph).add_to(nodes, 1.0, 1.0)
+    np.add.at(nodes["s_impedance"], at, banks)
     np.add.at(nodes["s_impedance"], graph.ends, edges["y"].conj())
     nodes["source"] = NONE
     nodes["source"][graph.source_node] = graph.first_source + np.arange(len(vm))
     nodes["vm"][graph.source_node] = vm
-    arcs = _arcs(edges, graph)
     bounds = np.searchsorted(arcs["near"], np.arange(len(nodes) + 1))
     nodes["first_arc"], nodes["end_arc"] = bounds[:-1], bounds[1:]
     return Circuit(nodes, arcs, not (nodes["s_current"].any() or nodes["s_impedance"].any()))
@@ -137,7 +175,8 @@ def _fill_transformers(edges: Array, transformers: pd.DataFrame, kv: Array) -> N
     vk, vkr, tap, i0 = (
         transformers[f"{name}_percent"].to_numpy() / 100 for name in ("vk", "vkr", "tap", "i0")
     )
-    hv, lv = rated.T
+    lv_taps = [np.mean(numbers_in(taps) or 0) for taps in transformers["lv_taps_percent"]]
+    hv, lv = rated[:, 0], rated[:, 1] * (1 + np.array(lv_taps) / 100)
     edges["ratio"] = hv * (1 + tap) / lv
     edges["z"] = (vkr + 1j * np.sqrt(vk**2 - vkr**2)) * lv**2 / size
     iron = transformers["pfe_kw"].to_numpy() / BASE_KVA

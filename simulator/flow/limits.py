@@ -41,12 +41,13 @@ def excess_of(solution: Solution, circuit: Circuit, envelope: Envelope) -> Exces
     if not solution.converged:
         return UNSOLVED
     nodes, vm = solution.nodes, abs(solution.v)
+    highest = vm if solution.phases is None else solution.phases["highest"]
     edges = circuit.arcs["edge"][solution.flows["arc"]]
     return {
         (limit, int(places[k])): float(beyond[k])
         for limit, places, beyond in (
             ("floor", nodes, envelope.floor[nodes] - vm),
-            ("ceiling", nodes, vm - envelope.ceiling[nodes]),
+            ("ceiling", nodes, highest - envelope.ceiling[nodes]),
             ("loading", edges, solution.flows["loading"] - envelope.loading[edges]),
         )
         for k in (beyond > 0).nonzero()[0]

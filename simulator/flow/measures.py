@@ -7,6 +7,7 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.phases import widened_by
 from gridheal.simulator.flow.sweep import scaled, squared
 from gridheal.simulator.flow.tree import Tree
 
@@ -15,6 +16,11 @@ FLOW = np.dtype(
     [("arc", "i4"), ("i_near", "c16"), ("i_far", "c16"), ("loading", "f8"), ("losses", "f8")],
     align=True,
 )
+
+
+def empty_flows(circuit: Circuit) -> Array:
+    by_phase = [("near", "c16", 3), ("far", "c16", 3)] if circuit.has_phases else []
+    return widened_by(np.zeros(len(circuit.arcs) // 2, FLOW), by_phase)
 
 
 class Envelope(NamedTuple):
@@ -33,7 +39,7 @@ def measure(
     slots = tree.slots
     for slot in range(1, size):
         here = slots[slot]
-        here.vm = sqrt(squared(here.v)) * here.scale
+        here.vm = here.highest = sqrt(squared(here.v)) * here.scale
         near = scaled(slots[here.parent].v, here.scale / circuit.arcs[here.arc].gain)
         ends = (near, scaled(here.v, here.scale))
         _measure_edge(circuit, flows, slot - 1, here.arc, ends, scaled(here.i, 1 / here.scale))
@@ -80,7 +86,9 @@ def within(circuit: Circuit, envelope: Envelope, slots: Array, flows: Array) -> 
     """Whether these measured slots and flows keep every limit."""
     inside = True
     for here in slots:
-        inside &= envelope.floor[here.node] <= here.vm <= envelope.ceiling[here.node]
+        inside &= (
+            envelope.floor[here.node] <= here.vm and here.highest <= envelope.ceiling[here.node]
+        )
     for flow in flows:
         inside &= flow.loading <= envelope.loading[circuit.arcs[flow.arc].edge]
     return inside
@@ -91,7 +99,8 @@ def beyond(circuit: Circuit, envelope: Envelope, slots: Array, flows: Array) -> 
     """How far these measured slots and flows lie beyond their limits, summed."""
     excess = 0.0
     for here in slots:
-        excess += max(envelope.floor[here.node] - here.vm, here.vm - envelope.ceiling[here.node], 0)
+        excess += max(envelope.floor[here.node] - here.vm, 0)
+        excess += max(here.highest - envelope.ceiling[here.node], 0)
     for flow in flows:
         excess += max(flow.loading - envelope.loading[circuit.arcs[flow.arc].edge], 0)
     return excess

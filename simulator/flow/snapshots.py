@@ -1,6 +1,6 @@
 """What is live in a switching state and how it fares, solving only the feeders that differ."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -14,6 +14,7 @@ from gridheal.simulator.flow.circuit import BASE_KVA, Draws
 from gridheal.simulator.flow.demand import NOMINAL, Demand, Following, circuit_under
 from gridheal.simulator.flow.limits import Excess, Limits, envelope_of, excess_of, widened
 from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.phases import as_bits, phase_rows
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
@@ -65,6 +66,8 @@ class GridModel:
         self._index_heads()
         normal = self._solve_normal_state()
 
+        refuse(self._missing_phases(normal))
+
         fed_nodes = np.concatenate([normal.nodes, graph.source_node])
         self.fed = frozenset(topology.node_zone[fed_nodes].tolist())
         self.draws, self.following = Draws(network, graph), following
@@ -111,16 +114,26 @@ class GridModel:
                 )
         return found
 
+    def _missing_phases(self, normal: Solution) -> Iterator[Problem]:
+        if normal.phases is not None:
+            loads, live = self.network.loads, np.full(len(self.circuit.nodes), 7)
+            live[normal.nodes] = normal.phases["live"]
+            there = live[self.graph.nodes_of(loads["bus"].tolist())]
+            if lacking := loads["id"][as_bits(phase_rows(loads["phases"])) & ~there > 0].tolist():
+                yield Problem(
+                    f"these loads are on a phase that does not reach them: {some(lacking)}"
+                )
+
     def _under(self, demand: Demand) -> "GridModel":
         """Its limits are those of the normal state at that hour, without cold load or islands."""
         if demand == NOMINAL or self.following is None:
             return self
         usual = Demand(demand.factors)
         model = copy(self if demand == usual else self.under(usual))
-        model.solver = copy(self.solver)
-        model.circuit = model.solver.circuit = circuit_under(
+        model.circuit = circuit_under(
             demand, self.circuit, self.draws, self.following, self.topology.node_zone
         )
+        model.solver = self.solver.on(model.circuit.nodes)
         model.snapshot = partial(self.snapshot_under, demand)
         if demand == usual:
             model._solve_normal_state()

@@ -4,14 +4,17 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import ConvergenceError, Problem
 from gridheal.simulator.flow.circuit import build_circuit
 from gridheal.simulator.flow.compensation import compensate
-from gridheal.simulator.flow.measures import FLOW, measure
+from gridheal.simulator.flow.measures import empty_flows, measure
+from gridheal.simulator.flow.nodal import solve_meshed
 from gridheal.simulator.flow.sweep import MAX_SWEEPS, sweep
 from gridheal.simulator.flow.tree import empty_tree, grow
+from gridheal.simulator.flow.unbalanced import measure_tree, sweep_phases
 from gridheal.simulator.network.graph import Graph
 from gridheal.simulator.network.model import Network
 
@@ -26,6 +29,7 @@ class Solution(NamedTuple):
     flows: Array
     losses: float
     loading: float
+    phases: Array | None = None  # by node: `u`, `live`, `floats`, `highest`; `v` is the lowest
 
 
 class Solver:
@@ -35,7 +39,7 @@ class Solver:
         self.graph = graph
         self.circuit = build_circuit(network, graph)
         self.tree = empty_tree(self.circuit)
-        self.flows = np.zeros(len(graph.ends), FLOW)
+        self.flows = empty_flows(self.circuit)
         self.heads = np.flatnonzero(np.isin(self.circuit.arcs["near"], graph.source_node))
 
     def on(self, nodes: Array) -> "Solver":
@@ -48,6 +52,8 @@ class Solver:
         """Solve whatever hangs from `heads`, the arcs that leave the sources."""
         circuit, tree = self.circuit, self.tree
         size, loops = grow(circuit, closed, heads, tree)
+        if circuit.has_phases:
+            return self._solve_phases(size, loops, most)
         if loops:
             converged = compensate(circuit, tree, size, np.empty((loops, loops), complex), most)
         else:
@@ -59,8 +65,24 @@ class Solver:
         flows = self.flows[: size - 1 + loops].copy()
         return Solution(converged, not loops, slots["node"].copy(), v, flows, losses, loading)
 
+    def _solve_phases(self, size: int, loops: int, most: int) -> Solution:
+        circuit, tree = self.circuit, self.tree
+        if loops:
+            converged = solve_meshed(circuit, tree, size, loops, self.flows)
+        else:
+            converged = sweep_phases(circuit, tree.slots, size, most)
+            measure_tree(circuit, tree.slots, size, self.flows)
+        slots, flows = tree.slots[1:size], self.flows[: size - 1 + loops].copy()
+        phases = repack_fields(slots[["u", "live", "floats", "highest"]])
+        figures = (float(flows["losses"].sum()), float(flows["loading"].max(initial=0)))
+        nodes, lowest = slots["node"].copy(), slots["vm"].astype(complex)
+        return Solution(converged, not loops, nodes, lowest, flows, *figures, phases)
+
     def warm_up(self) -> None:
         """Compile or load the kernels that only a meshed state would."""
+        if self.circuit.has_phases:
+            self.solve(np.ones_like(self.graph.normally_closed), self.heads)
+            return
         compensate(self.circuit, self.tree, 1, np.empty((0, 0), complex), 1)
 
     def solve_all(self, closed: Array) -> Solution:

@@ -11,6 +11,7 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.phases import widened_by
 
 SLOT = np.dtype(
     [
@@ -30,9 +31,17 @@ SLOT = np.dtype(
         ("v", "c16"),
         ("i", "c16"),
         ("vm", "f8"),
+        ("highest", "f8"),  # with phases, `vm` is that of the lowest
     ],
     align=True,
 )
+# For a circuit with phases. Here nothing is referred to the source.
+_PHASE_FIELDS = [
+    *((name, "c16", 3) for name in ("u", "j", "folded")),  # `folded` is the loads' part of y
+    *((name, "c16", (3, 3)) for name in ("y", "a", "b")),
+    ("live", "u1"),  # a bit for each phase
+    ("floats", "?"),
+]
 # A closed edge that the tree does not need, and so closes a loop.
 LINK = np.dtype(
     [
@@ -56,7 +65,8 @@ class Tree(NamedTuple):
 
 def empty_tree(circuit: Circuit) -> Tree:
     nodes, edges = len(circuit.nodes), len(circuit.arcs) // 2
-    return Tree(np.zeros(nodes + 1, SLOT), np.zeros(edges, LINK), np.zeros(nodes, np.int32))
+    slots = widened_by(np.zeros(nodes + 1, SLOT), _PHASE_FIELDS if circuit.has_phases else ())
+    return Tree(slots, np.zeros(edges, LINK), np.zeros(nodes, np.int32))
 
 
 @kernel

@@ -51,7 +51,7 @@ def decimal_mark(numbers: Iterable[str], usual: str, small: bool = False) -> str
 
 def items(text: str) -> list[str]:
     """The numbers of a cell that lists several."""
-    return [item.rstrip(",") for item in re.findall(r"[^\s;/]+", text)]
+    return [item.rstrip(",") for item in re.findall(r"[^\s;/|]+", text)]
 
 
 def parse(text: str, column: Column, decimal: str) -> float | bool | str:

@@ -17,7 +17,8 @@ class Graph:
     A switch lies on its branch's own edge, unless the branch can matter while that switch is
     open: it has a second switch, or draws charging or magnetising current. Then the switch gets
     an edge of zero impedance, and the branch a terminal node. A source with a capacity gets a
-    node and an edge too, so that its capacity is an edge's rating.
+    node and an edge too, so that its capacity is an edge's rating; so does one behind its
+    impedance.
 
     A grid-forming unit is also a source, after the real ones, behind a switch that is closed
     only while it carries an island. Switch numbers thus run: the real switches; those of these
@@ -55,7 +56,12 @@ def build_graph(network: Network) -> Graph:
     starts = [*lines["from_bus"], *transformers["hv_bus"]]
     finishes = [*lines["to_bus"], *transformers["lv_bus"]]
     ends = [[buses[a], buses[b]] for a, b in zip(starts, finishes, strict=True)]
-    shunted = [*(lines["b_us"] + lines["g_us"] > 0), *(transformers["pfe_kw"] + transformers["i0_percent"] > 0)]
+    shunted = [
+        *(lines["b_us"] + lines["g_us"] > 0),
+        *(transformers["pfe_kw"] + transformers["i0_percent"] > 0),
+    ]
+    if network._unbalanced:  # an earthed wye with a delta behind it draws current by itself
+        shunted[len(lines) :] = [True] * len(transformers)
     node_bus = list(range(len(buses)))
     edge_switch = [NONE] * len(ends)
     branch_node = [a for a, _ in ends]
@@ -79,7 +85,8 @@ def build_graph(network: Network) -> Graph:
             switch_edge.append(branch)
 
     source_node, source_edge = [], []
-    for bus, limited in zip(sources["bus"], sources["capacity_kva"].notna(), strict=True):
+    own_edge = sources["capacity_kva"].notna() | sources["behind_impedance"]
+    for bus, limited in zip(sources["bus"], own_edge, strict=True):
         source_node.append(extend(buses[bus], NONE) if limited else buses[bus])
         source_edge.append(len(ends) - 1 if limited else NONE)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import Problem, refuse, suggestion
+from gridheal.simulator.network.phasing import is_unbalanced
 from gridheal.simulator.network.schema import TABLES
 from gridheal.simulator.network.sheet import Sheet
 from gridheal.simulator.network.validation import Validation
@@ -50,6 +51,7 @@ class Network:
         refuse(validation.problems)
         self._name = name
         self._frames = validation.frames()
+        self._unbalanced = is_unbalanced(self._frames)
         self._warnings, self._notes = tuple(map(str, validation.warnings)), tuple(validation.notes)
 
     def _rows(self, chosen: Mapping[str, Array]) -> Self:

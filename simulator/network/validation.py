@@ -8,9 +8,11 @@ import pandas as pd
 
 from gridheal.simulator.errors import Problem, some, suggestion
 from gridheal.simulator.network.cells import decimal_mark, items, parse
+from gridheal.simulator.network.phasing import fill_sequences, phase_problems
 from gridheal.simulator.network.rules import broken_rules, doubts
 from gridheal.simulator.network.schema import (
     BRANCH_ENDS,
+    MATRICES,
     NAMED,
     OTHER_NAMES,
     REQUIRED_TABLES,
@@ -42,7 +44,8 @@ class Validation:
                 self._without_ids.add(name)
         self._check_ids()
         self._check_references()
-        self.problems += broken_rules(self.tables)
+        self.problems += fill_sequences(self.tables["lines"])
+        self.problems += [*broken_rules(self.tables), *phase_problems(self.tables)]
         self.warnings += doubts(self.tables)
         self.problems.sort(key=lambda problem: (problem.file or "", problem.row or 0))
 
@@ -100,6 +103,10 @@ class Validation:
                 self.problems.append(about(key, "the column appears twice"))
             elif key or any(cells):
                 texts[key or f"column {position + 1}"] = cells
+        for key, matrix in zip(("r_ohm", "x_ohm"), MATRICES, strict=False):
+            if key in schema and matrix in texts:  # it is worked out from the matrix
+                given = texts.get(key, [""] * len(sheet.cells))
+                texts[key] = [a or (b and "0") for a, b in zip(given, texts[matrix], strict=True)]
         unknown = [key for key in texts if key not in schema]
         absent = [key for key in schema if key not in texts]
         for key in absent:

@@ -1,0 +1,55 @@
+"""The tables of a power flow on three phases."""
+
+from math import nan, sqrt
+
+import numpy as np
+import pandas as pd
+
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.flow.circuit import BASE_KVA, zip_parts
+from gridheal.simulator.flow.phases import bands_of, leg_shares, phase_rows
+from gridheal.simulator.flow.solver import Solution, Solver
+from gridheal.simulator.flow.unbalanced import demand
+from gridheal.simulator.flow.windings import POSITIVE
+from gridheal.simulator.network.model import Network
+
+
+def phase_voltages(solver: Solver, solution: Solution, roots: Array) -> Array:
+    """By node and phase, to earth. NaN where it is absent or dead."""
+    assert solution.phases is not None
+    u = np.full((len(solver.circuit.nodes), 3), complex(nan, nan))
+    live = solution.phases["live"][:, None] >> np.arange(3) & 1
+    u[solution.nodes] = np.where(live, solution.phases["u"], complex(nan, nan))
+    u[roots] = solver.circuit.nodes["vm"][roots, None] * POSITIVE
+    return u
+
+
+def bus_columns(u: Array) -> dict[str, Array]:
+    """The angle of a bus is that of its first live phase."""
+    angles = np.degrees(np.angle(u))
+    first = np.isnan(u).argmin(axis=1)
+    return {
+        "va_degree": angles[np.arange(len(u)), first],
+        **{f"vm_{phase}_pu": abs(u[:, p]) for p, phase in enumerate("abc")},
+        **{f"va_{phase}_degree": angles[:, p] for p, phase in enumerate("abc")},
+    }
+
+
+def phase_loads(network: Network, u: Array) -> pd.DataFrame:
+    """What each draws, given the voltages of its bus. It is live if all its phases are."""
+    loads = network.loads.set_index("id")
+    vm, kva = abs(np.hstack([u, (u - np.roll(u, -1, axis=1)) / sqrt(3)])), np.zeros(len(u), complex)
+    shares, parts, bands = leg_shares(loads) / 3, zip_parts(loads).T, bands_of(loads)
+    for load, leg in zip(*((shares > 0) & (vm > 0)).nonzero(), strict=True):
+        kva[load] += shares[load, leg] * demand(tuple(parts[load]), vm[load, leg], *bands[load])
+    live = ~(phase_rows(loads["phases"]) & np.isnan(u)).any(axis=1)
+    return pd.DataFrame({"p_kw": kva.real, "q_kvar": kva.imag, "live": live}, loads.index)
+
+
+def phase_flows(solver: Solver, solution: Solution, u: Array) -> tuple[Array, Array]:
+    """By edge and end: the currents into it, by phase; and the kVA."""
+    arcs, ends = solver.circuit.arcs[solution.flows["arc"]], solver.graph.ends
+    current, near = np.zeros((len(ends), 2, 3), complex), np.where(arcs["forward"], 0, 1)
+    current[arcs["edge"], near] = solution.flows["near"]
+    current[arcs["edge"], 1 - near] = solution.flows["far"]
+    return current, (np.nan_to_num(u)[ends] * current.conj()).mean(axis=2) * BASE_KVA

@@ -1,0 +1,42 @@
+"""Solves a radial state for the search kernels, whether the circuit is balanced or not.
+
+The choice is made by the circuit's type when a caller is compiled, so it costs nothing, and
+neither kind is compiled for a user of the other.
+"""
+
+from math import nan
+from typing import Any
+
+from numba.extending import overload
+
+from gridheal.simulator.compiled import Array, Function, kernel
+from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.measures import measure
+from gridheal.simulator.flow.sweep import MAX_SWEEPS, sweep
+from gridheal.simulator.flow.tree import Tree
+from gridheal.simulator.flow.unbalanced import solve_phases
+
+
+def either(balanced: Function, unbalanced: Function) -> Function:
+    """For kernels to call. Both take a circuit first."""
+
+    def chosen(circuit: Circuit, *more: Any) -> Any:
+        return (unbalanced if circuit.has_phases else balanced)(circuit, *more)
+
+    @overload(chosen, jit_options={"_nrt": False})
+    def _(circuit, *more):  # type: ignore[no-untyped-def]  # numba compares the annotations
+        function = unbalanced if "legs" in circuit[0].dtype.fields else balanced
+        return lambda circuit, *more: function(circuit, *more)
+
+    return chosen  # type: ignore[return-value]
+
+
+@kernel
+def _solve_balanced(circuit: Circuit, tree: Tree, size: int, flows: Array) -> float:
+    if not sweep(circuit, tree.slots, size, MAX_SWEEPS):
+        return nan
+    return measure(circuit, tree, size, 0, flows)[0]
+
+
+solve_radial = either(_solve_balanced, solve_phases)
+"""Fills in the slots and flows of a tree without links. Returns the losses, or NaN."""

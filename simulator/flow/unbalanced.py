@@ -1,0 +1,253 @@
+"""The backward/forward sweep on three phases (Kersting's ladder; Paula 2018, chapter 2).
+
+Shunts are not iterated on as in the papers, since an earthing transformer or a network without an
+earth would make that diverge. What lies beyond each edge is reduced once to an admittance Y and a
+current j that does change, and so
+
+    V = A V_parent - B j,    A = (1 + Z Y)^-1 G,    B = (1 + Z Y)^-1 Z,
+
+while the parent sees the admittance G' Y A and the current A' j.
+"""
+
+from math import inf, nan, sqrt
+
+from gridheal.simulator.compiled import Array, kernel
+from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.sweep import TOLERANCE_PU, scaled, squared
+from gridheal.simulator.flow.tree import Tree
+from gridheal.simulator.flow.windings import FLOATS, PASSES, POSITIVE
+
+Three = tuple[complex, complex, complex]
+
+MOST_SWEEPS = 100
+_A, _B, _C = POSITIVE.tolist()
+_PER_ROOT_3 = 1 / sqrt(3)
+_COLLAPSED_PU = 0.5  # where a load that gives way has become its nominal impedance
+
+
+@kernel
+def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
+    """Solve a tree without links. Returns whether it converged."""
+    prepare(circuit, slots, size)
+    for slot in range(size - 1, 0, -1):
+        _reduce(circuit, slots, slot)
+    _drop_voltages(circuit, slots, size)
+    for _ in range(min(most, MOST_SWEEPS)):
+        draw_currents(circuit, slots, size)
+        for slot in range(size - 1, 0, -1):
+            here, above = slots[slot], slots[slots[slot].parent].j
+            j = (here.j[0], here.j[1], here.j[2])
+            for p in range(3):
+                above[p] += here.a[0, p] * j[0] + here.a[1, p] * j[1] + here.a[2, p] * j[2]
+        change = _drop_voltages(circuit, slots, size)
+        if change < TOLERANCE_PU**2:
+            return True
+        if not change < 100:
+            break
+    return False
+
+
+@kernel
+def prepare(circuit: Circuit, slots: Array, size: int) -> None:
+    """Find each slot's live phases and earthing, and start its admittance."""
+    slots[0].live, slots[0].floats = 7, False
+    for here in slots[1:size]:
+        arc, parent = circuit.arcs[here.arc], slots[here.parent]
+        here.live = phases_through(circuit, here.arc, parent.live)
+        here.floats = parent.floats if arc.earthing == PASSES else arc.earthing == FLOATS
+        for p in range(3):
+            here.j[p] = 0.0
+            for q in range(3):
+                here.y[p, q] = 0.0
+            if here.floats:  # loads to earth then settle the neutral
+                legs = circuit.nodes[here.node].legs
+                here.folded[p] = here.y[p, p] = (legs[p, 0] + legs[p, 1] + legs[p, 2]).conjugate()
+
+
+@kernel
+def phases_through(circuit: Circuit, arc: int, live: int) -> int:
+    inputs, beyond = circuit.arcs[arc].inputs, 0
+    for p in range(3):
+        if inputs[p] and inputs[p] & live == inputs[p]:
+            beyond |= 1 << p
+    return beyond
+
+
+@kernel
+def times(m: Array, v: Three) -> Three:
+    return (
+        m[0, 0] * v[0] + m[0, 1] * v[1] + m[0, 2] * v[2],
+        m[1, 0] * v[0] + m[1, 1] * v[1] + m[1, 2] * v[2],
+        m[2, 0] * v[0] + m[2, 1] * v[1] + m[2, 2] * v[2],
+    )
+
+
+@kernel
+def _column(m: Array, q: int) -> Three:
+    return m[0, q] + 0j, m[1, q] + 0j, m[2, q] + 0j
+
+
+@kernel
+def _dot(a: Three, b: Three) -> complex:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def _cross(a: Three, b: Three) -> Three:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def _reduce(circuit: Circuit, slots: Array, slot: int) -> None:
+    here = slots[slot]
+    arc, above = circuit.arcs[here.arc], slots[here.parent].y
+    for p in range(3):
+        for q in range(3):
+            here.y[p, q] += arc.ys_far[p, q]
+    # The columns of 1 + Z Y. Their cross products are the rows of its inverse.
+    a, b, c = (
+        times(arc.zs, _column(here.y, 0)),
+        times(arc.zs, _column(here.y, 1)),
+        times(arc.zs, _column(here.y, 2)),
+    )
+    a, b, c = (a[0] + 1, a[1], a[2]), (b[0], b[1] + 1, b[2]), (c[0], c[1], c[2] + 1)
+    rows = (_cross(b, c), _cross(c, a), _cross(a, b))
+    determinant = _dot(rows[0], a)
+    per = scaled(determinant.conjugate(), 1 / squared(determinant))
+    for q in range(3):
+        gains, zs = _column(arc.gains, q), _column(arc.zs, q)
+        for p in range(3):
+            here.a[p, q], here.b[p, q] = _dot(rows[p], gains) * per, _dot(rows[p], zs) * per
+    if here.parent:
+        for q in range(3):
+            drawn = times(here.y, _column(here.a, q))
+            for p in range(3):
+                above[p, q] += arc.ys_near[p, q] + _dot(_column(arc.gains, p), drawn)
+
+
+@kernel
+def voltages_at(circuit: Circuit, slots: Array, slot: int, node: int) -> Three:
+    """Slot 0 stands for every source, so the node tells which."""
+    if slot:
+        u = slots[slot].u
+        return u[0], u[1], u[2]
+    vm = circuit.nodes[node].vm
+    return scaled(_A, vm), scaled(_B, vm), scaled(_C, vm)
+
+
+@kernel
+def _drop_voltages(circuit: Circuit, slots: Array, size: int) -> float:
+    """Returns the square of the largest change."""
+    change = 0.0
+    for here in slots[1:size]:
+        near = 0 if here.parent else circuit.arcs[here.arc].near
+        unloaded = times(here.a, voltages_at(circuit, slots, here.parent, near))
+        drop = times(here.b, (here.j[0], here.j[1], here.j[2]))
+        for p in range(3):
+            moved = squared(unloaded[p] - drop[p] - here.u[p])
+            change = change if moved <= change else moved if moved < inf else inf
+            here.u[p] = unloaded[p] - drop[p]
+    return change
+
+
+@kernel
+def draw_currents(circuit: Circuit, slots: Array, size: int) -> None:
+    """Set each slot's j to what its own node draws, I = conj(S / V), beyond its admittance."""
+    for here in slots[1:size]:
+        node = circuit.nodes[here.node]
+        for p in range(3):
+            here.j[p] = -here.folded[p] * here.u[p] if here.floats else 0j
+        for leg in range(6 if node.used > 7 else 3 if node.used else 0):
+            p, q = leg % 3, (leg + 1) % 3 if leg > 2 else leg
+            if not (node.used >> leg & here.live >> p & here.live >> q & 1):
+                continue
+            v = here.u[p] if leg < 3 else scaled(here.u[p] - here.u[q], _PER_ROOT_3)
+            parts = (node.legs[leg, 0], node.legs[leg, 1], node.legs[leg, 2])
+            power = demand(parts, sqrt(squared(v)), node.bands[leg, 0], node.bands[leg, 1])
+            i = scaled(power.conjugate() * v, (1.0 if leg < 3 else _PER_ROOT_3) / squared(v))
+            here.j[p] += i
+            if leg > 2:
+                here.j[q] -= i
+
+
+@kernel
+def demand(parts: Three, vm: float, low: float, high: float) -> complex:
+    """Above its band a load is an impedance. Below it, its current falls in a straight line to
+    that of its nominal impedance at half voltage, as in OpenDSS."""
+    edge = min(max(vm, low), high)
+    power = parts[0] + scaled(parts[1], edge)
+    if vm > high:
+        power = scaled(power, (vm / high) ** 2)
+    elif vm < low:
+        nominal = parts[0] + parts[1]
+        share = max(vm - _COLLAPSED_PU, 0.0) / max(low - _COLLAPSED_PU, 1e-9)
+        current = scaled(nominal, min(vm, _COLLAPSED_PU) * (1 - share)) + scaled(power, share / low)
+        power = scaled(current, vm)
+    return power + scaled(parts[2], vm * vm)
+
+
+@kernel
+def measure_tree(circuit: Circuit, slots: Array, size: int, flows: Array) -> float:
+    """Fill in `flows` and the slots' voltages. Returns the losses."""
+    losses = 0.0
+    for slot in range(1, size):
+        here = slots[slot]
+        near = voltages_at(circuit, slots, here.parent, circuit.arcs[here.arc].near)
+        far = (here.u[0], here.u[1], here.u[2])
+        j = times(here.y, far)
+        j = (j[0] + here.j[0], j[1] + here.j[1], j[2] + here.j[2])
+        losses += measure_edge(circuit, flows, slot - 1, here.arc, (near, far, j))
+    measure_slots(circuit, slots, size, flows)
+    return losses
+
+
+@kernel
+def measure_edge(
+    circuit: Circuit, flows: Array, number: int, arc: int, state: tuple[Three, Three, Three]
+) -> float:
+    """From the voltages at its ends and the current arriving. `i_near` and `i_far` are those of
+    the phase that carries most."""
+    way, flow, (near, far, j) = circuit.arcs[arc], flows[number], state
+    shunt_near, shunt_far = times(way.ys_near, near), times(way.ys_far, far)
+    flow.arc, flow.i_near, flow.i_far, losses = arc, 0.0, 0.0, 0.0
+    for p in range(3):
+        flow.near[p], flow.far[p] = (
+            shunt_near[p] + _dot(_column(way.gains, p), j),
+            shunt_far[p] - j[p],
+        )
+        losses += (near[p] * flow.near[p].conjugate() + far[p] * flow.far[p].conjugate()).real
+        if squared(flow.near[p]) > squared(flow.i_near):
+            flow.i_near = flow.near[p]
+        if squared(flow.far[p]) > squared(flow.i_far):
+            flow.i_far = flow.far[p]
+    at_near = squared(flow.i_near) * way.per_rating_near**2
+    flow.loading = sqrt(max(at_near, squared(flow.i_far) * way.per_rating_far**2))
+    flow.losses = 0.0 if way.outside else losses / 3
+    return float(flow.losses)
+
+
+@kernel
+def measure_slots(circuit: Circuit, slots: Array, size: int, flows: Array) -> None:
+    """Voltages are to earth, or between phases where there is none. A load that lacks a phase has
+    none at all. `v` and `i` are the balanced equivalent."""
+    for slot in range(1, size):
+        here, lowest, highest, power = slots[slot], inf, 0.0, 0j
+        across = here.floats and here.live & (here.live - 1) != 0
+        for p in range(3):
+            q = (p + 1) % 3 if across else p
+            if here.live >> p & here.live >> q & 1:
+                v2 = squared(here.u[p] - here.u[q]) / 3 if across else squared(here.u[p])
+                lowest, highest = min(lowest, v2), max(highest, v2)
+            power -= here.u[p] * flows[slot - 1].far[p].conjugate()
+        needs = circuit.nodes[here.node].needs
+        if not here.live:
+            lowest = highest = 1.0
+        here.vm, here.highest = sqrt(lowest) if needs & here.live == needs else 0.0, sqrt(highest)
+        here.v, here.i = here.vm / here.scale, scaled(power.conjugate(), here.scale / 3)
+
+
+@kernel
+def solve_phases(circuit: Circuit, tree: Tree, size: int, flows: Array) -> float:
+    if not sweep_phases(circuit, tree.slots, size, MOST_SWEEPS):
+        return nan
+    return measure_tree(circuit, tree.slots, size, flows)

@@ -1,0 +1,134 @@
+"""What the tables say about phases: the rules for those columns, and their balanced equivalent."""
+
+from collections.abc import Iterator, Mapping
+from math import isnan
+
+import numpy as np
+import pandas as pd
+
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.errors import Problem
+from gridheal.simulator.network.schema import MATRICES
+from gridheal.simulator.network.sheet import Table
+
+_SEQUENCE_COLUMNS = (("r_ohm", "r0_ohm"), ("x_ohm", "x0_ohm"), ("b_us", None))
+# The numbers of phases that each kind of winding may have.
+_PHASES_OF = {
+    "wye": (1, 2, 3),
+    "delta": (2, 3),
+    "unearthed": (3,),
+    "open_delta": (3,),
+    "centre_tap": (2,),
+}
+
+
+def is_unbalanced(frames: Mapping[str, pd.DataFrame]) -> bool:
+    """Whether anything is given that a balanced power flow would miss."""
+    windings, loads = frames["transformers"], frames["loads"]
+    special = ("open_delta", "centre_tap")
+    return bool(
+        any((frame["phases"].str.len() < 3).any() for frame in frames.values() if "phases" in frame)
+        or (frames["lines"][list(MATRICES)] != "").any(axis=None)
+        or windings[["hv_connection", "lv_connection"]].isin(special).any(axis=None)
+        or any(len(set(taps.split())) > 1 for taps in windings["lv_taps_percent"])
+        or loads[["v_low_pu", "v_high_pu"]].notna().any(axis=None)
+        or frames["sources"]["behind_impedance"].any()
+    )
+
+
+def numbers_in(cell: str) -> list[float]:
+    return [float(item) for item in cell.split()]
+
+
+def matrix_of(cell: str, size: int) -> Array:
+    """From its lower triangle, or from all of it, row by row."""
+    values = numbers_in(cell)
+    if len(values) == size * size:
+        return np.reshape(values, (size, size))
+    places = iter(values)
+    rows = [[next(places) for _ in range(row + 1)] for row in range(size)]
+    return np.array([[rows[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
+
+
+def units_of(connection: str, phases: str) -> int:
+    """How many single-phase units a side of a bank has."""
+    if connection == "centre_tap" or (connection == "delta" and len(phases) == 2):
+        return 1
+    return 2 if connection == "open_delta" else len(phases)
+
+
+def usual_lv_phases(phases: str, hv_connection: str, lv_connection: str) -> str:
+    if lv_connection == "centre_tap":
+        return "ab"
+    if lv_connection == "open_delta" and len(phases) < 3:
+        return "abc"
+    return (
+        phases[0] if (hv_connection, lv_connection, len(phases)) == ("delta", "wye", 2) else phases
+    )
+
+
+def fill_sequences(lines: Table) -> Iterator[Problem]:
+    """Give a line with matrices the sequence values that they would have if it were transposed."""
+    for matrix, (positive, zero) in zip(MATRICES, _SEQUENCE_COLUMNS, strict=True):
+        for index, cell, phases in lines.readable(matrix, "phases"):
+            if not cell:
+                continue
+            size, count = len(phases), len(cell.split())
+            triangle = size * (size + 1) // 2
+            if count not in (size * size, triangle):
+                message = f"has {count} numbers; the lower triangle for '{phases}' has {triangle}"
+                yield lines.at(index, matrix, message)
+                continue
+            values = matrix_of(cell, size)
+            own = float(values.trace()) / size
+            mutual = float(values.sum() - values.trace()) / max(size * size - size, 1)
+            given = lines.values[positive][index]
+            if count > triangle and not np.allclose(values, values.T):
+                yield lines.at(index, matrix, "is not symmetric")
+            elif matrix != "x_matrix_ohm" and min(own - mutual, own + 2 * mutual * bool(zero)) < 0:
+                yield lines.at(
+                    index, matrix, "its diagonal must be positive, and outweigh the rest"
+                )
+            elif given and abs(given - own + mutual) > 0.01 * abs(own):
+                message = f"is {given:g}, but {matrix} makes it {own - mutual:g}; leave it empty"
+                yield lines.at(index, positive, message)
+            lines.values[positive][index] = own - mutual
+            if zero:
+                lines.values[zero][index] = own + 2 * mutual
+
+
+def phase_problems(tables: Mapping[str, Table]) -> Iterator[Problem]:
+    lines, sources = tables["lines"], tables["sources"]
+    for index, r, x in lines.readable(*MATRICES[:2]):
+        if bool(r) != bool(x):
+            yield lines.at(index, MATRICES[bool(r)], "give both matrices of impedance, or neither")
+    for index, behind, sk_mva in sources.readable("behind_impedance", "sk_mva"):
+        if behind and isnan(sk_mva):
+            yield sources.at(index, "sk_mva", "is needed for behind_impedance")
+    for name in ("loads", "generators", "capacitors"):
+        for index, phases, connection in tables[name].readable("phases", "connection"):
+            if connection == "delta" and len(phases) == 1:
+                yield tables[name].at(index, "phases", "a delta connection needs two or three")
+    for index, low, high in tables["loads"].readable("v_low_pu", "v_high_pu"):
+        if low > high:
+            yield tables["loads"].at(index, "v_low_pu", f"{low:g} exceeds v_high_pu, {high:g}")
+    yield from _bank_problems(tables["transformers"])
+
+
+def _bank_problems(table: Table) -> Iterator[Problem]:
+    columns = ("phases", "lv_phases", "hv_connection", "lv_connection", "lv_taps_percent")
+    for index, phases, lv_phases, hv, lv, taps in table.readable(*columns):
+        if len(phases) == 1 and hv == "delta":  # the default, and one phase can only be to earth
+            hv = table.values["hv_connection"][index] = "wye"
+        lv_phases = lv_phases or usual_lv_phases(phases, hv, lv)
+        units = units_of(hv, phases)
+        for column, connection, its in (("phases", hv, phases), ("lv_phases", lv, lv_phases)):
+            if len(its) not in _PHASES_OF[connection]:
+                yield table.at(index, column, f"a {connection} winding cannot be on '{its}'")
+        if units != units_of(lv, lv_phases):
+            message = (
+                f"{hv} on '{phases}' and {lv} on '{lv_phases}' differ in their number of units"
+            )
+            yield table.at(index, "lv_connection", message)
+        if len(taps.split()) not in (0, 1, units):
+            yield table.at(index, "lv_taps_percent", f"give one tap, or one for each of {units}")
