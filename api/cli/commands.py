@@ -39,8 +39,6 @@ for _command in (
     *(studies.indices, switching.experiment, files.report, files.check),
 ):
     app.command()(_command)
-if hasattr(files, "convert"):
-    app.command()(files.convert)
 app.command("list")(files.list_bundled)
 
 

@@ -1,0 +1,22 @@
+"""A network in any switching state as a pandapower net, to check a plan there."""
+
+from typing import Any
+
+from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike, as_network
+from gridheal.analysis.results.notices import issued
+from gridheal.scenarios.formats.pandapower.writer import build_net
+from gridheal.simulator.errors import refuse
+
+
+def to_pandapower(network: NetworkLike, *, open: Ids | None = None) -> Any:
+    """A pandapower net whose elements have our IDs in `name`.
+
+    `open` lists every open switch, and all the others are closed. None is the normal state.
+    """
+    network, arguments = as_network(network), Arguments()
+    switches = set(network.switches["id"])
+    opened = None if open is None else set(arguments.ids("open", open, "switch", switches))
+    refuse(arguments.problems)
+    net, warnings = build_net(network, opened)
+    issued(warnings)
+    return net

@@ -1,0 +1,1 @@
+"""pandapower nets, read as plain data and written through pandapower."""

@@ -1,0 +1,135 @@
+"""Lines, series impedances and switches."""
+
+from math import hypot, nan, pi
+
+from gridheal.scenarios.formats.pandapower.columns import OF_LINE, REVERSED, SOLID
+from gridheal.scenarios.formats.pandapower.conversion import Conversion, Row
+from gridheal.scenarios.formats.pandapower.tables import Element
+
+_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+
+
+def add_line(conversion: Conversion, line: Element) -> None:
+    buses = conversion.buses
+    ends = {column: conversion.bus(line, column) for column in ("from_bus", "to_bus")}
+    live = [bus for bus in ends.values() if bus in buses]
+    if not live:
+        conversion.in_service(line, *ends)
+        return
+    km, circuits = line.number("length_km"), line.positive("parallel", 1)
+    scale = conversion.rebased(live[0])
+    series, shunt = km / circuits * scale**2, km * circuits / scale**2
+    nf = line.number("c_nf_per_km", 0)
+    row = conversion.add(
+        "lines",
+        line,
+        r_ohm=line.number("r_ohm_per_km") * series,
+        x_ohm=line.number("x_ohm_per_km") * series,
+        b_us=nf and 2e-3 * pi * conversion.net.frequency_hz() * nf * shunt,
+        g_us=line.number("g_us_per_km", 0) * shunt,
+        r0_ohm=line.number("r0_ohm_per_km", nan) * series,
+        x0_ohm=line.number("x0_ohm_per_km", nan) * series,
+        max_i_a=1000 * line.limit("max_i_ka") * line.positive("df", 1) * circuits / scale,
+        length_km=km,
+    )
+    for column, bus in ends.items():
+        if bus in buses:
+            row[column] = buses[bus]["id"]
+            conversion.ends.setdefault(("line", line.index), {})[bus] = row, column
+        else:  # it still draws its charging current from the other end
+            row[column] = conversion.add_inner_bus(
+                f"line_{line.index}_end", buses[live[0]]["vn_kv"]
+            )
+            conversion.out.note("ends at a bus out of service, and is open there", str(line))
+
+
+def add_impedance(conversion: Conversion, element: Element) -> None:
+    if not conversion.in_service(element, "from_bus", "to_bus"):
+        return
+    for there, back in (("rft", "rtf"), ("xft", "xtf"), ("gf", "gt"), ("bf", "bt")):
+        value = element.number(f"{there}_pu", 0)
+        if element.number(f"{back}_pu", value) != value:
+            raise element.error(f"{back}_pu", f"differs from {there}_pu, which is not supported")
+    a, b = (conversion.buses[conversion.bus(element, end)] for end in ("from_bus", "to_bus"))
+    r, x, mva = element.number("rft_pu"), element.number("xft_pu"), element.positive("sn_mva")
+    g_pu, b_pu = 2 * element.number("gf_pu", 0), 2 * element.number("bf_pu", 0)
+    if a["vn_kv"] == b["vn_kv"]:
+        ohm = a["vn_kv"] ** 2 / mva
+        cells = {"r_ohm": r * ohm, "x_ohm": x * ohm}
+        cells |= {"g_us": 1e6 * g_pu / ohm, "b_us": 1e6 * b_pu / ohm}
+        conversion.add("lines", element, from_bus=a["id"], to_bus=b["id"], **cells)
+        return
+    if x < 0 or g_pu or b_pu:
+        raise element.error(None, "between voltage levels, it can have no shunt or negative x")
+    lv, hv = sorted((a, b), key=lambda bus: bus["vn_kv"])
+    cells = {"sn_kva": 1000 * mva, "vk_percent": 100 * hypot(r, x), "vkr_percent": 100 * r}
+    conversion.add("transformers", element, hv_bus=hv["id"], lv_bus=lv["id"], **cells)
+    conversion.out.note("joins voltage levels: taken as a transformer rated sn_mva", str(element))
+
+
+def add_switch(conversion: Conversion, switch: Element, placed: dict[tuple[str, str], Row]) -> None:
+    """`placed` holds the switch that each branch has so far at each of its buses."""
+    kind = switch.text("et")
+    if kind == "b":
+        _add_coupler(conversion, switch)
+        return
+    if kind not in _SWITCHED:
+        raise switch.error("et", f"must be b, l, t or t3, but is '{kind:.40}'")
+    table, index, bus = _SWITCHED[kind], switch.reference("element"), conversion.bus(switch)
+    if not conversion.net.has_row(table, index):
+        raise switch.error("element", f"there is no {table} {index}")
+    if (table, index) not in conversion.ends or bus not in conversion.buses:
+        conversion.out.note("left out with its branch or bus", str(switch))
+        return
+    if bus not in conversion.ends[table, index]:
+        raise switch.error("bus", f"{table} {index} does not end at bus {bus}")
+    if switch.limit("in_ka") > 0:
+        conversion.out.note("the rating in_ka of a switch on a branch is left out", str(switch))
+    branch, column = conversion.ends[table, index][bus]
+    outer = branch[column]
+    if earlier := placed.get((branch["id"], outer)):
+        # An end has one switch, so the earlier one moves out to a link in series with this one.
+        link = f"switch_{earlier['id']}"
+        branch[column] = conversion.add_inner_bus(f"{link}_end", conversion.buses[bus]["vn_kv"])
+        conversion.out.rows["lines"].append(_link(link, outer, branch[column]))
+        earlier["branch"] = link
+    placed[branch["id"], branch[column]] = _add(conversion, switch, branch["id"], branch[column])
+
+
+def _add_coupler(conversion: Conversion, switch: Element) -> None:
+    if not conversion.in_service(switch, "bus", "element"):
+        return
+    a, b = conversion.bus(switch), conversion.bus(switch, "element")
+    if a == b:
+        conversion.out.note("joins a bus to itself, and is left out", str(switch))
+        return
+    ends = [conversion.buses[bus]["id"] for bus in (a, b)]
+    line = _link(f"switch_{switch.index}", *(ends[::-1] if switch.flag(REVERSED) else ends))
+    rx, scale = conversion.net.options.number("switch_rx_ratio", 2), conversion.rebased(a)
+    x_ohm = max(switch.number("z_ohm", 0), 0) * scale**2 / hypot(1, rx)
+    line |= {"r_ohm": rx * x_ohm, "x_ohm": x_ohm, "max_i_a": 1000 * switch.limit("in_ka") / scale}
+    cells = switch.cells
+    line |= {name: cells[name] for name in ("failures_per_year", "repair_h") if name in cells}
+    line |= {k.removeprefix(OF_LINE): str(v) for k, v in cells.items() if k.startswith(OF_LINE)}
+    conversion.out.rows["lines"].append(line)
+    if not (switch.flag(SOLID) and switch.flag("closed", True)):
+        _add(conversion, switch, line["id"], ends[0])
+
+
+def _link(id_: str, a: str, b: str) -> Row:
+    return {"id": id_, "from_bus": a, "to_bus": b, "r_ohm": 0, "x_ohm": 0, "failures_per_year": 0}
+
+
+def _add(conversion: Conversion, switch: Element, branch: str, bus: str) -> Row:
+    breaker = switch.text("type").upper() == "CB"
+    if not {"kind", "control"} <= switch.cells.keys():
+        conversion.out.note("a switch of type CB is taken as a remote breaker, any other as manual")
+    return conversion.add(
+        "switches",
+        switch,
+        branch=branch,
+        bus=bus,
+        closed=switch.flag("closed", True),
+        kind="breaker" if breaker else "switch",
+        control="remote" if breaker else "manual",
+    )
