@@ -112,7 +112,8 @@ def compare(
 ) -> None:
     """Study variants on the same faults: by default, every policy against manual."""
     with reporting_problems(as_json):
-        keys = dict(prepared(vary, overrides, out, force), workers=workers, scheduler=scheduler)
+        keys = prepared(vary, overrides, out, force)
+        keys |= {"workers": workers, "scheduler": scheduler}
         with progress_bar("Variants", 1) as progress:
             result = gridheal.compare(scenarios, years, seed=seed, progress=progress, **keys)
         deliver(result, out and result.save(out, force=force), opening, as_json)
@@ -135,7 +136,8 @@ def batch(
 ) -> None:
     """Run many scenarios, a sweep or every contingency, into one table."""
     with reporting_problems(as_json):
-        keys = dict(prepared(vary, overrides, out, force), workers=workers, scheduler=scheduler)
+        keys = prepared(vary, overrides, out, force)
+        keys |= {"workers": workers, "scheduler": scheduler}
         with progress_bar("Cases", 1) as progress:
             result = gridheal.batch(
                 scenarios, contingencies=contingencies, years=years, progress=progress, **keys
