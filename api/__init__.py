@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from gridheal.analysis.results.batch import BatchResult, batch
     from gridheal.analysis.results.check import check
     from gridheal.analysis.results.compare import ComparisonResult, compare
+    from gridheal.analysis.results.convert import convert
     from gridheal.analysis.results.experiment import ExperimentResult, experiment
     from gridheal.analysis.results.flow import FlowResult, flow
     from gridheal.analysis.results.reconfigure import ReconfigurationResult, reconfigure
@@ -48,6 +49,7 @@ __all__ = [
     "batch",
     "check",
     "compare",
+    "convert",
     "experiment",
     "flow",
     "indices",
@@ -72,6 +74,7 @@ _HOMES = {
     "analysis.results.reliability": ("ReliabilityResult", "reliability"),
     "analysis.results.stored": ("load_result",),
     "agents.control.plugin": ("Console", "Report"),
+    "analysis.results.convert": ("convert",),
     "analysis.results.check": ("check",),
     "analysis.results.to_pandapower": ("to_pandapower",),
     "analysis.results.flow": ("FlowResult", "flow"),

@@ -3,20 +3,18 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from gridheal.scenarios.formats.csv_table import FORMULA
 from gridheal.scenarios.formats.manifest import MANIFEST, read_manifest
 from gridheal.simulator.errors import InputError, Problem
 
 REPORT, SUMMARY, UNFINISHED = "report.html", "summary.json", "unfinished"
-
-# What a spreadsheet would run, and what would look like that once its apostrophe is taken off.
-_FORMULA = r"(?='*[=+\-@\t\r])(?![+-]?\d+(?:\.\d+)?$)"
 
 
 def check_free(folder: Path, force: bool) -> None:
@@ -48,6 +46,12 @@ def save(folder: Path, contents: Mapping[str, bytes | Path], force: bool) -> Non
         if not force and (taken := [name for name in contents if (folder / name).exists()]):
             message = f"already holds {', '.join(taken)}; choose another folder, or use --force"
             raise InputError(Problem(message, str(folder)))
+    replace_files(folder, contents, _owned(folder))
+
+
+def replace_files(folder: Path, contents: Mapping[str, bytes | Path], stale: list[str]) -> None:
+    """Write all the contents and remove the stale files, or else change nothing."""
+    with explained(folder):
         folder.mkdir(parents=True, exist_ok=True)
         staging = Path(tempfile.mkdtemp(prefix=".writing-", dir=folder))
         try:
@@ -59,7 +63,7 @@ def save(folder: Path, contents: Mapping[str, bytes | Path], force: bool) -> Non
         except BaseException:
             shutil.rmtree(staging, ignore_errors=True)
             raise
-        _swap(folder, staging, list(contents))
+        _swap(folder, staging, list(contents), stale)
 
 
 def link_or_copy(source: str, target: str) -> None:
@@ -85,20 +89,24 @@ def text_columns(table: pd.DataFrame) -> list[str]:
     return [str(name) for name, c in table.items() if not pd.api.types.is_numeric_dtype(c)]
 
 
-def as_csv(table: pd.DataFrame) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
-    guarded = {name: _replaced(table[name], f"^{_FORMULA}", "'") for name in text_columns(table)}
-    table = table.assign(**guarded)
-    table.columns = pd.Index(_replaced(table.columns.to_series(), f"^{_FORMULA}", "'"))
+def as_csv(table: pd.DataFrame, numeric: Collection[str] = ()) -> bytes:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front. The `numeric`
+    columns hold numbers that are already written out."""
+    texts = [name for name in text_columns(table) if name not in numeric]
+    guarded = {name: _replaced(table[name], f"^{FORMULA}", "'") for name in texts}
+    table = table.copy()
+    for name, column in guarded.items():  # assign() would fail on a column named self
+        table[name] = column
+    table.columns = pd.Index(_replaced(table.columns.to_series(), f"^{FORMULA}", "'"))
     return table.to_csv(index=False, lineterminator="\r\n").encode()
 
 
 def from_csv(path: Path, texts: list[str]) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    table.columns = pd.Index(_replaced(table.columns.to_series(), f"^'{_FORMULA}", ""))
+    table.columns = pd.Index(_replaced(table.columns.to_series(), f"^'{FORMULA}", ""))
     return pd.DataFrame(
         {
-            name: _replaced(column, f"^'{_FORMULA}", "") if name in texts else _numbers(column)
+            name: _replaced(column, f"^'{FORMULA}", "") if name in texts else _numbers(column)
             for name, column in table.items()
         }
     )
@@ -137,9 +145,9 @@ def _owned(folder: Path) -> list[str]:
     return []
 
 
-def _swap(folder: Path, staging: Path, names: list[str]) -> None:
+def _swap(folder: Path, staging: Path, names: list[str], stale: list[str]) -> None:
     """Move the earlier files out and the new ones in. If any move fails, undo the others."""
-    earlier = [n for n in dict.fromkeys([*_owned(folder), *names]) if (folder / n).exists()]
+    earlier = [n for n in dict.fromkeys([*stale, *names]) if (folder / n).exists()]
     moves = [(folder / name, staging / f"earlier-{name}") for name in earlier]
     moves += [(staging / name, folder / name) for name in names]
     done: list[tuple[Path, Path]] = []

@@ -36,7 +36,7 @@ def _options(
 for _command in (
     *(switching.flow, switching.restore, switching.reconfigure),
     *(studies.run, studies.study, studies.reliability, studies.compare, studies.batch),
-    *(studies.indices, switching.experiment, files.report, files.check),
+    *(studies.indices, switching.experiment, files.report, files.check, files.convert),
 ):
     app.command()(_command)
 app.command("list")(files.list_bundled)

@@ -10,10 +10,12 @@ import gridheal
 from gridheal.cli.delivery import loaded_scenario, show_as
 from gridheal.cli.options import (
     Json,
+    NetworkArgument,
     Open,
     Set,
 )
 from gridheal.cli.terminal import reporting_problems, show
+from gridheal.simulator.errors import Problem
 
 
 def report(
@@ -40,6 +42,25 @@ def check(
     with reporting_problems(as_json):
         summary = gridheal.check(loaded_scenario(source, overrides) if overrides else source)
     show_as("check", summary, as_json)
+
+
+def convert(
+    network: NetworkArgument,
+    target: Annotated[Path | None, typer.Argument(metavar="[OUT]", help="As --out.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FOLDER|FILE.xlsx", help="Where the tables go.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier network.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Write a network as a folder of CSV tables, or as a workbook."""
+    with reporting_problems(as_json):
+        places = [place for place in (target, out) if place]
+        if len(places) != 1:
+            raise gridheal.InputError(Problem("give one folder or .xlsx file", column="--out"))
+        summary = gridheal.convert(network, places[0], force)
+    sizes = ", ".join(f"{rows:,} {table}" for table, rows in summary["tables"].items())
+    show(summary, as_json, lambda console: console.print(f"Wrote {summary['out']}: {sizes}"))
 
 
 def list_bundled(as_json: Json = False) -> None:

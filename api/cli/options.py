@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 NetworkArgument = Annotated[
-    str, typer.Argument(metavar="NETWORK", help="A folder of CSV tables, or a bundled name.")
+    str, typer.Argument(metavar="NETWORK", help="A folder of tables, a file, or a bundled name.")
 ]
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, a bundled name, or results.")

@@ -1,12 +1,18 @@
-"""Reads a network from a folder of CSV tables."""
+"""Reads a network from a folder that has a file for each table."""
 
 from pathlib import Path
 
-from gridheal.scenarios.formats.csv_table import read_csv
+from gridheal.scenarios.formats.table_file import SUFFIXES, read_sheet
 from gridheal.simulator.errors import InputError, Problem, suggestion
 from gridheal.simulator.network.schema import REQUIRED_TABLES, TABLES
 from gridheal.simulator.network.sheet import Sheet
 from gridheal.simulator.network.validation import Validation
+
+
+def table_in(path: Path) -> str | None:
+    """The table that a file of this name holds."""
+    name = path.stem.strip().lower()
+    return name if name in TABLES and path.suffix.lower() in SUFFIXES else None
 
 
 def read_folder(folder: Path) -> Validation:
@@ -19,16 +25,15 @@ def read_folder(folder: Path) -> Validation:
     except OSError as error:
         raise InputError(Problem(f"cannot be read: {error.strerror}", str(folder))) from None
     for path in paths:
-        name = path.stem.strip().lower()
         if path.name.startswith((".", "~")):
             continue
-        if path.suffix.lower() != ".csv" or name not in TABLES:
+        if not (name := table_in(path)):
             strangers.append(path)
         elif name in sheets:
             problems.append(Problem(f"is a second {name} table; remove one", str(path)))
         else:
             try:
-                sheets[name] = read_csv(path, [column.name for column in TABLES[name]])
+                sheets[name] = read_sheet(path, [column.name for column in TABLES[name]])
             except InputError as error:
                 problems += error.problems
                 sheets[name] = None

@@ -18,7 +18,7 @@ _READERS = {
     ".json": "pandapower.reader",
     ".m": "matpower.reader",
     **dict.fromkeys((".xlsx", ".xlsm"), "network_book"),
-    **dict.fromkeys((".csv", ".tsv", ".txt"), "paper_table"),
+    **dict.fromkeys((".csv", ".tsv", ".txt"), "paper_table.reader"),
 }
 
 
@@ -31,14 +31,20 @@ def load_network(source: str | PathLike[str] | Mapping[str, Any]) -> Network:
     return Network._validated(*read_network(source, Path()))
 
 
-def read_network(source: str | PathLike[str], relative_to: Path) -> tuple[str, Validation]:
-    """Its name and its tables. A folder comes before a bundled network, if it holds buses."""
+def locate(source: str | PathLike[str], relative_to: Path) -> Path:
+    """A folder comes before a bundled network, if it holds buses."""
     path = relative_to / Path(source).expanduser()
     bundled = catalogue.network_folder(str(source))
-    if path.is_dir() and (not bundled or any(p.stem.lower() == "buses" for p in path.iterdir())):
+    if not bundled or (path.is_dir() and any(p.stem.lower() == "buses" for p in path.iterdir())):
+        return path
+    return bundled
+
+
+def read_network(source: str | PathLike[str], relative_to: Path) -> tuple[str, Validation]:
+    """Its name and its tables."""
+    path = locate(source, relative_to)
+    if path.is_dir():
         return path.resolve().name, read_folder(path)
-    if bundled:
-        return bundled.name, read_folder(bundled)
     if not path.exists():
         hint = suggestion(str(source), catalogue.networks()) or "; `gridheal list` shows those"
         raise InputError(Problem(f"'{path}' is no file, folder or bundled network{hint}"))

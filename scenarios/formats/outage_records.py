@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridheal.scenarios.formats.csv_table import read_csv
+from gridheal.scenarios.formats.table_file import read_sheet
 from gridheal.scenarios.formats.timestamps import day_comes_first, is_ambiguous, parse_timestamp
-from gridheal.scenarios.formats.workbook import SUFFIXES, read_workbook
 from gridheal.simulator.errors import InputError, Problem, refuse, some
 from gridheal.simulator.network.cells import decimal_mark, parse
 from gridheal.simulator.network.schema import Column
@@ -54,8 +53,7 @@ def read_records(source: str | PathLike[str] | pd.DataFrame, day_first: bool | N
     if isinstance(source, pd.DataFrame):
         sheet = Sheet.from_frame("outages", source)
     else:
-        path = Path(source).expanduser()
-        sheet = (read_workbook if path.suffix.lower() in SUFFIXES else read_csv)(path, _HEADINGS)
+        sheet = read_sheet(Path(source).expanduser(), _HEADINGS)
     reader = _Reader(sheet)
     table = reader.numbers()
     table = table.assign(**reader.times(table, day_first))

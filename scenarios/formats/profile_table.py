@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gridheal.scenarios.formats.csv_table import read_csv
+from gridheal.scenarios.formats.table_file import read_sheet
 from gridheal.scenarios.setup.profiles import HOURS, LARGEST_FACTOR, NOT_A_FACTOR, WRONG_LENGTH
 from gridheal.simulator.errors import Problem, refuse
 from gridheal.simulator.network.cells import decimal_mark, parse
@@ -15,6 +15,7 @@ from gridheal.simulator.network.sheet import column_name
 
 _TIME_COLUMNS = ("", "hour", "hours", "h", "time", "timestamp", "date", "datetime", "hora", "data")
 _HOUR = re.compile(r"^(\d+)$|(?<![\d:])(\d\d?):\d\d(?![\d: ]*[aA][mM])")
+_FACTOR = Column("factor_pu", at_least=0)
 _MOST_PROBLEMS = 20
 
 
@@ -30,7 +31,7 @@ def with_profiles_read(keys: Mapping[str, Any], relative_to: Path) -> dict[str, 
 
 def read_profiles(path: Path) -> dict[str, list[float]]:
     """A column that tells the time is for the reader: the rows are taken in their order."""
-    sheet = read_csv(path, None)
+    sheet = read_sheet(path, None)
     problems = list(sheet.problems)
     profiles: dict[str, list[float]] = {}
     columns = [
@@ -48,7 +49,7 @@ def read_profiles(path: Path) -> dict[str, list[float]]:
         factors: list[float] = []
         for row, texts in zip(sheet.rows, sheet.cells, strict=True):
             try:
-                factors.append(float(parse(texts[position], Column(name, at_least=0), decimal)))
+                factors.append(float(parse(texts[position], _FACTOR, decimal)))
                 if factors[-1] > LARGEST_FACTOR:
                     raise ValueError(NOT_A_FACTOR)
             except ValueError as reason:

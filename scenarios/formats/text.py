@@ -4,6 +4,7 @@ import codecs
 import unicodedata
 from pathlib import Path
 
+from gridheal.scenarios.formats.sizes import LIMITS, check_size
 from gridheal.simulator.errors import InputError, Problem
 
 # UTF-32's mark begins with UTF-16's, so it comes first.
@@ -13,16 +14,24 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        check_size(str(path), path.stat().st_size, "bytes")
+        with path.open("rb") as stream:  # a pipe has no size to check beforehand
+            data = stream.read() if path.is_file() else stream.read(LIMITS["bytes"] + 1)
+    except OSError as error:
+        raise InputError(Problem(f"cannot be read: {error.strerror}", str(path))) from None
+    check_size(str(path), len(data), "bytes")
+    return data
 
 
 def read_text(path: Path) -> tuple[str, list[Problem]]:
     """The text, with plain line ends and composed accents, and a warning if it took a guess."""
-    file = str(path)
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(Problem(f"cannot be read: {error.strerror}", file)) from None
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    file, data = str(path), read_bytes(path)
+    if data.startswith((b"PK\x03\x04", OLD_OFFICE)):
         raise InputError(Problem("is a workbook or an archive, not text; save it as CSV", file))
     warnings = []
     encoding = _encoding(data)

@@ -7,23 +7,35 @@ from collections.abc import Iterable
 from gridheal.simulator.errors import suggestion
 from gridheal.simulator.network.schema import Column
 
-_TRUE = ("true", "t", "yes", "y", "1", "1.0", "closed", "verdadeiro", "sim", "fechada", "fechado")
-_FALSE = ("false", "f", "no", "n", "0", "0.0", "open", "falso", "não", "nao", "aberta", "aberto")
-_FLAGS = dict.fromkeys(_TRUE, True) | dict.fromkeys(_FALSE, False)
+_TRUE = "true t yes y 1 closed on verdadeiro v sim s fechada fechado ligada ligado"
+_FALSE = "false f no n 0 open off falso não nao aberta aberto desligada desligado"
+_FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
+_FLAGS |= {f"{n}{mark}{zeros}": bool(n) for n in (0, 1) for mark in ".," for zeros in ("0", "00")}
 _SPELLINGS = {
     "sectionalizer": "sectionaliser",
     "ungrounded": "unearthed",
     "center_tap": "centre_tap",
     **dict.fromkeys(("star", "y", "estrela"), "wye"),
     **dict.fromkeys(("d", "triângulo"), "delta"),
+    "disjuntor": "breaker",
+    "religador": "recloser",
+    "seccionalizador": "sectionaliser",
+    "chave": "switch",
+    **dict.fromkeys(("fusível", "fusivel"), "fuse"),
+    **dict.fromkeys(("remoto", "remota", "telecomandado", "telecomandada"), "remote"),
 }
 _PHASE_LETTERS = str.maketrans("123", "abc")
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_RATIOS = ("_pu", "_share", "_share_q", "_probability", "_ratio")
 _TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '")
 _SWAP_MARKS = str.maketrans(".,", ",.")
+
+
+class StoredNumber(str):
+    """A workbook's numeric cell. Its point is decimal, whatever the text cells beside it use."""
 
 
 def decimal_mark(numbers: Iterable[str], usual: str, small: bool = False) -> str:
@@ -37,7 +49,7 @@ def decimal_mark(numbers: Iterable[str], usual: str, small: bool = False) -> str
     doubtful = set()
     for text in numbers:
         last = max(text.rfind("."), text.rfind(","))
-        if last < 0:
+        if last < 0 or isinstance(text, StoredNumber):
             continue
         mark = text[last]
         if not small and _EITHER_WAY.fullmatch(text.translate(_TYPOGRAPHY)):
@@ -60,11 +72,12 @@ def parse(text: str, column: Column, decimal: str) -> float | bool | str:
         if column.default is None:
             raise ValueError("a value is required")
         return column.default
+    if isinstance(text, StoredNumber):
+        text, decimal = str(text), "."
     if column.kind in ("number", "count"):
-        return _within_range(_number(text, decimal), text, column)
+        return _quantity(text, column, decimal)
     if column.kind == "numbers":
-        values = (_within_range(_number(item, decimal), item, column) for item in items(text))
-        return " ".join(map(repr, values))
+        return " ".join(repr(_quantity(item, column, decimal)) for item in items(text))
     if column.kind == "flag":
         if text.lower() not in _FLAGS:
             raise ValueError(f"'{text}' is neither true nor false")
@@ -87,6 +100,14 @@ def _phases(text: str) -> str:
     if len(letters) == 1 and text[0].isdigit():
         raise ValueError(f"'{text}' could be a phase or a number of phases; write letters")
     return letters
+
+
+def _quantity(text: str, column: Column, decimal: str) -> float:
+    """4% is 4 in a column of percentages, and 0.04 in one of ratios."""
+    if text.endswith("%") and column.name.endswith(("_percent", *_RATIOS)):
+        value = _number(text[:-1].rstrip(), decimal)
+        return _within_range(value / (100 if column.name.endswith(_RATIOS) else 1), text, column)
+    return _within_range(_number(text, decimal), text, column)
 
 
 def _number(text: str, decimal: str) -> float:

@@ -25,7 +25,7 @@ def hold_voltages(out: Imported, gens: list[tuple[Element, Row]]) -> None:
     network = Network._validated("", out.validation())
     buses = [row["bus"] for _, row in gens]
     wanted = np.array([gen.number("vm_pu") for gen, _ in gens])
-    q_pu = _reactive_power(network, buses, wanted) if len(gens) <= _MOST_GENS else None
+    q_pu = reactive_power(network, buses, wanted) if len(gens) <= _MOST_GENS else None
     if q_pu is None:
         message = (
             f"no reactive power was found at which {some(str(gen) for gen, _ in gens)} hold their "
@@ -39,7 +39,7 @@ def hold_voltages(out: Imported, gens: list[tuple[Element, Row]]) -> None:
             out.note("beyond its reactive limits, as in runpp by default", str(gen))
 
 
-def _reactive_power(network: Network, buses: list[str], wanted: Array) -> Array | None:
+def reactive_power(network: Network, buses: list[str], wanted: Array) -> Array | None:
     """By Newton's method. A unit that is dead, or at a source, gets none."""
     graph = build_graph(network)
     solver, at = Solver(network, graph), graph.nodes_of(buses)

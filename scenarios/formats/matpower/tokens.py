@@ -1,0 +1,54 @@
+"""Splits the MATLAB of a case file into tokens."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+_NUMBER = r"(?:\d+(?:\.(?![*/^]|\.\.)\d*)?|\.\d+)(?:[eE][+-]?\d+)?"
+_TOKEN = re.compile(
+    rf"""(?P<space>\s+)|(?P<comment>[%#].*)|(?P<more>\.\.\..*)|(?P<number>{_NUMBER})
+    |(?P<name>[A-Za-z]\w*(?:\.[A-Za-z]\w*)*)
+    |(?P<text>(?<![\w)\]}}.'])'(?:[^']|'')*+'|"[^"]*")|(?P<sign>\.[*/^]|.)""",
+    re.VERBOSE | re.ASCII,
+)
+_ONLY_NUMBERS = re.compile(r"([-+.\deE \t]++);?[ \t]*(?:%.*)?", re.ASCII)
+
+
+class Token(NamedTuple):
+    kind: str  # number, name, text, row, end, or the sign itself, such as ( or a line's end
+    text: str
+    line: int
+    spaced: bool = False  # whether space comes before it, which in a matrix parts elements
+    numbers: tuple[float, ...] = ()  # of a row
+
+
+def tokens(lines: list[str]) -> Iterator[Token]:
+    """A line of a matrix that holds only numbers is one token, as nearly all the file is those."""
+    commented, brackets, continued = 0, 0, False
+    for number, line in enumerate(lines, 1):
+        mark = line.strip()
+        if commented or mark in ("%{", "#{"):
+            commented += (mark in ("%{", "#{")) - (mark in ("%}", "#}"))
+            continue
+        if brackets and not continued and (row := _row(line)):
+            yield Token("row", "", number, numbers=row)
+            continue
+        spaced, continued = True, False
+        for found in _TOKEN.finditer(line):
+            kind, text = str(found.lastgroup), found[0]
+            if kind in ("number", "name", "text", "sign"):
+                brackets += (text == "[") - (text == "]")
+                yield Token(text if kind == "sign" else kind, text, number, spaced)
+            spaced, continued = kind == "space", kind == "more"
+        if not continued:
+            yield Token("\n", "", number)
+    while True:
+        yield Token("end", "", len(lines))
+
+
+def _row(line: str) -> tuple[float, ...]:
+    found = _ONLY_NUMBERS.fullmatch(line)
+    try:
+        return tuple(map(float, found[1].split())) if found else ()
+    except ValueError:  # such as 1 - 2
+        return ()

@@ -1,0 +1,1 @@
+"""The single table of branches and loads that papers print."""
