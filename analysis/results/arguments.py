@@ -1,10 +1,11 @@
 """Turns the arguments of the public functions into what they mean, or says what is wrong."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from math import inf, isfinite, nan
 from numbers import Integral, Real
 from os import PathLike
+from typing import Any
 
 from gridheal.analysis.results.notices import plain
 from gridheal.scenarios.formats.networks import load_network
@@ -15,7 +16,7 @@ from gridheal.simulator.errors import Problem, suggestion
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.network.model import Network
 
-NetworkLike = Network | str | PathLike[str]
+NetworkLike = Network | str | PathLike[str] | Mapping[str, Any]  # the last is a pandapower net
 ScenarioLike = Scenario | str | PathLike[str]
 Ids = str | int | Iterable[str | int]
 
@@ -25,7 +26,7 @@ def as_network(network: NetworkLike) -> Network:
 
 
 def as_scenario(scenario: ScenarioLike, seed: int | None = None) -> Scenario:
-    if isinstance(scenario, Network):
+    if isinstance(scenario, Network | Mapping):
         scenario = Scenario(scenario)
     loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     return loaded if seed is None else overridden(loaded, {"seed": seed})

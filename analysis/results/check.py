@@ -1,5 +1,6 @@
 """Says whether a network or scenario can be simulated, and what it holds."""
 
+from os import PathLike
 from typing import Any
 
 from gridheal.analysis.reliability.consumers import Consumers
@@ -13,14 +14,13 @@ from gridheal.analysis.results.notices import issued, plain
 from gridheal.scenarios.formats.scenario_file import is_scenario
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.scenarios.setup.simulation import Simulation
-from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.schema import TABLES
 from gridheal.simulator.network.topology import NORMAL
 
 
 def check(source: NetworkLike | ScenarioLike) -> dict[str, Any]:
     """Raises InputError with every problem that would stop a simulation."""
-    if isinstance(source, Scenario) or (not isinstance(source, Network) and is_scenario(source)):
+    if isinstance(source, Scenario) or (isinstance(source, str | PathLike) and is_scenario(source)):
         scenario = as_scenario(source)
     else:
         # A bare network has no policy to be warned about.

@@ -8,15 +8,17 @@ from gridheal.scenarios.formats.pandapower.writer import build_net
 from gridheal.simulator.errors import refuse
 
 
-def to_pandapower(network: NetworkLike, *, open: Ids | None = None) -> Any:
+def to_pandapower(network: NetworkLike, *, open: Ids | None = None, sources_off: Ids = ()) -> Any:
     """A pandapower net whose elements have our IDs in `name`.
 
     `open` lists every open switch, and all the others are closed. None is the normal state.
+    The `sources_off` are out of service.
     """
     network, arguments = as_network(network), Arguments()
     switches = set(network.switches["id"])
     opened = None if open is None else set(arguments.ids("open", open, "switch", switches))
+    off = arguments.ids("sources_off", sources_off, "source", set(network.sources["id"]))
     refuse(arguments.problems)
-    net, warnings = build_net(network, opened)
+    net, warnings = build_net(network, opened, off)
     issued(warnings)
     return net

@@ -32,7 +32,7 @@ class Scenario:
 
     def __init__(
         self,
-        network: Network | str | PathLike[str],
+        network: Network | str | PathLike[str] | Mapping[str, Any],
         name: str | None = None,
         *,
         controller: Callable[[Console], Controller] | None = None,

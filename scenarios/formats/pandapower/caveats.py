@@ -34,8 +34,9 @@ def note_all(conversion: Conversion, known: Collection[str]) -> None:
             if net.rows(table):
                 out.note(f"the {table} table is left out: taps and switches stay as they are")
         elif table not in known and not table.startswith(("res_", "_")) and net.is_at_buses(table):
-            out.note("tables that pandapower's power flow does not know are left out", table)
-    if pooled := pooled_shares(out.rows):
+            out.note("these tables are unknown, and left out", table)
+    loads = [load for load in out.rows["loads"] if load["id"] not in conversion.shunt_losses]
+    if pooled := pooled_shares(out.rows | {"loads": loads}):
         out.note(POOLED_SHARES, *pooled)
     if shifted := _shifted_loops(conversion):
         what = "phase shifts are left out, so the flow is wrong while a loop is closed through"

@@ -3,7 +3,10 @@
 from gridheal.simulator.network.schema import TABLES
 
 OURS = "gridheal_"
-"""`gridheal_x` gives our column x outright, and empty text there means that x is not given."""
+"""`gridheal_x` gives our column x, unless pandapower's own columns do."""
+
+STAND_INS = {"length_km": 1.0, "shift_degree": 0.0}
+"""pandapower needs values for these. While it has these ones, `gridheal_x` has ours."""
 
 OF_LINE = "gridheal_line_"
 """The same, for the line of zero impedance that a bus-bus switch stands for."""
@@ -25,6 +28,9 @@ _CONVERTED = {
 }
 CONVERTED = {table: {*names.split(), "phases", "connection"} for table, names in _CONVERTED.items()}
 """What pandapower's own columns say."""
+
+AT_A_COUPLER = CONVERTED["lines"] - {"length_km", "r0_ohm", "x0_ohm"}
+"""What those of a bus-bus switch say of its line."""
 
 # Other tools put an `id` or a `profile` of their own into a net, so these two need the prefix.
 SAME_NAME = {

@@ -9,7 +9,13 @@ from typing import Any
 import networkx as nx
 
 from gridheal.scenarios.formats.imported import Imported
-from gridheal.scenarios.formats.pandapower.columns import OF_LINE, OURS, SAME_NAME
+from gridheal.scenarios.formats.pandapower.columns import (
+    CONVERTED,
+    OF_LINE,
+    OURS,
+    SAME_NAME,
+    STAND_INS,
+)
 from gridheal.scenarios.formats.pandapower.tables import Element, Net
 from gridheal.simulator.errors import InputError, Problem, refuse
 
@@ -28,6 +34,7 @@ class Conversion:
         self.given_kv: dict[int, float] = {}
         # By table and index, then by the index of a bus: the row and the column of that end.
         self.ends: dict[tuple[str, int], dict[int, tuple[Row, str]]] = {}
+        self.shunt_losses: set[str] = set()  # the IDs of the loads that stand for them
         self.each("bus", self._add_bus)
         refuse(self.problems)
         self._place_buses()
@@ -57,11 +64,11 @@ class Conversion:
         if "name" in given and f"{OURS}id" not in given:
             row["name"] = given["name"]
         row |= cells | {name: given[name] for name in SAME_NAME[table] if name in given}
-        row |= {
-            name.removeprefix(OURS): value
-            for name, value in given.items()
-            if name.startswith(OURS) and not name.startswith(OF_LINE)
-        }
+        for name, value in given.items():
+            if name.startswith(OURS) and not name.startswith(OF_LINE):
+                ours = name.removeprefix(OURS)
+                if ours not in CONVERTED[table] or row.get(ours, nan) == STAND_INS.get(ours):
+                    row[ours] = value
         row["id"] = str(row["id"])
         self.out.rows[table].append(row)
         return row

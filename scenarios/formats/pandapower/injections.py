@@ -93,7 +93,8 @@ def _add_admittance(conversion: Conversion, element: Element, bus: str, kva: com
     row = conversion.add("capacitors", element, bus=bus, q_kvar=-kva.imag)
     if kva.real:
         cells = {"p_kw": kva.real, "z_share": 1, "customers": 0, "priority": 0}
-        conversion.out.add("loads", id=f"{row['id']}_losses", bus=bus, **cells)
+        load = conversion.out.add("loads", id=f"{row['id']}_losses", bus=bus, **cells)
+        conversion.shunt_losses.add(load["id"])
         conversion.out.note("a shunt's real power is a load without customers", str(element))
 
 

@@ -2,11 +2,12 @@
 
 from math import hypot, nan, pi
 
-from gridheal.scenarios.formats.pandapower.columns import OF_LINE, REVERSED, SOLID
+from gridheal.scenarios.formats.pandapower.columns import AT_A_COUPLER, OF_LINE, REVERSED, SOLID
 from gridheal.scenarios.formats.pandapower.conversion import Conversion, Row
 from gridheal.scenarios.formats.pandapower.tables import Element
 
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_KINDS = {"cb": "breaker", "fuse": "fuse"}  # a relay's type is CB_DTOC, CB_IDMT and so on
 
 
 def add_line(conversion: Conversion, line: Element) -> None:
@@ -110,7 +111,8 @@ def _add_coupler(conversion: Conversion, switch: Element) -> None:
     line |= {"r_ohm": rx * x_ohm, "x_ohm": x_ohm, "max_i_a": 1000 * switch.limit("in_ka") / scale}
     cells = switch.cells
     line |= {name: cells[name] for name in ("failures_per_year", "repair_h") if name in cells}
-    line |= {k.removeprefix(OF_LINE): str(v) for k, v in cells.items() if k.startswith(OF_LINE)}
+    carried = {k.removeprefix(OF_LINE): str(v) for k, v in cells.items() if k.startswith(OF_LINE)}
+    line |= {name: text for name, text in carried.items() if name not in AT_A_COUPLER}
     conversion.out.rows["lines"].append(line)
     if not (switch.flag(SOLID) and switch.flag("closed", True)):
         _add(conversion, switch, line["id"], ends[0])
@@ -121,7 +123,7 @@ def _link(id_: str, a: str, b: str) -> Row:
 
 
 def _add(conversion: Conversion, switch: Element, branch: str, bus: str) -> Row:
-    breaker = switch.text("type").upper() == "CB"
+    kind = _KINDS.get(switch.text("type").lower().partition("_")[0], "switch")
     if not {"kind", "control"} <= switch.cells.keys():
         conversion.out.note("a switch of type CB is taken as a remote breaker, any other as manual")
     return conversion.add(
@@ -130,6 +132,6 @@ def _add(conversion: Conversion, switch: Element, branch: str, bus: str) -> Row:
         branch=branch,
         bus=bus,
         closed=switch.flag("closed", True),
-        kind="breaker" if breaker else "switch",
-        control="remote" if breaker else "manual",
+        kind=kind,
+        control="remote" if kind == "breaker" else "manual",
     )

@@ -36,15 +36,18 @@ def merge_parallel(out: Imported) -> None:
             out.note(f"parallel {table} are merged into the first, and fail together", names)
             for bus in sorted(buses):
                 there = [s for row in group for s in switches[row["id"]] if s["bus"] == bus]
-                if len(there) == len(group):  # else no switching parts the group from this bus
+                what, partner = "left out, as a parallel branch has no switch at that end", ""
+                if len(there) == len(group):
                     kept = min(
                         there, key=lambda s: (s["kind"] != "switch", s["control"] != "manual")
                     )
                     kept["branch"] = group[0]["id"]
                     there.remove(kept)
+                    what = "merged too, so in pandapower operate these together"
+                    partner = f" with {kept['id']}"
                 gone.update(map(id, there))
                 for switch in there:
-                    out.note("left out in merging parallel branches", f"switch {switch['id']}")
+                    out.note(what, f"switch {switch['id']}{partner}")
     for table in (*BRANCH_ENDS, "switches"):
         out.rows[table] = [row for row in out.rows[table] if id(row) not in gone]
 

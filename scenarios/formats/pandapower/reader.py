@@ -74,5 +74,5 @@ def _convert(net: Net) -> Validation:
 
 
 def _refuse(element: Element) -> None:
-    message = f"gridheal has no model for a {element.table}; replace it, or take it out of service"
+    message = "gridheal has no model for this element; replace it, or take it out of service"
     raise element.error(None, message)

@@ -39,9 +39,9 @@ class Element:
             if default is None:
                 raise self.error(column, "a value is required")
             return default
-        if isinstance(value, bool) or not isinstance(value, Real) or abs(float(value)) > _UNLIMITED:
+        if type(value) not in (int, float) or abs(value) > _UNLIMITED:
             raise self.error(column, f"must be a finite number, but is {value!r:.40}")
-        return float(value)
+        return float(value) if abs(value) > 1 / _UNLIMITED else 0.0
 
     def positive(self, column: str, default: float | None = None) -> float:
         if (value := self.number(column, default)) <= 0:

@@ -3,6 +3,7 @@
 import re
 from cmath import phase, rect
 from dataclasses import dataclass, replace
+from functools import partial
 from math import asin, degrees, fmod, isnan, nan, radians, sqrt
 from typing import Any
 
@@ -64,7 +65,10 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
     legs = {"hv": hm + lh - ml, "mv": hm + ml - lh, "lv": ml + lh - hm}
     high = _winding(conversion, trafo, "hv")
     star = conversion.add_inner_bus(f"{name}_star", high.bus_kv)
-    iron_side = trafo.text("loss_side") if trafo.text("loss_side") in _SIDES else "hv"
+    iron_side = trafo.text("loss_side") or conversion.net.options.text("trafo3w_losses") or "hv"
+    if iron_side not in _SIDES:
+        conversion.out.note("the iron losses are put in the HV winding", str(trafo))
+        iron_side = "hv"
     conversion.out.note("taken as three transformers that meet at a star point", str(trafo))
     for side, bus in buses.items():
         if bus not in conversion.buses:
@@ -72,17 +76,19 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
         outer, inner = _winding(conversion, trafo, side), _Winding(star, high.bus_kv, high.rated_kv)
         if trafo.flag("tap_at_star_point"):
             outer, inner = replace(outer, turns=1), replace(inner, turns=1 / outer.turns)
-        z = legs[side] / 2 * mva[side]
+        z, end = legs[side] / 2 * mva[side], None
         if z.real < -1e-12:
             conversion.out.note("a negative resistance in the star is taken as 0", str(trafo))
         z = complex(max(z.real, 0), z.imag)
-        if z.imag < 0:  # only a line can have that, so the leg keeps a sliver, and a line the rest
-            ohm = (inner.rated_kv * abs(inner.turns)) ** 2 / mva[side]
-            point = conversion.add_inner_bus(f"{name}_{side}_leg", high.bus_kv)
-            series = {"r_ohm": 0, "x_ohm": 1.01 * z.imag * ohm, "failures_per_year": 0}
-            conversion.out.add("lines", id=point, from_bus=star, to_bus=point, **series)
-            z, inner = complex(z.real, -0.01 * z.imag), replace(inner, bus=point)
+        if z.imag < 0:
+            # Only a line can have that. One on each side keeps the iron in the middle of the T.
+            x = 0.505 * z.imag / mva[side]
+            line, outer = _behind_reactance(conversion, f"{name}_{side}_outer", outer, x)
+            _, inner = _behind_reactance(conversion, f"{name}_{side}_inner", inner, x)
+            z, end = complex(z.real, -0.01 * z.imag), (line, "from_bus")
         y = _magnetising(trafo, mva[side]) if side == iron_side else 0j
+        if y and end and _is_pi(conversion):
+            conversion.out.note("the winding with the iron is a T section, not a pi", str(trafo))
         if side == "hv":
             cells = _cells(conversion, outer, inner, mva[side], z, y, 0)
             row = conversion.add("transformers", trafo, id=f"{name}_hv", **cells)
@@ -91,7 +97,22 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
             cells = _cells(conversion, inner, outer, mva[side], z, y, shift)
             cells |= {"id": f"{name}_{side}", "failures_per_year": 0}
             row = conversion.out.add("transformers", **cells)
-        conversion.ends.setdefault(("trafo3w", trafo.index), {})[bus] = _end(row, outer)
+        conversion.ends.setdefault(("trafo3w", trafo.index), {})[bus] = end or _end(row, outer)
+
+
+def _behind_reactance(
+    conversion: Conversion, id_: str, winding: _Winding, x_pu: float
+) -> tuple[Row, _Winding]:
+    """A line from the winding's bus, per unit of 1 MVA, and the winding moved to its far end."""
+    point = conversion.add_inner_bus(id_, winding.bus_kv)
+    x_ohm = x_pu * (winding.rated_kv * abs(winding.turns)) ** 2
+    cells = {"r_ohm": 0, "x_ohm": x_ohm, "failures_per_year": 0}
+    line = conversion.out.add("lines", id=id_, from_bus=winding.bus, to_bus=point, **cells)
+    return line, replace(winding, bus=point)
+
+
+def _is_pi(conversion: Conversion) -> bool:
+    return conversion.net.options.text("trafo_model") == "pi"
 
 
 def _end(row: Row, winding: _Winding) -> tuple[Row, str]:
@@ -125,9 +146,8 @@ def _winding(conversion: Conversion, trafo: Element, side: str) -> _Winding:
 def _turns(conversion: Conversion, trafo: Element, tap: str) -> complex:
     if tap == "tap" and trafo.flag("tap_dependency_table"):
         return rect(trafo.positive("voltage_ratio"), radians(trafo.number("angle_deg", 0)))
-    if conversion.net.has_column(trafo.table, f"{tap}_changer_type"):
-        kind = trafo.text(f"{tap}_changer_type")
-    else:  # before pandapower 3
+    kind, has = trafo.text(f"{tap}_changer_type"), partial(conversion.net.has_column, trafo.table)
+    if has(f"{tap}_phase_shifter") and not has(f"{tap}_changer_type"):  # before pandapower 3
         kind = "Ideal" if trafo.flag(f"{tap}_phase_shifter") else "Ratio"
     neutral = trafo.number(f"{tap}_neutral", nan)
     steps = trafo.number(f"{tap}_pos", 0 if isnan(neutral) else neutral) - neutral
@@ -172,7 +192,7 @@ def _cells(
     """`z` and `y` are per unit of `mva` and of the tapped voltages."""
     if hv.bus_kv < lv.bus_kv:
         hv, lv, shift_degree = lv, hv, -shift_degree
-    if conversion.net.options.text("trafo_model") != "pi":
+    if not _is_pi(conversion):
         star_to_delta = 1 + z * y / 4  # pandapower's T section, as the pi that equals it
         z, y = z * star_to_delta, y / star_to_delta
     # Our tap is on the HV side and our impedance at the rated LV voltage, so an LV tap moves both.

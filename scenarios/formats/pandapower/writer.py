@@ -12,15 +12,15 @@ import pandas as pd
 
 from gridheal.scenarios.formats.pandapower import columns
 from gridheal.scenarios.formats.pandapower.caveats import POOLED_SHARES, pooled_shares, zip_shares
-from gridheal.scenarios.formats.pandapower.columns import OF_LINE, OURS
+from gridheal.scenarios.formats.pandapower.columns import OF_LINE, OURS, STAND_INS
 from gridheal.simulator.errors import InputError, Problem, extra, refuse, some
 from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.phasing import numbers_in
 from gridheal.simulator.network.schema import TABLES
 
 Row = dict[Any, Any]
 
 _HZ = 50.0  # any frequency will do, as it only turns susceptance into capacitance and back
-_AT_A_COUPLER = columns.CONVERTED["lines"] - {"length_km", "r0_ohm", "x0_ohm"}
 
 
 def write(network: Network, path: Path) -> list[str]:
@@ -34,7 +34,9 @@ def write(network: Network, path: Path) -> list[str]:
     return warnings
 
 
-def build_net(network: Network, opened: Collection[str] | None = None) -> tuple[Any, list[str]]:
+def build_net(
+    network: Network, opened: Collection[str] | None = None, sources_off: Collection[str] = ()
+) -> tuple[Any, list[str]]:
     """The net with just these switches open, or in the normal state; and the warnings."""
     rows: dict[str, list[Row]] = {t: getattr(network, t).to_dict("records") for t in TABLES}
     _refuse_what_has_no_model(network, rows)
@@ -45,6 +47,7 @@ def build_net(network: Network, opened: Collection[str] | None = None) -> tuple[
     net["user_pf_options"] = {"trafo_model": "pi"}
     for table, made in _Tables(rows).made.items():
         net[table] = _filled(net[table], made)
+    net["ext_grid"]["in_service"] = ~net["ext_grid"]["name"].isin(sources_off)
     if rows["curves"]:
         net[columns.CURVES] = network.curves
     pooled = pooled_shares(rows)
@@ -56,8 +59,11 @@ def _pandapower() -> Any:
 
 
 def _refuse_what_has_no_model(network: Network, rows: dict[str, list[Row]]) -> None:
-    if getattr(network, "_unbalanced", False):
-        message = "a three-phase network cannot become a pandapower net, whose lines are balanced"
+    if network._unbalanced:
+        message = (
+            "is solved phase by phase (see docs/phases.md), and pandapower's balanced power flow "
+            "would give other results"
+        )
         raise InputError(Problem(message, network.name))
     refuse(
         Problem(f"pandapower cannot solve a transformer without impedance, as '{row['id']}' is")
@@ -100,9 +106,8 @@ class _Tables:
         self._add("bus", carried, vn_kv=bus["vn_kv"], type="b", geo=geo)
 
     def _source(self, source: Row, carried: Row) -> None:
-        rx, r0x0 = source["rx_ratio"], source["r0x0_ratio"]
-        if isnan(r0x0):
-            r0x0, carried[f"{OURS}r0x0_ratio"] = rx, ""
+        rx = source["rx_ratio"]
+        r0x0 = rx if isnan(source["r0x0_ratio"]) else source["r0x0_ratio"]
         self._add(
             "ext_grid",
             carried,
@@ -121,7 +126,7 @@ class _Tables:
             self._coupler(line)
             return
         if not (km := line["length_km"]) > 0:
-            km, carried[f"{OURS}length_km"] = 1.0, "" if isnan(km) else "0"
+            km, carried[f"{OURS}length_km"] = STAND_INS["length_km"], "" if isnan(km) else "0"
         index = self._add(
             "line",
             carried,
@@ -143,7 +148,7 @@ class _Tables:
         two, with a bus between them."""
         a, b = line["from_bus"], line["to_bus"]
         at = {switch["bus"]: switch for switch in self.switches[line["id"]]}
-        kept = {name: value for name, value in line.items() if name not in _AT_A_COUPLER}
+        kept = {name: value for name, value in line.items() if name not in columns.AT_A_COUPLER}
         halves = [(b, self.buses[a], kept) if b in at else (a, self.buses[b], kept)]
         if len(at) == 2 or line["b_us"] or line["g_us"]:
             name, kv = f"{line['id']}_middle", self.kv[a]
@@ -170,21 +175,17 @@ class _Tables:
             cells[f"{side}_bus"] = self.buses[bus]
             cells[f"vn_{side}_kv"] = self.kv[bus] if isnan(rated) else rated
         if isnan(shift := row["shift_degree"]):
-            shift, carried[f"{OURS}shift_degree"] = 0.0, ""
+            shift, carried[f"{OURS}shift_degree"] = STAND_INS["shift_degree"], ""
+        cells |= _tap("tap", "hv", row["tap_percent"])
+        if lv_taps := numbers_in(row["lv_taps_percent"]):  # all equal, in a balanced network
+            cells |= _tap("tap2", "lv", lv_taps[0])
         index = self._add(
             "trafo",
             carried,
             **cells,
             sn_mva=row["sn_kva"] / 1000,
             shift_degree=shift,
-            tap_side="hv",
-            tap_changer_type="Ratio",
             tap_dependency_table=False,
-            tap_neutral=0.0,
-            tap_min=-1.0,
-            tap_max=1.0,
-            tap_pos=float(np.sign(row["tap_percent"])),
-            tap_step_percent=abs(row["tap_percent"]),
             df=1.0,
             parallel=1,
         )
@@ -221,6 +222,13 @@ class _Tables:
     def _shunt(self, carried: Row, bus: int, kv: float, mva: complex) -> None:
         cells = {"step": 1, "max_step": 1, "step_dependency_table": False}
         self._add("shunt", carried, bus=bus, vn_kv=kv, p_mw=mva.real, q_mvar=mva.imag, **cells)
+
+
+def _tap(changer: str, side: str, percent: float) -> Row:
+    """A tap changer with one step each way."""
+    cells = {"side": side, "changer_type": "Ratio", "neutral": 0.0, "min": -1.0, "max": 1.0}
+    cells |= {"pos": float(np.sign(percent)), "step_percent": abs(percent), "step_degree": 0.0}
+    return {f"{changer}_{name}": value for name, value in cells.items()}
 
 
 def _carried(table: str, row: Row) -> Row:
