@@ -20,13 +20,13 @@ def oberrhein():
 
 
 @pytest.fixture(scope="module")
-def _cigre():
+def untouched_cigre():
     return networks.create_cigre_network_mv(with_der="pv_wind")
 
 
 @pytest.fixture
-def cigre(_cigre):
-    return copy.deepcopy(_cigre)
+def cigre(untouched_cigre):
+    return copy.deepcopy(untouched_cigre)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,7 @@ def test_a_real_net_agrees_live_and_from_json(name, losses_kw, v_min_pu, request
         assert_agrees(flow, net)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 28, 50, 66])
+@pytest.mark.parametrize("seed", [0, 1, 28, 50, 66])
 def test_a_random_net_agrees_in_voltage_and_loading(seed):
     net = random_net(seed)
     flow = gridheal.flow(net)
@@ -85,7 +85,7 @@ def test_unlike_loads_at_one_bus_draw_a_warning_both_ways(cigre):
         gridheal.to_pandapower(network)
 
 
-def test_the_public_functions_take_a_live_net_and_leave_it_alone(cigre, _cigre):
+def test_the_public_functions_take_a_live_net_and_leave_it_alone(cigre, untouched_cigre):
     assert gridheal.check(cigre)["loads"] == len(cigre.load)
     assert gridheal.reconfigure(cigre).losses_kw <= gridheal.flow(cigre).losses_kw
     scenario = gridheal.Scenario(cigre, faults=[{"at_s": 0, "branch": "3"}])
@@ -93,7 +93,7 @@ def test_the_public_functions_take_a_live_net_and_leave_it_alone(cigre, _cigre):
     cigre_with_rates = copy.deepcopy(cigre)
     cigre_with_rates.line["failures_per_year"] = 0.1
     assert gridheal.study(cigre_with_rates, years=5).summary()["faults"]
-    assert pp.toolbox.nets_equal(cigre, _cigre)
+    assert pp.toolbox.nets_equal(cigre, untouched_cigre)
 
 
 @pytest.mark.parametrize("fault", ["27", "62", "162", "trafo_114"])

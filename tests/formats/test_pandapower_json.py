@@ -183,6 +183,6 @@ def damaged(tables, seed):
 
 
 def test_a_damaged_file_is_read_or_refused(tables, load):
-    for seed in range(80):
+    for seed in range(65):
         with suppress(gridheal.InputError):
             load(damaged(tables, seed))

@@ -78,7 +78,8 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
             outer, inner = replace(outer, turns=1), replace(inner, turns=1 / outer.turns)
         z, end = legs[side] / 2 * mva[side], None
         if z.real < -1e-12:
-            conversion.out.note("a negative resistance in the star is taken as 0", str(trafo))
+            what = "a negative resistance in the star is taken as 0, so results differ a little"
+            conversion.out.note(what, str(trafo))
         z = complex(max(z.real, 0), z.imag)
         if z.imag < 0:
             # Only a line can have that. One on each side keeps the iron in the middle of the T.
