@@ -1,6 +1,7 @@
 """Live nets and the way back, against pandapower itself."""
 
 import copy
+from unittest.mock import patch
 
 import pandas as pd
 import pytest
@@ -16,7 +17,9 @@ pytestmark = QUIET
 
 @pytest.fixture(scope="module")
 def oberrhein():
-    return networks.mv_oberrhein()
+    # It ends with a power flow, for which pandapower would spend ten seconds compiling.
+    with patch.dict(networks.mv_oberrhein.__globals__, runpp=lambda *_, **__: None):
+        return networks.mv_oberrhein()
 
 
 @pytest.fixture(scope="module")

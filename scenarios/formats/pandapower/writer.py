@@ -4,7 +4,6 @@ import json
 from collections import defaultdict
 from collections.abc import Collection
 from math import hypot, isnan, pi
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,17 +22,6 @@ Row = dict[Any, Any]
 _HZ = 50.0  # any frequency will do, as it only turns susceptance into capacitance and back
 
 
-def write(network: Network, path: Path) -> list[str]:
-    """Gives the warnings."""
-    net, warnings = build_net(network)
-    text = _pandapower().to_json(net)
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise InputError(Problem(f"cannot be written: {error.strerror}", str(path))) from None
-    return warnings
-
-
 def build_net(
     network: Network, opened: Collection[str] | None = None, sources_off: Collection[str] = ()
 ) -> tuple[Any, list[str]]:
@@ -43,7 +31,8 @@ def build_net(
     if opened is not None:
         for switch in rows["switches"]:
             switch["closed"] = switch["id"] not in opened
-    net = _pandapower().create_empty_network(name=network.name, f_hz=_HZ)
+    pandapower = extra("pandapower", "pandapower", "making a pandapower net")
+    net = pandapower.create_empty_network(name=network.name, f_hz=_HZ)
     net["user_pf_options"] = {"trafo_model": "pi"}
     for table, made in _Tables(rows).made.items():
         net[table] = _filled(net[table], made)
@@ -52,10 +41,6 @@ def build_net(
         net[columns.CURVES] = network.curves
     pooled = pooled_shares(rows)
     return net, [f"{POOLED_SHARES}: {some(pooled)}"] if pooled else []
-
-
-def _pandapower() -> Any:
-    return extra("pandapower", "pandapower", "making a pandapower net")
 
 
 def _refuse_what_has_no_model(network: Network, rows: dict[str, list[Row]]) -> None:
