@@ -15,6 +15,7 @@ from gridheal.simulator.network.sheet import Sheet, column_name
 DELIMITERS = ",;\t|"
 HEADER_WITHIN = 50  # lines, for the titles and notes above it
 _ENDS_IN_A_NUMBER = re.compile(r'(^|[,;\t|])[ "]*[-+]?\d*[.,]?\d+([eE][-+]?\d+)?\s*%?$')
+_TOTAL = re.compile(r"(grand )?totals?( geral)?:?|totais|sum|soma", re.IGNORECASE)
 _EXCEL_HINT = re.compile(r'\A"?sep=."?[^\n]*')
 # What a spreadsheet would run, and what would look like that once its apostrophe is taken off.
 FORMULA = r"(?='*[=+\-@\t\r])(?![+-]?\d+(?:\.\d+)?$)"
@@ -53,7 +54,16 @@ def read_csv(path: Path, expected: Collection[str] | None) -> Sheet:
     if short:
         message = f"{len(short)} row(s) end early; the missing cells are taken as empty"
         sheet.warnings.append(Problem(message, file, short[0]))
+    sheet.warnings.extend(doubt_total(sheet))
     return sheet
+
+
+def doubt_total(sheet: Sheet) -> list[Problem]:
+    """A row of sums would count everything twice, but Total may also be someone's name."""
+    if not sheet.cells or not any(map(_TOTAL.fullmatch, sheet.cells[-1])):
+        return []
+    message = "is read as data like the rest; if it is a row of totals, remove it"
+    return [Problem(message, sheet.file, sheet.rows[-1])]
 
 
 def read_lines(path: Path) -> tuple[list[str], list[Problem]]:

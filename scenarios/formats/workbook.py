@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
-from gridheal.scenarios.formats.csv_table import HEADER_WITHIN, ends_in_a_number
+from gridheal.scenarios.formats.csv_table import HEADER_WITHIN, doubt_total, ends_in_a_number
 from gridheal.scenarios.formats.sizes import check_size
 from gridheal.scenarios.formats.text import OLD_OFFICE, read_bytes
 from gridheal.simulator.errors import InputError, Problem
@@ -44,7 +44,7 @@ class Page:
         if expected:
             scores = [(len({*map(column_name, self.rows[n])} & {*expected}), n) for n in early]
             return max(scores, key=lambda each: each[0], default=(0, 0))
-        above = (a for a, b in pairwise(early) if ends_in_a_number(self.rows[b][-1]))
+        above = (a for a, b in pairwise(early) if any(map(ends_in_a_number, self.rows[b])))
         return next(((1, number) for number in above), (0, 0))
 
     def sheet(self, expected: Collection[str] | None) -> Sheet:
@@ -56,6 +56,7 @@ class Page:
         check_size(self.file, width * len(rows), "cells")
         header, *body = (row + [""] * (width - len(row)) for row in rows.values())
         sheet = Sheet(self.file, header, body, list(rows)[1:], first, warnings=list(self.warnings))
+        sheet.warnings.extend(doubt_total(sheet))
         for row, position, cause in self.flaws:
             if row > first and position < width:
                 used = not expected or column_name(header[position]) in expected
@@ -86,13 +87,22 @@ def read_pages(path: Path) -> list[Page]:
     try:
         with warnings.catch_warnings(), ZipFile(io.BytesIO(data)) as archive:
             warnings.simplefilter("ignore")  # about styles and extensions
-            # zipfile never unpacks more of a member than the size that it declares.
-            check_size(file, sum(m.file_size for m in archive.infolist()), "bytes when unpacked")
+            _check_sizes(file, archive)
             return list(_pages(file, data, archive))
     except InputError:
         raise
     except Exception as error:  # openpyxl meets a damaged file with errors of every kind
         raise InputError(Problem(f"cannot be read as a workbook: {error}", file)) from None
+
+
+def _check_sizes(file: str, archive: ZipFile) -> None:
+    """Before any XML is parsed. zipfile never unpacks more than the size that a member declares."""
+    check_size(file, sum(m.file_size for m in archive.infolist()), "bytes when unpacked")
+    cells = 0
+    for xml in map(archive.read, archive.infolist()):
+        cells += xml.count(b"</c>")
+        check_size(file, xml.count(b"</row>"), "rows")
+        check_size(file, cells, "cells")
 
 
 def _pages(file: str, data: bytes, archive: ZipFile) -> Iterator[Page]:
@@ -107,11 +117,9 @@ def _pages(file: str, data: bytes, archive: ZipFile) -> Iterator[Page]:
     for index, source in enumerate(worksheets(results=True)):
         page = Page(source.title, f"{file} [{source.title}]")
         xml = archive.read(source._worksheet_path)  # read-only mode hides merges and formulas
-        check_size(page.file, xml.count(b"</row>"), "rows")
-        check_size(file, cells + xml.count(b"</c>"), "cells")
         source.reset_dimensions()  # some programs state too few
         for number, row in enumerate(source.iter_rows(), 1):
-            cells += len(row)
+            cells += len(row)  # with the gaps, which take no room in the file
             check_size(page.file, number, "rows")
             check_size(file, cells, "cells")
             texts = ["" if cell.value is None else _text(cell) for cell in row]

@@ -53,6 +53,7 @@ FORMS = {
     "voltage column": CLEAN[9:].replace("\n", ",12.66\n").replace("status,12.66", "status,vn_kv"),
     "ids as floats": CLEAN.replace("\n2,", "\n2.0,"),
     "ones and zeros": states("Closed", 1, 0),
+    "open or closed": states("Open/closed", 1, 0),
     "yes for open": states("Normally open", "no", "yes"),
     "sim e não": states("Fechada", "Sim", "Não"),
     "only ties marked": states("Remarks", "", "tie"),

@@ -81,6 +81,13 @@ def test_a_cell_merged_over_rows_is_not_taken_as_empty(book):
         edited(book, lambda workbook: workbook["Loads"].merge_cells("D2:D3"))
 
 
+def test_a_row_of_totals_is_not_counted_silently(book, tmp_path):
+    network = edited(book, lambda workbook: workbook["Loads"].append(["Total", 3, 11]))
+    assert "row 4: is read as data" in network.warnings[0]
+    (tmp_path / "a.csv").write_text("cause,start_s,end_s,customers\nwind,1,9,5\nTotal,1,9,5\n")
+    assert "row of totals" in read_records(tmp_path / "a.csv", None).warnings[0]
+
+
 def test_a_misnamed_worksheet_is_reported(book):
     network = edited(book, lambda workbook: setattr(workbook["Switches"], "title", "Switchs"))
     assert "not read; did you mean 'switches'" in network.warnings[0]

@@ -9,13 +9,13 @@ _NAMES = {
     "id": "id, n, no, nr, num, numero, number, branch, br, line, section, ramo, linha, trecho, "
     "circuito",
     "from": "from, f, fbus, frombus, sending, send, sen, start, source, de, inicial, inicio, "
-    "origem, envio, saida, i",
+    "da barra, do no, origem, envio, saida, i",
     "to": "to, t, tbus, tobus, receiving, receive, recv, rec, para, final, fim, destino, chegada, "
     "recebimento, j",
     "r": "r, rij, resistance, resistencia",
     "x": "x, xij, reactance, reatancia, reactancia",
-    "p": "p, pl, pd, pj, pload, real, active, ativa, activa",
-    "q": "q, ql, qd, qj, qload, reactive, reativa, reactiva",
+    "p": "p, pl, pd, pj, p to, pload, real, active, ativa, activa",
+    "q": "q, ql, qd, qj, q to, qload, reactive, reativa, reactiva",
     "s": "s, sl, apparent, aparente",
     "pf": "pf, fp, factor, fator, cos phi",
     "capacitor": "qc, capacitor, capacitors, capacitor bank, banco capacitores",
@@ -25,8 +25,9 @@ _NAMES = {
     "max_i_a": "imax, i max, max i, ampacity, rating, max current, ampacidade, corrente maxima",
     "customers": "customers, consumers, clientes, consumidores",
     "closed": "closed, status, state, normal state, initial state, normally closed, in service, "
+    "is closed, open closed, closed open, aberta fechada, aberto fechado, "
     "estado, situacao, estado inicial, estado normal, fechada, fechado, normalmente fechada",
-    "open": "open, tie, normally open, aberta, aberto, normalmente aberta, interligacao",
+    "open": "open, is open, tie, normally open, aberta, aberto, normalmente aberta, interligacao",
     "switch": "switch, sw, chave",
 }
 _ROLES = {name: role for role, names in _NAMES.items() for name in names.split(", ")}
@@ -36,7 +37,12 @@ _FILLERS = (
 )
 _WHERE = re.compile(r"\b(at|of|na|da|do|no) (the )?(\w+ )?(receiving|to|final|destino)\b.*")
 _SYMBOLS = str.maketrans({"\u03c9": " ohm ", "%": " percent ", "/": " per ", "#": " n ", "º": ""})
-_SPELLINGS = ((r"\bp u\b", "pu"), (r"\bohms\b", "ohm"), (r"\bohm (per )?km\b", "ohm/km"))
+_SPELLINGS = (
+    (r"\bp u\b", "pu"),
+    (r"\bohms\b", "ohm"),
+    (r"\bohm (per )?km\b", "ohm/km"),
+    (r" (per|or|ou) (?=closed|open|fechad|abert)", " "),
+)
 
 # For each role, what its units are multiplied by. Per-unit values are then also put on their base.
 _OHM = {"ohm": 1.0, "ohm/km": 1.0, "pu": 1.0, "percent": 0.01}
