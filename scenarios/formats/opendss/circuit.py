@@ -1,0 +1,134 @@
+"""The solved circuit: its elements, the phase of each node, and the voltage level of each bus."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+from math import sqrt
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from gridheal.scenarios.formats.imported import Imported
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.errors import InputError, Problem
+
+EARTH = ""
+WOUND = ("transformer", "autotrans")
+_SAME_LEVEL = 0.12  # how far a base may lie from the rating; 208 V and 240 V are two levels
+
+
+@dataclass(eq=False)
+class Element:
+    kind: str
+    name: str
+    enabled: bool
+    phases: int = 0
+    buses: list[str] = field(default_factory=list)
+    nodes: list[int] = field(default_factory=list)
+    open: list[list[bool]] = field(default_factory=list)  # by terminal and conductor
+    powers: list[float] = field(default_factory=list)
+    y: list[float] = field(default_factory=list)
+    given: dict[str, Any] = field(default_factory=dict)  # the properties that the script set
+    values: dict[str, Any] = field(default_factory=dict)  # all of them
+
+    def __str__(self) -> str:
+        return f"{self.kind}.{self.name}"
+
+    @property
+    def in_series(self) -> bool:
+        wire = self.kind in ("line", "reactor", "capacitor")
+        return wire and len(set(self.buses)) == 2
+
+    def terminal(self, number: int) -> list[int]:
+        size = len(self.nodes) // len(self.buses)
+        return self.nodes[number * size : (number + 1) * size]
+
+    def is_open(self, terminal: int) -> bool:
+        return all(self.open[terminal][: self.phases])
+
+    @property
+    def conducts(self) -> bool:
+        return self.enabled and not any(map(self.is_open, range(len(self.buses))))
+
+    def admittance(self) -> Array:
+        return np.array(self.y).view(complex).reshape(len(self.nodes), -1)
+
+    def line_kv(self, winding: int) -> float:
+        """The line-to-line voltage of the level for which a winding is rated."""
+        kv, ends = float(self.values["kVs"][winding]), self.terminal(winding)
+        return kv if self.phases > 1 or all(0 < node < 4 for node in ends) else kv * sqrt(3)
+
+
+class Circuit:
+    def __init__(self, file: str, solved: dict[str, Any]) -> None:
+        self.solved, self.out = solved, Imported(file)
+        for what, names in solved["notes"].items():
+            self.out.note(what, *names)
+        self.elements = [Element(**element) for element in solved["elements"]]
+        self.wires = [e for e in self.elements if e.in_series and e.nodes]
+        self.sources = self.of("vsource")
+        if not self.sources:
+            raise InputError(Problem("has no source that is enabled", file))
+        self._letters: dict[tuple[str, int], str] = {}
+        self.kv: dict[str, float] = {}
+        self.split: set[str] = set()  # the buses of centre-tapped secondaries
+        self._trace()
+
+    def of(self, *kinds: str) -> list[Element]:
+        return [e for e in self.elements if e.kind in kinds and e.enabled]
+
+    def error(self, element: Element, message: str) -> InputError:
+        return InputError(Problem(message, f"{self.out.file} [{element}]"))
+
+    def letter(self, bus: str, node: int) -> str:
+        """The phase that a node carries. Neutrals count as earthed."""
+        return self._letters.get((bus, node), "abc"[node - 1] if 0 < node < 4 else EARTH)
+
+    def letters(self, element: Element, terminal: int = 0) -> list[str]:
+        return [self.letter(element.buses[terminal], node) for node in element.terminal(terminal)]
+
+    def _trace(self) -> None:
+        """A node's number is only a label: it has the phase of the conductor that feeds it."""
+        conductors: nx.Graph[tuple[str, int]] = nx.Graph()
+        levels: nx.Graph[str] = nx.Graph()
+        levels.add_nodes_from(bus for e in self.elements if e.nodes for bus in e.buses)
+        for wire in self.wires:
+            a, b = wire.buses
+            levels.add_edge(a, b)
+            pairs = zip(wire.terminal(0), wire.terminal(1), strict=True)
+            if wire.conducts:
+                conductors.add_edges_from(((a, p), (b, q)) for p, q in pairs if p and q)
+        windings: dict[str, list[Element]] = defaultdict(list)
+        for unit in self.of(*WOUND):
+            for bus in unit.buses:
+                windings[bus].append(unit)
+
+        fed = deque((source, 0, float(source.values["BasekV"])) for source in self.sources)
+        while fed:
+            element, terminal, rated = fed.popleft()
+            bus = element.buses[terminal]
+            for node in element.terminal(terminal):
+                if (bus, node) in conductors and (bus, node) not in self._letters:
+                    joined = nx.node_connected_component(conductors, (bus, node))
+                    self._letters |= dict.fromkeys(joined, self.letter(bus, node))
+            if bus in self.kv:
+                continue
+            base = sqrt(3) * self.solved["base_kv"].get(bus, 0)
+            kv = float(f"{base if abs(base - rated) <= _SAME_LEVEL * rated else rated:.10g}")
+            level = sorted(nx.node_connected_component(levels, bus))
+            self.kv |= dict.fromkeys(level, kv)
+            if element.kind in WOUND and element.phases == 1 and element.buses.count(bus) == 2:
+                self.split.update(level)
+            for unit in dict.fromkeys(unit for near in level for unit in windings[near]):
+                far = [n for n, end in enumerate(unit.buses) if end not in self.kv]
+                fed += ((unit, n, unit.line_kv(n)) for n in far)
+        # What no source can reach is kept, and dark, so that its loads are not lost.
+        lowest = min(self.kv.values())
+        for bus in levels:
+            if bus not in self.kv:
+                ratings = [u.line_kv(u.buses.index(bus)) for u in windings[bus]]
+                if ratings or not any(
+                    windings[b] for b in nx.node_connected_component(levels, bus)
+                ):
+                    level = sorted(nx.node_connected_component(levels, bus))
+                    self.kv |= dict.fromkeys(level, ratings[0] if ratings else lowest)

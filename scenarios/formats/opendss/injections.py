@@ -1,0 +1,137 @@
+"""Sources, loads, generators and shunts."""
+
+from math import nan, sqrt
+
+import numpy as np
+
+from gridheal.scenarios.formats.opendss.circuit import EARTH, Circuit, Element
+from gridheal.scenarios.formats.opendss.wires import Row
+from gridheal.simulator.flow.windings import POSITIVE
+
+Shares = tuple[float, float, float]  # of constant impedance, current and power
+
+# The exponents of the voltage in P and in Q, for each of OpenDSS's load models.
+_EXPONENTS = {1: (0, 0), 2: (2, 2), 3: (0, 2), 5: (1, 1), 6: (0, 0), 7: (0, 2)}
+_CVR, _ZIP = 4, 8
+_STEEPEST_RX = 1e6
+
+
+def add_source(circuit: Circuit, source: Element) -> None:
+    values, (bus, behind) = source.values, source.buses
+    if source.phases != 3 or (behind != bus and any(source.terminal(1))):
+        raise circuit.error(source, "a source must have three phases, and stand on earth")
+    kv, z1, z0 = circuit.kv[bus], complex(*values["Z1"]), complex(*values["Z0"])
+    rx, r0x0 = (z.real / max(z.imag, z.real / _STEEPEST_RX) for z in (z1, z0))
+    circuit.out.add(
+        "sources",
+        id=source.name,
+        bus=bus,
+        vm_pu=values["pu"] * values["BasekV"] / kv,
+        sk_mva=kv**2 / abs(z1),
+        rx_ratio=rx,
+        z0_z1_ratio=abs(z0 / z1),
+        r0x0_ratio=r0x0,
+        behind_impedance=True,
+    )
+
+
+def connections(circuit: Circuit, element: Element) -> list[Row]:
+    """The rows among which its power is shared: one, but for an open delta."""
+    letters, count, bus = circuit.letters(element), element.phases, element.buses[0]
+    if count > 1 and element.given.get("Conn") == "delta":
+        legs = [{a, letters[(n + 1) % len(letters)]} for n, a in enumerate(letters[:count])]
+    else:
+        legs = [{letter, [*letters, EARTH][count]} for letter in letters[:count]]
+    pairs = ["".join(sorted(leg)) for leg in legs]
+    phases = "".join(sorted(set("".join(pairs))))
+    if not all(pairs):
+        raise circuit.error(element, "it is connected between neutral and earth")
+    # Across both legs of a secondary, it loads each of them alike.
+    if all(len(pair) == 1 for pair in pairs) or bus in circuit.split:
+        return [{"bus": bus, "phases": phases, "connection": "wye"}]
+    kinds = [phases] if len(set(pairs)) == 3 else pairs
+    return [{"bus": bus, "phases": p, "connection": "delta" if p[1:] else "wye"} for p in kinds]
+
+
+def add_load(circuit: Circuit, load: Element) -> None:
+    values, rows = load.values, connections(circuit, load)
+    factor = circuit.solved["load_factor"] if values["Status"].lower() == "variable" else 1.0
+    if any(values[shape] for shape in ("Yearly", "Daily", "Duty")):
+        circuit.out.note("load shapes are left out; give profiles in the scenario", load.name)
+    for number, row in enumerate(rows):
+        across_legs = load.phases == 1 and len(row["phases"]) == 2 and row["connection"] == "wye"
+        to_earth = load.phases == 1 and len(row["phases"]) == 1
+        rated = values["kV"] * (sqrt(3) / 2 if across_legs else sqrt(3) if to_earth else 1)
+        level = circuit.kv[row["bus"]] / rated  # the bus's nominal voltage, in the load's pu
+        if abs(level - 1) > 0.2:
+            circuit.out.note("the kV of these loads is far from that of their bus", load.name)
+        for column, power, suffix, shares in zip(
+            ("p_kw", "q_kvar"),
+            (values["kW"], values["kvar"]),
+            ("", "_q"),
+            _shares(circuit, load),
+            strict=True,
+        ):
+            z, i, p = shares[0] * level**2, shares[1] * level, shares[2]
+            row[column] = power * factor * (z + i + p) / len(rows)
+            row[f"z_share{suffix}"], row[f"i_share{suffix}"] = z / (z + i + p), i / (z + i + p)
+        if (row["z_share"], row["i_share"]) == (row["z_share_q"], row["i_share_q"]):
+            row["z_share_q"] = row["i_share_q"] = nan
+        low, high = values["VMinpu"], values["VMaxpu"]
+        circuit.out.add(
+            "loads",
+            id=f"{load.name}.{row['phases']}" if number else load.name,
+            customers=0 if number else load.given.get("NumCust"),
+            v_low_pu=low / level if low > 0 else nan,
+            v_high_pu=high / level,
+            **row,
+        )
+
+
+def _shares(circuit: Circuit, load: Element) -> list[Shares]:
+    """Those of P and of Q. A model that has none is matched in its slope at 1 pu."""
+    values = load.values
+    exponents = _EXPONENTS.get(values["Model"], (values["CVRWatts"], values["CVRVars"]))
+    if values["Model"] == _ZIP:
+        given = [(z, i, p) for z, i, p in (values["ZIPV"][:3], values["ZIPV"][3:6])]
+        if all(min(shares) >= 0 and sum(shares) > 0 for shares in given):
+            return given
+        exponents = (2 * given[0][0] + given[0][1], 2 * given[1][0] + given[1][1])
+    if values["Model"] == _ZIP or not set(exponents) <= {0, 1, 2}:
+        circuit.out.note("the voltage dependence of these loads is approximated", load.name)
+    slopes = (min(max(exponent, 0), 2) for exponent in exponents)
+    return [(max(k - 1, 0), 1 - abs(k - 1), max(1 - k, 0)) for k in slopes]
+
+
+def add_as_solved(circuit: Circuit, element: Element) -> None:
+    """Anything else that gives or takes power does so at a constant rate."""
+    kva, rows = complex(np.array(element.powers).view(complex).sum()), connections(circuit, element)
+    circuit.out.note("these keep the power at which OpenDSS solved them", str(element))
+    for number, row in enumerate(rows):
+        drawn, id_ = kva / len(rows), f"{element}.{row['phases']}" if number else str(element)
+        p_kw, q_kvar = round(drawn.real, 6), round(drawn.imag, 6)
+        if p_kw > 0:
+            circuit.out.add("loads", id=id_, p_kw=p_kw, q_kvar=q_kvar, customers=0, **row)
+        else:
+            circuit.out.add("generators", id=id_, p_kw=0 - p_kw, q_kvar=0 - q_kvar, **row)
+
+
+def add_shunt(circuit: Circuit, element: Element) -> None:
+    """A capacitor or reactor, by what it draws at nominal voltage."""
+    letters = [letter for n in range(len(element.buses)) for letter in circuit.letters(element, n)]
+    if not any(letters):
+        return circuit.out.note("these neutrals are taken as solidly earthed", str(element))
+    bus = element.buses[0]
+    phasors = dict(zip("abc", (1, -1, 0) if bus in circuit.split else POSITIVE, strict=True))
+    kv = np.array([phasors.get(letter, 0) for letter in letters]) * circuit.kv[bus] / sqrt(3)
+    kva = 1000 * kv @ (element.admittance() @ kv).conj()
+    if abs(kva) < 1e-3:
+        return circuit.out.note("these are switched off, and left out", str(element))
+    phases = "".join(sorted(set("".join(letters))))
+    # A star point that floats draws as a delta does.
+    delta = len(phases) > 1 and bus not in circuit.split and all(element.nodes)
+    row = {"bus": bus, "phases": phases, "connection": "delta" if delta else "wye"}
+    id_ = element.name if element.kind == "capacitor" else str(element)
+    circuit.out.add("capacitors", id=id_, q_kvar=round(-kva.imag, 6), **row)
+    if kva.real > 1e-4 * abs(kva):
+        circuit.out.add("loads", id=str(element), p_kw=kva.real, z_share=1, customers=0, **row)

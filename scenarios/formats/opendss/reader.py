@@ -1,0 +1,153 @@
+"""Turns the circuit that OpenDSS solved into tables, and checks their power flow against its own."""
+
+from math import sqrt
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from gridheal.scenarios.formats.opendss.banks import Unit, bank_of, grouped
+from gridheal.scenarios.formats.opendss.circuit import WOUND, Circuit
+from gridheal.scenarios.formats.opendss.devices import add_switches
+from gridheal.scenarios.formats.opendss.engine import solved
+from gridheal.scenarios.formats.opendss.injections import (
+    add_as_solved,
+    add_load,
+    add_shunt,
+    add_source,
+)
+from gridheal.scenarios.formats.opendss.wires import Row, add_wires
+from gridheal.simulator.errors import InputError, Problem
+from gridheal.simulator.flow.solver import Solver
+from gridheal.simulator.network.graph import build_graph
+from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.validation import Validation
+
+_AT_A_BUS = {"load": add_load, "capacitor": add_shunt, "reactor": add_shunt}
+_AT_A_BUS |= dict.fromkeys(("generator", "pvsystem", "storage", "indmach012"), add_as_solved)
+_AGREEING_PU = 0.002
+
+
+def read(path: Path) -> Validation:
+    return tables_of(solved(path), str(path))
+
+
+def tables_of(solution: dict[str, Any], file: str) -> Validation:
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            circuit = Circuit(file, solution)
+            _convert(circuit)
+    except (ArithmeticError, TypeError):  # the engine gives null for what is not a number
+        raise InputError(
+            Problem("a voltage, rating or impedance is zero or no number", file)
+        ) from None
+    validation = circuit.out.validation()
+    if not validation.problems and (doubt := _disagreement(circuit, validation)):
+        validation.notes.insert(0, str(Problem(doubt, file)))
+    return validation
+
+
+def _convert(circuit: Circuit) -> None:
+    out, groups = circuit.out, grouped(circuit)
+    banks = {buses: bank_of(circuit, units) for buses, units in groups.items()}
+    lumped = _lumped(circuit, groups, [buses for buses, bank in banks.items() if not bank])
+    jumpers = {
+        frozenset(buses)
+        for buses, bank in banks.items()
+        if bank and bank["hv_connection"] == bank["lv_connection"] == "open_delta"
+    }
+    wires = [w for w in circuit.wires if w.buses[0] not in lumped]
+    branches = add_wires(
+        circuit, [w for w in wires if w.phases > 1 or frozenset(w.buses) not in jumpers]
+    )
+    taken = {row["id"] for row in branches.values()}
+    for (hv, lv), bank in banks.items():
+        if bank and lv not in lumped:
+            elements = list(dict.fromkeys(unit.element for unit in groups[hv, lv]))
+            first = elements[0]
+            name = (
+                str(first.given.get("Bank") or first.name).lower() if elements[1:] else first.name
+            )
+            taken.add(id_ := next(n for n in (name, str(first), f"{first}.{lv}") if n not in taken))
+            row = out.add("transformers", id=id_, hv_bus=hv, lv_bus=lv, **bank)
+            branches = dict.fromkeys(elements, row) | branches
+            if elements[1:]:
+                out.note("transformers between the same buses are merged into a bank", id_)
+    add_switches(circuit, branches)
+
+    for element in circuit.elements:
+        if not element.buses or element.in_series or (element.kind in WOUND and element.enabled):
+            continue
+        if not element.conducts or element.kind == "line":
+            out.note("these are disabled, open or short-circuited, and left out", str(element))
+        elif element.kind == "vsource":
+            add_source(circuit, element)
+        elif element.kind in _AT_A_BUS:
+            _AT_A_BUS[element.kind](circuit, element)
+        else:
+            raise circuit.error(element, "gridheal has no model for it; disable it")
+    for table in ("loads", "generators", "capacitors"):
+        for row in out.rows[table]:
+            row |= lumped.get(row["bus"], {})
+    for bus, kv in circuit.kv.items():
+        if bus not in lumped:
+            x, y = circuit.solved["places"].get(bus, (None, None))
+            out.add("buses", id=bus, vn_kv=kv, x=x, y=y)
+    if circuit.of("regcontrol", "capcontrol"):
+        out.note("taps and capacitors stay as OpenDSS solved them")
+
+
+def _lumped(
+    circuit: Circuit, groups: dict[tuple[str, str], list[Unit]], odd: list[tuple[str, str]]
+) -> dict[str, Row]:
+    """For each bus behind a bank that the tables cannot hold: where its loads go instead."""
+    graph: nx.Graph[str] = nx.Graph([(a, b) for a, b in (wire.buses for wire in circuit.wires)])
+    graph.add_edges_from(groups)
+    lumped: dict[str, Row] = {}
+    for hv, lv in odd:
+        graph.remove_edge(hv, lv)
+        beyond, units = nx.node_connected_component(graph, lv), groups[hv, lv]
+        phases = "".join(sorted({p for unit in units for p in "".join(unit.ends[0])}))
+        if not phases or hv in beyond or any(s.buses[0] in beyond for s in circuit.sources):
+            raise circuit.error(
+                units[0].element, "gridheal has no model for a bank wired like this"
+            )
+        connection = "delta" if phases[1:] and all(all(u.ends[0]) for u in units) else "wye"
+        place = lumped.get(hv) or {"bus": hv, "phases": phases, "connection": connection}
+        lumped |= dict.fromkeys(
+            [*beyond, *(b for b, p in lumped.items() if p["bus"] in beyond)], place
+        )
+        what = "what these banks feed is lumped at their primary, without the losses on the way"
+        circuit.out.note(what, units[0].element.name)
+    return lumped
+
+
+def _disagreement(circuit: Circuit, validation: Validation) -> str:
+    """Whatever was approximated, and whatever was missed, shows in the voltages."""
+    if not circuit.solved["converged"]:
+        return "OpenDSS does not converge on it, so its taps are doubtful and nothing was checked"
+    network = Network._validated("", validation)
+    graph = build_graph(network)
+    solver = Solver(network, graph)
+    solution = solver.solve(graph.normally_closed, solver.heads)
+    if not solution.converged or solution.phases is None:
+        return "OpenDSS solves it, but gridheal does not"
+    ours = dict(zip(solution.nodes.tolist(), solution.phases, strict=True))
+    worst = (0.0, "")
+    for bus, node in graph.buses.items():
+        theirs, u = np.zeros((2, 3), complex)
+        for number, *volts in circuit.solved["volts"].get(bus, ()):
+            if letter := circuit.letter(bus, number):
+                theirs["abc".index(letter)] = complex(*volts) * sqrt(3) / 1000 / circuit.kv[bus]
+        if node in ours:
+            live = ours[node]["live"] >> np.arange(3) & 1
+            u, theirs = ours[node]["u"] * live, theirs * live
+            if ours[node]["floats"]:
+                u, theirs = (
+                    (v - np.roll(v, 1)) * live * np.roll(live, 1) / sqrt(3) for v in (u, theirs)
+                )
+        worst = max(worst, (float(abs(abs(u) - abs(theirs)).max()), bus))
+    if worst[0] <= _AGREEING_PU:
+        return ""
+    return f"voltages differ from those of OpenDSS by up to {worst[0]:.4f} pu, at bus '{worst[1]}'"
