@@ -12,6 +12,7 @@ from gridheal.analysis.results.arguments import (
 )
 from gridheal.analysis.results.notices import issued, plain
 from gridheal.scenarios.formats.scenario_file import is_scenario
+from gridheal.scenarios.setup.doubts import lacks
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.network.schema import TABLES
@@ -42,6 +43,7 @@ def check(source: NetworkLike | ScenarioLike) -> dict[str, Any]:
             for table, known in TABLES.items()
             for column in getattr(network, table).columns[len(known) :]
         ],
+        "lacks": list(lacks(simulation.settings, model)),
         "assumptions": simulation.assumptions,
         "warnings": issued(simulation.warnings()),
     }

@@ -202,7 +202,12 @@ def check(summary: Summary, out: Console) -> None:
     if summary["unused_columns"]:
         out.print(f"Kept, but not used: {', '.join(summary['unused_columns'])}")
     _assumptions(summary, out)
-    out.print(f"{summary['network']} is ready to simulate.")
+    if summary["lacks"]:
+        out.print(f"{summary['network']} can be simulated, but a reliability study would lack:")
+        for lack in summary["lacks"]:
+            out.print(f"  {lack}")
+    else:
+        out.print(f"{summary['network']} is ready to simulate.")
 
 
 def bundled(summary: Summary, out: Console) -> None:

@@ -12,6 +12,7 @@ from gridheal.scenarios.bundled import catalogue
 from gridheal.scenarios.formats.manifest import MANIFEST, stored_scenario
 from gridheal.scenarios.formats.networks import read_network
 from gridheal.scenarios.formats.profile_table import with_profiles_read
+from gridheal.scenarios.formats.side_tables import with_side_tables
 from gridheal.scenarios.formats.text import read_text
 from gridheal.scenarios.setup.checking import Key, check_settings, key_name
 from gridheal.scenarios.setup.scenario import Scenario
@@ -19,6 +20,7 @@ from gridheal.simulator.errors import InputError, Problem, refuse, suggestion
 from gridheal.simulator.network.model import Network
 
 _TEXT_KEYS = ("network", "branch", "bus", "switch", "area")
+_ARGUMENTS = {"name", "controller", "self"}  # Scenario takes them, but they are no keys
 _VALUE = re.compile(r'(?:\[[^\]]*\]|\{[^}]*\}|"[^"]*"|[^,])+')
 _TABLE = re.compile(r"\s*(\[\[?)\s*([\w.-]+)\s*\]")
 _KEY = re.compile(r"""\s*["']?([\w.-]+)["']?\s*=""")
@@ -62,13 +64,28 @@ def load_scenario(
     except InputError as error:
         problems += error.problems
         del values["load"]["profiles"]
-    _, complaints = check_settings(values, validation.ids if validation else lambda _: None)
-    problems += [at(key, message) for key, message in complaints]
+    network, tables = None, values.pop("tables", {})
+    if validation and not validation.problems:
+        try:
+            home = Path() if any(key.startswith("tables") for key in overrides) else path.parent
+            network = with_side_tables(Network._validated(network_name, validation), tables, home)
+            if not problems and not values.keys() & _ARGUMENTS:
+                return Scenario(network, path.stem, **values)
+        except InputError as error:
+            problems += [
+                at(_key_of(p.column), p.message) if p.column and not p.file else p
+                for p in error.problems
+            ]
+            if network:
+                raise InputError(*sorted(problems, key=lambda p: p.row or 0)) from None
+    known = validation.ids if validation and not tables else lambda _: None
+    problems += [at(key, message) for key, message in check_settings(values, known)[1]]
     problems.sort(key=lambda problem: problem.row or 0)
-    if validation is None:
-        raise InputError(*problems)
-    refuse(problems + validation.problems)
-    return Scenario(Network._validated(network_name, validation), path.stem, **values)
+    raise InputError(*problems, *(validation.problems if validation else ()))
+
+
+def _key_of(name: str) -> Key:
+    return tuple(int(part) if part.isdecimal() else part for part in name.split("."))
 
 
 def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:

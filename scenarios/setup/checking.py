@@ -112,7 +112,7 @@ def _plainly(error: Mapping[str, Any]) -> str:
 def _unknown(key: Key) -> str:
     *parents, word = [part for part in key if isinstance(part, str)]
     parents = parents[:1]  # a sector's name is not a key
-    known = [("network",), *all_keys(Settings)]
+    known = [("network",), ("tables",), *all_keys(Settings)]
     siblings = [k[-1] for k in known if list(k[:-1]) == parents]
     elsewhere = [k for k in known if k[-1] == word and word not in siblings]
     if elsewhere:

@@ -1,9 +1,11 @@
-"""Settings that are allowed, but will not do what their author may think."""
+"""What a scenario lacks, and settings that will not do what their author may think."""
 
 from collections.abc import Iterator
 
 from gridheal.scenarios.setup.settings import FieldSettings, Settings
 from gridheal.simulator.errors import some
+from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.network.schema import PROTECTIVE_KINDS
 from gridheal.simulator.operation.plant import Plant
 
 _ONLY_FOR = {
@@ -40,3 +42,45 @@ def doubts_about(settings: Settings, plant: Plant) -> Iterator[str]:
                 "earth faults are taken as three-phase wherever r0_ohm, x0_ohm or z0_z1_ratio is "
                 "missing on their path, and earth elements do not see them"
             )
+
+
+def lacks(settings: Settings, model: GridModel) -> Iterator[str]:
+    """The data of a reliability study that neither the network nor `[assume]` gives."""
+    network, assume = model.network, settings.assume
+    lines, switches, windings = network.lines, network.switches, network.transformers
+    by_length = lines["failures_per_km_year"].notna() | (
+        assume.line_failures_per_km_year is not None
+    )
+    rateless = lines["failures_per_year"].isna() & ~(by_length & lines["length_km"].notna())
+    of_lines = "line_failures_per_km_year"
+    if lines["length_km"][rateless].isna().any():
+        of_lines = "line_failures_per_year"
+    for missing, supplied, what, key in (
+        (rateless, assume.line_failures_per_year, "lines have no failure rate", of_lines),
+        (
+            windings["failures_per_year"].isna(),
+            assume.transformer_failures_per_year,
+            "transformers have no failure rate",
+            "transformer_failures_per_year",
+        ),
+        (
+            lines["repair_h"][lines["failures_per_year"] != 0].isna(),
+            assume.repair_h if "repair_h" in assume.model_fields_set else None,
+            "lines have no repair time",
+            "repair_h",
+        ),
+        (
+            network.loads["customers"].isna(),
+            assume.kw_per_customer,
+            "loads have no customers",
+            "kw_per_customer",
+        ),
+    ):
+        if missing.any() and supplied is None:
+            yield f"{missing.sum()} of {len(missing)} {what}: assume.{key}, or a side table"
+    if not switches["kind"].isin(PROTECTIVE_KINDS).any():
+        yield "no breaker, recloser or fuse: assume.feeder_breakers and assume.lateral_fuses"
+    if not (switches["closed"] & ~switches["kind"].isin(PROTECTIVE_KINDS)).any():
+        yield "no switch to isolate a fault: assume.switches, or a side table"
+    if switches["closed"].all():
+        yield "no open tie to restore through: a line with an open switch, in the network"

@@ -13,7 +13,9 @@ from gridheal.agents.reconfiguration.methods import optimise
 from gridheal.agents.reconfiguration.problem import Options
 from gridheal.scenarios.formats.networks import load_network
 from gridheal.scenarios.formats.profile_table import with_profiles_read
+from gridheal.scenarios.formats.side_tables import with_side_tables
 from gridheal.scenarios.setup.checking import check_settings, key_name
+from gridheal.scenarios.setup.equipment import equipped
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.limits import Limits
@@ -40,12 +42,17 @@ class Scenario:
     ) -> None:
         network = network if isinstance(network, Network) else load_network(network)
         self._name, self._controller = name or network.name, controller
-        self._settings = settings_for(network, with_profiles_read(_native(keys), Path()))
-        self._given, self._network = network, _with_switches(network, self._settings)
+        self._given = with_side_tables(network, keys.pop("tables", {}), Path())
+        keys = with_profiles_read(_native(keys), Path())
+        # The rules add switches, which the other keys may name.
+        rules, _ = check_settings({"assume": keys.get("assume", {})}, lambda _: None)
+        network, self._assumed = equipped(self._given, (rules or Settings()).assume)
+        self._settings = settings_for(network, keys)
+        self._network = _with_switches(network, self._settings)
 
     @property
     def network(self) -> Network:
-        """With the changes that `switches` asks for."""
+        """With the changes that `tables`, `assume` and `switches` ask for."""
         return self._network
 
     @property
@@ -74,12 +81,18 @@ def _with_switches(network: Network, settings: Settings) -> Network:
         return network
     switches = network.switches
     if changes.remote is not None:
-        switches["control"] = np.where(switches["id"].isin(changes.remote), "remote", "manual")
+        remote = switches["id"].isin(list(changes.remote))
+        if isinstance(changes.remote, str):
+            chosen = (
+                ~switches["closed"] | (switches["control"] == "remote") | (changes.remote == "all")
+            )
+            remote = chosen & (switches["kind"] != "fuse")
+        switches["control"] = np.where(remote, "remote", "manual")
     if changes.open == "optimised":
         limits = Limits(**settings.limits.model_dump())
         switches["closed"] = optimise(Mesh(network), limits, Options())[0][: len(switches)]
     elif changes.open is not None:
-        switches["closed"] = ~switches["id"].isin(changes.open)
+        switches["closed"] = ~switches["id"].isin(list(changes.open))
     return network.replace(switches=switches)
 
 

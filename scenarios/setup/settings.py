@@ -38,12 +38,17 @@ def _id(value: Any) -> Any:
     return str(value) if type(value) is int else value
 
 
-def _open(value: Any) -> Any:
-    if value is None or value in ("optimised", "optimized"):
-        return value and "optimised"
-    if isinstance(value, list) and all(type(item) in (str, int) for item in value):
-        return [str(item) for item in value]
-    raise ValueError(f"must be a list of switches, or 'optimised', but is {value!r}")
+def _switches_or(*words: str) -> PlainValidator:
+    def checked(value: Any) -> Any:
+        value = "optimised" if value == "optimized" else value
+        if value is None or value in words:
+            return value
+        if isinstance(value, list) and all(type(item) in (str, int) for item in value):
+            return [str(item) for item in value]
+        choices = " or ".join(map(repr, words))
+        raise ValueError(f"must be a list of switches, or {choices}, but is {value!r}")
+
+    return PlainValidator(checked)
 
 
 Id = Annotated[str, BeforeValidator(_id)]
@@ -103,8 +108,8 @@ class CommsSettings(Section):
 
 
 class SwitchSettings(Section):
-    remote: list[Id] | None = None
-    open: Annotated[list[str] | Literal["optimised"] | None, PlainValidator(_open)] = None
+    remote: Annotated[list[str] | str | None, _switches_or("all", "ties")] = None
+    open: Annotated[list[str] | str | None, _switches_or("optimised")] = None
 
 
 class ProtectionSettings(Section):
@@ -139,6 +144,9 @@ class LoadSettings(Section):
 
 
 class Assumed(Section):
+    feeder_breakers: bool = False
+    lateral_fuses: bool = False
+    switches: Literal["every_line", "given"] | None = None
     line_failures_per_year: NotNegative | None = None
     line_failures_per_km_year: NotNegative | None = None
     transformer_failures_per_year: NotNegative | None = None

@@ -56,7 +56,7 @@ class Simulation:
         self.scenario, network = scenario, scenario.network
         keys = scenario.settings
         self.settings = settings = scenario._settings
-        self.assumptions = Notes()
+        self.assumptions = Notes(scenario._assumed)
         demands = demands_of(network, settings, self.assumptions)
         self.model = GridModel(network, Limits(**keys["limits"]), cache_size, demands.following)
         self._at_peak = self.model.under(Demand(demands.shapes.heaviest()))

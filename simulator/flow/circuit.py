@@ -92,7 +92,7 @@ class Draws:
             drawn = self._legs[0][:, :, None] * (self.parts * of_loads).T[:, None, :]
             np.add.at(nodes["legs"], self.load_node, drawn)
             given = self._legs[1] * (self.unit_s * of_units)[:, None]
-            np.subtract.at(nodes["legs"][:, :, 0], self.unit_node, given)
+            np.subtract.at(nodes["steady"], self.unit_node, given)
 
 
 def with_load(circuit: Circuit, node: int, power: complex) -> Array:
@@ -103,7 +103,7 @@ def with_load(circuit: Circuit, node: int, power: complex) -> Array:
         # Between phases where there are three, as that needs no earth.
         legs = 0b111000 if nodes["phases"][node] == 7 else int(nodes["phases"][node])
         on = [leg for leg in range(6) if legs >> leg & 1]
-        nodes["legs"][node, on, 0] += 3 * power / max(len(on), 1)
+        nodes["steady"][node, on] += 3 * power / max(len(on), 1)
         nodes["used"][node] |= legs
     return nodes
 

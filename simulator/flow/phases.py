@@ -21,6 +21,7 @@ LEGS = ("a", "b", "c", "ab", "bc", "ca")
 
 NODE_FIELDS = [
     ("legs", "c16", (6, 3)),  # what each draws at constant power, current and impedance
+    ("steady", "c16", 6),  # and what no band affects, such as generation
     ("bands", "f8", (6, 2)),  # the voltages beyond which its load turns into an impedance
     ("used", "u1"),  # a bit for each leg with anything on it
     ("needs", "u1"),  # a bit for each phase that a load is on

@@ -164,6 +164,7 @@ def draw_currents(circuit: Circuit, slots: Array, size: int) -> None:
             v = here.u[p] if leg < 3 else scaled(here.u[p] - here.u[q], _PER_ROOT_3)
             parts = (node.legs[leg, 0], node.legs[leg, 1], node.legs[leg, 2])
             power = demand(parts, sqrt(squared(v)), node.bands[leg, 0], node.bands[leg, 1])
+            power += node.steady[leg]
             i = scaled(power.conjugate() * v, (1.0 if leg < 3 else _PER_ROOT_3) / squared(v))
             here.j[p] += i
             if leg > 2:

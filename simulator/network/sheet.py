@@ -37,6 +37,7 @@ class Table:
 
     sheet: Sheet
     values: dict[str, list[Any]] = field(default_factory=dict)
+    given: set[str] = field(default_factory=set)  # the columns that the sheet has
 
     def at(self, index: int, column: str, message: str) -> Problem:
         if not (row := self.sheet.rows[index]):

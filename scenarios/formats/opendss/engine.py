@@ -116,6 +116,7 @@ def _element(dss: Any, name: str, script: Script) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
+    sys.modules["pandas"] = None  # type: ignore[assignment]  # optional to the engine, and slow
     try:
         _answer = describe(Path(sys.argv[1]))
     except InputError as _error:

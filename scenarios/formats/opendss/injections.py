@@ -120,13 +120,15 @@ def add_shunt(circuit: Circuit, element: Element) -> None:
     """A capacitor or reactor, by what it draws at nominal voltage."""
     letters = [letter for n in range(len(element.buses)) for letter in circuit.letters(element, n)]
     if not any(letters):
-        return circuit.out.note("these neutrals are taken as solidly earthed", str(element))
+        circuit.out.note("these neutrals are taken as solidly earthed", str(element))
+        return
     bus = element.buses[0]
     phasors = dict(zip("abc", (1, -1, 0) if bus in circuit.split else POSITIVE, strict=True))
     kv = np.array([phasors.get(letter, 0) for letter in letters]) * circuit.kv[bus] / sqrt(3)
     kva = 1000 * kv @ (element.admittance() @ kv).conj()
     if abs(kva) < 1e-3:
-        return circuit.out.note("these are switched off, and left out", str(element))
+        circuit.out.note("these are switched off, and left out", str(element))
+        return
     phases = "".join(sorted(set("".join(letters))))
     # A star point that floats draws as a delta does.
     delta = len(phases) > 1 and bus not in circuit.split and all(element.nodes)

@@ -121,9 +121,8 @@ class Script:
         if first.name:  # as in Line.L1.R1=0.5
             target, _, name = first.name.rpartition(".")
             words = [first._replace(name=name), *words]
-            return self._edit(
-                at, *(("edit", [Word("", target), *words]) if target else ("~", words))
-            )
+            self._edit(at, "edit" if target else "~", [Word("", target)] * bool(target) + words)
+            return
         command = _meant(first.value.lower(), self._commands)
         values = [word.value for word in words] or [""]
         if command in ("new", "edit", "batchedit", "select", "more", "m", "~"):
@@ -224,7 +223,8 @@ class Script:
             try:
                 text = read_text(find(values[0], self._folder, at))[0]
             except ValueError:
-                return self.note("these coordinates could not be read", values[0])
+                self.note("these coordinates could not be read", values[0])
+                return
             rows = ([word.value for word in words_of(line)] for line in text.split("\n"))
         for row in rows:
             with suppress(ValueError):

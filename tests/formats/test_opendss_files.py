@@ -1,0 +1,88 @@
+"""OpenDSS scripts as people keep them, and as they should not be."""
+
+import random
+from pathlib import Path
+
+import pytest
+
+import gridheal
+
+from support.opendss import FEEDER, script
+
+
+def test_a_script_from_windows_reads_as_the_clean_one(tmp_path):
+    home = tmp_path / "Alimentador São João"
+    (home / "Códigos").mkdir(parents=True)
+    first, lines, loads = (
+        "\r\n".join(line for line in FEEDER.splitlines() if word in line)
+        for word in ("circuit", "new line", "load")
+    )
+    (home / "Códigos" / "Linhas.DSS").write_text(f"! tensão\r\n{lines}", "cp1252", newline="")
+    (home / "cargas.dss").write_text(loads.replace("kw=600", "kw=@KW"), "utf-16", newline="")
+    (home / "Shape.csv").write_text("1\n0.5\n")
+    master = f"""Clear
+        /* a comment
+        new line.no bus1=p bus2=q */
+        var @kw=600
+        {first}
+        Redirect "códigos\\linhas.dss"  // in the wrong case
+        Redirect C:\\Users\\someone\\feeder\\CARGAS.dss
+        New Loadshape.day npts=2 mult=(file=shape.CSV)
+        Set VoltageBases=[12.47]
+        calcv"""
+    (home / "Master.DSS").write_text(master, "utf-8-sig")
+    clean = gridheal.flow(script(tmp_path, FEEDER))
+    assert gridheal.flow(home / "Master.DSS").buses.equals(clean.buses)
+
+
+def test_a_script_sets_nothing_off_and_leaves_the_working_directory_alone(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (home := tmp_path / "feeder").mkdir()
+    mark = (tmp_path / "mark").as_posix()
+    more = f"""
+        set editor="touch {mark}" datapath="{home}" demandinterval=true log=y
+        doscmd touch "{mark}"
+        new generator.g bus1=b kv=12.47 kw=1 UserM="{mark}.so" debugt=yes
+        new loadshape.s npts=1 mult=[1] action=dblsave
+        new energymeter.m line.ha 1 save
+        solve mode=yearly number=100000000
+        show voltages
+        exp voltages "{mark}"
+        save circuit dir="{mark}"
+        cd ..
+        quit"""
+    path = script(home, FEEDER + more)
+    warnings = "\n".join(gridheal.load_network("feeder/feeder.dss").warnings)
+    assert sorted(tmp_path.rglob("*")) == [home, path]
+    assert Path.cwd() == tmp_path
+    assert "were not run: doscmd, show, export, save, quit" in warnings
+    assert "were left out: usermodel, debugtrace, action" in warnings
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("redirect nowhere.dss", "row 6: cannot find 'nowhere.dss'"),
+        ("clear\nredirect feeder.dss", "row 7: its files redirect to each other"),
+        ("new line.l bus1=b bus2=c linecode=nope", "row 6: OpenDSS says: .*nope"),
+        ("new load.l bus1=b kwatts=3", "row 6: 'kwatts' is no property of a load"),
+        ("new isource.i bus1=b amps=5", r"\[isource.i\]: gridheal has no model"),
+        ("clear", "makes no circuit"),
+    ],
+)
+def test_a_bad_script_is_refused_with_its_place(line, message, tmp_path):
+    with pytest.raises(gridheal.InputError, match=message):
+        gridheal.load_network(script(tmp_path, FEEDER + line, finish=False))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_damaged_script_loads_or_gets_a_clear_error(seed, tmp_path):
+    chance, words = random.Random(seed), FEEDER.replace("=", "= ").split(" ")
+    for _ in range(2):
+        words[chance.randrange(len(words))] = chance.choice(["0", "-1", "1e300", "x.9", "(", ""])
+    path = script(tmp_path, " ".join(words))
+    try:
+        outcome = "feeder" if len(gridheal.load_network(path).sources) else ""
+    except gridheal.InputError as error:
+        outcome = error.problems[0].file
+    assert "feeder" in outcome
