@@ -116,8 +116,8 @@ def test_the_ieee_feeders_agree_at_every_node(file, kw, lowest, within):
 
 def test_a_bank_that_the_tables_cannot_hold_has_its_loads_lumped(tmp_path):
     odd = """
-        new transformer.t phases=1 windings=3 buses=[b.1 x.1.0 x.0.2] kvs=[7.2 .12 .12] kvas=[50 50 50]
-        ~ xhl=2 xht=2 xlt=1.4
+        new transformer.t phases=1 windings=3 buses=[b.1 x.1.0 x.0.2] kvs=[7.2 .12 .12]
+        ~ kvas=[50 50 50] xhl=2 xht=2 xlt=1.4
         new transformer.u phases=1 buses=[b.2 x.2.3] kvs=[7.2 .24] kvas=[25 25] xhl=2
         new load.p bus1=x conn=delta kv=0.24 kw=30 numcust=4"""
     network = gridheal.load_network(script(tmp_path, FEEDER + odd))

@@ -1,4 +1,4 @@
-"""Turns the circuit that OpenDSS solved into tables, and checks their power flow against its own."""
+"""Turns the circuit that OpenDSS solved into tables, and checks their flow against its own."""
 
 from math import sqrt
 from pathlib import Path

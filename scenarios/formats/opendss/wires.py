@@ -25,7 +25,7 @@ def add_wires(circuit: Circuit, wires: list[Element]) -> dict[Element, Row]:
     for wire in wires:
         if _conductors(circuit, wire):
             groups[frozenset(wire.buses), wire.conducts].append(wire)
-    rows = {}
+    rows: dict[Element, Row] = {}
     for first, *others in groups.values():
         group = [first, *others]
         each = [
