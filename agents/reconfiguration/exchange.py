@@ -16,13 +16,13 @@ import numpy as np
 
 from gridheal.agents.reconfiguration.problem import Task, assess_level
 from gridheal.simulator.compiled import Array, kernel
+from gridheal.simulator.flow.radial import find_currents, sweep_effort
 from gridheal.simulator.flow.sweep import scaled, squared
 from gridheal.simulator.flow.tree import grow
 
 # Of the formula's terms, the share by which the changing voltages are taken to put it wrong.
 _DOUBT = 0.1
 _DOUBT_WITH_PHASES = 2.0  # it knows nothing of their balance
-_SWEEP_EFFORT = 12
 _PER_EXCESS = 1e4
 
 LINK = np.dtype(
@@ -95,9 +95,11 @@ def solve_feeder(task: Task, forest: Forest, head: int, keep: bool) -> float:
                 here.i = 0.0
             _adopt(task, forest, size, level)
         losses, more, size = assess_level(task, forest.closed, heads, level)
-        status.effort += _SWEEP_EFFORT * size
+        status.effort += 2 * sweep_effort(task.circuit) * size
         if isnan(losses):
             losses = _guess_currents(task, size)
+        elif keep:
+            find_currents(task.circuit, task.tree.slots, size)
         mean, excess = mean + task.weights[level] * losses, excess + more
         if keep:
             _adopt(task, forest, size, level)

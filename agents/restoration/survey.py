@@ -9,11 +9,8 @@ from gridheal.agents.restoration.problem import Task
 from gridheal.agents.restoration.workspace import Workspace
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.measures import within
-from gridheal.simulator.flow.radial import solve_radial
+from gridheal.simulator.flow.radial import solve_radial, sweep_effort
 from gridheal.simulator.flow.tree import conducts, grow, is_root
-
-# A sweep costs about as much as this many looks at each of its nodes.
-_SWEEP_EFFORT = 6
 
 
 @kernel
@@ -125,7 +122,7 @@ def solve_part(task: Task, work: Workspace, closed: Array, number: int) -> float
     """As `part_losses`, but never from memory: if it is finite, the tree holds the solution."""
     size, _ = grow_part(task, work, closed, number)
     slots = work.tree.slots[:size]
-    work.status[0].effort += _SWEEP_EFFORT * size
+    work.status[0].effort += sweep_effort(task.circuit) * size
     for bound in work.bounds[:size]:
         bound.rank = 0
     # The bound turns away most bad states, and above all those on which a sweep would diverge.

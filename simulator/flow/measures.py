@@ -1,6 +1,6 @@
 """What a solved tree amounts to: true voltages, currents, loading and losses."""
 
-from math import inf, sqrt
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -72,13 +72,19 @@ def _measure_edge(
 
 
 @kernel
-def lowest_voltage(tree: Tree, size: int, buses: int) -> float:
-    """The lowest voltage among the first `buses` nodes, which are the real ones."""
-    lowest = inf
-    for here in tree.slots[1:size]:
-        if here.node < buses:
-            lowest = min(lowest, here.vm)
-    return lowest
+def measure_magnitudes(circuit: Circuit, slots: Array, size: int, flows: Array) -> float:
+    """Without shunts, the voltages, the loading and the losses of a swept tree need no angles."""
+    losses = 0.0
+    for slot in range(1, size):
+        here, flow = slots[slot], flows[slot - 1]
+        way, i2 = circuit.arcs[here.arc], squared(here.power) / here.v2
+        here.vm = here.highest = sqrt(here.v2) * here.scale
+        flow.arc, flow.losses, flow.loading = here.arc, here.z.real * i2, 0.0
+        if way.per_rating_far > 0:
+            per_rating = max(way.per_rating_near * way.gain, way.per_rating_far)
+            flow.loading = sqrt(i2) / here.scale * per_rating
+        losses += flow.losses
+    return losses
 
 
 @kernel

@@ -19,6 +19,9 @@ from gridheal.simulator.network.phasing import matrix_of, numbers_in, units_of, 
 LEGS = ("a", "b", "c", "ab", "bc", "ca")
 """Where a load can be connected: from a phase to earth, or between two."""
 
+SOLID, COUPLED = 3, 4
+"""An edge that passes all three phases unchanged; and any with more than one phase."""
+
 NODE_FIELDS = [
     ("legs", "c16", (6, 3)),  # what each draws at constant power, current and impedance
     ("steady", "c16", 6),  # and what no band affects, such as generation
@@ -35,6 +38,7 @@ ARC_FIELDS = [
     ("ys_far", "c16", (3, 3)),
     ("inputs", "u1", 3),  # for each far phase, the near phases that it needs; 0 if it is absent
     ("earthing", "u1"),
+    ("shape", "u1"),  # the number of its only phase, or SOLID or COUPLED
     ("outside", "?"),  # a source's impedance, whose losses are not the network's
 ]
 _PORT = np.dtype([*ARC_FIELDS, ("per_rating_near", "f8"), ("per_rating_far", "f8")])
@@ -95,13 +99,23 @@ def fill_arcs(nodes: Array, arcs: Array, network: Network, graph: Graph, base_kv
         for side, port in enumerate(ports_of(_bank(bank, kv[edge], base_kva))):
             _fill_port(ports[edge, side], port)
     _fill_sources(ports, network, graph, base_kva)
-    ports["inputs"] = as_bits(ports["gains"] != 0)
+    ports["inputs"], ports["shape"] = as_bits(ports["gains"] != 0), _shapes(ports)
     chosen = ports[arcs["edge"], 1 - arcs["forward"]]
     for name in _PORT.names or ():
         arcs[name] = chosen[name]
     real = arcs[(arcs["edge"] < len(graph.branches)) | np.isin(arcs["near"], graph.source_node)]
     for place in (real["far"], graph.node_bus[real["far"]]):
         np.bitwise_or.at(nodes["phases"], place, as_bits(real["inputs"] > 0))
+
+
+def _shapes(ports: Array) -> Array:
+    """Most edges are simple, and the sweep takes a short cut through those."""
+    impedes = (ports["zs"] != 0) | (ports["ys_near"] != 0) | (ports["ys_far"] != 0)
+    entries = impedes | (ports["gains"] != 0)
+    own = entries.diagonal(axis1=-2, axis2=-1)
+    single = (entries.sum(axis=(-2, -1)) == 1) & own.any(axis=-1)
+    solid = ~impedes.any(axis=(-2, -1)) & (ports["gains"] == np.eye(3)).all(axis=(-2, -1))
+    return np.where(single, own.argmax(axis=-1), np.where(solid, SOLID, COUPLED))
 
 
 def _coupled(positive: Array, zero: Array) -> Array:
@@ -135,6 +149,7 @@ def _bank(row: Any, kv: Array, base_kva: float) -> Bank:
     return Bank(
         connections=connections,
         phases=(row.phases, row.lv_phases or usual_lv_phases(row.phases, *connections)),
+        rated=(hv, lv),
         hv=hv * (1 + row.tap_percent / 100),
         lv=tapped,
         z=complex(vkr, (vk**2 - vkr**2) ** 0.5) / 100,

@@ -11,8 +11,8 @@ from numba.extending import overload
 
 from gridheal.simulator.compiled import Array, Function, kernel
 from gridheal.simulator.flow.circuit import Circuit
-from gridheal.simulator.flow.measures import measure
-from gridheal.simulator.flow.sweep import MAX_SWEEPS, sweep
+from gridheal.simulator.flow.measures import measure, measure_magnitudes
+from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, sweep
 from gridheal.simulator.flow.tree import Tree
 from gridheal.simulator.flow.unbalanced import solve_phases
 
@@ -35,8 +35,39 @@ def either(balanced: Function, unbalanced: Function) -> Function:
 def _solve_balanced(circuit: Circuit, tree: Tree, size: int, flows: Array) -> float:
     if not sweep(circuit, tree.slots, size, MAX_SWEEPS):
         return nan
+    if circuit.constant_power:
+        return measure_magnitudes(circuit, tree.slots, size, flows)
+    find_phasors(tree.slots, size)
     return measure(circuit, tree, size, 0, flows)[0]
 
 
 solve_radial = either(_solve_balanced, solve_phases)
-"""Fills in the slots and flows of a tree without links. Returns the losses, or NaN."""
+"""Fills in the voltages and loading of a tree without links. Returns the losses, or NaN."""
+
+
+@kernel
+def _find_currents(circuit: Circuit, slots: Array, size: int) -> None:
+    find_phasors(slots, size)
+
+
+@kernel
+def _found_already(circuit: Circuit, slots: Array, size: int) -> None:
+    pass
+
+
+find_currents = either(_find_currents, _found_already)
+"""Fills in the slots' `i` after `solve_radial`."""
+
+
+@kernel
+def _balanced_effort(circuit: Circuit) -> int:
+    return 6
+
+
+@kernel
+def _effort_by_phase(circuit: Circuit) -> int:
+    return 120
+
+
+sweep_effort = either(_balanced_effort, _effort_by_phase)
+"""A solution costs about as much as this many looks at each of its nodes."""

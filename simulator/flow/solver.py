@@ -12,7 +12,7 @@ from gridheal.simulator.flow.circuit import build_circuit
 from gridheal.simulator.flow.compensation import compensate
 from gridheal.simulator.flow.measures import empty_flows, measure
 from gridheal.simulator.flow.nodal import solve_meshed
-from gridheal.simulator.flow.sweep import MAX_SWEEPS, sweep
+from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, sweep
 from gridheal.simulator.flow.tree import empty_tree, grow
 from gridheal.simulator.flow.unbalanced import measure_tree, sweep_phases
 from gridheal.simulator.network.graph import Graph
@@ -56,8 +56,8 @@ class Solver:
             return self._solve_phases(size, loops, most)
         if loops:
             converged = compensate(circuit, tree, size, np.empty((loops, loops), complex), most)
-        else:
-            converged = sweep(circuit, tree.slots, size, most)
+        elif converged := sweep(circuit, tree.slots, size, most):
+            find_phasors(tree.slots, size)
         losses, loading = measure(circuit, tree, size, loops, self.flows)
         slots = tree.slots[1:size]
         with np.errstate(all="ignore"):  # a diverged sweep leaves infinities

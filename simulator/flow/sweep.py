@@ -20,14 +20,16 @@ MAX_SWEEPS = 500
 
 @kernel
 def sweep(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
-    """Solve a tree without links in at most `most` sweeps. Returns whether it converged."""
+    """Solve a tree without links in at most `most` sweeps. Returns whether it converged.
+
+    That gives magnitudes, which are enough for most; `find_phasors` adds the angles.
+    """
     for _ in range(most):
         _sum_powers(circuit, slots, size)
         settled, standing = _drop_voltages(slots, size)
         if not standing:
             break
         if settled:
-            _find_phasors(slots, size)
             return True
     for here in slots[1:size]:
         here.v = here.v2  # no solution, but it shows where the voltage gives way
@@ -62,8 +64,9 @@ def _sum_powers(circuit: Circuit, slots: Array, size: int) -> None:
         here = slots[slot]
         per_v2 = 1 / here.v2
         power = here.onward + drawn(circuit, slots, slot, here.v2)
-        i2 = squared(power) * per_v2
-        slots[here.parent].onward += power + scaled(here.z, i2)
+        i2, parent = squared(power) * per_v2, slots[here.parent]
+        # Grouped so that the parent, which comes next, waits for as few steps as can be.
+        parent.onward = (parent.onward + power) + scaled(scaled(here.z, per_v2), squared(power))
         here.drop = 2 * (here.z.real * power.real + here.z.imag * power.imag) + squared(here.z) * i2
         here.power, here.onward = power, 0.0
 
@@ -75,14 +78,14 @@ def _drop_voltages(slots: Array, size: int) -> tuple[bool, bool]:
     settled = standing = True
     for here in slots[1:size]:
         v2 = slots[here.parent].v2 - here.drop
-        settled &= abs(v2 - here.v2) < TOLERANCE_PU
+        settled &= abs(v2 - here.v2) < 2 * TOLERANCE_PU * v2  # d(v^2) = 2 v dv
         standing &= v2 > 0
         here.v2 = v2
     return settled, standing
 
 
 @kernel
-def _find_phasors(slots: Array, size: int) -> None:
+def find_phasors(slots: Array, size: int) -> None:
     """From V_parent conj(V) = |V|^2 + z conj(S), and I = conj(S / V)."""
     slots[0].v = 1.0
     for here in slots[1:size]:

@@ -5,7 +5,7 @@ true current `i / scale`. That takes transformer ratios out of the sweep, and le
 exactly 1 pu, stand for all the sources at once.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,7 @@ SLOT = np.dtype(
 _PHASE_FIELDS = [
     *((name, "c16", 3) for name in ("u", "j", "folded")),  # `folded` is the loads' part of y
     *((name, "c16", (3, 3)) for name in ("y", "a", "b")),
+    ("shape", "u1"),  # its edge's
     ("live", "u1"),  # a bit for each phase
     ("floats", "?"),
 ]
@@ -107,8 +108,10 @@ def grow(circuit: Circuit, closed: Array, heads: Array, tree: Tree) -> tuple[int
     slot = 1
     while slot < size:
         here = tree.slots[slot]
-        for arc in range(nodes[here.node].first_arc, nodes[here.node].end_arc):
-            if arcs[arc].edge == here.edge or not conducts(circuit, closed, arc):
+        back = arcs[here.arc].back
+        for count in range(nodes[here.node].first_arc, nodes[here.node].end_arc - 1):
+            arc: Any = np.uint32(count + (count >= back))  # all but the way back, without a branch
+            if not conducts(circuit, closed, arc):
                 continue
             far = arcs[arc].far
             if is_root(circuit, closed, far):

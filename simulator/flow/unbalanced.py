@@ -9,10 +9,11 @@ current j that does change, and so
 while the parent sees the admittance G' Y A and the current A' j.
 """
 
-from math import inf, nan, sqrt
+from math import inf, isnan, nan, sqrt
 
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.phases import COUPLED, SOLID
 from gridheal.simulator.flow.sweep import TOLERANCE_PU, scaled, squared
 from gridheal.simulator.flow.tree import Tree
 from gridheal.simulator.flow.windings import FLOATS, PASSES, POSITIVE
@@ -30,15 +31,14 @@ def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
     """Solve a tree without links. Returns whether it converged."""
     prepare(circuit, slots, size)
     for slot in range(size - 1, 0, -1):
-        _reduce(circuit, slots, slot)
+        if slots[slot].shape == COUPLED:
+            _reduce(circuit, slots, slot)
+        else:
+            _reduce_simply(circuit, slots, slot)
     _drop_voltages(circuit, slots, size)
     for _ in range(min(most, MOST_SWEEPS)):
         draw_currents(circuit, slots, size)
-        for slot in range(size - 1, 0, -1):
-            here, above = slots[slot], slots[slots[slot].parent].j
-            j = (here.j[0], here.j[1], here.j[2])
-            for p in range(3):
-                above[p] += here.a[0, p] * j[0] + here.a[1, p] * j[1] + here.a[2, p] * j[2]
+        _sum_currents(slots, size)
         change = _drop_voltages(circuit, slots, size)
         if change < TOLERANCE_PU**2:
             return True
@@ -48,15 +48,31 @@ def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
 
 
 @kernel
+def _sum_currents(slots: Array, size: int) -> None:
+    for slot in range(size - 1, 0, -1):
+        here, above = slots[slot], slots[slots[slot].parent].j
+        j, only = (here.j[0], here.j[1], here.j[2]), here.shape
+        if only < SOLID:
+            above[only] += here.a[only, only] * here.j[only]
+        else:
+            if only == COUPLED:
+                a = here.a
+                j = _dot(_column(a, 0), j), _dot(_column(a, 1), j), _dot(_column(a, 2), j)
+            for p in range(3):
+                above[p] += j[p]
+
+
+@kernel
 def prepare(circuit: Circuit, slots: Array, size: int) -> None:
     """Find each slot's live phases and earthing, and start its admittance."""
     slots[0].live, slots[0].floats = 7, False
     for here in slots[1:size]:
         arc, parent = circuit.arcs[here.arc], slots[here.parent]
         here.live = phases_through(circuit, here.arc, parent.live)
+        here.shape = arc.shape
         here.floats = parent.floats if arc.earthing == PASSES else arc.earthing == FLOATS
         for p in range(3):
-            here.j[p] = 0.0
+            here.j[p] = here.u[p] = 0.0
             for q in range(3):
                 here.y[p, q] = 0.0
             if here.floats:  # loads to earth then settle the neutral
@@ -126,6 +142,24 @@ def _reduce(circuit: Circuit, slots: Array, slot: int) -> None:
 
 
 @kernel
+def _reduce_simply(circuit: Circuit, slots: Array, slot: int) -> None:
+    """The same for a solid edge, or one with a single phase."""
+    here = slots[slot]
+    arc, above, only = circuit.arcs[here.arc], slots[here.parent].y, here.shape
+    if only == SOLID:
+        for p in range(3 * bool(here.parent)):
+            for q in range(3):
+                above[p, q] += here.y[p, q]
+        return
+    here.y[only, only] += arc.ys_far[only, only]
+    z, y, gain = arc.zs[only, only], here.y[only, only], arc.gains[only, only]
+    per = scaled((1 + z * y).conjugate(), 1 / squared(1 + z * y))
+    here.a[only, only], here.b[only, only] = scaled(per, gain), z * per
+    if here.parent:
+        above[only, only] += arc.ys_near[only, only] + scaled(y * per, gain * gain)
+
+
+@kernel
 def voltages_at(circuit: Circuit, slots: Array, slot: int, node: int) -> Three:
     """Slot 0 stands for every source, so the node tells which."""
     if slot:
@@ -138,16 +172,25 @@ def voltages_at(circuit: Circuit, slots: Array, slot: int, node: int) -> Three:
 @kernel
 def _drop_voltages(circuit: Circuit, slots: Array, size: int) -> float:
     """Returns the square of the largest change."""
-    change = 0.0
+    change = total = 0.0
     for here in slots[1:size]:
         near = 0 if here.parent else circuit.arcs[here.arc].near
-        unloaded = times(here.a, voltages_at(circuit, slots, here.parent, near))
-        drop = times(here.b, (here.j[0], here.j[1], here.j[2]))
-        for p in range(3):
-            moved = squared(unloaded[p] - drop[p] - here.u[p])
-            change = change if moved <= change else moved if moved < inf else inf
-            here.u[p] = unloaded[p] - drop[p]
-    return change
+        u, only = voltages_at(circuit, slots, here.parent, near), here.shape
+        if only < SOLID:
+            above = u[0] if only == 0 else u[1] if only == 1 else u[2]
+            v = here.a[only, only] * above - here.b[only, only] * here.j[only]
+            moved, here.u[only] = squared(v - here.u[only]), v
+            change, total = max(change, moved), total + moved
+            continue
+        if only == COUPLED:
+            u, drop = times(here.a, u), times(here.b, (here.j[0], here.j[1], here.j[2]))
+            u = u[0] - drop[0], u[1] - drop[1], u[2] - drop[2]
+            moved = max(
+                squared(u[0] - here.u[0]), squared(u[1] - here.u[1]), squared(u[2] - here.u[2])
+            )
+            change, total = max(change, moved), total + squared(u[0] + u[1] + u[2])
+        here.u[0], here.u[1], here.u[2] = u
+    return inf if isnan(total) else change
 
 
 @kernel
@@ -157,10 +200,13 @@ def draw_currents(circuit: Circuit, slots: Array, size: int) -> None:
         node = circuit.nodes[here.node]
         for p in range(3):
             here.j[p] = -here.folded[p] * here.u[p] if here.floats else 0j
-        for leg in range(6 if node.used > 7 else 3 if node.used else 0):
-            p, q = leg % 3, (leg + 1) % 3 if leg > 2 else leg
-            if not (node.used >> leg & here.live >> p & here.live >> q & 1):
+        legs = node.used & (here.live | (here.live & (here.live >> 1 | here.live << 2) & 7) << 3)
+        for leg in range(6):
+            if not legs >> leg:
+                break
+            if not legs >> leg & 1:
                 continue
+            p, q = (leg, leg) if leg < 3 else (leg - 3, (leg - 2) % 3)
             v = here.u[p] if leg < 3 else scaled(here.u[p] - here.u[q], _PER_ROOT_3)
             parts = (node.legs[leg, 0], node.legs[leg, 1], node.legs[leg, 2])
             power = demand(parts, sqrt(squared(v)), node.bands[leg, 0], node.bands[leg, 1])

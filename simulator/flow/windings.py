@@ -31,7 +31,8 @@ _ZERO_SUM = null_space(np.ones((1, 3))).T
 class Bank(NamedTuple):
     connections: tuple[str, str]  # HV, LV
     phases: tuple[str, str]
-    hv: float  # the windings' voltages at their taps
+    rated: tuple[float, float]  # the windings' voltages
+    hv: float  # and those at their taps
     lv: tuple[float, ...]  # for each unit
     z: complex  # on the bank's own rating
     y: complex  # the same, for magnetising
@@ -56,7 +57,10 @@ def ports_of(bank: Bank) -> tuple[Port, Port]:
     hv, lv = (_incidence(*side) for side in zip(bank.connections, bank.phases, strict=True))
     if units == 3:
         lv = _shifted(hv, lv, bank.shift_degree)
-    ratings = tuple(units / (3 * bank.size * _terminal_share(side)) for side in (hv, lv))
+    ratings = tuple(
+        units * rated / (3 * bank.size * _terminal_share(side))
+        for side, rated in zip((hv, lv), bank.rated, strict=True)
+    )
     hv, lv = hv / bank.hv, lv / np.array(bank.lv)[:, None]
     z = np.eye(units) * bank.z * units / (3 * bank.size)
     half = bank.y * 3 * bank.size / 2

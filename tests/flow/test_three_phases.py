@@ -8,7 +8,7 @@ import pytest
 import gridheal
 
 from support.networks import OUTSIDE, random_network, two_feeders
-from support.opendss import judge, losses_kw, node_voltages, replayed, script
+from support.opendss import judge, losses_kw, replayed, script
 
 
 def by_phase(network):
@@ -40,9 +40,11 @@ def test_the_bundled_13_node_feeder_gives_its_published_solution():
         "652": (0.9825, np.nan, np.nan),
     }
     ours = flow.buses.loc[list(published), ["vm_a_pu", "vm_b_pu", "vm_c_pu"]]
-    assert np.allclose(ours, list(published.values()), atol=1e-3, equal_nan=True)
-    assert flow.losses_kw == pytest.approx(111.063, rel=0.01)
-    assert flow.sources["p_kw"].sum() == pytest.approx(flow.served_kw + flow.losses_kw, abs=1e-3)
+    assert np.allclose(ours, list(published.values()), atol=3e-4, equal_nan=True)
+    assert flow.losses_kw == pytest.approx(111.063, rel=0.002)
+    assert flow.sources["p_kw"].sum() == pytest.approx(
+        flow.loads["p_kw"].sum() + flow.losses_kw, abs=1e-3
+    )
 
 
 def with_single_phase_tie(a3_phases):
@@ -114,12 +116,13 @@ def test_plans_on_the_123_node_feeder_keep_the_limits_in_opendss():
     path = OUTSIDE / "opendss" / "123Bus" / "IEEE123Switches.dss"
     network = gridheal.Scenario(path, assume={"switches": "every_line"}).network
     dss, ties_closed = judge(path), 0
-    normal = node_voltages(dss)
     for line in ("l19", "l41", "l45", "l52", "l55", "l58", "l67", "l77", "l86", "l101", "l116"):
         plan = gridheal.restore(network, fault=line)
         ties_closed += len({"sw7", "sw8"} - set(plan.flow.open))
         volts = replayed(dss, network, plan.flow.open)
+        # With the taps held, the loss of load can itself raise a voltage; no plan may add to that.
+        isolated = replayed(dss, network, [*plan.isolation, "sw7", "sw8"])
         for load in network.loads[plan.flow.loads["live"].to_numpy()].itertuples():
             for node in (f"{load.bus}.{'abc'.index(phase) + 1}" for phase in load.phases):
-                assert 0.9 <= volts[node] <= max(1.05, normal[node]) + 1e-6
+                assert 0.9 <= volts[node] <= max(1.05, isolated.get(node, 0)) + 1e-6
     assert ties_closed >= 5
