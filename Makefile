@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint format benchmark
+.PHONY: demo test test-all lint format benchmark
 
 demo: $(VENV)/.has-gridheal
 	$(BIN)/gridheal run tpc84-storm --out results/demo --force
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2
+
+test-all: $(VENV)/.has-test
+	$(BIN)/pytest -n 2 -m ""
 
 # mypy cannot follow the package-dir mapping, so it is shown the installed layout through links.
 lint: $(VENV)/.has-lint

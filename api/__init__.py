@@ -8,20 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridheal.agents.control.plugin import Console, Report
+    from gridheal.analysis.results.automate import AutomationResult, automate
     from gridheal.analysis.results.batch import BatchResult, batch
     from gridheal.analysis.results.check import check
     from gridheal.analysis.results.compare import ComparisonResult, compare
     from gridheal.analysis.results.convert import convert
     from gridheal.analysis.results.experiment import ExperimentResult, experiment
     from gridheal.analysis.results.flow import FlowResult, flow
+    from gridheal.analysis.results.generate import generate
     from gridheal.analysis.results.reconfigure import ReconfigurationResult, reconfigure
     from gridheal.analysis.results.records import IndicesResult, indices
     from gridheal.analysis.results.reliability import ReliabilityResult, reliability
     from gridheal.analysis.results.restore import RestoreResult, restore
     from gridheal.analysis.results.run import RunResult, run
+    from gridheal.analysis.results.site import SitingResult, site
     from gridheal.analysis.results.stored import load_result
     from gridheal.analysis.results.study import StudyResult, study
     from gridheal.analysis.results.to_pandapower import to_pandapower
+    from gridheal.analysis.results.tradeoff import TradeoffResult, tradeoff
     from gridheal.scenarios.formats.networks import load_network
     from gridheal.scenarios.formats.scenario_file import load_scenario
     from gridheal.scenarios.setup.scenario import Scenario
@@ -29,6 +33,7 @@ if TYPE_CHECKING:
     from gridheal.simulator.network.model import Network
 
 __all__ = [
+    "AutomationResult",
     "BatchResult",
     "ComparisonResult",
     "Console",
@@ -45,13 +50,17 @@ __all__ = [
     "RestoreResult",
     "RunResult",
     "Scenario",
+    "SitingResult",
     "StudyResult",
+    "TradeoffResult",
+    "automate",
     "batch",
     "check",
     "compare",
     "convert",
     "experiment",
     "flow",
+    "generate",
     "indices",
     "load_network",
     "load_result",
@@ -60,12 +69,18 @@ __all__ = [
     "reliability",
     "restore",
     "run",
+    "site",
     "study",
     "to_pandapower",
+    "tradeoff",
 ]
 
 # Each is imported on first use, so that the command line answers before pandas and numba load.
 _HOMES = {
+    "analysis.results.generate": ("generate",),
+    "analysis.results.automate": ("AutomationResult", "automate"),
+    "analysis.results.site": ("SitingResult", "site"),
+    "analysis.results.tradeoff": ("TradeoffResult", "tradeoff"),
     "analysis.results.batch": ("BatchResult", "batch"),
     "analysis.results.compare": ("ComparisonResult", "compare"),
     "analysis.results.reconfigure": ("ReconfigurationResult", "reconfigure"),

@@ -13,13 +13,17 @@ from gridheal.simulator.errors import InputError, Problem
 _MOST_STATES = 20_000_000
 
 
-def exhaustive(search: Search) -> None:
-    mesh = search.mesh
-    count = mesh.radial_states()
+def refuse_too_many(search: Search) -> None:
+    count = search.mesh.radial_states()
     if search.limit_s == inf and (count is None or count > _MOST_STATES):
         many = f"{count:,}" if count else "countless"
         message = f"there are {many} radial states, too many to try; use auto, or give a time limit"
         raise InputError(Problem(message, column="method"))
+
+
+def exhaustive(search: Search) -> None:
+    refuse_too_many(search)
+    mesh = search.mesh
     if not mesh.loops:
         search.offer(mesh.all_closed)
     for closed, last in last_loops(search):

@@ -54,7 +54,7 @@ def optimise(
     limit_s = options.time_limit_s or _USUAL_LIMITS_S.get(options.method, inf)
     _run(search, limit_s, must_answer=lenient is task)
     if search.best is None and lenient is not task:
-        strict = search.proven
+        strict, search.tolerates = search.proven, True
         search.task, search.proven, search.lower_bound = lenient, False, nan
         search.notes, search.order, search.progress = [], [], []
         _run(search, limit_s, must_answer=True)

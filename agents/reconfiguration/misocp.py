@@ -18,11 +18,15 @@ GAP = 2e-5
 _OBJECTIVE = 100.0
 
 
-def misocp(search: Search) -> None:
+def refuse_unless_possible(search: Search) -> None:
     if search.task.circuit.has_phases:
         message = "the cone model is of a balanced network, and this one has phases; use auto"
         raise InputError(Problem(message, column="method"))
     extra("pyscipopt", "exact", "the method misocp")
+
+
+def misocp(search: Search) -> None:
+    refuse_unless_possible(search)
     reheating(search)
     if search.proven:
         return

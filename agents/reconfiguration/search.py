@@ -34,6 +34,7 @@ class Search:
         self.solvers = [solver.on(nodes) for nodes in task.nodes]
         self.best: Array | None = None
         self.losses, self.lower_bound, self.proven = inf, nan, False
+        self.tolerates = False  # what is beyond the limits at present may stay so
         self.evaluations = self.meshed_evaluations = 0
         self.order: list[int] = []  # in which a constructive method opened its switches
         self.notes: list[str] = []

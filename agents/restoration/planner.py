@@ -161,7 +161,7 @@ class Planner:
         dark = self._nodes_in(situation.dark)
         worth[dark] = self._worth[dark]
         movable = self._remote.copy() if situation.remote_only else np.ones_like(self._remote)
-        movable[model.graph.first_source :] = False
+        movable[model.graph.first_source if self.rules.use_ties else 0 :] = False
         movable[list(situation.fixed)] = False
         movable[list(topology.boundary([zone] for zone in situation.isolated))] = False
         seeds = [node for node in dark if worth[node] > 0]

@@ -21,7 +21,7 @@ SILVA_METHODS: tuple[Method, ...] = ("grasp", "annealing", "grasp-tabu", "anneal
 
 @dataclass(frozen=True)
 class Rules:
-    """The last three matter only to Silva's methods."""
+    """`objective`, `seed` and `count_operations` matter only to Silva's methods."""
 
     level: Level = "auto"
     method: Method = "auto"
@@ -29,6 +29,7 @@ class Rules:
     objective: Objective = "ranked"
     seed: int = 0
     count_operations: bool = True
+    use_ties: bool = True
 
 
 class Task(NamedTuple):

@@ -7,6 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from gridheal.analysis.reliability.consumers import Consumers
+from gridheal.analysis.reliability.interruptions import shares
 from gridheal.analysis.reliability.years import Chunk, simulate
 from gridheal.scenarios.setup.simulation import Simulation, Year
 from gridheal.simulator.compiled import Array
@@ -56,6 +58,16 @@ def enumerate_failures(simulation: Simulation) -> tuple[Chunk, Array]:
                 weights.append(per_year * chance)
 
     return simulate(simulation, cases()), np.array(weights)
+
+
+def expected_totals(consumers: Consumers, chunk: Chunk, weights: Array) -> dict[str, float]:
+    """A year's, of each index that is a plain sum."""
+    rows = consumers.interruptions(chunk.outages)[0]
+    return {
+        name: float(each @ weights[rows.period])
+        for name, each in shares(rows, consumers.served).items()
+        if name != "cost" or consumers.has_costs
+    }
 
 
 def left_out(simulation: Simulation) -> list[str]:

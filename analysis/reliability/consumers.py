@@ -10,6 +10,7 @@ from gridheal.analysis.reliability.interruptions import Columns, Interruptions, 
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import Problem, refuse, some
+from gridheal.simulator.operation.faults import HOUR_S, YEAR_H
 from gridheal.simulator.operation.logs import Outage
 
 
@@ -57,7 +58,14 @@ class Consumers:
         self.total = int(self.customers.sum())
         self.served = Served(self.total or nan, self._kva.sum() or nan)
         self.has_costs = bool(simulation.settings.costs)
-        self._per_kw, self._per_kwh = self._prices(simulation)
+        self.per_kw, self.per_kwh = self._prices(simulation)
+
+    @property
+    def mean_kw(self) -> Array:
+        """Each unit's, over a year."""
+        start_s = np.zeros(len(self.kw))
+        hours = self.shapes.hours(self.shape, start_s, start_s + YEAR_H * HOUR_S)
+        return np.asarray(self.kw * hours / YEAR_H)
 
     def units_in(self, zones: Array) -> tuple[Array, Array]:
         """For each unit in each of these zones: the zone's position, and the unit."""
@@ -70,7 +78,7 @@ class Consumers:
         row, unit = self.units_in(outages["zone"])
         start_s, end_s, kw = outages["start_s"][row], outages["end_s"][row], self.kw[unit]
         ens_kwh = kw * self.shapes.hours(self.shape[unit], start_s, end_s)
-        cost = self._per_kw[unit] * kw + self._per_kwh[unit] * ens_kwh
+        cost = self.per_kw[unit] * kw + self.per_kwh[unit] * ens_kwh
         when = (outages["period"][row], unit, start_s, end_s, outages["openings"][row])
         return Interruptions(*when, self.customers[unit], self._kva[unit], ens_kwh, cost), row
 

@@ -23,7 +23,7 @@ from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.operation.faults import HOUR_S
 
 _HERE = Path(__file__).parent
-_OWN_PAGES = ("experiment", "reconfiguration")
+_OWN_PAGES = ("automation", "experiment", "reconfiguration", "siting", "tradeoff")
 
 
 def figures_of(

@@ -11,13 +11,16 @@ from gridheal.analysis.report.wording import certainty, number
 from gridheal.scenarios.setup.simulation import Simulation
 
 
-def headline(summary: Summary) -> Headline:
+def loss_cards(summary: Summary) -> list[tuple[str, str]]:
     before_kw, before_pu = summary["losses_before_kw"], summary["v_min_before_pu"]
-    cards = [
+    return [
         (number(summary["losses_kw"], 2), f"kW of losses, from {number(before_kw, 2)}"),
         (number(summary["v_min_pu"], 4), f"pu at the lowest, from {number(before_pu, 4)}"),
-        (str(summary["operations"]), "switching operations"),
     ]
+
+
+def headline(summary: Summary) -> Headline:
+    cards = [*loss_cards(summary), (str(summary["operations"]), "switching operations")]
     if summary["load_levels"]:
         before_kwh = number(summary["energy_before_kwh"], 0)
         cards.append((number(summary["energy_kwh"], 0), f"kWh lost, from {before_kwh}"))

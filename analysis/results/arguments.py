@@ -9,16 +9,18 @@ from typing import Any
 
 from gridheal.analysis.results.notices import plain
 from gridheal.scenarios.formats.networks import load_network
-from gridheal.scenarios.formats.scenario_file import load_scenario, overridden
+from gridheal.scenarios.formats.scenario_file import is_scenario, load_scenario, overridden
 from gridheal.scenarios.setup.checking import check_settings
 from gridheal.scenarios.setup.scenario import Scenario
-from gridheal.simulator.errors import Problem, suggestion
+from gridheal.simulator.errors import InputError, Problem, suggestion
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.network.model import Network
 
 NetworkLike = Network | str | PathLike[str] | Mapping[str, Any]  # the last is a pandapower net
 ScenarioLike = Scenario | str | PathLike[str]
 Ids = str | int | Iterable[str | int]
+
+_MOST_IN_A_RANGE = 10_000
 
 
 def as_network(network: NetworkLike) -> Network:
@@ -30,6 +32,29 @@ def as_scenario(scenario: ScenarioLike, seed: int | None = None) -> Scenario:
         scenario = Scenario(scenario)
     loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
     return loaded if seed is None else overridden(loaded, {"seed": seed})
+
+
+def as_either(source: NetworkLike | ScenarioLike, **keys: Any) -> Scenario:
+    """A bare network gets these keys."""
+    if isinstance(source, Scenario) or (isinstance(source, str | PathLike) and is_scenario(source)):
+        return as_scenario(source)
+    return Scenario(as_network(source), **keys)
+
+
+def parse_numbers(text: str, option: str) -> list[float]:
+    """A list with commas, whose items may be ranges, as `first:last:step`."""
+    numbers = []
+    try:
+        for item in filter(str.strip, text.split(",")):
+            first, last, step = map(float, item.split(":") if ":" in item else (item, item, "1"))
+            count = int((last - first) / step + 1e-9) + 1
+            if not 0 < count <= _MOST_IN_A_RANGE:
+                raise ValueError
+            numbers += [round(first + step * n, 9) for n in range(count)]
+    except (ValueError, ArithmeticError):
+        message = f"'{text}' is not like 500,1000 or 100:2000:100"
+        raise InputError(Problem(message, column=option)) from None
+    return numbers
 
 
 class Arguments:

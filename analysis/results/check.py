@@ -1,19 +1,15 @@
 """Says whether a network or scenario can be simulated, and what it holds."""
 
-from os import PathLike
 from typing import Any
 
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.results.arguments import (
     NetworkLike,
     ScenarioLike,
-    as_network,
-    as_scenario,
+    as_either,
 )
 from gridheal.analysis.results.notices import issued, plain
-from gridheal.scenarios.formats.scenario_file import is_scenario
 from gridheal.scenarios.setup.doubts import lacks
-from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.network.schema import TABLES
 from gridheal.simulator.network.topology import NORMAL
@@ -21,11 +17,8 @@ from gridheal.simulator.network.topology import NORMAL
 
 def check(source: NetworkLike | ScenarioLike) -> dict[str, Any]:
     """Raises InputError with every problem that would stop a simulation."""
-    if isinstance(source, Scenario) or (isinstance(source, str | PathLike) and is_scenario(source)):
-        scenario = as_scenario(source)
-    else:
-        # A bare network has no policy to be warned about.
-        scenario = Scenario(as_network(source), control={"policy": "manual"})
+    # A bare network has no policy to be warned about.
+    scenario = as_either(source, control={"policy": "manual"})
     simulation, network = Simulation(scenario), scenario.network
     model = simulation.model
     consumers, normal = Consumers(simulation), model.snapshot(NORMAL)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.methods import optimise, warm_up
-from gridheal.agents.reconfiguration.problem import Method, Neighbours, Options
+from gridheal.agents.reconfiguration.problem import Method, Neighbours, Options, Task
 from gridheal.agents.reconfiguration.search import Progress, Search
 from gridheal.agents.reconfiguration.steps import Exchanges
 from gridheal.agents.restoration.problem import Transition
@@ -22,6 +22,7 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import refuse, some
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.limits import Limits
+from gridheal.simulator.flow.solver import Solver
 from gridheal.simulator.network.model import Network
 
 
@@ -92,7 +93,7 @@ def reconfigure(
     names, hours = mesh.topology.names, sum(level.hours for level in levels) if load_levels else nan
     steps, safe = Exchanges(search, closed, transition).steps()
     (before_kw, before_pu), (after_kw, after_pu) = (
-        _solved(search, c) for c in (mesh.present, closed)
+        losses_and_voltages(search.task, search.solvers[0], c) for c in (mesh.present, closed)
     )
     buses = network.buses["id"]
     opened = [name for name, switch in mesh.graph.switches.items() if not closed[switch]]
@@ -133,18 +134,18 @@ def reconfigure(
     return ReconfigurationResult(summary, tables, [Scenario(network, **keys)])
 
 
-def _solved(search: Search, closed: Array) -> tuple[float, Array]:
+def losses_and_voltages(task: Task, solver: Solver, closed: Array) -> tuple[float, Array]:
     """The mean losses in kW, and each bus's lowest voltage. NaN where there is no solution."""
-    graph, losses = search.mesh.graph, 0.0
+    graph, losses = solver.graph, 0.0
     lowest = np.full(len(graph.node_bus), nan)
-    for solver, weight in zip(search.solvers, search.task.weights, strict=True):
-        solution = solver.solve(closed, solver.heads)
+    for nodes, weight in zip(task.nodes, task.weights, strict=True):
+        solution = solver.on(nodes).solve(closed, solver.heads)
         if not solution.converged:
             return nan, np.full(len(graph.buses), nan)
         lowest[solution.nodes] = np.fmin(lowest[solution.nodes], abs(solution.v))
         losses += weight * solution.losses
     roots = graph.source_node[: len(graph.sources)]
-    lowest[roots] = search.task.circuit.nodes["vm"][roots]
+    lowest[roots] = task.circuit.nodes["vm"][roots]
     return losses * BASE_KVA, lowest[: len(graph.buses)]
 
 

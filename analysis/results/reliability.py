@@ -1,9 +1,8 @@
 """The analytical expectation of the indices."""
 
-from gridheal.analysis.reliability.analytical import enumerate_failures, left_out
+from gridheal.analysis.reliability.analytical import enumerate_failures, expected_totals, left_out
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.reliability.indices import indices_from
-from gridheal.analysis.reliability.interruptions import shares
 from gridheal.analysis.reliability.tally import Tally
 from gridheal.analysis.results.arguments import ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import issued
@@ -32,12 +31,7 @@ def reliability(scenario: ScenarioLike) -> ReliabilityResult:
     simulation = Simulation(as_scenario(scenario), for_study=True)
     refuse_without_faults(simulation)
     consumers, (chunk, weights) = Consumers(simulation), enumerate_failures(simulation)
-    rows = consumers.interruptions(chunk.outages)[0]
-    totals = {
-        name: float(s @ weights[rows.period]) for name, s in shares(rows, consumers.served).items()
-    }
-    if not consumers.has_costs:
-        del totals["cost"]
+    totals = expected_totals(consumers, chunk, weights)
     indices = {name: {"mean": mean} for name, mean in indices_from(totals, YEAR_H).items()}
     tally = Tally(consumers, {})
     tally.add(chunk.outages, weights)

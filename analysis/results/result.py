@@ -84,7 +84,7 @@ class Result:
             f"{FILES.get(name, name)}.csv": files.as_csv(table)
             for name, table in self._tables.items()
         }
-        contents |= self._folders
+        contents |= self._more_files()
         contents |= {
             files.REPORT: self._page().encode(),
             files.SUMMARY: files.as_json(self._summary),
@@ -96,6 +96,9 @@ class Result:
         }
         files.save(folder, contents | {MANIFEST: files.as_json(manifest, None)}, force)
         return folder.absolute() / files.REPORT
+
+    def _more_files(self) -> dict[str, bytes | Path]:
+        return dict(self._folders)
 
     def _page(self) -> str:
         from gridheal.analysis.report.pages import page_of

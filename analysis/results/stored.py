@@ -5,6 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from gridheal.analysis.results import files
+from gridheal.analysis.results.automate import AutomationResult
 from gridheal.analysis.results.batch import BatchResult
 from gridheal.analysis.results.compare import ComparisonResult
 from gridheal.analysis.results.experiment import ExperimentResult
@@ -13,7 +14,9 @@ from gridheal.analysis.results.records import IndicesResult
 from gridheal.analysis.results.reliability import ReliabilityResult
 from gridheal.analysis.results.result import FILES, Result
 from gridheal.analysis.results.run import RunResult
+from gridheal.analysis.results.site import SitingResult
 from gridheal.analysis.results.study import StudyResult
+from gridheal.analysis.results.tradeoff import TradeoffResult
 from gridheal.scenarios.formats.manifest import read_manifest, scenario_from_data
 from gridheal.simulator.errors import InputError, Problem
 
@@ -26,6 +29,9 @@ _KINDS = (
     IndicesResult,
     ReconfigurationResult,
     ExperimentResult,
+    TradeoffResult,
+    SitingResult,
+    AutomationResult,
 )
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import gridheal
-from gridheal.cli import files, studies, switching
+from gridheal.cli import files, planning, studies, switching
 
 app = typer.Typer(
     help="Simulate self-healing power distribution grids.",
@@ -36,7 +36,15 @@ def _options(
 for _command in (
     *(switching.flow, switching.restore, switching.reconfigure),
     *(studies.run, studies.study, studies.reliability, studies.compare, studies.batch),
-    *(studies.indices, switching.experiment, files.report, files.check, files.convert),
+    *(planning.tradeoff, planning.site, planning.automate),
+    *(
+        studies.indices,
+        switching.experiment,
+        files.report,
+        files.check,
+        files.convert,
+        files.generate,
+    ),
 ):
     app.command()(_command)
 app.command("list")(files.list_bundled)

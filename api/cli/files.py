@@ -2,7 +2,7 @@
 
 import webbrowser
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -59,6 +59,25 @@ def convert(
         if len(places) != 1:
             raise gridheal.InputError(Problem("give one folder or .xlsx file", column="--out"))
         summary = gridheal.convert(network, places[0], force)
+    _show_written(summary, as_json)
+
+
+def generate(
+    buses: Annotated[int, typer.Argument(metavar="BUSES")],
+    out: Annotated[Path, typer.Option(metavar="FOLDER|FILE.xlsx", help="Where the tables go.")],
+    feeder_buses: Annotated[int, typer.Option(help="About how many a feeder has.")] = 100,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same network.")] = 0,
+    force: Annotated[bool, typer.Option("--force", help="Replace an earlier network.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Make up a network of tied feeders, of any size."""
+    with reporting_problems(as_json):
+        network = gridheal.generate(buses, seed=seed, feeder_buses=feeder_buses)
+        summary = gridheal.convert(network, out, force)
+    _show_written(summary, as_json)
+
+
+def _show_written(summary: dict[str, Any], as_json: bool) -> None:
     sizes = ", ".join(f"{rows:,} {table}" for table, rows in summary["tables"].items())
     show(summary, as_json, lambda console: console.print(f"Wrote {summary['out']}: {sizes}"))
 

@@ -36,3 +36,7 @@ RandomSeed = Annotated[int, typer.Option(help="For a method that makes random ch
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Then stop, with the best so far.")
 ]
+LoadLevels = Annotated[
+    list[str] | None,
+    typer.Option(metavar="hours=H,load=F", help="Minimise the energy lost. Repeatable."),
+]

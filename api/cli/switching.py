@@ -9,6 +9,7 @@ from gridheal.cli.delivery import deliver, prepared, show_as
 from gridheal.cli.options import (
     Force,
     Json,
+    LoadLevels,
     NetworkArgument,
     Open,
     Out,
@@ -94,10 +95,7 @@ def reconfigure(
     ] = "auto",
     v_min: VMin = 0.90,
     v_max: VMax = 1.05,
-    load_level: Annotated[
-        list[str] | None,
-        typer.Option(metavar="hours=H,load=F", help="Minimise the energy lost. Repeatable."),
-    ] = None,
+    load_level: LoadLevels = None,
     transition: Transition = "open",
     seed: RandomSeed = 0,
     time_limit: TimeLimit = None,

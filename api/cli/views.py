@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from gridheal.analysis.report import planning_wording as planning
 from gridheal.analysis.report.experiment_wording import QUANTITIES, lead, notes, with_spread
 from gridheal.analysis.report.wording import (
     HEADLINE,
@@ -56,10 +58,7 @@ def restore(summary: Summary, out: Console) -> None:
 
 
 def reconfiguration(summary: Summary, out: Console) -> None:
-    def change(key: str, unit: str, digits: int) -> str:
-        after, before = summary[f"{key}_{unit.lower()}"], summary[f"{key}_before_{unit.lower()}"]
-        return f"{number(after, digits)} {unit}, from {number(before, digits)}"
-
+    change = partial(_change, summary)
     count = summary["radial_states"]
     work = f"{summary['evaluations']:,} evaluations in {summary['search_s']:.2f} s"
     _facts(
@@ -90,6 +89,45 @@ def experiment(summary: Summary, out: Console) -> None:
     for note in notes(summary):
         out.print(note)
     _closing(summary, out)
+
+
+def tradeoff(summary: Summary, out: Console) -> None:
+    out.print(f"{summary['scenario']}: {planning.front_lead(summary)}")
+    _rows(planning.front_rows(summary), out)
+    _closing(summary, out)
+
+
+def siting(summary: Summary, out: Console) -> None:
+    out.print(f"{summary['scenario']}. {planning.siting_lead(summary)}")
+    _rows(planning.generator_rows(summary), out)
+    _facts(
+        out,
+        ("Losses", _change(summary, "losses", "kW", 4)),
+        ("Lowest voltage", _change(summary, "v_min", "pu", 5)),
+    )
+    _closing(summary, out)
+
+
+def automation(summary: Summary, out: Console) -> None:
+    out.print(f"{summary['scenario']}: {planning.automation_lead(summary)}")
+    _rows(planning.device_rows(summary), out)
+    _rows(planning.change_rows(summary), out)
+    _closing(summary, out)
+
+
+def _rows(rows: planning.Rows, out: Console) -> None:
+    if rows:
+        table = Table(box=box.SIMPLE, pad_edge=False, collapse_padding=True)
+        for heading in rows[0]:
+            table.add_column(heading, overflow="fold")
+        for row in rows:
+            table.add_row(*row.values())
+        out.print(table, soft_wrap=False)
+
+
+def _change(summary: Summary, key: str, unit: str, digits: int) -> str:
+    after, before = summary[f"{key}_{unit.lower()}"], summary[f"{key}_before_{unit.lower()}"]
+    return f"{number(after, digits)} {unit}, from {number(before, digits)}"
 
 
 def _steps(summary: Summary) -> list[tuple[str, str]]:

@@ -79,6 +79,7 @@ class ControlSettings(Section):
     objective: Objective = "ranked"
     transition: Transition = "closed"
     decision_s: NotNegative = 15.0
+    use_ties: bool = True
 
     @field_validator("objective")
     @classmethod

@@ -59,7 +59,7 @@ class Simulation:
         self.assumptions = Notes(scenario._assumed)
         demands = demands_of(network, settings, self.assumptions)
         self.model = GridModel(network, Limits(**keys["limits"]), cache_size, demands.following)
-        self._at_peak = self.model.under(Demand(demands.shapes.heaviest()))
+        self.at_peak = self.model.under(Demand(demands.shapes.heaviest()))
 
         by_default = bool(settings.storms) or not (settings.faults or settings.planned)
         random = by_default if settings.random_faults is None else settings.random_faults
@@ -79,7 +79,12 @@ class Simulation:
         self.plant = self._plant(assumptions, demands, failing)
         control = settings.control
         rules = Rules(
-            control.level, control.method, control.transition, control.objective, settings.seed
+            control.level,
+            control.method,
+            control.transition,
+            control.objective,
+            settings.seed,
+            use_ties=control.use_ties,
         )
         self._planner = Planner(self.model, rules)
         self.make_controller = controller_for(settings, self.plant, self._planner)
@@ -89,7 +94,7 @@ class Simulation:
 
     def warnings(self) -> list[str]:
         doubts = doubts_about(self.settings, self.plant)
-        return [*self.scenario.network.warnings, *self._at_peak.warnings(), *doubts]
+        return [*self.scenario.network.warnings, *self.at_peak.warnings(), *doubts]
 
     def warm_up(self) -> None:
         """Compile or load the kernels, so that no run has to."""

@@ -1,0 +1,1 @@
+"""What to do about the indices: which state to run, where to generate, what to automate."""

@@ -1,0 +1,86 @@
+"""Where generators lower the losses most (Paula 2018, chapter 3); exhaustive search."""
+
+from collections.abc import Sequence
+from itertools import combinations, product
+from math import comb, inf
+
+import numpy as np
+
+from gridheal.agents.reconfiguration.problem import Task, assess
+from gridheal.simulator.compiled import Array, kernel
+from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.radial import either
+
+Placement = tuple[tuple[int, int], ...]
+"""The number of a place and that of a size for each unit, in order of place."""
+
+PLACE = np.dtype([("node", "i8"), ("shares", "f8", 6)], align=True)
+
+
+class Siting:
+    """`sizes` are per-unit powers. Each place's `shares` spread one over the legs of its bus."""
+
+    def __init__(self, task: Task, closed: Array, places: Array, sizes: Array, units: int) -> None:
+        self.task, self.closed, self.places, self.sizes = task, closed, places, sizes
+        self.units, self.evaluations = units, 0
+        self.best_at: dict[tuple[int, ...], tuple[float, Placement]] = {}  # within the limits
+        self.progress: list[tuple[int, float]] = []
+        self.lowest = inf
+        self._bare = task.nodes.copy()
+
+    @property
+    def placements(self) -> int:
+        return int(comb(len(self.places), self.units) * len(self.sizes) ** self.units)
+
+    def judge(self, where: Sequence[int], sizes: Array) -> Array:
+        """The losses and the excess over the limits, for each row of sizes at these places."""
+        figures, chosen = np.zeros((len(sizes), 2)), self.places[list(where)]
+        _judge(self.task, self.closed, self._bare, chosen, self.sizes[sizes], figures)
+        self.evaluations += len(sizes)
+        losses = np.where(figures[:, 1] > 0, inf, figures[:, 0])
+        row = int(losses.argmin())
+        if losses[row] < self.best_at.get(tuple(where), (inf,))[0]:
+            placement = tuple(zip(where, sizes[row].tolist(), strict=True))
+            self.best_at[tuple(where)] = (float(losses[row]), placement)
+            if losses[row] < self.lowest:
+                self.lowest = float(losses[row])
+                self.progress.append((self.evaluations, self.lowest))
+        return figures
+
+
+def exhaustive(siting: Siting) -> None:
+    sizes = np.array(list(product(range(len(siting.sizes)), repeat=siting.units)))
+    for where in combinations(range(len(siting.places)), siting.units):
+        siting.judge(where, sizes)
+
+
+@kernel
+def _generate(circuit: Circuit, nodes: Array, bare: Array, place: Array, power: complex) -> None:
+    nodes[place[0].node].s_power = bare[place[0].node].s_power - power
+
+
+@kernel
+def _generate_by_phase(
+    circuit: Circuit, nodes: Array, bare: Array, place: Array, power: complex
+) -> None:
+    node = nodes[place[0].node]
+    node.used = bare[place[0].node].used
+    for leg, share in enumerate(place[0].shares):
+        node.steady[leg] = bare[place[0].node].steady[leg] - share * power
+        node.used |= (share > 0) << leg
+
+
+generate = either(_generate, _generate_by_phase)
+
+
+@kernel
+def _judge(
+    task: Task, closed: Array, bare: Array, places: Array, powers: Array, figures: Array
+) -> None:
+    for row in range(len(powers) + 1):  # the last takes the units away again
+        for level in range(len(bare)):
+            for unit in range(len(places)):
+                power = powers[row, unit] if row < len(powers) else 0j
+                generate(task.circuit, task.nodes[level], bare[level], places[unit:], power)
+        if row < len(powers):
+            figures[row, 0], figures[row, 1] = assess(task, closed)

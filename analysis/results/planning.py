@@ -1,0 +1,53 @@
+"""What the results of planning have in common: a network to study further."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from gridheal.analysis.results.result import Fact, Result
+from gridheal.scenarios.formats.network_tables import as_workbook, written_tables
+from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.simulator.errors import InputError, Problem
+from gridheal.simulator.flow.limits import Limits
+from gridheal.simulator.network.model import Network
+
+NETWORK = "network.xlsx"
+
+
+class PlanningResult(Result):
+    proven_optimal = Fact[bool]()
+    evaluations = Fact[int]()
+
+    @property
+    def planned(self) -> Scenario:
+        """The scenario with the plan carried out. A folder of these results stands for it too."""
+        return self._scenarios[0]
+
+    @property
+    def network(self) -> Network:
+        return self._scenarios[0].network
+
+    def _more_files(self) -> dict[str, bytes | Path]:
+        return {NETWORK: as_workbook(written_tables(self.network), NETWORK)}
+
+
+def on_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
+    """For a network made from the scenario's own, which the rules have already equipped."""
+    keys = scenario.settings
+    keys["assume"] |= {"feeder_breakers": False, "lateral_fuses": False, "switches": None}
+    del keys["switches"]
+    changed = Scenario(network, name or scenario.name, controller=scenario._controller, **keys)
+    changed._assumed = scenario._assumed
+    return changed
+
+
+def refuse_if_asked_for(limits: Limits, what: str) -> None:
+    """What is beyond the usual limits may stay so, but tighter ones were asked for on purpose."""
+    usual = Limits()
+    if limits.v_min_pu > usual.v_min_pu or limits.v_max_pu < usual.v_max_pu:
+        raise beyond(limits, what)
+
+
+def beyond(limits: Limits, what: str) -> InputError:
+    low, high = asdict(limits).values()
+    message = f"no {what} was found that keeps {low:g} to {high:g} pu and the ratings"
+    return InputError(Problem(message, column="limits"))
