@@ -7,7 +7,7 @@ import sys
 import time
 
 import numpy as np
-from speed import state_evaluation
+from states import state_evaluation
 
 import gridheal
 
@@ -56,7 +56,7 @@ def other(name, method, **options):
 def main():
     results = {name: default(name, best_kw, 1e-4) for name, best_kw in BEST_KW.items()}
     met = [always for always, _ in results.values()]
-    peer_s = state_evaluation("mantovani136")[1]
+    peer_s = state_evaluation(gridheal.load_network("mantovani136"))[1]
     ratio = results["mantovani136"][1] / peer_s
     print(f"mantovani136 takes {ratio:,.0f} evaluations by power-grid-model (target under 2,000)")
     met.append(ratio < 2000)

@@ -8,7 +8,7 @@ import sys
 import time
 
 import pandas as pd
-from speed import ROUNDS, state_evaluation
+from states import state_evaluation
 
 import gridheal
 from gridheal.agents.restoration.planner import Planner
@@ -69,7 +69,7 @@ def median_plan_s(network, situations):
     """
     planner, times = Planner(GridModel(network, Limits()), Rules(transition="open")), {}
     planner.warm_up()
-    for _ in range(ROUNDS):
+    for _ in range(5):
         for line, situation in situations.items():
             planner.model.snapshot.cache_clear()
             start = time.perf_counter()
@@ -88,7 +88,7 @@ def main():
         for level in ("auto", "all"):
             print(f"\n{name}: {len(situations)} faults at level {level}")
             met.append(compare(model, situations, level))
-        plan_s, peer_s = median_plan_s(network, situations), state_evaluation(name)[1]
+        plan_s, peer_s = median_plan_s(network, situations), state_evaluation(network)[1]
         met.append(plan_s / peer_s < MOST_EVALUATIONS)
         print(
             f"\nThe default's median plan of {name}: {plan_s * 1e6:.0f} us; power-grid-model: "

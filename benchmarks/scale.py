@@ -1,0 +1,75 @@
+"""How loading, faults and storms grow with the network. Each size has a process of its own."""
+
+import multiprocessing
+import tempfile
+import time
+import warnings
+
+import numpy as np
+from timing import best_of, report
+
+import gridheal
+
+SIZES = (1_000, 10_000, 100_000)
+FAULTS = 4_000
+
+
+def measured(folder):
+    """Seconds to read it and set up, seconds for a fault under each policy, and peak GB."""
+    import resource
+
+    warnings.simplefilter("ignore")
+    gridheal.check("baran33")
+    began = time.perf_counter()
+    gridheal.check(network := gridheal.load_network(folder))
+    loading_s, lines = time.perf_counter() - began, network.lines
+    per_year = (lines["length_km"] * lines["failures_per_km_year"]).sum()
+    # Crews grow with the network. A small network meets the same faults again, and finds its plans
+    # in the cache, so each size is given at most as many faults as it has switches.
+    years = max(round(min(FAULTS, len(network.switches)) / per_year), 1)
+    costs = []
+    for policy in ("central", "agents"):
+        keys = {"control": {"policy": policy}, "field": {"crews": 2 + len(lines) // 2000}}
+        scenario = gridheal.Scenario(network, **keys)
+        studies = (gridheal.study(scenario, years, seed=seed) for seed in range(3))
+        costs.append(np.median([study.simulation_s / study.faults for study in studies]))
+    return loading_s, *costs, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def networks():
+    rows = []
+    for buses in SIZES:
+        with tempfile.TemporaryDirectory() as folder:
+            gridheal.convert(gridheal.generate(buses), folder)
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                rows.append(pool.apply(measured, (folder,)))
+    loading_s, central, agents, gigabytes = np.array(rows).T
+    span = f"from {SIZES[0]:,} to {SIZES[-1]:,} buses"
+    for policy, costs in (("central", central), ("agents", agents)):
+        details = ", ".join(f"{1e3 * cost:.2f}" for cost in costs) + " ms"
+        report(f"A fault under {policy} {span}", costs[-1] / costs[0], "times", details, most=2)
+    details = ", ".join(f"{seconds:.2f}" for seconds in loading_s) + " s"
+    growth = loading_s[-1] / loading_s[-2]
+    report("Loading ten times the buses", growth, "times", details, most=12)
+    report(f"Memory for {SIZES[-1]:,} buses", gigabytes[-1], "GB", "the peak", most=2)
+
+
+def storms():
+    """Ten times the faults and the crews, over ten times the area."""
+
+    def storm(buses):
+        network, rng = gridheal.generate(buses), np.random.default_rng(0)
+        lines, count = network.lines["id"], buses // 25
+        places = zip(rng.uniform(0, 6 * 3600, count), rng.choice(lines, count), strict=True)
+        faults = [{"at_s": at_s, "branch": line} for at_s, line in places]
+        scenario = gridheal.Scenario(network, faults=faults, field={"crews": count // 10})
+        return lambda: gridheal.run(scenario)
+
+    small, large = best_of(storm(2_000), storm(20_000), rounds=2)
+    details = f"80 faults in {small:.1f} s, 800 in {large:.1f} s, with every event kept"
+    report("A storm ten times as large", large / small, "times", details, most=12)
+
+
+def main():
+    networks()
+    storms()
