@@ -11,7 +11,7 @@ from timing import best_of, report
 import gridheal
 
 SIZES = (1_000, 10_000, 100_000)
-FAULTS = 4_000
+YEARS = 3
 
 
 def measured(folder):
@@ -23,16 +23,14 @@ def measured(folder):
     began = time.perf_counter()
     gridheal.check(network := gridheal.load_network(folder))
     loading_s, lines = time.perf_counter() - began, network.lines
-    per_year = (lines["length_km"] * lines["failures_per_km_year"]).sum()
-    # Crews grow with the network. A small network meets the same faults again, and finds its plans
-    # in the cache, so each size is given at most as many faults as it has switches.
-    years = max(round(min(FAULTS, len(network.switches)) / per_year), 1)
     costs = []
     for policy in ("central", "agents"):
         keys = {"control": {"policy": policy}, "field": {"crews": 2 + len(lines) // 2000}}
         scenario = gridheal.Scenario(network, **keys)
-        studies = (gridheal.study(scenario, years, seed=seed) for seed in range(3))
-        costs.append(np.median([study.simulation_s / study.faults for study in studies]))
+        gridheal.study("baran33-study", 1)  # loads the kernels
+        seeds = range(max(20_000 // len(lines), 1))  # each study starts with cold caches
+        studies = [gridheal.study(scenario, YEARS, seed=seed) for seed in seeds]
+        costs.append(sum(s.simulation_s for s in studies) / sum(s.faults for s in studies))
     return loading_s, *costs, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 

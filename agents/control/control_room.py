@@ -71,7 +71,7 @@ class ControlRoom:
         if heard := self._scada and self._scada.hear(trip, self._env.now):
             areas = dispatcher.suspect(state, trip.zone, heard.indicators)
         else:  # nobody reads the indicators
-            areas = (dispatcher.dark_area(state, trip.zone),)
+            areas = (self._topology.joined(trip.zone, state),)
         if (closed := incident.just_closed) is not None:
             topology, is_closed = self._topology, console.is_closed
             areas = tuple(beyond(topology, is_closed, area, trip.zone, closed) for area in areas)

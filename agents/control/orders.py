@@ -60,9 +60,6 @@ class Dispatcher:
         self.suspect: Callable[[State, int, frozenset[int]], tuple[Area, ...]] = remembered(
             partial(suspected_areas, self.topology, has_indicator)
         )
-        self.dark_area: Callable[[State, int], Area] = remembered(
-            lambda state, zone: frozenset(self.topology.joined(zone, state))
-        )
         self._plan: Callable[[Situation, Outlook], Plan] = remembered(partial(plan_ahead, planner))
 
     def left_dark(self, case: Case) -> frozenset[int]:
@@ -131,7 +128,9 @@ class Dispatcher:
             state ^= {step.switch for step in move}
             if move[0].close and openings:
                 zone = topology.sides[move[0].switch][1]
-                joined = set() if self._is_live([zone], state) else topology.joined(zone, state)
+                joined = (
+                    frozenset() if self._is_live([zone], state) else topology.joined(zone, state)
+                )
                 needed = [
                     switch
                     for switch in openings

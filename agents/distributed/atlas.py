@@ -15,7 +15,7 @@ from gridheal.agents.restoration.planner import Planner, Rules
 from gridheal.agents.restoration.spare import spare_kw
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.snapshots import GridModel
-from gridheal.simulator.network.excerpt import excerpt
+from gridheal.simulator.network.excerpt import Excerpt, Excerpts
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.operation.control import Step
 
@@ -32,10 +32,10 @@ class Script(NamedTuple):
 class Atlas:
     def __init__(self, whole: GridModel, rules: Rules) -> None:
         self._topology, self._fed = whole.topology, whole.fed
-        remembered = lru_cache(whole.cache_size)
+        remembered, excerpts = lru_cache(whole.cache_size), Excerpts(whole.network, whole.topology)
         self.piece: Callable[[frozenset[int]], Piece] = lru_cache(
             min(whole.cache_size, _MODELS_KEPT)
-        )(lambda feeders: Piece(whole, feeders, rules))
+        )(lambda feeders: Piece(whole, feeders, excerpts.of(feeders), rules))
         self.script: Callable[[frozenset[int], Case], Script] = remembered(
             lambda feeders, case: self.piece(feeders).script(case)
         )
@@ -64,8 +64,9 @@ class Atlas:
 class Piece:
     """It is asked, and answers, in the numbers that switches and zones have in the whole."""
 
-    def __init__(self, whole: GridModel, feeders: frozenset[int], rules: Rules) -> None:
-        part = excerpt(whole.network, whole.topology, feeders)
+    def __init__(
+        self, whole: GridModel, feeders: frozenset[int], part: Excerpt, rules: Rules
+    ) -> None:
         following = whole.following and whole.following._replace(
             loads=whole.following.loads[part.loads], units=whole.following.units[part.units]
         )

@@ -90,6 +90,7 @@ def batch(
     summary = {
         "scenario": ", ".join(dict.fromkeys(variant.source_name for variant in variants)),
         "years": years,
+        "contingencies": contingencies,
         "varied": list(vary or ()),
         "failed": failed,
         "cases": cases.to_dict("records"),

@@ -16,7 +16,10 @@ from gridheal.simulator.network.topology import NORMAL
 
 
 def check(source: NetworkLike | ScenarioLike) -> dict[str, Any]:
-    """Raises InputError with every problem that would stop a simulation."""
+    """What a network or scenario holds, and what a study of it would lack.
+
+    Raises InputError with every problem that would stop a simulation.
+    """
     # A bare network has no policy to be warned about.
     scenario = as_either(source, control={"policy": "manual"})
     simulation, network = Simulation(scenario), scenario.network

@@ -54,7 +54,9 @@ def indices(
     day_first: bool | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> IndicesResult:
-    """`customers` and `kva` are all that are served. `day_first` says how to read 01/02/2024.
+    """Compute the indices from outage records.
+
+    `customers` and `kva` are all that are served. `day_first` says how to read 01/02/2024.
 
     `overrides` may hold a scenario's keys under `indices`, `targets` and `costs`.
     """

@@ -1,11 +1,9 @@
 """A Monte Carlo study: the indices over many independent years."""
 
-import json
 import shutil
 import tempfile
 import weakref
 from collections.abc import Callable
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +15,6 @@ from gridheal.analysis.batches.store import TABLES, Store
 from gridheal.analysis.batches.workers import Workers
 from gridheal.analysis.reliability.monte_carlo import ENOUGH_YEARS, MonteCarlo, Precision
 from gridheal.analysis.reliability.years import years_in_a_chunk
-from gridheal.analysis.results import files
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import counted, issued
 from gridheal.analysis.results.result import (
@@ -27,11 +24,10 @@ from gridheal.analysis.results.result import (
     Table,
     about,
     index_table,
-    manifest_for,
     message_counts,
 )
-from gridheal.scenarios.formats.manifest import MANIFEST, read_manifest
-from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.analysis.results.study_folder import unfinished, years_in
+from gridheal.scenarios.formats.manifest import MANIFEST
 from gridheal.scenarios.setup.settings import INDICES
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.errors import InputError, Problem, refuse, suggestion
@@ -83,7 +79,7 @@ def study(
     """
     arguments = Arguments()
     home = None if out is None else Path(out).expanduser()
-    asked, finished = _years_in(home) if home and resume else (0, 0)
+    asked, finished = years_in(home) if home and resume else (0, 0)
     if years is None:
         years = (asked or YEARS) if until is None else MOST_YEARS_UNTIL
     arguments.for_studies(years, seed, workers)
@@ -99,7 +95,7 @@ def study(
         raise InputError(Problem("the scenario has no [costs]", column="index"))
 
     with Workers(workers, scheduler) as pool:
-        folder = _unfinished(home, parcel.scenario, years, resume, force) if home else _temporary()
+        folder = unfinished(home, parcel.scenario, years, resume, force) if home else _temporary()
         try:
             engine = MonteCarlo(parcel, Store(folder))
             engine.run(spans, pool, precision, progress)
@@ -163,51 +159,3 @@ def notes_on(engine: MonteCarlo) -> list[str]:
 
 def _temporary() -> Path:
     return Path(tempfile.mkdtemp(prefix="gridheal-"))
-
-
-def _years_in(home: Path) -> tuple[int, int]:
-    """How many the study there was meant to have, and how many it has if it is finished."""
-    if (home / files.UNFINISHED / MANIFEST).exists():
-        return read_manifest(home / files.UNFINISHED).get("years", 0), 0
-    with suppress(OSError, ValueError, KeyError):
-        years = int(json.loads((home / files.SUMMARY).read_bytes())["years"] or 0)
-        return years, years
-    return 0, 0
-
-
-def _unfinished(home: Path, scenario: Scenario, years: int, resume: bool, force: bool) -> Path:
-    """The folder for the years, with those that `resume` finds. Earlier results stay meanwhile."""
-    folder, manifest = home / files.UNFINISHED, manifest_for("study", [scenario])
-    files.check_free(home, force or (resume and (home / MANIFEST).exists()))
-    files.spare_folders(home, TABLES)
-    begun = next((path for path in (folder, home) if (path / MANIFEST).exists()), None)
-    if begun == folder and not (resume or force):
-        message = "holds an unfinished study; go on with --resume, or start again with --force"
-        raise InputError(Problem(message, str(home)))
-    with files.explained(home):
-        if resume and begun:
-            _refuse_changes(read_manifest(begun), manifest, home)
-        elif begun == folder:
-            shutil.rmtree(folder)
-        elif folder.exists() and any(not p.name.startswith(".") for p in folder.iterdir()):
-            raise InputError(Problem("is in the way, and is not a study's", str(folder)))
-        folder.mkdir(parents=True, exist_ok=True)
-        files.write_whole(folder / MANIFEST, files.as_json(manifest | {"years": years}, None))
-        for table in TABLES if resume and begun == home else ():
-            shutil.copytree(home / table, folder / table, copy_function=files.link_or_copy)
-    return folder
-
-
-def _refuse_changes(then: dict[str, Any], now: dict[str, Any], home: Path) -> None:
-    if then["kind"] != "study":
-        raise InputError(Problem(f"holds a {then['kind']}, and only a study resumes", str(home)))
-    old, new = then["scenarios"][0], now["scenarios"][0]
-    changed = [key for key, value in new["settings"].items() if old["settings"].get(key) != value]
-    changed += [
-        f"the {name} table" for name, t in new["tables"].items() if old["tables"].get(name) != t
-    ]
-    changed += ["the controller"] * (old["policy"] != new["policy"] and "control" not in changed)
-    changed += ["the version of gridheal"] * (then["gridheal_version"] != now["gridheal_version"])
-    if changed:
-        message = f"cannot be resumed, as this has changed since it began: {', '.join(changed)}"
-        raise InputError(Problem(message, str(home)))

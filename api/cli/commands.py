@@ -1,5 +1,7 @@
 """The command line. Each command calls the public API, and hands its summary to a view."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -53,4 +55,7 @@ app.command("list")(files.list_bundled)
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks some names
+    # Looking for cycles among all that is imported takes a fifth of a short command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     app(prog_name="gridheal")

@@ -1,4 +1,4 @@
-"""The keys of a scenario file."""
+"""The keys of a scenario file. The text below a key goes into the manual."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -63,6 +63,7 @@ class Section(BaseModel):
 
 class LimitSettings(Section):
     v_min_pu: Annotated[float, Field(ge=0, le=1.5)] = 0.90
+    """What plans must keep to."""
     v_max_pu: Annotated[float, Field(gt=0, le=2)] = 1.05
 
     @model_validator(mode="after")
@@ -74,12 +75,19 @@ class LimitSettings(Section):
 
 class ControlSettings(Section):
     policy: Literal["none", "manual", "central", "agents"] = "central"
+    """See [the model](../model.md)."""
     level: Annotated[Level, PlainValidator(_level)] = "auto"
+    """A number, `all` or `auto`: see [restoration](../restoration.md)."""
     method: Method = "auto"
+    """The last four are Silva's."""
     objective: Objective = "ranked"
+    """The latter, the weighted fitness, needs one of his methods."""
     transition: Transition = "closed"
+    """How live load is transferred."""
     decision_s: NotNegative = 15.0
+    """From a trip until automation has its plan."""
     use_ties: bool = True
+    """If false, faults are only isolated, and all beyond them waits for the repair."""
 
     @field_validator("objective")
     @classmethod
@@ -95,11 +103,17 @@ class ControlSettings(Section):
 
 class CommsSettings(Section):
     latency_s: NotNegative = 0.05
+    """A message's delay."""
     jitter_s: NotNegative = 0.0
+    """The most that chance adds to it."""
     loss: Probability = 0.0
+    """Its chance of being lost."""
     timeout_s: Positive = 1.0
+    """Until it is sent again."""
     retries: Annotated[int, Field(ge=0, le=100)] = 5
+    """How often it is."""
     lease_s: Positive = 120.0
+    """How long a neighbour's [proposal](../agents.md) stands."""
 
     @model_validator(mode="after")
     def _long_enough(self) -> Self:
@@ -110,53 +124,77 @@ class CommsSettings(Section):
 
 class SwitchSettings(Section):
     remote: Annotated[list[str] | str | None, _switches_or("all", "ties")] = None
+    """Exactly these are remote; or `"all"`; or `"ties"`, to add the open ones."""
     open: Annotated[list[str] | str | None, _switches_or("optimised")] = None
+    """Exactly these are normally open; or `"optimised"`, for the lowest losses at nominal load."""
 
 
 class ProtectionSettings(Section):
     fuse_saving: bool = True
+    """If false, no device makes fast trips."""
     reclosures: Annotated[int, Field(ge=0, le=10)] = 3
+    """For reclosers that do not say: see [protection](../protection.md)."""
     breaker_reclosures: Annotated[int, Field(ge=0, le=10)] = 0
+    """Likewise for breakers."""
     fast_trips: Annotated[int, Field(ge=0, le=10)] = 1
     dead_times_s: Annotated[list[Positive], Field(min_length=1)] = [0.5, 2.0, 2.0]
     reset_s: Positive = 15.0
     earth_fault_share: Probability = 0.7
+    """Of random faults, where currents matter."""
     fault_ohm: NotNegative = 0.0
 
 
 class FieldSettings(Section):
     model: Literal["crews", "textbook"] = "crews"
+    """See [crews and weather](../field.md)."""
     crews: Annotated[int, Field(ge=1)] = 2
     travel_min: NotNegative = 30.0
+    """In fair weather, as are the next two."""
     patrol_km_h: Positive = 10.0
     manual_switching_min: NotNegative = 10.0
     switching_h: NotNegative = 1.0
+    """In `textbook`: from a fault until crews have found it and done its switching."""
     remote_switching_s: NotNegative = 5.0
+    """For each remote operation."""
     repair_times: RepairTimes = "fixed"
+    """Of random faults, with `repair_h` as the mean."""
     repair_cv: Positive = 0.5
+    """The lognormal's standard deviation over its mean."""
 
 
 class LoadSettings(Section):
     profiles: Annotated[Profiles, PlainValidator(checked_profiles)] = "flat"
+    """Or a file: see [load](../load.md)."""
     scale: Positive = 1.0
+    """Multiplies every load."""
     cold_factor: Annotated[float, Field(ge=1, le=10)] = 1.0
+    """For cold-load pick-up, as are the next two."""
     cold_after_min: NotNegative = 30.0
     cold_lasts_min: Positive = 60.0
 
 
 class Assumed(Section):
     feeder_breakers: bool = False
+    """A remote breaker `CB_LINE` at the head of each unprotected feeder."""
     lateral_fuses: bool = False
+    """A fuse `FU_BRANCH` at the head of each lateral that has no switch there."""
     switches: Literal["every_line", "given"] | None = None
+    """Adds a manual `S_LINE` to lines that have none; or drops those that a reader invented."""
     line_failures_per_year: NotNegative | None = None
+    """For lines that the next does not cover. Without a rate, nothing fails."""
     line_failures_per_km_year: NotNegative | None = None
+    """For lines that have a length."""
     transformer_failures_per_year: NotNegative | None = None
     bus_failures_per_year: NotNegative | None = None
     temporary_per_permanent: NotNegative = 0.0
+    """The temporary faults of lines."""
     repair_h: NotNegative = 4.0
     kw_per_customer: Positive | None = None
+    """Rounded, to at least one above 0 kW. Without it, a load is one customer."""
     patrol_km: NotNegative = 0.5
+    """For a line without a length."""
     profile: str | None = None
+    """For loads that have none; by default the first on offer."""
     trip_failure_probability: Probability = 0.0
     switching_failure_probability: Probability = 0.0
     indicator_miss_probability: Probability = 0.0
@@ -165,7 +203,9 @@ class Assumed(Section):
 
 class Placed(Section):
     at_s: NotNegative
+    """When it begins."""
     branch: Id | None = None
+    """Where: this, or a `bus`."""
     bus: Id | None = None
 
     @model_validator(mode="after")
@@ -178,11 +218,15 @@ class Placed(Section):
 
 class ScriptedFault(Placed):
     repair_h: NotNegative | None = None
+    """By default the component's."""
     expected_repair_h: NotNegative | None = None
+    """What the crew expects; less than `repair_h` makes the repair overrun."""
     temporary: bool = False
     type: Literal["three_phase", "earth"] = "three_phase"
     position: Probability | None = None
+    """From 0 at `from_bus` or `hv_bus`; by default 0.5 on a line and 1 on a transformer."""
     ohm: NotNegative | None = None
+    """By default `protection.fault_ohm`."""
 
 
 class PlannedWork(Placed):
@@ -192,21 +236,26 @@ class PlannedWork(Placed):
 class ScriptedFailure(Section):
     switch: Id
     kind: Literal["trip_failure", "switching_failure", "indicator_miss", "indicator_false_alarm"]
+    """It always [fails](../protection.md#failures) in this way."""
 
 
 class TagSettings(Section):
     switch: Id
     at_s: NotNegative = 0.0
     duration_h: Positive | None = None
+    """By default for good."""
 
 
 class StormSettings(Section):
     at_s: NotNegative | None = None
+    """When it comes; or else the next."""
     per_year: Positive | None = None
+    """How often it comes at random."""
     duration_h: Positive = 6.0
     failure_factor: Annotated[float, Field(ge=1)] = 100.0
     crew_slowdown: Annotated[float, Field(ge=1)] = 1.5
     area: Id | None = None
+    """An `area` of the buses table; by default everywhere."""
 
     @model_validator(mode="after")
     def _one_time(self) -> Self:
@@ -217,12 +266,14 @@ class StormSettings(Section):
 
 class CommsOutageSettings(Section):
     agent: str | None = None
+    """What is [out of service](../agents.md#links): this, or a `link`."""
     link: (
         Literal["all", "each"] | Annotated[list[str], Field(min_length=2, max_length=2)] | None
     ) = None
     at_s: NotNegative = 0.0
     per_year: Positive | None = None
     duration_h: Positive | None = None
+    """By default for good."""
 
     @model_validator(mode="after")
     def _one_victim(self) -> Self:
@@ -235,13 +286,16 @@ class CommsOutageSettings(Section):
 
 class IndexSettings(Section):
     cemi_n: Annotated[int, Field(ge=1)] = 3
+    """The threshold of that [index](../indices.md), as are the next two."""
     celid_s_h: Positive = 4.0
     celid_t_h: Positive = 6.0
     major_event_saidi_h: Positive | None = None
+    """The daily SAIDI of a major event day; by default by the 2.5 beta method."""
 
 
 class Cost(Section):
     per_kw: NotNegative = 0.0
+    """For each interruption."""
     per_kwh: NotNegative = 0.0
 
 
@@ -260,9 +314,13 @@ def _target(name: str) -> str:
 
 class Settings(Section):
     duration_h: Positive | None = None
+    """In which a run's faults occur; a year if they are random. It goes on to the last repair."""
     start_h: NotNegative = 0.0
+    """The hour of the year at which time starts, for profiles."""
     seed: Annotated[int, Field(ge=0)] = 0
+    """For all that is random, Silva's methods included."""
     random_faults: bool | None = None
+    """In a run; by default with storms, or if nothing is scripted. A study has only those."""
     limits: LimitSettings = LimitSettings()
     control: ControlSettings = ControlSettings()
     comms: CommsSettings = CommsSettings()
@@ -271,13 +329,19 @@ class Settings(Section):
     field: FieldSettings = FieldSettings()
     load: LoadSettings = LoadSettings()
     assume: Assumed = Assumed()
+    """Fills only what the network leaves out. Results list everything that was assumed."""
     indices: IndexSettings = IndexSettings()
     targets: dict[Annotated[str, BeforeValidator(_target)], NotNegative] = {}
+    """Yearly limits by index, as `saidi_h = 2` or `dmic_h = 5`."""
     costs: dict[str, Cost] = {}
+    """What an interruption costs each sector. The sector `default` stands for the rest."""
     faults: list[ScriptedFault] = []
+    """Each table adds one to a run."""
     planned: list[PlannedWork] = []
+    """Planned outages. These, and all that follow, recur in every year of a study."""
     failures: list[ScriptedFailure] = []
     tags: list[TagSettings] = []
+    """Nobody may work a tagged switch."""
     storms: list[StormSettings] = []
     comms_outages: list[CommsOutageSettings] = []
 

@@ -1,7 +1,7 @@
 """Wires a scenario's network, faults, field model and controller into something that runs."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cached_property, partial
 from math import inf
 from typing import NamedTuple
 
@@ -93,6 +93,10 @@ class Simulation:
         self._make_field = self._field_factory()
 
     def warnings(self) -> list[str]:
+        return list(self._warnings)
+
+    @cached_property
+    def _warnings(self) -> list[str]:
         doubts = doubts_about(self.settings, self.plant)
         return [*self.scenario.network.warnings, *self.at_peak.warnings(), *doubts]
 

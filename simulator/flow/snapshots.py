@@ -1,10 +1,10 @@
 """What is live in a switching state and how it fares, solving only the feeders that differ."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from math import inf, nan
+from math import inf, isnan, nan
 
 import numpy as np
 
@@ -35,6 +35,7 @@ class Snapshot:
     v_min_pu: float
     loading_percent: float  # NaN too if nothing in the network has a rating
     losses_kw: float
+    solved: tuple[frozenset[int], float, float]  # the feeders, their lowest voltage and top loading
 
 
 class GridModel:
@@ -86,6 +87,23 @@ class GridModel:
     def is_live(self, zone: int, state: State) -> bool:
         snapshot = self.snapshot(state)
         return zone not in snapshot.lost if zone in self.fed else zone in snapshot.gained
+
+    def figures_of(self, parts: Sequence[Snapshot]) -> tuple[float, float, float]:
+        """The three figures of the state that is made of these, which share no feeder."""
+        feeders, voltages, loadings = zip(*(part.solved for part in parts), strict=True)
+        touched, normal_kw = frozenset[int]().union(*feeders), self._total_losses * BASE_KVA
+        losses_kw = sum(part.losses_kw - normal_kw for part in parts[1:]) + parts[0].losses_kw
+        if isnan(losses_kw):
+            return nan, nan, nan
+        return *self._overall(touched, min(voltages), max(loadings)), max(losses_kw, 0.0)
+
+    def _overall(
+        self, touched: frozenset[int], v_min: float, loading: float
+    ) -> tuple[float, float]:
+        """With the other feeders as they normally are."""
+        v_min = min(v_min, _first_outside(self._by_voltage, touched))
+        loading = max(loading, -_first_outside(self._by_loading, touched))
+        return float(v_min) if v_min < inf else nan, 100 * loading if self._rated else nan
 
     def warnings(self) -> list[str]:
         """What the user should know about the normal state."""
@@ -167,6 +185,7 @@ class GridModel:
             int(feeder[node]): (graph.first_source + number, int(node))
             for number, node in enumerate(graph.source_node[: len(graph.sources)])
         }
+        self._held_pu = {n: float(self.circuit.nodes["vm"][n]) for _, n in self._source_in.values()}
         self._rated = bool(arcs["per_rating_far"].any())
 
     def _solve_normal_state(self) -> Solution:
@@ -196,24 +215,20 @@ class GridModel:
         live = set(topology.node_zone[[*solution.nodes.tolist(), *roots]].tolist())
         zones = set().union(*(topology.feeder_zones[f] for f in touched))
 
-        v_min = loading = losses = nan
+        voltages = abs(solution.v[solution.nodes < len(self.graph.buses)]).tolist()
+        lowest = min(voltages + [self._held_pu[root] for root in roots], default=inf)
+        figures = (nan, nan, nan)
         if solution.converged:
-            voltages = abs(solution.v[solution.nodes < len(self.graph.buses)])
-            v_min = min(
-                voltages.min(initial=_first_outside(self._by_voltage, touched)),
-                self.circuit.nodes["vm"][roots].min(initial=inf),
-            )
-            loading = max(solution.loading, -_first_outside(self._by_loading, touched))
             untouched = self._total_losses - sum(self._losses[f] for f in sorted(touched))
-            losses = max(untouched, 0.0) + solution.losses
+            losses_kw = (max(untouched, 0.0) + solution.losses) * BASE_KVA
+            figures = (*self._overall(touched, lowest, solution.loading), losses_kw)
         return Snapshot(
-            lost=self.fed.intersection(zones - live),
-            gained=frozenset(live - self.fed),
-            radial=solution.radial,
-            excess=excess_of(solution, self.circuit, self.envelope),
-            v_min_pu=float(v_min) if v_min < inf else nan,
-            loading_percent=100 * loading if self._rated else nan,
-            losses_kw=losses * BASE_KVA,
+            self.fed.intersection(zones - live),
+            frozenset(live - self.fed),
+            solution.radial,
+            excess_of(solution, self.circuit, self.envelope),
+            *figures,
+            solved=(touched, lowest, solution.loading),
         )
 
 

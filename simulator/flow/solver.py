@@ -11,7 +11,6 @@ from gridheal.simulator.errors import ConvergenceError, Problem
 from gridheal.simulator.flow.circuit import build_circuit
 from gridheal.simulator.flow.compensation import compensate
 from gridheal.simulator.flow.measures import empty_flows, measure
-from gridheal.simulator.flow.nodal import solve_meshed
 from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, sweep
 from gridheal.simulator.flow.tree import empty_tree, grow
 from gridheal.simulator.flow.unbalanced import measure_tree, sweep_phases
@@ -68,6 +67,8 @@ class Solver:
     def _solve_phases(self, size: int, loops: int, most: int) -> Solution:
         circuit, tree = self.circuit, self.tree
         if loops:
+            from gridheal.simulator.flow.nodal import solve_meshed  # scipy.sparse is slow to load
+
             converged = solve_meshed(circuit, tree, size, loops, self.flows)
         else:
             converged = sweep_phases(circuit, tree.slots, size, most)

@@ -94,6 +94,7 @@ def grow(circuit: Circuit, closed: Array, heads: Array, tree: Tree) -> tuple[int
     """Spread from the arcs in `heads`, which leave sources. Returns how many slots and links."""
     nodes, arcs = circuit.nodes, circuit.arcs
     size, loops = 1, 0
+    arc: Any
     for arc in heads:
         near, far = arcs[arc].near, arcs[arc].far
         if not (is_root(circuit, closed, near) and conducts(circuit, closed, arc)):
@@ -110,7 +111,7 @@ def grow(circuit: Circuit, closed: Array, heads: Array, tree: Tree) -> tuple[int
         here = tree.slots[slot]
         back = arcs[here.arc].back
         for count in range(nodes[here.node].first_arc, nodes[here.node].end_arc - 1):
-            arc: Any = np.uint32(count + (count >= back))  # all but the way back, without a branch
+            arc = np.uint32(count + (count >= back))  # all but the way back, without a branch
             if not conducts(circuit, closed, arc):
                 continue
             far = arcs[arc].far

@@ -1,5 +1,6 @@
 """Some of a network's feeders, as a network of their own."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,35 +31,59 @@ class Excerpt(NamedTuple):
         return switches + [theirs.first_source + source for source in sources], nodes
 
 
-def excerpt(network: Network, topology: Topology, feeders: frozenset[int]) -> Excerpt:
-    """With their sources, and their ties up to a bare bus on the far side."""
-    graph = topology.graph
-    known = np.zeros(len(graph.node_bus), bool)
-    known[[node for feeder in feeders for node in topology.feeder_nodes[feeder]]] = True
-    roots = np.zeros_like(known)
-    roots[graph.source_node] = True
-    branch_ends = graph.ends[: len(graph.branches)]
-    at_buses = graph.node_bus[branch_ends]
-    inner = known & ~roots
-    branches = np.asarray((inner[branch_ends] | inner[at_buses]).any(axis=1))
-    branches |= (known & roots)[at_buses].all(axis=1)
-    shown = np.zeros(len(graph.buses), bool)
-    shown[graph.node_bus[known]] = True
-    shown[at_buses[branches]] = True
-    equipped = shown & (known | roots)[: len(graph.buses)]
+class Excerpts:
+    """Indexes the network once, so that an excerpt costs in proportion to its own size."""
 
-    def rows_at(table: str, buses: Array) -> Array:
-        return np.asarray(buses[graph.nodes_of(network._frames[table]["bus"].tolist())])
+    def __init__(self, network: Network, topology: Topology) -> None:
+        self._network, self._topology, graph = network, topology, topology.graph
+        self._ends = graph.ends[: len(graph.branches)]
+        self._roots = set(graph.source_node.tolist())
+        ends = np.hstack([self._ends, graph.node_bus[self._ends]])
+        self._branches_at = _grouped(ends.ravel().tolist(), np.arange(len(ends)).repeat(4).tolist())
+        self._rows_at = {
+            table: _grouped(
+                graph.nodes_of(buses := network._frames[table]["bus"].tolist()).tolist(),
+                range(len(buses)),
+            )
+            for table in ("sources", "loads", "generators", "capacitors")
+        }
+        on = [graph.branches[name] for name in network._frames["switches"]["branch"].tolist()]
+        self._switches_on = _grouped(on, range(len(on)))
 
-    own = known[: len(graph.buses)]
-    lines = len(network._frames["lines"])
-    on_branch = [graph.branches[name] for name in network._frames["switches"]["branch"]]
-    rows = {
-        "buses": shown,
-        "lines": branches[:lines],
-        "transformers": branches[lines:],
-        "switches": branches[on_branch],
-        "sources": rows_at("sources", equipped),
-        **{table: rows_at(table, own) for table in ("loads", "generators", "capacitors")},
-    }
-    return Excerpt(network._rows(rows), rows["loads"], rows["generators"])
+    def of(self, feeders: frozenset[int]) -> Excerpt:
+        """With their sources, and their ties up to a bare bus on the far side."""
+        node_bus, lines = self._topology.graph.node_bus, len(self._network._frames["lines"])
+        known = {node for feeder in feeders for node in self._topology.feeder_nodes[feeder]}
+        roots = known & self._roots
+        between_roots = [
+            branch
+            for branch in _gathered(self._branches_at, roots).tolist()
+            if roots.issuperset(node_bus[self._ends[branch]].tolist())
+        ]
+        branches = np.union1d(
+            _gathered(self._branches_at, known - roots), np.array(between_roots, np.intp)
+        )
+        buses = np.union1d(node_bus[list(known)], node_bus[self._ends[branches]])
+        rows = {table: _gathered(at, known) for table, at in self._rows_at.items()}
+        rows |= {
+            "buses": buses,
+            "lines": branches[branches < lines],
+            "transformers": branches[branches >= lines] - lines,
+            "switches": _gathered(self._switches_on, branches.tolist()),
+            "sources": _gathered(
+                self._rows_at["sources"],
+                (b for b in buses.tolist() if b in known or b in self._roots),
+            ),
+        }
+        return Excerpt(self._network._rows(rows), rows["loads"], rows["generators"])
+
+
+def _grouped(keys: Iterable[int], values: Iterable[int]) -> dict[int, list[int]]:
+    groups: dict[int, list[int]] = {}
+    for key, value in zip(keys, values, strict=True):
+        groups.setdefault(key, []).append(value)
+    return groups
+
+
+def _gathered(groups: dict[int, list[int]], keys: Iterable[int]) -> Array:
+    return np.array(sorted({value for key in keys for value in groups.get(key, ())}), np.intp)

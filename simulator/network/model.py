@@ -58,7 +58,7 @@ class Network:
         """Some rows of each table, which must make a valid network by themselves."""
         network = copy(self)
         rows = {
-            name: self._frames[name][mask].reset_index(drop=True) for name, mask in chosen.items()
+            name: self._frames[name].take(at).reset_index(drop=True) for name, at in chosen.items()
         }
         network._frames = self._frames | rows
         return network

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf, nan
-from typing import Literal
+from typing import Any, Literal
 
 Kind = Literal[
     "id", "bus", "branch", "number", "numbers", "count", "flag", "choice", "phases", "text"
@@ -16,23 +16,36 @@ class Column:
     name: str
     kind: Kind = "number"
     default: float | bool | str | None = None
+    about: str = ""  # for the manual
     at_least: float = -inf
     above: float = -inf
     at_most: float = inf
     choices: tuple[str, ...] = ()
 
 
+def _optional(name: str, about: str, **bounds: Any) -> Column:
+    """A number that need not be given."""
+    return Column(name, default=nan, about=about, **bounds)
+
+
+def _either(name: str, choices: tuple[str, ...], about: str = "") -> Column:
+    """The first choice is the default."""
+    return Column(name, "choice", choices[0], about, choices=choices)
+
+
 _ID = Column("id", "id")
 _BUS = Column("bus", "bus")
 _FAILURES = (
-    Column("failures_per_year", default=nan, at_least=0),
-    Column("repair_h", default=nan, at_least=0),
-    Column("temporary_faults_per_year", default=nan, at_least=0),
+    _optional("failures_per_year", "Permanent faults in fair weather", at_least=0),
+    _optional("repair_h", "Their mean repair time", at_least=0),
+    _optional("temporary_faults_per_year", "Those that go out when cut off", at_least=0),
 )
-_PROFILE = Column("profile", "text", default="")
-_PHASES = Column("phases", "phases", default="abc")
-_CONNECTED = (_PHASES, Column("connection", "choice", default="wye", choices=("wye", "delta")))
-_WINDINGS = ("wye", "delta", "unearthed", "open_delta")
+_PROFILE = Column("profile", "text", "", "The name of its [profile](../load.md)")
+_PHASES = Column("phases", "phases", "abc", "See [phases](../phases.md)")
+_CONNECTED = (_PHASES, _either("connection", ("wye", "delta")))
+_WINDINGS = ("unearthed", "open_delta")
+_SETTING = "A [setting](../protection.md#settings)"
+_RECLOSING = "For [reclosing](../protection.md#reclosing)"
 
 MATRICES = ("r_matrix_ohm", "x_matrix_ohm", "b_matrix_us")
 
@@ -51,122 +64,139 @@ STANDARD_CURVES = {
     "definite_time": (0.0, 1.0, 1.0),
 }
 
-SWITCH_KINDS = ("breaker", "recloser", "sectionaliser", "fuse", "switch")
+SWITCH_KINDS = ("switch", "breaker", "recloser", "sectionaliser", "fuse")
 PROTECTIVE_KINDS = ("breaker", "recloser", "fuse")
 
 TABLES: dict[str, tuple[Column, ...]] = {
     "buses": (
         _ID,
-        Column("vn_kv", above=0),
-        Column("x", default=nan),
-        Column("y", default=nan),
-        Column("area", "text", default=""),
+        Column("vn_kv", about="Nominal voltage, line to line", above=0),
+        _optional("x", "For the diagram"),
+        _optional("y", "Likewise"),
+        Column("area", "text", "", "A label for [storms](../field.md#storms)"),
         *_FAILURES,
     ),
     "sources": (
         _ID,
-        _BUS,
-        Column("vm_pu", default=1.0, at_least=0.5, at_most=1.5),
-        Column("capacity_kva", default=nan, above=0),
-        Column("sk_mva", default=nan, above=0),
-        Column("rx_ratio", default=0.1, at_least=0),
-        Column("z0_z1_ratio", default=nan, at_least=0),
-        Column("r0x0_ratio", default=nan, at_least=0),
-        Column("behind_impedance", "flag", default=False),
+        Column("bus", "bus", about="It holds this bus at a fixed voltage. One for a bus at most"),
+        Column("vm_pu", "number", 1.0, "That voltage", at_least=0.5, at_most=1.5),
+        _optional("capacity_kva", "Empty for no limit", above=0),
+        _optional("sk_mva", "Short-circuit level; empty for unlimited", above=0),
+        Column("rx_ratio", "number", 0.1, "Of that impedance", at_least=0),
+        _optional("z0_z1_ratio", "Needed for earth faults", at_least=0),
+        _optional("r0x0_ratio", "Empty for `rx_ratio`", at_least=0),
+        Column("behind_impedance", "flag", False, "If so, the bus sags under load"),
     ),
     "lines": (
         _ID,
         Column("from_bus", "bus"),
-        Column("to_bus", "bus"),
-        Column("r_ohm", at_least=0),
+        Column("to_bus", "bus", about="It has the same `vn_kv`"),
+        Column("r_ohm", about="Of the whole line. Zero is exact, as for a switch", at_least=0),
         Column("x_ohm"),
-        Column("b_us", default=0.0, at_least=0),
-        Column("g_us", default=0.0, at_least=0),
-        Column("r0_ohm", default=nan, at_least=0),
-        Column("x0_ohm", default=nan),
-        Column("max_i_a", default=nan, above=0),
-        Column("length_km", default=nan, at_least=0),
-        Column("failures_per_km_year", default=nan, at_least=0),
+        Column("b_us", "number", 0.0, "Charging susceptance of the whole line", at_least=0),
+        Column("g_us", "number", 0.0, "Its leakage conductance", at_least=0),
+        _optional("r0_ohm", "Zero sequence", at_least=0),
+        _optional("x0_ohm", "Likewise"),
+        _optional("max_i_a", "Empty for no limit", above=0),
+        _optional("length_km", "For patrols, and rates per km", at_least=0),
+        _optional("failures_per_km_year", "Used if `failures_per_year` is empty", at_least=0),
         *_FAILURES,
         _PHASES,
-        *(Column(name, "numbers", default="") for name in MATRICES),
+        *(Column(name, "numbers", "", "The lower triangle, by phase") for name in MATRICES),
     ),
     "transformers": (
-        _ID,
+        Column("id", "id", about="No line may have the same"),
         Column("hv_bus", "bus"),
         Column("lv_bus", "bus"),
-        Column("sn_kva", above=0),
-        Column("vk_percent", at_least=0, at_most=100),
-        Column("vkr_percent", at_least=0, at_most=100),
-        Column("vn_hv_kv", default=nan, above=0),
-        Column("vn_lv_kv", default=nan, above=0),
-        Column("tap_percent", default=0.0, at_least=-50, at_most=50),
-        Column("pfe_kw", default=0.0, at_least=0),
-        Column("i0_percent", default=0.0, at_least=0, at_most=100),
-        Column("hv_connection", "choice", default="delta", choices=_WINDINGS),
-        Column("lv_connection", "choice", default="wye", choices=(*_WINDINGS, "centre_tap")),
+        Column("sn_kva", about="Rating", above=0),
+        Column("vk_percent", about="Short-circuit voltage", at_least=0, at_most=100),
+        Column("vkr_percent", about="Its resistive part", at_least=0, at_most=100),
+        _optional("vn_hv_kv", "Rated voltage; empty for that of the bus", above=0),
+        _optional("vn_lv_kv", "Likewise", above=0),
+        Column("tap_percent", "number", 0.0, "Extra HV turns", at_least=-50, at_most=50),
+        Column("pfe_kw", "number", 0.0, "Iron losses", at_least=0),
+        Column("i0_percent", "number", 0.0, "No-load current", at_least=0, at_most=100),
+        _either("hv_connection", ("delta", "wye", *_WINDINGS), "`unearthed` is a wye"),
+        _either("lv_connection", ("wye", "delta", *_WINDINGS, "centre_tap")),
         *_FAILURES,
         _PHASES,
-        Column("lv_phases", "phases", default=""),
-        Column("lv_taps_percent", "numbers", default="", at_least=-50, at_most=50),
-        Column("shift_degree", default=nan, at_least=-360, at_most=360),
+        Column("lv_phases", "phases", "", "If they differ"),
+        Column("lv_taps_percent", "numbers", "", "Extra LV turns", at_least=-50, at_most=50),
+        _optional("shift_degree", "The lag of the LV side", at_least=-360, at_most=360),
     ),
     "switches": (
         _ID,
-        Column("branch", "branch"),
-        _BUS,
-        Column("kind", "choice", default="switch", choices=SWITCH_KINDS),
-        Column("control", "choice", default="manual", choices=("remote", "manual")),
-        Column("closed", "flag", default=True),
-        Column("indicator", "flag", default=nan),
-        Column("reclosures", "count", default=nan, at_least=0, at_most=10),
-        Column("fast_trips", "count", default=nan, at_least=0, at_most=10),
-        Column("dead_times_s", "numbers", default="", above=0, at_most=3600),
-        Column("reset_s", default=nan, above=0),
-        Column("counts", "count", default=nan, at_least=1),
-        Column("pickup_a", default=nan, above=0),
-        Column("curve", "text", default=""),
-        Column("time_dial", default=1.0, above=0),
-        Column("instantaneous_a", default=nan, above=0),
-        Column("earth_pickup_a", default=nan, above=0),
-        Column("earth_curve", "text", default=""),
-        Column("earth_time_dial", default=1.0, above=0),
-        Column("fast_curve", "text", default=""),
-        Column("fast_time_dial", default=1.0, above=0),
-        Column("opening_s", default=0.0, at_least=0, at_most=10),
-        *(Column(f"{name}_probability", default=nan, at_least=0, at_most=1) for name in MISHAPS),
-        Column("assumed", "flag", default=False),
+        Column("branch", "branch", about="A line or transformer"),
+        Column("bus", "bus", about="The end at which it stands. Each end may have one"),
+        _either("kind", SWITCH_KINDS),
+        _either("control", ("manual", "remote"), "A fuse is always manual"),
+        Column("closed", "flag", True, "In the normal state"),
+        Column("indicator", "flag", nan, "A fault indicator; if empty, remote ones have it"),
+        Column("reclosures", "count", nan, _RECLOSING, at_least=0, at_most=10),
+        Column("fast_trips", "count", nan, _RECLOSING, at_least=0, at_most=10),
+        Column("dead_times_s", "numbers", "", _RECLOSING, above=0, at_most=3600),
+        _optional("reset_s", _RECLOSING, above=0),
+        Column("counts", "count", nan, _RECLOSING, at_least=1),
+        _optional("pickup_a", f"{_SETTING}; without any, it is ideal", above=0),
+        Column("curve", "text", "", _SETTING),
+        Column("time_dial", "number", 1.0, _SETTING, above=0),
+        _optional("instantaneous_a", _SETTING, above=0),
+        _optional("earth_pickup_a", _SETTING, above=0),
+        Column("earth_curve", "text", "", _SETTING),
+        Column("earth_time_dial", "number", 1.0, _SETTING, above=0),
+        Column("fast_curve", "text", "", _SETTING),
+        Column("fast_time_dial", "number", 1.0, _SETTING, above=0),
+        Column("opening_s", "number", 0.0, _SETTING, at_least=0, at_most=10),
+        *(
+            _optional(
+                f"{name}_probability",
+                "A [failure](../protection.md#failures)",
+                at_least=0,
+                at_most=1,
+            )
+            for name in MISHAPS
+        ),
+        Column("assumed", "flag", False, "The file had no switches, and its reader put it here"),
     ),
     "loads": (
         _ID,
         _BUS,
-        Column("p_kw"),
+        Column("p_kw", about="At nominal voltage. A negative load counts as generation"),
         Column("q_kvar", default=0.0),
-        Column("customers", "count", default=nan, at_least=0, at_most=1e9),
-        Column("priority", default=1.0, at_least=0),
-        Column("sector", "text", default=""),
+        Column("customers", "count", nan, at_least=0, at_most=1e9),
+        Column("priority", "number", 1.0, "The weight of each kW in restoration", at_least=0),
+        Column("sector", "text", "", "Chooses its cost, and its profile if it names none"),
         _PROFILE,
-        Column("z_share", default=0.0, at_least=0, at_most=1),
-        Column("i_share", default=0.0, at_least=0, at_most=1),
-        Column("z_share_q", default=nan, at_least=0, at_most=1),
-        Column("i_share_q", default=nan, at_least=0, at_most=1),
+        Column("z_share", "number", 0.0, "Of constant impedance", at_least=0, at_most=1),
+        Column("i_share", "number", 0.0, "Of constant current", at_least=0, at_most=1),
+        _optional("z_share_q", "That of `q_kvar`, if it differs", at_least=0, at_most=1),
+        _optional("i_share_q", "Likewise", at_least=0, at_most=1),
         *_CONNECTED,
-        Column("v_low_pu", default=nan, above=0),
-        Column("v_high_pu", default=nan, above=0),
+        _optional("v_low_pu", "Below it, the load gives way", above=0),
+        _optional("v_high_pu", "Above it, the load is an impedance", above=0),
     ),
     "generators": (
         _ID,
         _BUS,
-        Column("p_kw", at_least=0),
-        Column("q_kvar", default=0.0),
+        Column("p_kw", about="Its output while the grid feeds the bus", at_least=0),
+        Column("q_kvar", "number", 0.0, "Positive when produced"),
         _PROFILE,
-        Column("grid_forming", "flag", default=False),
-        Column("rating_kva", default=nan, above=0),
-        Column("energy_kwh", default=nan, above=0),
+        Column("grid_forming", "flag", False, "It can carry an [island](../load.md#islands)"),
+        _optional("rating_kva", "For that; empty for its output", above=0),
+        _optional("energy_kwh", "That of a battery", above=0),
         *_CONNECTED,
     ),
-    "capacitors": (_ID, _BUS, Column("q_kvar"), *_CONNECTED),
-    "curves": (Column("curve", "text"), Column("multiple", above=0), Column("time_s", above=0)),
+    "capacitors": (
+        _ID,
+        _BUS,
+        Column("q_kvar", about="At nominal voltage. Negative for a reactor"),
+        *_CONNECTED,
+    ),
+    "curves": (
+        Column("curve", "text", about="A row is one point of this time-current curve"),
+        Column("multiple", about="Of the pickup", above=0),
+        Column("time_s", above=0),
+    ),
 }
 
 OTHER_NAMES = {

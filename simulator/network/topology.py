@@ -58,6 +58,7 @@ class Topology:
             self._switches_within
         )
         self.around: Callable[[frozenset[int]], frozenset[int]] = lru_cache(1 << 12)(self._around)
+        self.joined: Callable[[int, State], frozenset[int]] = lru_cache(1 << 12)(self._joined)
         self._feeder_switches: list[list[int]] = [[] for _ in self.feeder_nodes]
         for switch, feeders in enumerate(self.switch_feeders):
             for feeder in feeders:
@@ -150,9 +151,9 @@ class Topology:
         candidates = self._feeder_switches[min(feeders)]
         return tuple(switch for switch in candidates if self.switch_feeders[switch] == feeders)
 
-    def joined(self, zone: int, state: State) -> set[int]:
+    def _joined(self, zone: int, state: State) -> frozenset[int]:
         """The zones that closed switches join to this one."""
-        return self.flood([zone], lambda switch, _: self.is_closed(switch, state))
+        return frozenset(self.flood([zone], lambda switch, _: self.is_closed(switch, state)))
 
     def islanded(self, state: State) -> frozenset[int]:
         """The zones that grid-forming units feed."""

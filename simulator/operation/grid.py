@@ -72,7 +72,7 @@ class Grid:
         return self.state_of(self.topology.zone_feeders[zone])
 
     def joined_to(self, zone: int) -> frozenset[int]:
-        return self.plant.joined(zone, self.state_at(zone))
+        return self.topology.joined(zone, self.state_at(zone))
 
     def feeders_with(self, switch: int) -> frozenset[int]:
         """The feeders whose supply can pass through a switch."""
@@ -153,11 +153,17 @@ class Grid:
         changed: frozenset[int] = _NOTHING,
     ) -> None:
         if self.keep_events:
-            state = frozenset(self.off_normal)
-            after = self.model.snapshot_under(self.demand(state, None), state)
-            figures = (after.v_min_pu, after.loading_percent, after.losses_kw)
             what = (kind, element, element_type, detail, current_a, changed)
-            self.events.append(Event(self.env.now, *what, *figures))
+            self.events.append(Event(self.env.now, *what, *self._figures()))
+
+    def _figures(self) -> tuple[float, float, float]:
+        """The whole network's, without solving again the parts that have not changed."""
+        state = frozenset(self.off_normal)
+        model = self.model.under(demand := self.demand(state, None))
+        states = list(dict.fromkeys(part.state for part in self._parts.values()))
+        if not states or demand.cold or demand.unplugged:
+            states = [state]
+        return model.figures_of([model.snapshot(each) for each in states])
 
     def _part_round(self, switch: int) -> _Part:
         """The parts that a switch touches, as one."""

@@ -53,13 +53,9 @@ class Plant:
     zone_weight: Sequence[float]  # customers times priority
     zone_repair_s: Sequence[float]  # the longest mean
     route: Callable[[int, State], Route] = field(init=False)
-    joined: Callable[[int, State], frozenset[int]] = field(init=False)
 
     def __post_init__(self) -> None:
         self.route = lru_cache(self.model.cache_size)(self._route)
-        self.joined = lru_cache(self.model.cache_size)(
-            lambda zone, state: frozenset(self.model.topology.joined(zone, state))
-        )
         self.demand_varies = bool(self.shapes.vary or self.cold_load)
 
     def _route(self, zone: int, state: State) -> Route:

@@ -1,4 +1,5 @@
 import re
+import runpy
 import shlex
 import warnings
 
@@ -7,13 +8,11 @@ from typer.testing import CliRunner
 
 import gridheal
 from gridheal.cli.commands import app
-from gridheal.scenarios.setup.checking import all_keys
-from gridheal.scenarios.setup.settings import Settings
-from gridheal.simulator.network.schema import TABLES
 
 from support.networks import ROOT
 
-PAGES = {path.name: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md")))}
+PAGES = {p.relative_to(ROOT / "docs").as_posix(): p for p in sorted((ROOT / "docs").rglob("*.md"))}
+PAGES["README.md"] = ROOT / "README.md"
 TEXTS = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 
 
@@ -32,6 +31,7 @@ def examples():
 def test_an_example_runs(language, code, files, page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for name, content in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(content, encoding="utf-8")
     with warnings.catch_warnings():
         if re.search("(import|from) pandapower", page):
@@ -49,16 +49,19 @@ def test_an_example_runs(language, code, files, page, tmp_path, monkeypatch, cap
                 assert CliRunner().invoke(app, shlex.split(line)[2:]).exit_code == 0, line
 
 
-def test_every_column_and_key_is_documented():
-    for table, columns in TABLES.items():
-        rows = re.search(rf"(?m)^\| `{table}`.*(\n\| \|.*)*", TEXTS["networks.md"])[0]
-        assert [c.name for c in columns if f"`{c.name}`" not in rows] == []
-    page = TEXTS["scenarios.md"].replace(".SECTOR", "")
-    keys = [".".join(key) for key in all_keys(Settings)]
-    assert [key for key in keys if f"`{key}" not in page] == []
+def test_the_reference_is_what_the_schemas_and_commands_give():
+    for name, text in runpy.run_path(str(ROOT / "docs" / "reference.py"))["pages"]().items():
+        assert TEXTS[f"reference/{name}"] == text, "run docs/reference.py"
+
+
+def anchors(text):
+    headings = re.findall(r"(?m)^#+ (.*)", text)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def test_every_link_leads_somewhere():
     for name, text in TEXTS.items():
-        for target in re.findall(r"\]\(([^)#]+)", text):
-            assert (PAGES[name].parent / target).exists(), f"{name}: {target}"
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            path = PAGES[name].parent / target if target else PAGES[name]
+            assert path.exists(), f"{name}: {target}"
+            assert not anchor or anchor in anchors(path.read_text("utf-8")), f"{name}: {anchor}"
