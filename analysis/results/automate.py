@@ -145,7 +145,7 @@ def automate(
         "evaluations": indices.cache_info().currsize,
         "search_s": search_s,
         "assumptions": present.assumptions,
-        "warnings": issued([*present.warnings(), *notes]),
+        "warnings": issued([*Simulation(with_plan(plan), for_study=True).warnings(), *notes]),
     }
     listed = [{"index": index, **change} for index, change in changes.items()]
     confirmation = pd.DataFrame(listed, columns=["index", "mean", "low", "high"])

@@ -117,7 +117,7 @@ def tradeoff(
         "evaluations": search.evaluations,
         "search_s": search.elapsed_s(),
         "switching_h": simulation.settings.field.switching_h,
-        "assumptions": simulation.assumptions,
+        "assumptions": [note for note in simulation.assumptions if "to patrol" not in note],
         "warnings": issued(
             [*scenario.network.warnings, *search.notes, *_doubts(simulation, prices)]
         ),

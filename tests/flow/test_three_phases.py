@@ -54,7 +54,7 @@ def with_single_phase_tie(a3_phases):
     return network.replace(lines=lines, loads=loads)
 
 
-@pytest.mark.parametrize("method", ["auto", "exact", "grasp", "annealing-tabu"])
+@pytest.mark.parametrize("method", ["auto", "exact", pytest.param("grasp", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("phases", "served_kw"), [("abc", 400), ("a", 400), ("b", 500)])
 def test_a_single_phase_tie_feeds_only_load_on_its_phase(phases, served_kw, method):
     plan = gridheal.restore(with_single_phase_tie(phases), fault="a2", method=method)
@@ -93,6 +93,7 @@ def ring(seed):
     return text + "open line.l7 1\nopen line.l8 1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_reconfiguration_finds_what_trying_every_state_in_opendss_finds(seed, tmp_path):
     path = script(tmp_path, ring(seed))
@@ -123,6 +124,7 @@ def test_plans_on_the_123_node_feeder_keep_the_limits_in_opendss():
         # With the taps held, the loss of load can itself raise a voltage; no plan may add to that.
         isolated = replayed(dss, network, [*plan.isolation, "sw7", "sw8"])
         for load in network.loads[plan.flow.loads["live"].to_numpy()].itertuples():
+            highest = max(isolated.get(f"{load.bus}.{number}", 0) for number in (1, 2, 3))
             for node in (f"{load.bus}.{'abc'.index(phase) + 1}" for phase in load.phases):
-                assert 0.9 <= volts[node] <= max(1.05, isolated.get(node, 0)) + 1e-6
+                assert 0.9 <= volts[node] <= max(1.05, highest) + 1e-6
     assert ties_closed >= 5

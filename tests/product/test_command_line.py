@@ -95,7 +95,7 @@ def test_people_get_tables(arguments, shown):
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ("flow nowhere", "neither a folder nor a bundled network"),
+        ("flow nowhere", "is no file, folder or bundled network"),
         ("flow baran33 --open S99", "unknown switch 'S99'"),
         ("flow baran33 --open S1 --close S1", "both open and closed"),
         ("restore baran33 --fault 3 --v-min nan", "finite"),

@@ -4,7 +4,7 @@ import pytest
 
 import gridheal
 from gridheal.analysis.results.experiment import experiment
-from gridheal.cli import experiment_view
+from gridheal.cli import views
 from gridheal.cli.terminal import console
 
 
@@ -52,7 +52,7 @@ def test_an_experiment_is_shown_and_saved(configuration, tmp_path, capsys):
     curves = {trace.name: trace for trace in configuration.figures()["convergence"].data}
     for method, fitness in configuration.runs.groupby("method")["fitness"].mean().items():
         assert curves[method].y[-1] == pytest.approx(fitness)
-    experiment_view.experiment(configuration.summary() | {"report": report}, console())
+    views.experiment(configuration.summary() | {"report": report}, console())
     assert str(report) in capsys.readouterr().out
 
 

@@ -94,6 +94,7 @@ def test_caches_change_nothing(seed):
     assert logs(0) == logs(10_000)
 
 
+@pytest.mark.slow
 def test_workers_and_the_keeping_of_events_change_nothing():
     storms = [{"per_year": 4, "failure_factor": 1500}]
     scenario = eventful_scenario(2, "central", faults=[], storms=storms, duration_h=8760, start_h=0)

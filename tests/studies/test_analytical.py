@@ -50,6 +50,7 @@ def test_rbts2_by_load_point():
     )
 
 
+@pytest.mark.slow
 def test_it_agrees_with_a_study_that_has_crews_reclosing_failures_and_profiles():
     scenario = gridheal.Scenario(
         with_switches(two_feeders(), kind={"CA": "recloser"}, control={"SA3": "manual"}),

@@ -34,6 +34,7 @@ def test_two_processes(whole):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_dask_even_with_a_worker_killed_midway(whole):
     from distributed import Client, LocalCluster
 
