@@ -19,7 +19,7 @@ from gridheal.simulator.network.excerpt import Excerpt, Excerpts
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.operation.control import Step
 
-_MODELS_KEPT = 256
+_FEWEST_KEPT, _NODES_KEPT = 256, 400_000  # models, and the nodes in all of them
 
 
 class Script(NamedTuple):
@@ -33,9 +33,11 @@ class Atlas:
     def __init__(self, whole: GridModel, rules: Rules) -> None:
         self._topology, self._fed = whole.topology, whole.fed
         remembered, excerpts = lru_cache(whole.cache_size), Excerpts(whole.network, whole.topology)
-        self.piece: Callable[[frozenset[int]], Piece] = lru_cache(
-            min(whole.cache_size, _MODELS_KEPT)
-        )(lambda feeders: Piece(whole, feeders, excerpts.of(feeders), rules))
+        in_a_piece = 2 * len(whole.graph.node_bus) // len(whole.topology.feeder_nodes)
+        kept = min(whole.cache_size, max(_FEWEST_KEPT, _NODES_KEPT // max(in_a_piece, 200)))
+        self.piece: Callable[[frozenset[int]], Piece] = lru_cache(kept)(
+            lambda feeders: Piece(whole, feeders, excerpts.of(feeders), rules)
+        )
         self.script: Callable[[frozenset[int], Case], Script] = remembered(
             lambda feeders, case: self.piece(feeders).script(case)
         )

@@ -15,7 +15,7 @@ from gridheal.agents.restoration.levels import switches_by_level
 from gridheal.agents.restoration.methods import METHODS, NO_ANSWER, Answer, Search
 from gridheal.agents.restoration.problem import Plan, Rules, Situation, Task, least_demand
 from gridheal.agents.restoration.steps import Sequencer
-from gridheal.agents.restoration.workspace import empty_workspace
+from gridheal.agents.restoration.workspace import Workspace, empty_workspace
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.demand import NOMINAL, Demand
 from gridheal.simulator.flow.limits import widened
@@ -31,15 +31,15 @@ _MOST_REJECTIONS = 8
 class Planner:
     def __init__(self, model: GridModel, rules: Rules) -> None:
         self.model, self.topology, self.rules = model, model.topology, rules
-        loads, nodes = model.network.loads, len(model.circuit.nodes)
+        loads, nodes = model.network._columns["loads"], len(model.circuit.nodes)
         fed = model.load_is_fed
         at = model.load_node[fed]
-        worth = (loads["p_kw"].clip(lower=0) * loads["priority"]).to_numpy()[fed]
+        worth = (loads["p_kw"].clip(min=0) * loads["priority"])[fed]
         self._worth = np.bincount(at, worth, nodes).astype(float)
         self._if_live = np.zeros(nodes)
         self._if_live[at] = inf
         self._priority = np.zeros(nodes)
-        np.maximum.at(self._priority, at, loads["priority"].to_numpy()[fed])
+        np.maximum.at(self._priority, at, loads["priority"][fed])
         self.zone_worth: list[float] = np.bincount(self.topology.node_zone, self._worth).tolist()
         self._tolerance = 1e-11 * float(worth.sum())
         self._remote = np.array(self.topology.remote)
@@ -49,7 +49,10 @@ class Planner:
         self._least: Callable[[Demand], tuple[Array, complex]] = lru_cache(8)(
             lambda demand: _least(model.under(demand), model.under(demand).envelope)
         )
-        self._work = empty_workspace(model.circuit, len(self.topology.names))
+
+    @cached_property
+    def _work(self) -> Workspace:
+        return empty_workspace(self.model.circuit, len(self.topology.names))
 
     def plan(
         self, situation: Situation, demand: Demand = NOMINAL, journal: Journal | None = None

@@ -134,7 +134,9 @@ def _buses(network: Network, v: Array, highest: Array) -> pd.DataFrame:
 def _loads(network: Network, vm: Array) -> pd.DataFrame:
     """What each load draws at its voltage."""
     loads = network.loads.set_index("id")
-    kva = np.nan_to_num(np.polynomial.polynomial.polyval(vm, zip_parts(loads), tensor=False))
+    kva = np.nan_to_num(
+        np.polynomial.polynomial.polyval(vm, zip_parts(network._columns["loads"]), tensor=False)
+    )
     return pd.DataFrame({"p_kw": kva.real, "q_kvar": kva.imag, "live": ~np.isnan(vm)}, loads.index)
 
 

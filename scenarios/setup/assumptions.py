@@ -65,12 +65,12 @@ class Assumptions:
 
     def scripted_faults(self) -> list[Fault]:
         faults, assumed = [], []
+        unknown = {k: set(t["id"][t["repair_h"].isna()]) for k, t in self._tables.items()}
         for fault in self._settings.faults:
             component = self._component_at(fault)
             repair_h = component.repair_h if fault.repair_h is None else fault.repair_h
             if not fault.temporary:
-                given = self._tables[component.kind].set_index("id")["repair_h"][component.id]
-                assumed.append(fault.repair_h is None and np.isnan(given))
+                assumed.append(fault.repair_h is None and component.id in unknown[component.kind])
             expected_h = repair_h if fault.expected_repair_h is None else fault.expected_repair_h
             usual_position = 0.5 if component.kind == "line" else 1.0
             faults.append(

@@ -8,7 +8,6 @@ from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.phases import (
@@ -20,7 +19,7 @@ from gridheal.simulator.flow.phases import (
     widened_by,
 )
 from gridheal.simulator.network.graph import NONE, Graph
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Columns, Network
 from gridheal.simulator.network.phasing import numbers_in
 
 BASE_KVA = 1000.0
@@ -75,13 +74,15 @@ class Draws:
     """What each load draws and each generator gives, at nominal voltage."""
 
     def __init__(self, network: Network, graph: Graph) -> None:
-        loads, units = network.loads, network.generators
+        loads, units = network._columns["loads"], network._columns["generators"]
         self.load_node = graph.nodes_of(loads["bus"].tolist())
         self.unit_node = graph.nodes_of(units["bus"].tolist())
-        self.load_s = (loads["p_kw"] + 1j * loads["q_kvar"]).to_numpy() / BASE_KVA
-        self.unit_s = (units["p_kw"] + 1j * units["q_kvar"]).to_numpy() / BASE_KVA
+        self.load_s = (loads["p_kw"] + 1j * loads["q_kvar"]) / BASE_KVA
+        self.unit_s = (units["p_kw"] + 1j * units["q_kvar"]) / BASE_KVA
         self.parts = zip_parts(loads) / BASE_KVA
-        self._legs = (leg_shares(loads), leg_shares(units)) if network._unbalanced else None
+        self._legs: tuple[Array, Array] | None = None
+        if network._unbalanced:
+            self._legs = (leg_shares(network.loads), leg_shares(network.generators))
 
     def add_to(self, nodes: Array, of_loads: Array | float, of_units: Array | float) -> None:
         """Add these multiples of each."""
@@ -108,21 +109,21 @@ def with_load(circuit: Circuit, node: int, power: complex) -> Array:
     return nodes
 
 
-def zip_parts(loads: pd.DataFrame) -> Array:
+def zip_parts(loads: Columns) -> Array:
     """Three rows: each load's kVA of constant power, of constant current and of impedance."""
-    shares = loads[["i_share", "z_share"]].to_numpy(float).T
-    own = loads[["i_share_q", "z_share_q"]].to_numpy(float).T
+    shares = np.array([loads["i_share"], loads["z_share"]])
+    own = np.array([loads["i_share_q"], loads["z_share_q"]])
     of_q = np.where(np.isnan(own).all(axis=0), shares, np.nan_to_num(own))
     p, q = (np.vstack([1 - each.sum(axis=0), each]) for each in (shares, of_q))
-    return np.asarray(p * loads["p_kw"].to_numpy() + 1j * q * loads["q_kvar"].to_numpy())
+    return np.asarray(p * loads["p_kw"] + 1j * q * loads["q_kvar"])
 
 
 def island_kva(network: Network) -> Array:
     """The rating of each grid-forming unit."""
-    units = network.generators.query("grid_forming")
-    return np.where(
-        units["rating_kva"].isna(), np.hypot(units["p_kw"], units["q_kvar"]), units["rating_kva"]
-    )
+    units = network._columns["generators"]
+    output = np.hypot(units["p_kw"], units["q_kvar"])
+    ratings = np.where(np.isnan(units["rating_kva"]), output, units["rating_kva"])
+    return np.asarray(ratings[units["grid_forming"]])
 
 
 def base_amperes(vn_kv: Array) -> Array:
@@ -130,26 +131,27 @@ def base_amperes(vn_kv: Array) -> Array:
 
 
 def build_circuit(network: Network, graph: Graph) -> Circuit:
-    kv = network.buses["vn_kv"].to_numpy()[graph.node_bus][graph.ends]
-    lines, transformers, sources = network.lines, network.transformers, network.sources
+    tables = network._columns
+    kv = tables["buses"]["vn_kv"][graph.node_bus][graph.ends]
+    lines, transformers, sources = tables["lines"], tables["transformers"], tables["sources"]
     edges = np.zeros(len(graph.ends), _EDGE)
     edges["ratio"] = 1.0
-    windings = slice(len(lines), len(graph.branches))
-    _fill_lines(edges[: len(lines)], lines, kv[: len(lines), 0])
+    windings = slice(count := len(lines["id"]), len(graph.branches))
+    _fill_lines(edges[:count], lines, kv[:count, 0])
     _fill_transformers(edges[windings], transformers, kv[windings])
     limited = graph.source_edge != NONE
     vm = np.concatenate([sources["vm_pu"], np.ones(len(graph.formers))])
     per_capacity = vm * BASE_KVA / np.concatenate([sources["capacity_kva"], island_kva(network)])
     edges["per_rating"][graph.source_edge[limited]] = np.nan_to_num(per_capacity[limited, None])
 
-    nodes, capacitors = np.zeros(len(graph.node_bus), NODE), network.capacitors
+    nodes, capacitors = np.zeros(len(graph.node_bus), NODE), tables["capacitors"]
     arcs, at = _arcs(edges, graph), graph.nodes_of(capacitors["bus"].tolist())
-    banks = -1j * capacitors["q_kvar"].to_numpy() / BASE_KVA
+    banks = -1j * capacitors["q_kvar"] / BASE_KVA
     if network._unbalanced:
         nodes, arcs = widened_by(nodes, NODE_FIELDS), widened_by(arcs, ARC_FIELDS)
         mark_legs(nodes, network, graph)
         fill_arcs(nodes, arcs, network, graph, BASE_KVA)
-        np.add.at(nodes["legs"][:, :, 2], at, leg_shares(capacitors) * banks[:, None])
+        np.add.at(nodes["legs"][:, :, 2], at, leg_shares(network.capacitors) * banks[:, None])
     Draws(network, graph).add_to(nodes, 1.0, 1.0)
     np.add.at(nodes["s_impedance"], at, banks)
     np.add.at(nodes["s_impedance"], graph.ends, edges["y"].conj())
@@ -161,25 +163,25 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
     return Circuit(nodes, arcs, not (nodes["s_current"].any() or nodes["s_impedance"].any()))
 
 
-def _fill_lines(edges: Array, lines: pd.DataFrame, kv: Array) -> None:
+def _fill_lines(edges: Array, lines: Columns, kv: Array) -> None:
     base_ohm = kv**2 * 1000 / BASE_KVA
-    edges["z"] = (lines["r_ohm"] + 1j * lines["x_ohm"]).to_numpy() / base_ohm
-    edges["y"] = (0.5e-6 * (lines["g_us"] + 1j * lines["b_us"]).to_numpy() * base_ohm)[:, None]
-    edges["per_rating"] = np.nan_to_num(base_amperes(kv) / lines["max_i_a"].to_numpy())[:, None]
+    edges["z"] = (lines["r_ohm"] + 1j * lines["x_ohm"]) / base_ohm
+    edges["y"] = (0.5e-6 * (lines["g_us"] + 1j * lines["b_us"]) * base_ohm)[:, None]
+    edges["per_rating"] = np.nan_to_num(base_amperes(kv) / lines["max_i_a"])[:, None]
 
 
-def _fill_transformers(edges: Array, transformers: pd.DataFrame, kv: Array) -> None:
-    rated = transformers[["vn_hv_kv", "vn_lv_kv"]].to_numpy() / kv
+def _fill_transformers(edges: Array, transformers: Columns, kv: Array) -> None:
+    rated = np.column_stack([transformers["vn_hv_kv"], transformers["vn_lv_kv"]]) / kv
     rated[np.isnan(rated)] = 1.0
-    size = transformers["sn_kva"].to_numpy() / BASE_KVA
+    size = transformers["sn_kva"] / BASE_KVA
     vk, vkr, tap, i0 = (
-        transformers[f"{name}_percent"].to_numpy() / 100 for name in ("vk", "vkr", "tap", "i0")
+        transformers[f"{name}_percent"] / 100 for name in ("vk", "vkr", "tap", "i0")
     )
     lv_taps = [np.mean(numbers_in(taps) or 0) for taps in transformers["lv_taps_percent"]]
     hv, lv = rated[:, 0], rated[:, 1] * (1 + np.array(lv_taps) / 100)
     edges["ratio"] = hv * (1 + tap) / lv
     edges["z"] = (vkr + 1j * np.sqrt(vk**2 - vkr**2)) * lv**2 / size
-    iron = transformers["pfe_kw"].to_numpy() / BASE_KVA
+    iron = transformers["pfe_kw"] / BASE_KVA
     half = (iron - 1j * np.sqrt(np.maximum((i0 * size) ** 2 - iron**2, 0))) / lv**2 / 2
     edges["y"] = np.column_stack([half / edges["ratio"] ** 2, half])
     edges["per_rating"] = rated / size[:, None]

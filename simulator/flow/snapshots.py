@@ -164,13 +164,13 @@ class GridModel:
     def _with_island_limits(self, demand: Demand) -> Envelope:
         """A unit without a battery gives no more of its rating than its profile allows."""
         assert self.following
-        units, loading = self.network._frames["generators"], self.envelope.loading.copy()
-        forming = units["grid_forming"].to_numpy()
+        units, loading = self.network._columns["generators"], self.envelope.loading.copy()
+        forming = units["grid_forming"]
         edges = self.graph.switch_edge[len(self.graph.switches) :]
         shares = np.ones(len(edges))
         if demand.factors:
             by_profile = np.array(demand.factors)[self.following.units[forming]].clip(max=1)
-            shares = np.where(units["energy_kwh"][forming].isna(), by_profile, 1.0)
+            shares = np.where(np.isnan(units["energy_kwh"][forming]), by_profile, 1.0)
         for switch, share in demand.rationed:
             shares[switch - len(self.graph.switches)] = share
         loading[edges] = self._strict.loading[edges] * shares + 1e-9

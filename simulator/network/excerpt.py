@@ -42,17 +42,17 @@ class Excerpts:
         self._branches_at = _grouped(ends.ravel().tolist(), np.arange(len(ends)).repeat(4).tolist())
         self._rows_at = {
             table: _grouped(
-                graph.nodes_of(buses := network._frames[table]["bus"].tolist()).tolist(),
+                graph.nodes_of(buses := network._columns[table]["bus"].tolist()).tolist(),
                 range(len(buses)),
             )
             for table in ("sources", "loads", "generators", "capacitors")
         }
-        on = [graph.branches[name] for name in network._frames["switches"]["branch"].tolist()]
+        on = [graph.branches[name] for name in network._columns["switches"]["branch"].tolist()]
         self._switches_on = _grouped(on, range(len(on)))
 
     def of(self, feeders: frozenset[int]) -> Excerpt:
         """With their sources, and their ties up to a bare bus on the far side."""
-        node_bus, lines = self._topology.graph.node_bus, len(self._network._frames["lines"])
+        node_bus, lines = self._topology.graph.node_bus, len(self._network._columns["lines"]["id"])
         known = {node for feeder in feeders for node in self._topology.feeder_nodes[feeder]}
         roots = known & self._roots
         between_roots = [

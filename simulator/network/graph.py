@@ -49,9 +49,10 @@ class Graph:
 
 
 def build_graph(network: Network) -> Graph:
-    lines, transformers = network.lines, network.transformers
-    switches, sources = network.switches, network.sources
-    buses = _numbered(network.buses["id"].tolist())
+    tables = network._columns
+    lines, transformers = tables["lines"], tables["transformers"]
+    switches, sources, units = tables["switches"], tables["sources"], tables["generators"]
+    buses = _numbered(tables["buses"]["id"].tolist())
     branches = _numbered([*lines["id"], *transformers["id"]])
     starts = [*lines["from_bus"], *transformers["hv_bus"]]
     finishes = [*lines["to_bus"], *transformers["lv_bus"]]
@@ -61,7 +62,7 @@ def build_graph(network: Network) -> Graph:
         *(transformers["pfe_kw"] + transformers["i0_percent"] > 0),
     ]
     if network._unbalanced:  # an earthed wye with a delta behind it draws current by itself
-        shunted[len(lines) :] = [True] * len(transformers)
+        shunted[len(lines["id"]) :] = [True] * len(transformers["id"])
     node_bus = list(range(len(buses)))
     edge_switch = [NONE] * len(ends)
     branch_node = [a for a, _ in ends]
@@ -85,13 +86,13 @@ def build_graph(network: Network) -> Graph:
             switch_edge.append(branch)
 
     source_node, source_edge = [], []
-    own_edge = sources["capacity_kva"].notna() | sources["behind_impedance"]
+    own_edge = ~np.isnan(sources["capacity_kva"]) | sources["behind_impedance"]
     for bus, limited in zip(sources["bus"], own_edge, strict=True):
         source_node.append(extend(buses[bus], NONE) if limited else buses[bus])
         source_edge.append(len(ends) - 1 if limited else NONE)
 
-    formers = network.generators.query("grid_forming")
-    for bus in formers["bus"]:
+    formers = units["id"][units["grid_forming"]].tolist()
+    for bus in units["bus"][units["grid_forming"]]:
         source_node.append(extend(buses[bus], len(switch_edge)))
         source_edge.append(len(ends) - 1)
         switch_edge.append(len(ends) - 1)
@@ -101,7 +102,7 @@ def build_graph(network: Network) -> Graph:
         buses=buses,
         branches=branches,
         switches=_numbered(switches["id"].tolist()),
-        formers=formers["id"].tolist(),
+        formers=formers,
         sources=sources["id"].tolist(),
         node_bus=np.array(node_bus, np.intp),
         ends=np.array(ends, np.intp).reshape(-1, 2),

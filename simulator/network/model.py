@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
+from functools import cached_property
 from typing import Self
 
 import pandas as pd
@@ -12,6 +13,12 @@ from gridheal.simulator.network.phasing import is_unbalanced
 from gridheal.simulator.network.schema import TABLES
 from gridheal.simulator.network.sheet import Sheet
 from gridheal.simulator.network.validation import Validation
+
+Columns = Mapping[str, Array]
+
+
+def columns_of(frame: pd.DataFrame) -> Columns:
+    return {str(name): column.to_numpy() for name, column in frame.items()}
 
 
 class Network:
@@ -54,13 +61,25 @@ class Network:
         self._unbalanced = is_unbalanced(self._frames)
         self._warnings, self._notes = tuple(map(str, validation.warnings)), tuple(validation.notes)
 
+    @cached_property
+    def _columns(self) -> dict[str, Columns]:
+        """The schema's columns as arrays, which are far quicker than frames to take apart."""
+        return {
+            name: columns_of(self._frames[name][[c.name for c in TABLES[name]]]) for name in TABLES
+        }
+
+    @cached_property
+    def _frames(self) -> dict[str, pd.DataFrame]:
+        return {name: pd.DataFrame(dict(columns)) for name, columns in self._columns.items()}
+
     def _rows(self, chosen: Mapping[str, Array]) -> Self:
         """Some rows of each table, which must make a valid network by themselves."""
-        network = copy(self)
-        rows = {
-            name: self._frames[name].take(at).reset_index(drop=True) for name, at in chosen.items()
+        whole, network = self._columns, copy(self)
+        del network._frames
+        network._columns = whole | {
+            name: {key: values[at] for key, values in whole[name].items()}
+            for name, at in chosen.items()
         }
-        network._frames = self._frames | rows
         return network
 
     def replace(self, **tables: pd.DataFrame) -> Self:

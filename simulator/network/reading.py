@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from gridheal.simulator.errors import Problem, some, suggestion
@@ -70,9 +71,10 @@ class Reading:
         if column.kind == "id" and not any(map(_FRACTION.fullmatch, texts)):
             texts = [without_zero_fraction(text) for text in texts]
         values: list[Any] = []
+        parsed = lru_cache(256, typed=True)(lambda text: parse(text, column, decimal))
         for index, text in enumerate(texts):
             try:
-                values.append(parse(text, column, decimal))
+                values.append(parsed(text))
             except ValueError as reason:
                 values.append(None)
                 self.problems.append(table.at(index, column.name, str(reason)))

@@ -26,8 +26,9 @@ class Sheet:
         """Rows count from 1. Missing values are empty cells. An index named `id` is a column."""
         if frame.index.name == "id" and "id" not in frame.columns:
             frame = frame.reset_index()
-        values = frame.astype(object).where(frame.notna(), "").to_numpy()
-        cells = [[str(value).strip() for value in row] for row in values]
+        values = frame.astype(object).to_numpy(copy=True)
+        values[pd.isna(values)] = ""
+        cells = [[str(value).strip() for value in row] for row in values.tolist()]
         return cls(name, list(map(str, frame.columns)), cells, list(range(1, len(cells) + 1)))
 
 

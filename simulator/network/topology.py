@@ -25,15 +25,15 @@ GRID = -1
 
 class Topology:
     def __init__(self, network: Network, graph: Graph) -> None:
-        switches = network.switches
+        switches = network._columns["switches"]
         self.graph = graph
         self.names = [*graph.switches, *graph.formers, *graph.sources, *graph.formers]
         self.normally_closed: list[bool] = graph.normally_closed.tolist()
         self.formers = frozenset(range(len(graph.switches), graph.first_source))
-        others = [True] * (len(self.names) - len(switches))
-        self.protective = [*switches["kind"].isin(PROTECTIVE_KINDS), *others]
+        others = [True] * (len(self.names) - len(graph.switches))
+        self.protective = [*(kind in PROTECTIVE_KINDS for kind in switches["kind"]), *others]
         remote = (switches["control"] == "remote") & (switches["kind"] != "fuse")
-        self.remote = [*remote, *others]
+        self.remote = [*remote.tolist(), *others]
 
         unswitched = graph.edge_switch == NONE
         self.node_zone, self.zone_nodes = _components(graph, unswitched)
@@ -64,6 +64,9 @@ class Topology:
             for feeder in feeders:
                 self._feeder_switches[feeder].append(switch)
         heads = graph.ends[conducting & at_source]
+        fed = self.node_feeder[heads[~np.isin(heads, graph.source_node)]]
+        trees = (conducting & ~at_source).sum() == len(graph.node_bus) - len(self.feeder_nodes)
+        self._radial = trees and len(np.unique(fed)) == len(heads)
         self._supplied = {
             *self.node_feeder[heads].ravel().tolist(),
             *self.node_feeder[graph.source_node].tolist(),
@@ -164,6 +167,8 @@ class Topology:
         """The branches of each loop in the normal state, or through the `conducting` edges. A
         path between two sources is a loop."""
         graph = self.graph
+        if conducting is None and self._radial:
+            return
         if conducting is None:
             conducting = (graph.edge_switch == NONE) | graph.normally_closed[graph.edge_switch]
         # Each edge becomes a vertex, so that parallel branches make a cycle too.
