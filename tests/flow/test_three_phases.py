@@ -2,6 +2,7 @@
 
 import itertools
 
+import networkx as nx
 import numpy as np
 import pytest
 
@@ -128,3 +129,36 @@ def test_plans_on_the_123_node_feeder_keep_the_limits_in_opendss():
             for node in (f"{load.bus}.{'abc'.index(phase) + 1}" for phase in load.phases):
                 assert 0.9 <= volts[node] <= max(1.05, highest) + 1e-6
     assert ties_closed >= 5
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the IEEE feeders")
+def test_plans_on_the_8500_node_feeder_keep_the_limits_in_opendss():
+    path = OUTSIDE / "opendss" / "8500-Node" / "Master.dss"
+    network = gridheal.Scenario(path, assume={"switches": "every_line"}).network
+    dss, lines, restored_kw = judge(path), network.lines.set_index("id"), 0
+    ties = network.switches.query("~closed")["id"].tolist()
+    closed = lines.drop(ties).query("phases.str.len() == 1")
+    laterals = nx.Graph(
+        (a, b, {"id": id_}) for id_, a, b in closed[["from_bus", "to_bus"]].itertuples()
+    )
+    for end in laterals.nbunch_iter(lines.loc[ties, ["from_bus", "to_bus"]].to_numpy().ravel()):
+        # The ties have one phase, so they help only with a fault on their own lateral.
+        on_it = laterals.subgraph(nx.node_connected_component(laterals, end))
+        trunk = set(lines.query("phases.str.len() > 1")[["from_bus", "to_bus"]].stack())
+        heads = [id_ for *_, id_ in on_it.edges(sorted(trunk & set(on_it)), data="id")]
+        plan = gridheal.restore(network, fault=heads[:1])
+        restored_kw += plan.restored_kw
+        volts = replayed(dss, network, plan.flow.open)
+        isolated, normal = (
+            replayed(dss, network, [*plan.isolation, *ties]),
+            replayed(dss, network, ties),
+        )
+        for bus in network.loads["bus"][plan.flow.loads["live"].to_numpy()]:
+            legs = [f"{bus}.1", f"{bus}.2"]
+            highest = max(
+                1.05, *(state.get(leg, 0) for leg in legs for state in (isolated, normal))
+            )
+            # The reader is good to 1e-4 pu on this feeder.
+            assert all(0.8999 <= volts[leg] <= highest + 1e-4 for leg in legs)
+    assert restored_kw > 0
