@@ -22,7 +22,6 @@ from gridheal.simulator.network.validation import Validation
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "bus_name")
 _UNSUPPORTED = {"dcline": "DC lines", "bus3p": "three-phase buses", "load3p": "three-phase loads"}
 _UNRATED_VK = 0.5  # at this impedance the voltage collapses before the rating is reached
-_MOST_PV_BUSES = 100
 
 
 def read(path: Path) -> Validation:
@@ -94,20 +93,19 @@ class _Conversion:
         if not self._holding:
             return
         # This loads the power flow, which few cases need.
-        from gridheal.scenarios.formats.pandapower.voltage_control import reactive_power
+        from gridheal.scenarios.formats.held_voltages import holding_kvar
 
         network = Network._validated("", self.validation())
         rows, wanted = zip(*self._holding, strict=True)
         buses = [row["bus"] for row in rows]
-        few = len(buses) <= _MOST_PV_BUSES
-        if not few or (mvar := reactive_power(network, buses, np.array(wanted))) is None:
+        if (found := holding_kvar(network, buses, np.array(wanted))) is None:
             message = (
                 f"no reactive power was found that holds VG at PV bus {some(buses)}; make each a "
                 "PQ bus (type 1), and give its generator's QG"
             )
             raise InputError(Problem(message, self.case.file))
-        for row, value in zip(rows, mvar.tolist(), strict=True):
-            row["q_kvar"] = value * 1000
+        for row, kvar in zip(rows, found.tolist(), strict=True):
+            row["q_kvar"] = kvar
             what = "fixed at the kvar that holds VG in the normal state, whatever QMIN and QMAX"
             self.out.note(what, f"generator {row['id']}")
 

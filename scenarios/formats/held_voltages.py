@@ -1,0 +1,46 @@
+"""Finds the reactive power at which generators hold their voltages in the normal state.
+
+Other programs have such units, whereas our generators give a fixed power.
+"""
+
+import numpy as np
+
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.flow.circuit import BASE_KVA
+from gridheal.simulator.flow.solver import Solver
+from gridheal.simulator.network.graph import build_graph
+from gridheal.simulator.network.model import Network
+
+_MOST_UNITS = 100  # each costs a power flow in every step
+_STEPS, _TOLERANCE_PU, _NUDGE_PU = 20, 1e-7, 1e-3
+
+
+def holding_kvar(network: Network, buses: list[str], wanted: Array) -> Array | None:
+    """By Newton's method. A unit that is dead, or at a source, gets none."""
+    if len(buses) > _MOST_UNITS:
+        return None
+    graph = build_graph(network)
+    solver, at = Solver(network, graph), graph.nodes_of(buses)
+
+    def error(q_pu: Array) -> Array | None:
+        nodes = solver.circuit.nodes.copy()
+        np.subtract.at(nodes["s_power"], at, 1j * q_pu)
+        solution = solver.on(nodes).solve(graph.normally_closed, solver.heads)
+        vm = np.full(len(nodes), np.nan)
+        vm[solution.nodes] = abs(solution.v)
+        return np.nan_to_num(vm[at] - wanted) if solution.converged else None
+
+    q_pu = np.zeros(len(at))
+    for _ in range(_STEPS):
+        if (off := error(q_pu)) is None:
+            return None
+        if abs(off).max() < _TOLERANCE_PU:
+            return q_pu * BASE_KVA
+        nudged = [
+            e for step in np.eye(len(at)) if (e := error(q_pu + _NUDGE_PU * step)) is not None
+        ]
+        if len(nudged) < len(at):
+            return None
+        slopes = (np.array(nudged) - off).T / _NUDGE_PU
+        q_pu = q_pu - np.linalg.lstsq(slopes, off, rcond=1e-8)[0]  # units at one bus share alike
+    return None
