@@ -10,6 +10,9 @@ from gridheal.simulator.network.schema import REQUIRED_TABLES, TABLES
 from gridheal.simulator.network.sheet import Sheet
 from gridheal.simulator.network.validation import Validation
 
+UNRATED_VK = 0.5
+"""Per unit. At this impedance the voltage collapses before a transformer's rating is reached."""
+
 
 class Imported:
     def __init__(self, file: str) -> None:

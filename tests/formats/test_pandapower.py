@@ -62,6 +62,24 @@ def test_a_gen_holds_its_voltage_in_the_normal_state(cigre):
     assert_agrees(gridheal.flow(cigre), cigre)
 
 
+def test_lines_out_of_service_are_the_ties_of_a_net_without_switches():
+    net = networks.case33bw()
+    assert set(gridheal.flow(net).open) == {f"S{line}" for line in range(32, 37)}
+    best = gridheal.reconfigure(net)
+    assert round(best.losses_kw, 2) == 139.55
+    net.line["c_nf_per_km"] = 300.0
+    assert_agrees(gridheal.flow(net), net)
+    pp.create_switch(net, 0, 0, "l")
+    assert len(gridheal.load_network(net).lines) == 32
+
+
+def test_a_transformer_without_a_real_rating_keeps_its_impedance():
+    net = networks.case14()
+    flow = gridheal.flow(net)
+    assert_agrees(flow, net)
+    assert "sn_mva is no real rating" in str(flow.warnings)
+
+
 def test_unequal_parallel_transformers_become_one(cigre):
     pp.create_transformer_from_parameters(cigre, 0, 1, 16, 110, 20, 0.3, 10, 14, 0.2, 30)
     flow = gridheal.flow(cigre)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridheal.scenarios.formats.imported import Imported
+from gridheal.scenarios.formats.imported import UNRATED_VK, Imported
 from gridheal.scenarios.formats.matpower.case import Branch, Bus, Case, meshed, read_case
 from gridheal.scenarios.formats.matpower.columns import PV, REF
 from gridheal.scenarios.formats.matpower.script import Script
@@ -21,7 +21,6 @@ from gridheal.simulator.network.validation import Validation
 
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "bus_name")
 _UNSUPPORTED = {"dcline": "DC lines", "bus3p": "three-phase buses", "load3p": "three-phase loads"}
-_UNRATED_VK = 0.5  # at this impedance the voltage collapses before the rating is reached
 
 
 def read(path: Path) -> Validation:
@@ -181,7 +180,7 @@ class _Conversion:
         base, tap, z = self.case.base_mva, branch.tap or 1.0, hypot(branch.br_r, branch.br_x)
         mva, start, end = branch.rate_a, _id(branch.f_bus), _id(branch.t_bus)
         if not mva or z * mva > base:
-            mva = base * _UNRATED_VK / z if z else base * 1e6
+            mva = base * UNRATED_VK / z if z else base * 1e6
             what = "without a usable RATE_A, a transformer gets a rating that never binds"
             self.out.note(what, f"branch {id_}")
         sides: dict[str, Any] = {"hv_bus": end, "lv_bus": start, "vn_lv_kv": kv * tap}

@@ -35,6 +35,7 @@ class Conversion:
         # By table and index, then by the index of a bus: the row and the column of that end.
         self.ends: dict[tuple[str, int], dict[int, tuple[Row, str]]] = {}
         self.shunt_losses: set[str] = set()  # the IDs of the loads that stand for them
+        self.ties: set[int] = set()  # the lines that are out of service, and yet converted
         self.each("bus", self._add_bus)
         refuse(self.problems)
         self._place_buses()
@@ -46,11 +47,11 @@ class Conversion:
             try:
                 if element.flag("in_service", True):
                     convert(element)
-                elif table == "line":
+                elif table != "line":
+                    self.out.note(f"{table} out of service, and left out", str(element))
+                elif element.index not in self.ties:
                     hint = "a tie must be in service, with an open switch"
                     self.out.note(f"out of service, and left out ({hint})", str(element))
-                else:
-                    self.out.note(f"{table} out of service, and left out", str(element))
             except InputError as error:
                 self.problems += error.problems
             except ArithmeticError:

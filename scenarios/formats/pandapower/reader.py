@@ -12,7 +12,8 @@ from gridheal.scenarios.formats.pandapower.injections import AT_A_BUS
 from gridheal.scenarios.formats.pandapower.lines import add_impedance, add_line, add_switch
 from gridheal.scenarios.formats.pandapower.parallel import merge_parallel
 from gridheal.scenarios.formats.pandapower.tables import Element, Net, parse_net
-from gridheal.scenarios.formats.pandapower.transformers import add_trafo, add_trafo3w
+from gridheal.scenarios.formats.pandapower.ties import add_ties, assume_switches
+from gridheal.scenarios.formats.pandapower.transformers import add_trafo, add_trafo3w, rerate
 from gridheal.scenarios.formats.pandapower.voltage_control import hold_voltages
 from gridheal.scenarios.formats.text import read_text
 from gridheal.simulator.errors import InputError, Problem, refuse
@@ -43,8 +44,10 @@ def read_net(net: Mapping[str, Any]) -> Validation:
 def _convert(net: Net) -> Validation:
     conversion = Conversion(net)
     out = conversion.out
+    conversion.ties = add_ties(conversion)
     for table, add in _BRANCHES.items():
         conversion.each(table, partial(add, conversion))
+    rerate(out)
     conversion.each("switch", partial(add_switch, conversion, placed={}))
     regulating: list[tuple[Element, Row]] = []
 
@@ -67,6 +70,8 @@ def _convert(net: Net) -> Validation:
         return validation
     if not conversion.exported:
         merge_parallel(out)
+    if conversion.ties:
+        assume_switches(conversion)
     if regulating:
         hold_voltages(out, regulating)
     caveats.note_all(conversion, known={*AT_A_BUS, *_BRANCHES, *_UNSUPPORTED, "switch"})

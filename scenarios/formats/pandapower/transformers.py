@@ -7,6 +7,7 @@ from functools import partial
 from math import asin, degrees, fmod, isnan, nan, radians, sqrt
 from typing import Any
 
+from gridheal.scenarios.formats.imported import UNRATED_VK, Imported
 from gridheal.scenarios.formats.pandapower.conversion import Conversion, Row
 from gridheal.scenarios.formats.pandapower.tables import Element
 
@@ -99,6 +100,20 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
             cells |= {"id": f"{name}_{side}", "failures_per_year": 0}
             row = conversion.out.add("transformers", **cells)
         conversion.ends.setdefault(("trafo3w", trafo.index), {})[bus] = end or _end(row, outer)
+
+
+def rerate(out: Imported) -> None:
+    """A net that came from a MATPOWER case has a huge sn_mva wherever the case had no rating."""
+    for row in out.rows["transformers"]:
+        if row["vk_percent"] > 100:
+            share = 100 * UNRATED_VK / row["vk_percent"]
+            row |= {name: row[name] * share for name in ("sn_kva", "vk_percent", "vkr_percent")}
+            row["i0_percent"] = row.get("i0_percent", 0) / share
+            what = (
+                "vk_percent is over 100, so sn_mva is no real rating: the impedance is kept, with "
+                "a smaller rating that never binds"
+            )
+            out.note(what, row["id"])
 
 
 def _behind_reactance(
