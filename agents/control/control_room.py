@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import partial
 from itertools import filterfalse
 from math import inf
 from typing import Any
@@ -14,7 +15,8 @@ from gridheal.agents.comms.links import LinkRules, Links
 from gridheal.agents.comms.scada import Scada
 from gridheal.agents.control.incidents import Concern, Errand, Incident, Incidents
 from gridheal.agents.control.location import beyond
-from gridheal.agents.control.orders import UNPROVEN, Case, Dispatcher, Orders, Stage
+from gridheal.agents.control.orders import Case, Dispatcher, Orders, Stage
+from gridheal.agents.control.second_look import look_again
 from gridheal.agents.restoration.forecast import Outlook, failing
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.operation.control import (
@@ -205,9 +207,7 @@ class ControlRoom:
 
     def _record(self, orders: Orders, incident: Incident) -> None:
         if orders.plan and (orders.moves or orders.plan.lost != incident.lost):
-            self._console.note("plan", orders.summary(), orders.levels)
-            if not orders.plan.proven_optimal:
-                self._console.warn(UNPROVEN)
+            orders.log_plan(self._console)
         incident.watched, incident.lost = orders.watched, orders.plan.lost if orders.plan else 0.0
 
     def _get_ready(self, move: Move, incident: Incident, crew: Crew | None) -> Attempt:
@@ -253,19 +253,13 @@ class ControlRoom:
             incident.errand, incident.repaired = None, False
         if by_crew and not (incident.found or incident.suspected):
             self._close(incident)
-        elif self._varying:
-            if orders.held_back:
-                change_s = self._console.next_change_s()
-                self._env.process(self._review(incident, incident.revision, change_s))
-            elif self._has_transfers(incident):
-                overdue_s = self._horizon_s(incident) + 1
-                self._env.process(self._review(incident, incident.revision, overdue_s))
+        elif self._varying and (orders.held_back or self._has_transfers(incident)):
+            review = partial(self._review, incident, incident.revision)
+            look_again(self._console, orders, self._horizon_s(incident), review)
         if orders.moves and self._incidents.any_but(incident):
             self._revisit_neighbours(incident)
 
-    def _review(self, incident: Incident, revision: int, at_s: float) -> ProcessGenerator:
-        """A repair may overrun into a higher load, and a lower one may let more be restored."""
-        yield self._env.timeout(at_s - self._env.now)
+    def _review(self, incident: Incident, revision: int) -> None:
         if incident.revision == revision:
             self._reconsider(incident)
 

@@ -12,9 +12,9 @@ from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.problem import Plan, Situation
 from gridheal.simulator.flow.demand import NOMINAL
 from gridheal.simulator.network.topology import GRID, NORMAL, State
-from gridheal.simulator.operation.control import RETURN, Move, Step
+from gridheal.simulator.operation.control import RETURN, Console, Move, Step
 
-UNPROVEN = "a restoration plan was the best that was found, and not proven optimal"
+_UNPROVEN = "a restoration plan was the best that was found, and not proven optimal"
 
 Stage = Literal["remote", "crew", "repaired"]
 Order = tuple[Move, str]  # with its purpose
@@ -41,13 +41,16 @@ class Orders:
     held_back: bool = False  # some of that load has supply beside it
     levels: tuple[tuple[int, int], ...] = ()  # the switches that the plan could use, with theirs
 
-    def summary(self) -> str:
+    def log_plan(self, console: Console) -> None:
         assert self.plan
-        return (
+        summary = (
             f"{sum(map(len, self.plan.moves))} operation(s), up to level {self.plan.level}; "
             f"{self.plan.lost:g} weighted kW of healthy load stays dark; "
             + ("proven optimal" if self.plan.proven_optimal else "best found, not proven optimal")
         )
+        console.note("plan", summary, self.levels)
+        if not self.plan.proven_optimal:
+            console.warn(_UNPROVEN)
 
 
 class Dispatcher:

@@ -1,19 +1,18 @@
-"""A feeder agent restores its own dark zones, and offers its spare capacity to its neighbours."""
+"""A feeder agent restores its own dark zones. `neighbour` has its part in restoring others'."""
 
 from dataclasses import dataclass
 from functools import partial
 from math import inf
 from typing import Any
 
-import simpy
 from simpy.events import ProcessGenerator
 
 from gridheal.agents.comms.agent import Agent, Story, converse
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.control.orders import Stage
+from gridheal.agents.control.second_look import look_again
 from gridheal.agents.distributed.ledger import Ledger
 from gridheal.agents.distributed.messages import (
-    BUSY,
     OVERRULED,
     Ack,
     Available,
@@ -24,28 +23,17 @@ from gridheal.agents.distributed.messages import (
     Instruction,
     Located,
     Notice,
-    Refusal,
     Release,
-    Room,
-    Seen,
-    Session,
     Settlement,
 )
 from gridheal.agents.distributed.negotiation import End, Hands, Negotiation
+from gridheal.agents.distributed.neighbour import Neighbour
 from gridheal.agents.distributed.picture import NONE
 from gridheal.agents.distributed.setting import Setting
 from gridheal.simulator.operation.randomness import Purpose
 
 _MOST_SESSIONS = 12  # in a row, before it gives up
 _MOST_TURNS = 100  # that a crew is sent about for, before it is told to take over
-
-
-@dataclass(slots=True, eq=False)
-class _Lease:
-    session: Session
-    until_s: float
-    revision: int  # of the ledger, when it was granted
-    awarded: tuple[int, ...] = ()
 
 
 @dataclass(slots=True)
@@ -64,12 +52,9 @@ class FeederAgent(Agent):
         super().__init__(address, setting.post)
         self._setting, self._gear, self._feeder = setting, setting.switchgear, address.number
         self._ledger = Ledger(self._feeder, setting, self._gear.handed_back.get(self._feeder, 0))
-        self._lease: _Lease | None = None
-        self._ended: set[Session] = set()
+        self._neighbour = Neighbour(self, self._ledger, self._be_free)
         self._negotiation: Negotiation | None = None
         self._crews: dict[Address, _Visitor] = {}
-        self._refused: set[Address] = set()  # to be told when it is free
-        self._interested: set[Address] = set()  # to be told when anything has moved
         self._has_work = self._by_remote_first = self._working = self._has_dark_load = False
         self._is_at_rest = False  # its last session left nothing that a crew could improve on
         self._reviews, self._decided_s = 0, 0.0
@@ -79,23 +64,24 @@ class FeederAgent(Agent):
         """Crews have put the feeder back to normal, and turned it over to the agents again."""
         since = self._gear.handed_back[self._feeder]
         self._ledger = Ledger(self._feeder, self._setting, since, self._ledger.explained)
-        self._lease, self._crews, self._has_work, self._has_dark_load = None, {}, False, False
-        self._announce(moved=True)
+        self._crews, self._has_work, self._has_dark_load = {}, False, False
+        self._neighbour.restart(self._ledger)
 
     def handle(self, message: Any, sender: Address) -> object:
         if self._feeder in self._gear.in_hand:
             if isinstance(message, CallForProposals):
-                self._refused.add(message.session.initiator)
+                self._neighbour.turn_away(message)
             return OVERRULED
         match message:
             case CallForProposals():
-                return self._propose(message)
+                is_busy = self._negotiation is not None or self.env.now < self._decided_s
+                return self._neighbour.propose(message, is_busy)
             case Release():
-                self._be_released(message)
+                self._neighbour.be_released(message)
             case Award():
-                return self._accept(message)
+                return self._neighbour.accept(message)
             case CallForRoom():
-                return self._make_room(message)
+                return self._neighbour.make_room(message)
             case CrewReport():
                 self._hear_from_crew(message, sender)
             case Located() if message.clue.stamp > self._ledger.since:
@@ -103,13 +89,11 @@ class FeederAgent(Agent):
             case Notice():
                 self._ledger.learn(message.positions)
                 self._ledger.revision += 1
-                self._announce(moved=True)
+                self._neighbour.announce(moved=True)
                 self._think_again()
             case Available() if self._has_dark_load:
                 self.env.process(self._after_backing_off())
         return Ack()
-
-    # As an initiator.
 
     def _hear_of_fault(self, news: Located, sender: Address) -> Story:
         """A fault in zones that another feeder has adopted is for that feeder's agent."""
@@ -145,13 +129,13 @@ class FeederAgent(Agent):
         self._has_work = bool(ledger.suspected or ledger.partners or self._crews)
         if self._negotiation:
             self._negotiation.stale = True
-        if self._has_work and not self._working and not self._lease:
+        if self._has_work and not self._working and not self._neighbour.lease:
             converse(self._work())
 
     def _work(self) -> ProcessGenerator:
         """Hold sessions until there is nothing more to do, or someone else needs the feeder."""
-        self._working, tries = True, 0
-        while self._has_work and not self._lease and self._feeder not in self._gear.in_hand:
+        self._working, tries, neighbour = True, 0, self._neighbour
+        while self._has_work and not neighbour.lease and self._feeder not in self._gear.in_hand:
             if self.env.now < self._decided_s:
                 yield self.env.timeout(self._decided_s - self.env.now + 1e-9)
                 continue
@@ -213,19 +197,16 @@ class FeederAgent(Agent):
             del self._crews[crew]
 
     def _look_ahead(self, negotiation: Negotiation, end: End) -> None:
-        """A repair may overrun into a higher load, and a lower one may let more be restored."""
-        orders, picture = negotiation.orders, negotiation.picture
+        orders, picture, console = negotiation.orders, negotiation.picture, self._setting.console
         self._has_dark_load = bool(orders and orders.watched)
         self._reviews += 1
-        at_s = self._setting.console.next_change_s()
-        steady = at_s == inf and not self._setting.directory.topology.formers
+        varying = console.next_change_s() < inf
+        steady = not varying and not self._setting.directory.topology.formers
         self._is_at_rest = end is End.DONE and steady and not self._has_dark_load
-        if orders and at_s < inf and (picture.suspected or picture.found):
-            at_s = at_s if orders.held_back else picture.until_s() + 1
-            self.env.process(self._review(self._reviews, at_s))
+        if orders and varying and (picture.suspected or picture.found):
+            look_again(console, orders, picture.until_s(), partial(self._review, self._reviews))
 
-    def _review(self, number: int, at_s: float) -> ProcessGenerator:
-        yield self.env.timeout(at_s - self.env.now)
+    def _review(self, number: int) -> None:
         if number == self._reviews:
             self._think_again()
 
@@ -239,76 +220,15 @@ class FeederAgent(Agent):
         spread_s = self._rules.patience_s + self._setting.timing.switching_s
         return (0.5 + next(self._uniforms)) * spread_s
 
-    # As a neighbour.
-
-    def _propose(self, call: CallForProposals) -> object:
-        if call.session in self._ended or call.until_s <= self.env.now:
-            return Refusal("too late")
-        if self._lease or self._negotiation or self.env.now < self._decided_s:
-            self._refused.add(call.session.initiator)
-            return BUSY
-        self._lease = _Lease(call.session, call.until_s, self._ledger.revision)
-        self._watch(self._lease)
-        return self._ledger.proposal(call.ties)
-
-    def _make_room(self, call: CallForRoom) -> Story:
-        topology, own = self._setting.directory.topology, frozenset([self._feeder])
-        calls = [
-            (
-                Address("feeder", other),
-                CallForProposals(call.session, topology.ties_between(own | {other}), call.until_s),
-            )
-            for other in call.neighbours
-        ]
-        return Room(dict(zip(call.neighbours, (yield from self.ask_all(calls)), strict=True)))
-
-    def _accept(self, award: Award) -> object:
-        lease = self._lease
-        if not lease or lease.session != award.session or lease.revision != self._ledger.revision:
-            return Refusal("the proposal no longer stands")
-        lease.until_s, lease.awarded = max(lease.until_s, award.until_s), award.switches
-        self._ledger.partners |= award.group - {self._feeder}
-        return Ack()
-
-    def _be_released(self, release: Release) -> None:
-        self._ended.add(release.session)
-        if release.interested:
-            self._interested.add(release.session.initiator)
-        if (lease := self._lease) and lease.session == release.session:
-            self._lease = None
-            self._settle(release.settlement, lease.revision)
-            if release.settlement and release.settlement.by_remote and self._crews:
-                self._has_work = True
-            self._resume()
-
-    def _watch(self, lease: _Lease) -> None:
-        timer = self.env.timeout(lease.until_s - self.env.now + 1e-6)
-        timer.callbacks.append(partial(self._expire, lease))
-
-    def _expire(self, lease: _Lease, _: simpy.Event) -> None:
-        """Without a word of how it ended, any of the awarded switches may have moved."""
-        if self._lease is lease and self.env.now < lease.until_s:
-            self._watch(lease)
-        elif self._lease is lease:
-            self._lease = None
-            self._ledger.learn(dict.fromkeys(lease.awarded, Seen(self.post.stamp(), None)))
-            self._settle(None, lease.revision)
-            self._resume()
+    def _be_free(self, settlement: Settlement | None, revision: int) -> None:
+        """Another agent's session has let go of this feeder."""
+        self._settle(settlement, revision)
+        if self._has_work or (settlement and settlement.by_remote and self._crews):
+            self._think_again()
 
     def _settle(self, settlement: Settlement | None, revision: int) -> None:
         if settlement:
             self._ledger.settle(settlement, revision)
             for visitor in self._crews.values():
                 visitor.trips -= settlement.heard
-        self._announce(bool(settlement and settlement.moved))
-
-    def _resume(self) -> None:
-        if self._has_work:
-            self._think_again()
-
-    def _announce(self, moved: bool) -> None:
-        listeners, self._refused = self._refused, set()
-        if moved:
-            listeners, self._interested = listeners | self._interested, set()
-        for listener in sorted(listeners):
-            self.tell(listener, Available())
+        self._neighbour.announce(bool(settlement and settlement.moved))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from gridheal.agents.comms.agent import Agent, Story
 from gridheal.agents.comms.directory import Address
-from gridheal.agents.control.orders import UNPROVEN, Case, Orders, Stage
+from gridheal.agents.control.orders import Case, Orders, Stage
 from gridheal.agents.distributed.atlas import Script
 from gridheal.agents.distributed.messages import (
     BUSY,
@@ -93,9 +93,7 @@ class Negotiation:
         if not (yield from self._award(orders)):
             return End.WAIT
         if orders.plan:
-            self._setting.console.note("plan", orders.summary(), orders.levels)
-            if not orders.plan.proven_optimal:
-                self._setting.console.warn(UNPROVEN)
+            orders.log_plan(self._setting.console)
         for (move, purpose), live in zip(orders.moves, script.live, strict=True):
             if self.stale:
                 return End.AGAIN

@@ -13,7 +13,7 @@ from gridheal.simulator.operation.faults import HOUR_S, Trouble
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.operation.logs import Shift
 
-_USUAL_OPERATIONS = 4  # that a crew allows for, when it says how long it will be
+USUAL_OPERATIONS = 4  # that are allowed for, in saying how long a job will take
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class FieldCrew:
         return first_km + sum(zone_km[zone] for zone in sorted(job.dark - job.suspected)) / 2
 
     def _expected_s(self) -> float:
-        switching_s = _USUAL_OPERATIONS * self._pace.switching_s
+        switching_s = USUAL_OPERATIONS * self._pace.switching_s
         return self._time_for(self._component.repair_h * HOUR_S + switching_s)
 
     def _spend(self, activity: str, work_s: float, on: str | None = None) -> ProcessGenerator:

@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.conditions.weather import Storm
-from gridheal.simulator.field.crews import FieldCrew, Job, Pace
+from gridheal.simulator.field.crews import USUAL_OPERATIONS, FieldCrew, Job, Pace
 from gridheal.simulator.field.jobs import Site
 from gridheal.simulator.operation.control import Report, Trip
 from gridheal.simulator.operation.faults import Trouble
@@ -30,7 +30,7 @@ class Depot:
         self._back: list[int] = []  # the numbers of those that have been out, and are free again
         self._waiting: dict[Job, None] = {}
         self._first_trip: dict[int, Job] = {}
-        self.response_s = pace.travel_s + 4 * pace.switching_s
+        self.response_s = pace.travel_s + USUAL_OPERATIONS * pace.switching_s
         self.lead_s = 3 * pace.switching_s
 
     def live(self, trouble: Trouble) -> ProcessGenerator:
