@@ -61,6 +61,7 @@ class Agent:
         self._links, self._rules = post.links, post.links.rules
         self._inbox: deque[_Request] = deque()
         self._idle: _Arrival | None = None  # what it waits on, until something is on its way
+        self._booked = False  # its process waits for one particular message, which is on its way
         self.env.process(self._listen())
 
     @property
@@ -102,7 +103,9 @@ class Agent:
             while self._inbox:
                 self._take(self._inbox.popleft())
             self._idle = _Arrival(self.env)
-            self._take((yield self._idle))
+            request = yield self._idle
+            self._booked = False
+            self._take(request)
 
     def _take(self, request: _Request) -> None:
         if request.taken:  # a duplicate gets the same answer, and has no second effect
@@ -122,9 +125,9 @@ class Agent:
         if delay_s is not None:
             request.got_through = True
             receiver = self.post.agents.get(to) or self.post.agent(to)
-            if links.flawless and receiver._idle:  # nothing can overtake it
+            if links.flawless and receiver._idle:  # this saves an event
                 receiver._idle.comes_in(delay_s, request)
-                receiver._idle = None
+                receiver._idle, receiver._booked = None, True
             else:
                 Timeout(self.env, delay_s).callbacks.append(partial(receiver._arrive, request))
 
@@ -132,6 +135,8 @@ class Agent:
         if self._idle:
             self._idle.succeed(request)
             self._idle = None
+        elif self._booked:  # nothing can wake the process sooner, and this must not wait for it
+            self._take(request)
         else:
             self._inbox.append(request)
 
