@@ -90,13 +90,20 @@ class Cone:
         )
 
     def solve(self, limit_s: float, gap: float) -> str:
-        """Returns SCIP's status."""
+        """Returns SCIP's status: optimal, gaplimit, timelimit or infeasible.
+
+        Under an objective limit, infeasible means that nothing is better than the limit.
+        """
         self.model.setParams(
             {"limits/time": np.clip(limit_s, 0, 1e9), "limits/gap": gap, **_SETTINGS}
         )
         self.model.optimize()
         if (status := str(self.model.getStatus())) == "userinterrupt":
             raise KeyboardInterrupt
+        if status == "inforunbd":  # presolving need not say which, but no objective is unbounded
+            return "infeasible"
+        if status not in ("optimal", "gaplimit", "timelimit", "infeasible"):
+            raise RuntimeError(f"SCIP stopped without an answer, with the status '{status}'")
         return status
 
     def closed_in(self, solution: Any) -> Array:

@@ -4,7 +4,7 @@ The paper's radiality constraint counts the closed switches; `cone` has one that
 unloaded buses and generators. The default method gives the first incumbent.
 """
 
-from math import inf, isfinite
+from math import inf, isfinite, nan
 
 from gridheal.agents.reconfiguration.cone import Cone
 from gridheal.agents.reconfiguration.reheating import reheating
@@ -16,6 +16,7 @@ GAP = 2e-5
 """An answer is proven when the bound is within this share of it."""
 # The solver's tolerances are absolute, so the objective is scaled to about this.
 _OBJECTIVE = 100.0
+_MARGIN = 1.001  # on the losses of a known state, well beyond those tolerances
 
 
 def refuse_unless_possible(search: Search) -> None:
@@ -30,7 +31,7 @@ def misocp(search: Search) -> None:
     reheating(search)
     if search.proven:
         return
-    cone = Cone(search, 1.001 * search.losses)
+    cone = Cone(search, _MARGIN * search.losses)
     model, unit = cone.model, (search.losses if 0 < search.losses < inf else cone.base) / _OBJECTIVE
     model.setObjective(cone.losses / unit)
     if search.best is not None:
@@ -49,10 +50,18 @@ def misocp(search: Search) -> None:
     status = cone.solve(search.seconds_left(), GAP / 2)
     for solution in model.getSols():
         search.offer(cone.closed_in(solution))
-    if status == "infeasible":
-        search.proven = search.best is None
+    bound = inf if status == "infeasible" else model.getDualbound() * unit
+    if search.best is None and bound == inf:
+        search.proven, search.lower_bound = True, nan
         return
-    search.lower_bound = min(max(model.getDualbound() * unit, 0.0), search.losses)
+    if bound > _MARGIN * search.losses + GAP * unit:
+        search.lower_bound = nan
+        search.progress = [point._replace(lower_bound=nan) for point in search.progress]
+        search.notes.append(
+            "the cone model rules out a state that the AC power flow accepts, so it proves nothing"
+        )
+        return
+    search.lower_bound = min(max(bound, 0.0), search.losses)
     search.proven = isfinite(search.losses) and search.lower_bound >= search.losses * (1 - GAP)
     if status == "timelimit" and not search.proven:
         raise TimeIsUp

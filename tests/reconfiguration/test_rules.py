@@ -73,6 +73,19 @@ def test_the_cone_model_says_when_its_optimum_is_no_power_flow():
     assert "not tight" in found.warnings[0]
 
 
+def test_the_cone_model_proves_nothing_if_it_rules_out_a_true_state():
+    """No network is run at so low a voltage, so the model leaves the better line out."""
+    network = from_text(
+        sources="id,bus,vm_pu SUB,S,0.52",
+        lines="id,from_bus,to_bus,r_ohm,x_ohm near,S,A,0.1,3 far,S,A,1,0.1",
+        switches="id,branch,bus,closed NEAR,near,S,0 FAR,far,S,1",
+        loads="id,bus,p_kw,q_kvar A,A,100,600",
+    )
+    found = gridheal.reconfigure(network, method="misocp", v_min_pu=0.3)
+    assert (found.open, found.proven_optimal, found.lower_bound_kw) == (["FAR"], False, None)
+    assert "rules out" in str(found.warnings)
+
+
 def test_an_open_point_among_unloaded_buses_stays_where_it_is():
     for seed in range(5):
         assert gridheal.reconfigure(ring(), seed=seed).operations == 0
