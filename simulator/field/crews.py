@@ -46,6 +46,7 @@ class FieldCrew:
         self._errands: deque[ProcessGenerator] = deque()
         self._repairing: simpy.Process | None = None
         self._at: int | None = None  # the switch that it is ready to work
+        self._has_left = False
 
     def work(self) -> ProcessGenerator:
         trouble, site = self._job.trouble, self._site
@@ -59,9 +60,12 @@ class FieldCrew:
             yield from self._repair(trouble.fault.repair_s)  # after isolating, and restoring
         site.finished(trouble, self)
         yield from self._run_errands()  # the return to normal
+        self._has_left = True
         site.close_job(trouble)
 
     def assign(self, errand: ProcessGenerator) -> None:
+        if self._has_left:
+            self._grid.warnings.append("a crew was asked to switch after it had left, and did not")
         self._errands.append(errand)
         if self._repairing:
             self._repairing.interrupt()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from gridheal.simulator.operation.control import Crew, FaultFound, Repaired, Report
 from gridheal.simulator.operation.faults import Trouble
 from gridheal.simulator.operation.grid import Grid
+from gridheal.simulator.operation.tags import warn_of_tags
 from gridheal.simulator.protection.sequence import Protection
 
 
@@ -25,6 +26,8 @@ class Site:
     def found(self, trouble: Trouble, crew: Crew, until_s: float) -> None:
         planned, trips = trouble.fault.kind == "planned", _taken(trouble)
         self._log("planned_start" if planned else "located", trouble)
+        if planned:
+            warn_of_tags(self._grid, trouble, self._grid.blocked)
         self._report(FaultFound(trouble.number, trouble.zone, trips, crew, until_s, planned))
 
     def finished(self, trouble: Trouble, crew: Crew) -> None:

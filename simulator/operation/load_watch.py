@@ -1,5 +1,7 @@
 """Checks the limits as the load changes, and not only when a switch moves."""
 
+from math import inf
+
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.operation.grid import Grid
@@ -12,7 +14,8 @@ def watch_load(grid: Grid) -> None:
 
     def hourly() -> ProcessGenerator:
         nonlocal watching
-        while closed_ties:
+        # With nothing else to come, a tie that a controller has left closed would never open.
+        while closed_ties and env.peek() < inf:
             yield env.timeout(grid.plant.shapes.next_change_s(env.now) - env.now)
             for tie in sorted(closed_ties):
                 grid.check_limits(tie)

@@ -3,13 +3,14 @@ position, so that the network can always return to normal.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf
 
 import simpy
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.operation.control import Changed, Report
+from gridheal.simulator.operation.faults import Trouble
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.operation.plant import Tag
 from gridheal.simulator.operation.processes import launch
@@ -35,6 +36,9 @@ def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
         hanging[switch] += 1
         grid.blocked.add(switch)
         grid.log("tagged", name, "switch")
+        for trouble in grid.open_troubles.values():
+            if trouble.fault.kind == "planned" and trouble.attended and hanging[switch] == 1:
+                warn_of_tags(grid, trouble, [switch])
         if tag.until_s < inf:
             yield env.timeout(tag.until_s - env.now)
             hanging[switch] -= 1
@@ -46,3 +50,14 @@ def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
     grid.after_move.append(notice)
     for tag in grid.plant.tags:
         launch(env, life_of(tag))
+
+
+def warn_of_tags(grid: Grid, work: Trouble, tagged: Iterable[int]) -> None:
+    """Planned work goes ahead whatever is tagged, though a planner would have moved it."""
+    topology, component = grid.topology, work.fault.component
+    for switch in sorted(tagged):
+        if work.zone in topology.sides[switch] and grid.is_closed(switch):
+            grid.warnings.append(
+                f"planned work on {component.kind} '{component.id}' could not be isolated at "
+                f"tagged switch '{topology.names[switch]}', so its outage takes in the next zone"
+            )

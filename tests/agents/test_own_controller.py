@@ -42,3 +42,29 @@ def test_it_cannot_move_a_manual_switch_remotely():
 def test_leaving_load_dark_for_good_is_an_error_and_not_a_short_outage():
     with pytest.raises(gridheal.InputError, match="dark after the last repair: AF"):
         play(two_feeders(), (0, "af", 4), controller=Idle)
+
+
+def test_a_run_under_changing_load_ends_though_a_tie_is_left_closed():
+    class LeavesItClosed(Idle):
+        def receive(self, report):
+            if report.kind == "repaired":
+                self.console.operate("close", "TIE")
+
+    fault = {"at_s": 0, "branch": "b1", "repair_h": 4}
+    keys = {"field": {"model": "textbook"}, "load": {"profiles": "typical"}}
+    scenario = gridheal.Scenario(two_feeders(), controller=LeavesItClosed, faults=[fault], **keys)
+    assert spans(gridheal.run(scenario))["B1"] == [(0, 4 * H)]
+
+
+def test_asking_a_crew_that_has_left_draws_a_warning():
+    class Late(CloseAfterRepair):
+        def receive(self, report):
+            super().receive(report)
+            if report.kind == "repaired":
+                later = self.console.env.timeout(H)
+                later.callbacks.append(lambda _: self.console.ask_crew(report, [("open", "FU")]))
+
+    network = two_feeders()
+    network = network.replace(lines=network.lines.assign(length_km=1.0))
+    result = play(network, (0, "a2", 4), model="crews", controller=Late)
+    assert "after it had left" in str(result.warnings)

@@ -89,3 +89,22 @@ def test_load_beyond_planned_work_is_transferred_first(policy, transition, beyon
     found = spans(result)
     assert (found.pop("A2"), found.pop("A3", None), found) == ([(H, 3 * H)], beyond, {})
     assert result.faults == 0
+
+
+@pytest.mark.parametrize("policy", ["none", "central", "agents"])
+def test_planned_work_beside_a_tagged_switch_says_that_its_outage_is_wider(policy):
+    work = [{"at_s": H, "branch": "a2", "duration_h": 2}]
+    beside, apart = (
+        play(two_feeders(), policy=policy, planned=work, tags=[{"switch": switch}])
+        for switch in ("SA2", "SB2")
+    )
+    assert ("A1" in spans(beside), "A1" in spans(apart)) == (True, False)
+    assert "line 'a2' could not be isolated at tagged switch 'SA2'" in str(beside.warnings)
+    assert "tagged" not in str(apart.warnings)
+
+
+def test_so_does_a_tag_that_is_hung_while_the_crew_is_on_its_way_to_the_switch():
+    work, tags = [{"at_s": H, "branch": "a2", "duration_h": 2}], [{"switch": "SA2", "at_s": H + 1}]
+    result = play(two_feeders("manual"), policy="manual", model="crews", planned=work, tags=tags)
+    assert "A1" in spans(result)
+    assert "tagged switch 'SA2'" in str(result.warnings)
