@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gridheal.scenarios.formats.headings import headings_of, validated
 from gridheal.scenarios.formats.table_file import SUFFIXES, read_sheet
 from gridheal.simulator.errors import InputError, Problem, suggestion
 from gridheal.simulator.network.schema import REQUIRED_TABLES, TABLES
@@ -33,7 +34,7 @@ def read_folder(folder: Path) -> Validation:
             problems.append(Problem(f"is a second {name} table; remove one", str(path)))
         else:
             try:
-                sheets[name] = read_sheet(path, [column.name for column in TABLES[name]])
+                sheets[name] = read_sheet(path, headings_of(name))
             except InputError as error:
                 problems += error.problems
                 sheets[name] = None
@@ -42,7 +43,7 @@ def read_folder(folder: Path) -> Validation:
             problems.append(Problem("this required table is missing", str(folder / f"{name}.csv")))
             sheets[name] = None
 
-    validation = Validation(sheets)
+    validation = validated(sheets)
     validation.problems[:0] = problems
     absent = [name for name in TABLES if sheets.get(name) is None]
     for path in strangers:

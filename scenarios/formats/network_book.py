@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from gridheal.scenarios.formats.headings import headings_of, validated
 from gridheal.scenarios.formats.paper_table import reader as paper_table
 from gridheal.scenarios.formats.workbook import Page, read_pages
 from gridheal.simulator.errors import InputError, Problem, some, suggestion
@@ -24,7 +25,7 @@ def read(path: Path) -> Validation:
         tables = printed or pages
         validation = paper_table.read_page(tables[0])
     else:
-        validation = _validate(str(path), tables)
+        validation = _validate(str(path), tables, [p.title for p in pages if p not in tables])
     absent = set(TABLES).difference(column_name(page.title) for page in tables)
     for page in pages:
         if page not in tables:
@@ -33,18 +34,20 @@ def read(path: Path) -> Validation:
     return validation
 
 
-def _validate(file: str, pages: list[Page]) -> Validation:
+def _validate(file: str, pages: list[Page], others: list[str]) -> Validation:
     problems = []
     sheets: dict[str, Sheet | None] = {}
     for page in pages:
         if (name := column_name(page.title)) in sheets:
             problems.append(Problem(f"is a second {name} table; remove one", page.file))
         else:
-            sheets[name] = page.sheet([column.name for column in TABLES[name]])
+            sheets[name] = page.sheet(headings_of(name))
     for name in REQUIRED_TABLES:
         if name not in sheets:
-            problems.append(Problem(f"the worksheet '{name}' is missing, or empty", file))
+            near = [title for title in others if suggestion(title, [name], cutoff=0.75)]
+            hint = f"; if it is '{near[0]}', rename that" if near else ""
+            problems.append(Problem(f"the worksheet '{name}' is missing, or empty{hint}", file))
             sheets[name] = None
-    validation = Validation(sheets)
+    validation = validated(sheets)
     validation.problems[:0] = problems
     return validation

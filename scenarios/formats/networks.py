@@ -20,6 +20,7 @@ _READERS = {
     **dict.fromkeys((".xlsx", ".xlsm"), "network_book"),
     **dict.fromkeys((".csv", ".tsv", ".txt"), "paper_table.reader"),
 }
+SUFFIXES = tuple(_READERS)
 
 
 def load_network(source: str | PathLike[str] | Mapping[str, Any]) -> Network:

@@ -43,7 +43,9 @@ class Page:
         early = list(self.rows)[:HEADER_WITHIN]
         if expected:
             scores = [(len({*map(column_name, self.rows[n])} & {*expected}), n) for n in early]
-            return max(scores, key=lambda each: each[0], default=(0, 0))
+            return max(
+                scores, key=lambda s: (s[0], not s[0] and len(self.rows[s[1]]) > 1), default=(0, 0)
+            )
         above = (a for a, b in pairwise(early) if any(map(ends_in_a_number, self.rows[b])))
         return next(((1, number) for number in above), (0, 0))
 
