@@ -115,7 +115,7 @@ def charts(
         names = (worst["component_type"] + " " + worst["component"]).tolist()
         index = "cost" if "cost" in worst else "saidi_h"
         found["components"] = (
-            "The components that cost most",
+            f"The components that add most to {INDEX_LABELS[index][0]}",
             draw.ranking(names, worst[index], draw.axis_title(index)),
         )
     if kind in ("run", "study", "reliability"):
@@ -158,7 +158,9 @@ def listings(summary: Summary, tables: Tables) -> dict[str, pd.DataFrame]:
     kind, found = summary["kind"], {}
     if kind == "batch":
         cases = tables["cases"]
-        columns = [*_case_keys(summary, cases), *(i for i in HEADLINE if i in cases), "error"]
+        # A run's ASAI is over its own length, which differs from case to case.
+        shown = [i for i in HEADLINE if i in cases and (i != "asai" or summary["years"])]
+        columns = [*_case_keys(summary, cases), *shown, *["error"] * bool(summary["failed"])]
         return _listing("Cases", cases[columns], None)
     if kind == "comparison":
         indices = next(iter(summary["indices"].values()))

@@ -188,8 +188,10 @@ class Diagram {
 
   fit() {
     const xs = this.run.buses.map((bus) => bus[1]), ys = this.run.buses.map((bus) => bus[2]);
-    const [left, top] = [xs, ys].map((values) => values.reduce((a, b) => Math.min(a, b)) - 0.9);
-    const [right, bottom] = [xs, ys].map((values) => values.reduce((a, b) => Math.max(a, b)) + 0.9);
+    let [left, top] = [xs, ys].map((values) => values.reduce((a, b) => Math.min(a, b)) - 0.9);
+    let [right, bottom] = [xs, ys].map((values) => values.reduce((a, b) => Math.max(a, b)) + 0.9);
+    const spare = Math.max(8 - (right - left), 0) / 2; // or a small network's symbols would be huge
+    [left, right] = [left - spare, right + spare];
     this.svg.style.aspectRatio = Math.max((right - left) / (bottom - top), 0.7);
     this.view([left, top, right - left, bottom - top]);
   }

@@ -66,6 +66,12 @@ def notebook_view(summary: Summary, tables: Tables) -> str:
     return _render("notebook.html", summary, tables)
 
 
+def text_view(summary: Summary) -> str:
+    lead, cards, notes = _contents(summary).headline(summary)
+    figures = (f"  {figure}  {meaning}" for figure, meaning in cards)
+    return "\n".join([f"{summary['scenario']}: {lead}", *figures, *notes])
+
+
 def _contents(summary: Summary) -> ModuleType:
     """The module with the `headline`, `charts` and `listings` of this kind of result."""
     kind = summary["kind"]

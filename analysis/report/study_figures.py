@@ -127,7 +127,7 @@ def ranking(names: list[str], values: "pd.Series[float]", title: str) -> go.Figu
 
 def intervals(table: pd.DataFrame, index: str, title: str) -> go.Figure:
     """Each variant's mean, with its interval."""
-    table = table[table["index"] == index]
+    table = table[table["index"] == index].round(9)  # or rounding error would fill the axis
     figure = _rows(table["variant"].tolist(), title)
     figure.add_bar(
         x=table["mean"].tolist(),

@@ -113,7 +113,7 @@ def with_interval(estimate: Mapping[str, Any] | None, index: str, sign: str = ""
     if estimate is None:
         return ""
     mean, low, high = (estimate.get(key) for key in ("mean", "low", "high"))
-    text = sign * (mean is not None and mean > 0) + index_value(mean, index)
+    text = sign * (mean is not None and round(mean, 9) > 0) + index_value(mean, index)
     if low is None or high is None or pd.isna(low):
         return text
     return f"{text} ({index_value(low, index)} to {index_value(high, index)})"
