@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gridheal.analysis.results.experiment import ExperimentResult, experiment
     from gridheal.analysis.results.flow import FlowResult, flow
     from gridheal.analysis.results.generate import generate
+    from gridheal.analysis.results.inputs import load_network, load_scenario
     from gridheal.analysis.results.reconfigure import ReconfigurationResult, reconfigure
     from gridheal.analysis.results.records import IndicesResult, indices
     from gridheal.analysis.results.reliability import ReliabilityResult, reliability
@@ -26,8 +27,6 @@ if TYPE_CHECKING:
     from gridheal.analysis.results.study import StudyResult, study
     from gridheal.analysis.results.to_pandapower import to_pandapower
     from gridheal.analysis.results.tradeoff import TradeoffResult, tradeoff
-    from gridheal.scenarios.formats.networks import load_network
-    from gridheal.scenarios.formats.scenario_file import load_scenario
     from gridheal.scenarios.setup.scenario import Scenario
     from gridheal.simulator.errors import ConvergenceError, DataWarning, InputError
     from gridheal.simulator.network.model import Network
@@ -96,8 +95,7 @@ _HOMES = {
     "analysis.results.restore": ("RestoreResult", "restore"),
     "analysis.results.run": ("RunResult", "run"),
     "analysis.results.study": ("StudyResult", "study"),
-    "scenarios.formats.networks": ("load_network",),
-    "scenarios.formats.scenario_file": ("load_scenario",),
+    "analysis.results.inputs": ("load_network", "load_scenario"),
     "scenarios.setup.scenario": ("Scenario",),
     "simulator.errors": ("ConvergenceError", "DataWarning", "InputError"),
     "simulator.network.model": ("Network",),

@@ -117,7 +117,7 @@ def commands():
         arguments = [p.metavar or p.name.upper() for p in command.params if p not in options]
         rows = [
             [
-                f"`{' '.join(filter(None, (p.opts[0], p.metavar)))}`",
+                f"`{' / '.join(p.opts + p.secondary_opts)} {p.metavar or ''}".strip() + "`",
                 "**required**" if p.required else "" if p.is_flag else shown(p.default),
                 (p.help or "").removesuffix("."),
             ]

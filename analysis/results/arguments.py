@@ -5,38 +5,58 @@ from collections.abc import Collection, Iterable, Mapping
 from math import inf, isfinite, nan
 from numbers import Integral, Real
 from os import PathLike
-from typing import Any
+from typing import Any, cast
 
+from gridheal.analysis.batches.variants import Sweep, Variant, variants_of
+from gridheal.analysis.results.inputs import Source, is_scenario, load_network, load_scenario
 from gridheal.analysis.results.notices import plain
-from gridheal.scenarios.formats.networks import load_network
-from gridheal.scenarios.formats.scenario_file import is_scenario, load_scenario, overridden
 from gridheal.scenarios.setup.checking import check_settings
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.simulator.errors import InputError, Problem, suggestion
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.network.model import Network
 
-NetworkLike = Network | str | PathLike[str] | Mapping[str, Any]  # the last is a pandapower net
-ScenarioLike = Scenario | str | PathLike[str]
+NetworkLike = Source
+ScenarioLike = Source
 Ids = str | int | Iterable[str | int]
 
 _MOST_IN_A_RANGE = 10_000
 
 
 def as_network(network: NetworkLike) -> Network:
-    return network if isinstance(network, Network) else load_network(network)
+    return load_network(network)
 
 
 def as_scenario(scenario: ScenarioLike, seed: int | None = None) -> Scenario:
-    if isinstance(scenario, Network | Mapping):
-        scenario = Scenario(scenario)
-    loaded = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
-    return loaded if seed is None else overridden(loaded, {"seed": seed})
+    loaded = load_scenario(scenario)
+    return loaded if seed is None else load_scenario(loaded, {"seed": seed})
+
+
+def as_variants(sources: Source | Iterable[Source], vary: Sweep | None) -> list[Variant]:
+    """Scenario files are read for each variant, as it may name another network."""
+    if not isinstance(vary, Mapping | None):
+        example = "{'control.policy': ['manual', 'central']}"
+        raise InputError(Problem(f"must give each key its values, as {example}", column="vary"))
+    several = isinstance(sources, Iterable) and not isinstance(sources, str | Mapping)
+    listed: list[Any] = list(cast(Any, sources)) if several else [sources]
+    sweep = {key: v if isinstance(v, Iterable) else [v] for key, v in (vary or {}).items()}
+    return variants_of([_read_if_network(source) for source in listed], sweep)
+
+
+def _read_if_network(source: Source) -> Scenario | str | PathLike[str]:
+    """A path that cannot be read is left to fail in its turn, so that a batch goes on."""
+    if not isinstance(source, str | PathLike):
+        return load_scenario(source)
+    try:
+        is_network = not is_scenario(source)
+    except InputError:
+        return source
+    return load_scenario(source) if is_network else source
 
 
 def as_either(source: NetworkLike | ScenarioLike, **keys: Any) -> Scenario:
     """A bare network gets these keys."""
-    if isinstance(source, Scenario) or (isinstance(source, str | PathLike) and is_scenario(source)):
+    if is_scenario(source):
         return as_scenario(source)
     return Scenario(as_network(source), **keys)
 
@@ -66,7 +86,14 @@ class Arguments:
     def complain(self, argument: str, message: str) -> None:
         self.problems.append(Problem(message, column=argument))
 
-    def ids(self, argument: str, given: Ids, kind: str, known: Collection[str]) -> list[str]:
+    def ids(
+        self,
+        argument: str,
+        given: Ids,
+        kind: str,
+        known: Collection[str],
+        remedies: Mapping[str, str] = {},
+    ) -> list[str]:
         """Text that is not itself an ID may list several, with commas or spaces between them."""
         texts = map(str, given) if isinstance(given, Iterable) else [str(given)]
         found: dict[str, None] = {}
@@ -76,7 +103,11 @@ class Arguments:
                     if id_ in known:
                         found[id_] = None
                     else:
-                        hint = suggestion(id_, known, 0.85)
+                        hint = (
+                            f"; {remedies[id_]}"
+                            if id_ in remedies
+                            else suggestion(id_, known, 0.85)
+                        )
                         self.complain(argument, f"unknown {kind} '{id_}'{hint}")
         return list(found)
 

@@ -1,6 +1,7 @@
 """Many cases into one table: scenario files, a sweep over their keys, or every contingency."""
 
 import tempfile
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import combinations, islice
@@ -11,15 +12,16 @@ import pandas as pd
 
 from gridheal.analysis.batches.parcel import Parcel
 from gridheal.analysis.batches.store import Store
-from gridheal.analysis.batches.variants import Source, Sweep, Variant, variants_of
+from gridheal.analysis.batches.variants import Sweep, Variant
 from gridheal.analysis.batches.workers import Workers
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.reliability.indices import estimates
 from gridheal.analysis.reliability.monte_carlo import MonteCarlo
-from gridheal.analysis.results.arguments import Arguments
-from gridheal.analysis.results.notices import counted, issued
+from gridheal.analysis.results.arguments import Arguments, as_variants
+from gridheal.analysis.results.inputs import Source
+from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import Result, Table
-from gridheal.analysis.results.run import figures_of_run
+from gridheal.analysis.results.run import figures_of_run, notes_on_run
 from gridheal.analysis.results.study import notes_on, spans_of
 from gridheal.scenarios.formats.scenario_file import overridden
 from gridheal.scenarios.setup.scenario import Scenario
@@ -30,6 +32,7 @@ Row = dict[str, Any]
 Job = tuple[Parcel | str, int | None, list[tuple[int, ...]] | None]
 
 _CASES_IN_A_JOB = 100
+_MOST_WARNINGS = 10
 
 
 class BatchResult(Result):
@@ -46,6 +49,7 @@ def batch(
     contingencies: int = 0,
     years: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    seed: int | None = None,
     workers: int = 1,
     scheduler: Any = None,
     progress: Callable[[float], None] | None = None,
@@ -57,17 +61,18 @@ def batch(
     `progress` is told the share that is done.
     """
     arguments = Arguments()
-    arguments.for_studies(1 if years is None else years, None, workers)
+    arguments.for_studies(1 if years is None else years, seed, workers)
     if contingencies not in (0, 1, 2):
         arguments.complain("contingencies", f"must be 1 or 2, but is {contingencies!r}")
     elif contingencies and years:
         arguments.complain("years", "a study has random faults, and so no contingencies")
     refuse(arguments.problems)
-    variants, loaded = variants_of(scenarios, vary or {}), list[Scenario]()
+    variants, loaded = as_variants(scenarios, vary), list[Scenario]()
+    overrides = dict(overrides or {}) | ({} if seed is None else {"seed": seed})
     jobs = [
         (variant, job)
         for variant in variants
-        for job in _jobs(variant, overrides or {}, contingencies, years, loaded)
+        for job in _jobs(variant, overrides, contingencies, years, loaded)
     ]
     rows = []
     with Workers(workers, scheduler) as pool:
@@ -79,14 +84,21 @@ def batch(
             rows += [{"scenario": variant.source_name, **swept, **row} for row in found]
             if progress:
                 progress(done / len(jobs))
-    cases = pd.DataFrame(rows)
+    assumed = dict.fromkeys(note for row in rows for note in row.pop("assumptions", ()))
+    warned = Counter(note for row in rows for note in dict.fromkeys(row.get("warnings", ())))
+    cases = pd.DataFrame([row | {"warnings": "; ".join(row.get("warnings", ()))} for row in rows])
     notes = {
         name: cases.pop(name).fillna("") if name in cases else "" for name in ("warnings", "error")
     }
     cases = cases.assign(**notes)
-    failed, warned = (int((cases[name] != "").sum()) for name in ("error", "warnings"))
+    failed = int((cases["error"] != "").sum())
     problems = [f"{failed} of {len(cases)} case(s) failed; see the error column"] * bool(failed)
-    problems += [f"{warned} case(s) have something in the warnings column"] * bool(warned)
+    problems += [
+        note if count == len(rows) else f"{note} [{count:,} of {len(rows):,} cases]"
+        for note, count in warned.most_common(_MOST_WARNINGS)
+    ]
+    if len(warned) > _MOST_WARNINGS:
+        problems.append(f"{len(warned) - _MOST_WARNINGS:,} more are in the warnings column")
     summary = {
         "scenario": ", ".join(dict.fromkeys(variant.source_name for variant in variants)),
         "years": years,
@@ -94,6 +106,7 @@ def batch(
         "varied": list(vary or ()),
         "failed": failed,
         "cases": cases.to_dict("records"),
+        "assumptions": list(assumed),
         "warnings": issued(problems),
     }
     return BatchResult(summary, {"cases": cases}, loaded)
@@ -151,13 +164,13 @@ def _run(parcel: Parcel, case: tuple[int, ...], consumers: Callable[[], Consumer
         year = year._replace(faults=[year.faults[number] for number in case])
     grid = simulation.run(year, keep_events=False)
     figures = figures_of_run(simulation, consumers(), year, grid)
-    notes = [*simulation.warnings(), *counted(grid.warnings)]
+    notes = notes_on_run(simulation, year, grid)
     indices: Row = figures.pop("indices")
     return (
         figures
         | {"messages": figures["messages"]["sent"]}
         | indices
-        | {"warnings": "; ".join(notes)}
+        | {"warnings": notes, "assumptions": simulation.assumptions}
     )
 
 
@@ -168,4 +181,4 @@ def _study(parcel: Parcel, years: int) -> Row:
     row: Row = {"faults": engine.faults}
     for name, (mean, low, high) in estimates(engine.moments, YEAR_H).iterrows():
         row |= {str(name): mean, f"{name}_low": low, f"{name}_high": high}
-    return row | {"warnings": "; ".join(notes_on(engine))}
+    return row | {"warnings": list(notes_on(engine)), "assumptions": engine.simulation.assumptions}

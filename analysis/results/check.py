@@ -11,6 +11,7 @@ from gridheal.analysis.results.arguments import (
 from gridheal.analysis.results.notices import issued, plain
 from gridheal.scenarios.setup.doubts import lacks
 from gridheal.scenarios.setup.simulation import Simulation
+from gridheal.simulator.errors import InputError
 from gridheal.simulator.network.schema import TABLES
 from gridheal.simulator.network.topology import NORMAL
 
@@ -22,7 +23,13 @@ def check(source: NetworkLike | ScenarioLike) -> dict[str, Any]:
     """
     # A bare network has no policy to be warned about.
     scenario = as_either(source, control={"policy": "manual"})
-    simulation, network = Simulation(scenario), scenario.network
+    network = scenario.network
+    try:
+        simulation = Simulation(scenario)
+    except InputError as error:  # a column that was not read is often the cause
+        for warning in network.warnings:
+            error.add_note(warning)
+        raise
     model = simulation.model
     consumers, normal = Consumers(simulation), model.snapshot(NORMAL)
     summary = {

@@ -10,11 +10,12 @@ import pandas as pd
 
 from gridheal.analysis.batches.parcel import Parcel
 from gridheal.analysis.batches.store import Store
-from gridheal.analysis.batches.variants import Source, Sweep, variants_of
+from gridheal.analysis.batches.variants import Sweep
 from gridheal.analysis.batches.workers import Workers
 from gridheal.analysis.reliability.indices import Moments, differences, estimates
 from gridheal.analysis.reliability.monte_carlo import MonteCarlo
-from gridheal.analysis.results.arguments import Arguments, as_scenario
+from gridheal.analysis.results.arguments import Arguments, as_scenario, as_variants
+from gridheal.analysis.results.inputs import Source
 from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import Fact, Result, Table
 from gridheal.analysis.results.study import YEARS, notes_on, refuse_without_faults, spans_of
@@ -49,10 +50,10 @@ def compare(
 
     One scenario alone is compared under every policy. `progress` is told the share that is done.
     """
-    arguments, variants = Arguments(), variants_of(scenarios, vary or {})
+    arguments, variants = Arguments(), as_variants(scenarios, vary)
     arguments.for_studies(years, seed, workers)
     if len(variants) == 1 and not vary:
-        variants = variants_of(scenarios, POLICIES)
+        variants = as_variants(variants[0].source, POLICIES)
     if len(variants) == 1:
         arguments.complain("vary", "a comparison needs two variants or more")
     refuse(arguments.problems)

@@ -16,7 +16,9 @@ from gridheal.simulator.network.schema import TABLES
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".xls", ".xlsm", ".ods", ".m", ".json", ".dss", ".toml")
 
 
-def convert(network: NetworkLike, out: str | PathLike[str], force: bool = False) -> dict[str, Any]:
+def convert(
+    network: NetworkLike, out: str | PathLike[str], *, force: bool = False
+) -> dict[str, Any]:
     """Write the network to the folder `out`, or to a workbook if `out` ends in .xlsx.
 
     An earlier network there is replaced only with `force`. The input is never replaced.

@@ -75,8 +75,10 @@ def restore(
     """
     network, arguments = as_network(network), Arguments()
     branch_ids = {*network.lines["id"], *network.transformers["id"]}
-    places = [("branch", id_) for id_ in arguments.ids("fault", fault, "branch", branch_ids)]
     bus_ids = set(network.buses["id"])
+    remedies = dict.fromkeys(bus_ids, "it is a bus, so give it as fault_bus")
+    faulted = arguments.ids("fault", fault, "branch", branch_ids, remedies)
+    places = [("branch", id_) for id_ in faulted]
     places += [("bus", id_) for id_ in arguments.ids("fault_bus", fault_bus, "bus", bus_ids)]
     keys = {
         "seed": plain(seed),

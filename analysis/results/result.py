@@ -110,6 +110,11 @@ class Result:
 
         return notebook_view(self._summary, self._tables)
 
+    def __str__(self) -> str:
+        from gridheal.analysis.report.pages import text_view
+
+        return text_view(self._summary)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._summary['scenario']}>"
 

@@ -59,9 +59,7 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
 
     figures, tally = figures_of_run(simulation, consumers, drawn, grid), Tally(consumers, {})
     tally.add(as_columns([grid.outages.ended]))
-    notes = [*simulation.warnings(), *counted(grid.warnings)]
-    if not drawn.faults and not simulation.climate.faults_per_year:
-        notes.append("nothing can fail: the scenario has no scripted fault and no failure rate")
+    notes = notes_on_run(simulation, drawn, grid)
     crews = pd.DataFrame(grid.shifts, columns=Shift._fields)
     messages = pd.DataFrame(grid.messages.kept, columns=Transmission._fields)
     tables = {
@@ -74,6 +72,16 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
     }
     summary = about(simulation, consumers.total, year=year, **figures, warnings=issued(notes))
     return RunResult(summary, tables, [simulation.scenario])
+
+
+def notes_on_run(simulation: Simulation, year: Year, grid: Grid) -> list[str]:
+    notes = [*simulation.warnings(), *counted(grid.warnings)]
+    if not year.faults and not simulation.climate.faults_per_year:
+        notes.append(
+            "nothing can fail: the scenario has no scripted fault and no failure rate; "
+            "add [[faults]], or set assume.line_failures_per_year"
+        )
+    return notes
 
 
 def figures_of_run(

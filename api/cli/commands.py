@@ -10,9 +10,11 @@ import typer
 
 import gridheal
 from gridheal.cli import files, planning, studies, switching
+from gridheal.cli.flags import Command
 
 app = typer.Typer(
     help="Simulate self-healing power distribution grids.",
+    epilog="Start with: gridheal run baran33-fault --open",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -36,20 +38,15 @@ def _options(
 
 
 for _command in (
+    *(files.list_bundled, files.check, files.convert),
     *(switching.flow, switching.restore, switching.reconfigure),
     *(studies.run, studies.study, studies.reliability, studies.compare, studies.batch),
     *(planning.tradeoff, planning.site, planning.automate),
-    *(
-        studies.indices,
-        switching.experiment,
-        files.report,
-        files.check,
-        files.convert,
-        files.generate,
-    ),
+    *(studies.indices, files.report, files.generate, switching.experiment),
 ):
-    app.command()(_command)
-app.command("list")(files.list_bundled)
+    # Without short_help, the list of commands cuts each description short.
+    _name = _command.__name__.removesuffix("_bundled")
+    app.command(_name, cls=Command, short_help=_command.__doc__)(_command)
 
 
 def main() -> None:

@@ -9,6 +9,7 @@ import typer
 import gridheal
 from gridheal.cli.delivery import loaded_scenario, show_as
 from gridheal.cli.options import (
+    EitherArgument,
     Json,
     NetworkArgument,
     Open,
@@ -34,7 +35,7 @@ def report(
 
 
 def check(
-    source: Annotated[str, typer.Argument(metavar="NETWORK|SCENARIO")],
+    source: EitherArgument,
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
@@ -57,15 +58,17 @@ def convert(
     with reporting_problems(as_json):
         places = [place for place in (target, out) if place]
         if len(places) != 1:
-            raise gridheal.InputError(Problem("give one folder or .xlsx file", column="--out"))
-        summary = gridheal.convert(network, places[0], force)
+            raise gridheal.InputError(
+                Problem("give one folder or .xlsx file to write to", column="--out")
+            )
+        summary = gridheal.convert(network, places[0], force=force)
     _show_written(summary, as_json)
 
 
 def generate(
-    buses: Annotated[int, typer.Argument(metavar="BUSES")],
+    buses: Annotated[int, typer.Argument(metavar="BUSES", help="How many buses.")],
     out: Annotated[Path, typer.Option(metavar="FOLDER|FILE.xlsx", help="Where the tables go.")],
-    feeder_buses: Annotated[int, typer.Option(help="About how many a feeder has.")] = 100,
+    feeder_buses: Annotated[int, typer.Option(help="About how many buses a feeder has.")] = 100,
     seed: Annotated[int, typer.Option(help="The same seed gives the same network.")] = 0,
     force: Annotated[bool, typer.Option("--force", help="Replace an earlier network.")] = False,
     as_json: Json = False,
@@ -73,7 +76,7 @@ def generate(
     """Make up a network of tied feeders, of any size."""
     with reporting_problems(as_json):
         network = gridheal.generate(buses, seed=seed, feeder_buses=feeder_buses)
-        summary = gridheal.convert(network, out, force)
+        summary = gridheal.convert(network, out, force=force)
     _show_written(summary, as_json)
 
 

@@ -7,6 +7,7 @@ import typer
 import gridheal
 from gridheal.cli.delivery import deliver, loaded_scenario, prepared
 from gridheal.cli.options import (
+    EitherArgument,
     Force,
     Json,
     LoadLevels,
@@ -28,12 +29,19 @@ def _amount(help_: str, metavar: str = "MONEY") -> Any:
 
 def tradeoff(
     scenario: ScenarioArgument,
-    method: Annotated[str, typer.Option(metavar="auto|exhaustive|misocp")] = "auto",
-    loss_cost: Annotated[float | None, _amount("Of a kW of losses for a year.")] = None,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|exhaustive|misocp", help="auto is quick; the others prove the front."
+        ),
+    ] = "auto",
+    loss_cost: Annotated[float | None, _amount("The price of a kW of losses for a year.")] = None,
     saidi_penalty: Annotated[float, _amount("For each hour above targets.saidi_h.")] = 0.0,
-    saifi_penalty: Annotated[float, _amount("For each one above targets.saifi.")] = 0.0,
-    max_saidi: Annotated[float | None, _amount("Choose the cheapest within it.", "HOURS")] = None,
-    step: Annotated[float, _amount("By which misocp lowers SAIDI at least.", "HOURS")] = 0.0,
+    saifi_penalty: Annotated[float, _amount("For each interruption above targets.saifi.")] = 0.0,
+    max_saidi: Annotated[
+        float | None, _amount("Choose the cheapest state within this SAIDI.", "HOURS")
+    ] = None,
+    step: Annotated[float, _amount("The least step in SAIDI that misocp takes.", "HOURS")] = 0.0,
     time_limit: TimeLimit = None,
     out: Out = None,
     overrides: Set = None,
@@ -57,14 +65,21 @@ def tradeoff(
 
 
 def site(
-    source: Annotated[str, typer.Argument(metavar="NETWORK|SCENARIO")],
+    source: EitherArgument,
     units: Annotated[int, typer.Option(help="How many generators.")] = 1,
-    sizes: Annotated[str, _amount("In kW, as 500,1000 or 100:2000:100.", "KW")] = "",
+    sizes: Annotated[str, _amount("The sizes on offer, as 500,1000 or 100:2000:100.", "KW")] = "",
     power_factor: Annotated[float, typer.Option(help="Below 1 they give kvar too.")] = 1.0,
     buses: Annotated[list[str] | None, _amount("The buses to consider.", "IDS")] = None,
-    method: Annotated[str, typer.Option(metavar="auto|exhaustive|genetic")] = "auto",
-    v_min: Annotated[float | None, _amount("The scenario's, or 0.9.", "PU")] = None,
-    v_max: Annotated[float | None, _amount("The scenario's, or 1.05.", "PU")] = None,
+    method: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|exhaustive|genetic", help="auto is exhaustive if that is quick."
+        ),
+    ] = "auto",
+    v_min: Annotated[
+        float | None, _amount("The lowest voltage allowed: the scenario's, or 0.9.", "PU")
+    ] = None,
+    v_max: Annotated[float | None, _amount("The highest: the scenario's, or 1.05.", "PU")] = None,
     load_level: LoadLevels = None,
     seed: RandomSeed = 0,
     out: Out = None,
@@ -96,13 +111,19 @@ def site(
 def automate(
     scenario: ScenarioArgument,
     budget: Annotated[float, _amount("The most that may be spent.")],
-    remote_cost: Annotated[float | None, _amount("Of remote control for a switch.")] = None,
-    switch_cost: Annotated[float | None, _amount("Of a new manual switch.")] = None,
-    recloser_cost: Annotated[float | None, _amount("Of a remote recloser.")] = None,
-    objective: Annotated[str, typer.Option(metavar="saidi_h|ens_kwh|cost")] = "saidi_h",
-    max_devices: Annotated[int | None, _amount("The most that may be bought.", "N")] = None,
+    remote_cost: Annotated[
+        float | None, _amount("The price of remote control for a switch.")
+    ] = None,
+    switch_cost: Annotated[float | None, _amount("The price of a new manual switch.")] = None,
+    recloser_cost: Annotated[float | None, _amount("The price of a remote recloser.")] = None,
+    objective: Annotated[
+        str, typer.Option(metavar="saidi_h|ens_kwh|cost", help="The index to lower.")
+    ] = "saidi_h",
+    max_devices: Annotated[int | None, _amount("The most devices that may be bought.", "N")] = None,
     only: Annotated[list[str] | None, _amount("The switches and lines to consider.", "IDS")] = None,
-    years: Annotated[int, typer.Option(help="Simulated to confirm the choice; 0 for none.")] = 300,
+    years: Annotated[
+        int, typer.Option(help="Years simulated to confirm the choice; 0 for none.")
+    ] = 300,
     seed: Seed = None,
     workers: WorkerCount = 1,
     out: Out = None,

@@ -44,10 +44,14 @@ def run(
 def study(
     scenario: ScenarioArgument,
     years: Annotated[
-        int | None, typer.Option(help="How many: 1,000. With --until, the most: 1,000,000.")
+        int | None,
+        typer.Option(
+            help="Years to simulate: 1,000 by default, or with --until at most 1,000,000."
+        ),
     ] = None,
     until: Annotated[
-        str | None, typer.Option(metavar="1%", help="Stop when --index is this precise.")
+        str | None,
+        typer.Option(metavar="SHARE", help="Stop when --index is known to within this, as 1%."),
     ] = None,
     index: Annotated[str, typer.Option(help="The index that --until goes by.")] = "saidi_h",
     out: Out = None,
@@ -100,7 +104,7 @@ def reliability(
 def compare(
     scenarios: Scenarios,
     vary: Vary = None,
-    years: Annotated[int, typer.Option(help="For each variant.")] = 1000,
+    years: Annotated[int, typer.Option(help="Years to simulate for each variant.")] = 1000,
     out: Out = None,
     seed: Seed = None,
     workers: WorkerCount = 1,
@@ -113,9 +117,9 @@ def compare(
     """Study variants on the same faults: by default, every policy against manual."""
     with reporting_problems(as_json):
         keys = prepared(vary, overrides, out, force)
-        keys |= {"workers": workers, "scheduler": scheduler}
+        keys |= {"seed": seed, "workers": workers, "scheduler": scheduler}
         with progress_bar("Variants", 1) as progress:
-            result = gridheal.compare(scenarios, years, seed=seed, progress=progress, **keys)
+            result = gridheal.compare(scenarios, years, progress=progress, **keys)
         deliver(result, out and result.save(out, force=force), opening, as_json)
 
 
@@ -123,10 +127,18 @@ def batch(
     scenarios: Scenarios,
     vary: Vary = None,
     contingencies: Annotated[
-        int, typer.Option(metavar="1|2", help="A case for each branch's fault; 2 adds each pair.")
+        int,
+        typer.Option(
+            metavar="1|2",
+            show_default=False,
+            help="A case for each branch's fault; 2 adds each pair.",
+        ),
     ] = 0,
-    years: Annotated[int | None, typer.Option(help="Make each case a study this long.")] = None,
+    years: Annotated[
+        int | None, typer.Option(help="Make each case a study of this many years.")
+    ] = None,
     out: Out = None,
+    seed: Seed = None,
     workers: WorkerCount = 1,
     scheduler: Scheduler = None,
     overrides: Set = None,
@@ -137,7 +149,7 @@ def batch(
     """Run many scenarios, a sweep or every contingency, into one table."""
     with reporting_problems(as_json):
         keys = prepared(vary, overrides, out, force)
-        keys |= {"workers": workers, "scheduler": scheduler}
+        keys |= {"seed": seed, "workers": workers, "scheduler": scheduler}
         with progress_bar("Cases", 1) as progress:
             result = gridheal.batch(
                 scenarios, contingencies=contingencies, years=years, progress=progress, **keys
@@ -147,7 +159,7 @@ def batch(
 
 def indices(
     outages: Annotated[Path, typer.Argument(metavar="OUTAGES", help="A CSV file or a workbook.")],
-    customers: Annotated[int, typer.Option(help="How many are served in all.")],
+    customers: Annotated[int, typer.Option(help="How many customers are served in all.")],
     kva: Annotated[float | None, typer.Option(help="The load served, for ASIFI and ASIDI.")] = None,
     day_first: Annotated[
         bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2024.")

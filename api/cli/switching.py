@@ -25,10 +25,11 @@ from gridheal.cli.terminal import progress_bar, reporting_problems
 def flow(
     network: NetworkArgument,
     opening: Annotated[
-        list[str] | None, typer.Option("--open", metavar="IDS", help="Switches, as S7,S9.")
+        list[str] | None, typer.Option("--open", metavar="IDS", help="Switches to open, as S7,S9.")
     ] = None,
     closing: Annotated[
-        list[str] | None, typer.Option("--close", metavar="IDS|all", help="Switches, or all.")
+        list[str] | None,
+        typer.Option("--close", metavar="IDS|all", help="Switches to close, or all."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -41,24 +42,33 @@ def flow(
 def restore(
     network: NetworkArgument,
     fault: Annotated[
-        list[str] | None, typer.Option(metavar="BRANCH", help="A faulted branch. Repeatable.")
+        list[str] | None,
+        typer.Option(metavar="BRANCH", help="A faulted line or transformer. Repeatable."),
     ] = None,
     fault_bus: Annotated[
         list[str] | None, typer.Option(metavar="BUS", help="A faulted bus. Repeatable.")
     ] = None,
     level: Annotated[
-        str, typer.Option(metavar="N|all|auto", help="The highest level of switch that may move.")
+        str,
+        typer.Option(
+            metavar="N|all|auto",
+            help="How far from the dark area switches may move; 1 is next to it.",
+        ),
     ] = "auto",
     method: Annotated[
         str,
         typer.Option(
             metavar="NAME",
-            help="auto has a budget, and exact goes on to a proof. Silva's are grasp, annealing, "
-            "grasp-tabu and annealing-tabu.",
+            help="auto limits its work, and exact goes on to a proof. Silva's are grasp, "
+            "annealing, grasp-tabu and annealing-tabu.",
         ),
     ] = "auto",
     objective: Annotated[
-        str, typer.Option(metavar="ranked|silva", help="What Silva's methods seek.")
+        str,
+        typer.Option(
+            metavar="ranked|silva",
+            help="Most load, then fewest operations; or Silva's score, for his methods.",
+        ),
     ] = "ranked",
     seed: RandomSeed = 0,
     transition: Transition = "open",
@@ -100,9 +110,14 @@ def reconfigure(
     seed: RandomSeed = 0,
     time_limit: TimeLimit = None,
     neighbours: Annotated[
-        str, typer.Option(metavar="in-turn|best", help="For merlin-back-local.")
+        str, typer.Option(metavar="in-turn|best", help="Which moves merlin-back-local makes.")
     ] = "in-turn",
-    tolerance: Annotated[str, typer.Option(help="On branch-and-bound's bound.")] = "1%",
+    tolerance: Annotated[
+        str,
+        typer.Option(
+            metavar="SHARE", help="How far above the best branch-and-bound still searches."
+        ),
+    ] = "1%",
     prim_fixed: Annotated[
         int, typer.Option(metavar="N", help="Switches that branch-and-bound fixes as closed.")
     ] = 0,
@@ -133,7 +148,9 @@ def reconfigure(
 
 
 def experiment(
-    name: Annotated[str, typer.Argument(metavar="silva-configuration|silva-levels")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="silva-configuration or silva-levels.")
+    ],
     seeds: Annotated[int, typer.Option(help="How many times each method is run.")] = 30,
     out: Out = None,
     force: Force = False,

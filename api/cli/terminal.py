@@ -12,6 +12,7 @@ import typer
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from gridheal.cli.flags import with_flags
 from gridheal.simulator.errors import DataWarning, InputError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -32,10 +33,13 @@ def reporting_problems(as_json: bool, after_interrupt: str = "") -> Iterator[Non
         print("; ".join(filter(None, ("stopped", after_interrupt))), file=sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
     except InputError as error:
-        for problem in error.problems:
+        problems = list(map(with_flags, error.problems))
+        for note in getattr(error, "__notes__", ()):
+            print(f"warning: {note}", file=sys.stderr)
+        for problem in problems:
             print(f"error: {problem}", file=sys.stderr)
         if as_json:
-            print(json.dumps({"problems": [asdict(problem) for problem in error.problems]}))
+            print(json.dumps({"problems": [asdict(problem) for problem in problems]}))
         raise typer.Exit(BAD_INPUT) from None
 
 

@@ -17,13 +17,16 @@ from gridheal.analysis.report.wording import (
     index_value,
     number,
     target_lines,
-    with_interval,
     with_unit,
 )
 
 Summary = dict[str, Any]
 
 _MOST_CASES = 30
+_COUNTED = (
+    *("buses", "sources", "lines", "transformers", "switches", "loads", "generators"),
+    *("capacitors", "zones", "customers"),
+)
 _HEADINGS = {"operations": "Ops", "evaluations": "Evals"}
 
 
@@ -155,7 +158,8 @@ def study(summary: Summary, out: Console) -> None:
     worst = summary["percentiles"]["saidi_h"]
     out.print(
         f"One year in 20 has a SAIDI above {number(worst['p95'], 2)} h. The worst had "
-        f"{number(worst['max'], 2)} h; `run` replays it with --year {worst['worst_year']}."
+        f"{number(worst['max'], 2)} h; replay it by `gridheal run` with "
+        f"--year {worst['worst_year']}."
     )
     _closing(summary, out)
 
@@ -180,17 +184,26 @@ def reliability(summary: Summary, out: Console) -> None:
 
 def comparison(summary: Summary, out: Console) -> None:
     out.print(f"{summary['scenario']}: {summary['years']:,} years of each, with 95% intervals")
-    table = Table(
-        "Index", "Variant", "Yearly mean", f"Against {summary['baseline']}", box=box.SIMPLE
-    )
+    table = Table("Index", "Variant", box=box.SIMPLE, pad_edge=False, collapse_padding=True)
+    for heading in ("Yearly mean", "±", f"Against {summary['baseline']}", "±"):
+        table.add_column(heading, justify="right", overflow="fold")
     for index in ("saifi", "saidi_h", "ens_kwh", "cost", "maifi_e"):
         for row, (variant, found) in enumerate(summary["indices"].items()):
             if index in found:
                 change = summary["differences"].get(variant, {}).get(index)
-                cells = (with_interval(found[index], index), with_interval(change, index, "+"))
+                cells = (*_plus_minus(found[index], index), *_plus_minus(change, index, "+"))
                 table.add_row("" if row else with_unit(index), variant, *cells)
     out.print(table, soft_wrap=False)
     _closing(summary, out)
+
+
+def _plus_minus(estimate: Summary | None, index: str, sign: str = "") -> tuple[str, str]:
+    if estimate is None:
+        return "", ""
+    mean, high = estimate["mean"], estimate["high"]
+    half = None if mean is None or high is None else high - mean
+    plus = sign * (round(mean or 0, 9) > 0)
+    return plus + index_value(mean, index), index_value(half, index)
 
 
 def batch(summary: Summary, out: Console) -> None:
@@ -235,8 +248,16 @@ def _with_and_without_major_events(summary: Summary, headings: list[str], out: C
 
 
 def check(summary: Summary, out: Console) -> None:
-    counts = [(key, value) for key, value in summary.items() if isinstance(value, int | float)]
-    _facts(out, *((key, f"{round(value, 4):,}") for key, value in counts))
+    counts = [(key.capitalize(), f"{summary[key]:,}") for key in _COUNTED if summary[key]]
+    rate = summary["failures_per_year"]
+    _facts(
+        out,
+        *counts,
+        ("Load", f"{number(summary['load_kw'], 1)} kW"),
+        ("Losses", f"{number(summary['losses_kw'], 4)} kW"),
+        ("Lowest voltage", f"{number(summary['v_min_pu'], 5)} pu"),
+        *([("Failures a year", number(rate, 2))] if rate else []),
+    )
     if summary["unused_columns"]:
         out.print(f"Kept, but not used: {', '.join(summary['unused_columns'])}")
     _assumptions(summary, out)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+import typer
 from typer.testing import CliRunner
 
 import gridheal
@@ -103,7 +104,11 @@ def test_people_get_tables(arguments, shown):
         ("study rbts2-textbook --set targets.saidi=1 --out out", "did you mean 'saidi_h'"),
         ("compare rbts2-textbook --vary seed=1 --out out", "two variants or more"),
         ("report .", "no manifest.json"),
-        ("run baran33 --out out", "write a .toml file"),
+        ("study baran33 --out out", "set assume.line_failures_per_year"),
+        ("restore baran33 --fault 3 --v-min 95", "error: --v-min: must be"),
+        ("restore das70 --fault x --fault-bus x", "error: --fault-bus: unknown bus"),
+        ("automate baran33-study --budget 1", "--remote-cost, --switch-cost or --recloser-cost"),
+        ("run baran33-falt", "did you mean 'baran33-fault'"),
         ("run baran33-fault --set control.policy --out out", "key=value"),
         ("run baran33-fault --set faults.4.at_s=1 --out out", "count from 0"),
         ("study rbts2-textbook --years 0 --workers 0 --seed -1 --out out", "workers"),
@@ -116,6 +121,12 @@ def test_bad_input_exits_2_and_writes_nothing(arguments, cause, tmp_path, monkey
     assert cause in result.stderr
     assert json.loads(result.stdout)["problems"]
     assert not list(tmp_path.iterdir())
+
+
+def test_every_argument_and_option_has_help_and_no_description_is_cut_short():
+    commands = typer.main.get_command(app).commands
+    assert not [(n, p.name) for n, c in commands.items() for p in c.params if not p.help]
+    assert "..." not in invoke("--help").stdout.partition("Commands:")[2]
 
 
 def test_help_loads_no_heavy_library():
