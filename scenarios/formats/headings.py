@@ -31,6 +31,14 @@ _REMEDIES = {
     "x_ohm": ("ohm_km", _BY_LENGTH),
     "p_kw": ("kva", "multiply the kVA by the power factor, and give the rest as q_kvar"),
 }
+# Columns that would be misread if they were only given the name that they resemble.
+_NOT_BY_RENAMING = {
+    **dict.fromkeys(("pf", "power_factor", "cos_phi"), "work out 'q_kvar' from it"),
+    **dict.fromkeys(("open", "normally_open"), "give its opposite as 'closed'"),
+    "length_m": "divide it by 1,000, as 'length_km'",
+    "q_mvar": "multiply it by 1,000, as 'q_kvar'",
+    "max_i_ka": "multiply it by 1,000, as 'max_i_a'",
+}
 
 
 def headings_of(table: str) -> list[str]:
@@ -46,7 +54,14 @@ def validated(sheets: Mapping[str, Sheet | None]) -> Validation:
             _with_remedy(problem, sheet) if problem.file == sheet.file else problem
             for problem in validation.problems
         ]
+    validation.warnings[:] = map(_with_conversion, validation.warnings)
     return validation
+
+
+def _with_conversion(warning: Problem) -> Problem:
+    fact, guess, _ = warning.message.partition("; did you mean")
+    remedy = _NOT_BY_RENAMING.get(column_name(warning.column or ""))
+    return replace(warning, message=f"{fact}; {remedy}") if guess and remedy else warning
 
 
 def _renamed(table: str, sheet: Sheet) -> Sheet:

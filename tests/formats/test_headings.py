@@ -39,6 +39,11 @@ def test_a_status_in_doubt_is_not_read_and_the_loop_that_follows_points_to_it(tm
     assert "did you mean 'closed'" in raised.value.__notes__[0]
 
 
+def test_a_power_factor_is_not_to_be_renamed_to_kvar(tmp_path):
+    path = book(tmp_path, Loads=[["ID", "Bus", "kW", "PF"], ["1", "A", 5, 0.9]])
+    assert gridheal.load_network(path).warnings[0].endswith("work out 'q_kvar' from it")
+
+
 @pytest.mark.parametrize(
     ("sheets", "remedy"),
     [
