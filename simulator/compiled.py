@@ -9,6 +9,7 @@ import logging
 import re
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
@@ -24,6 +25,7 @@ Array = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(rb"^from (gridheal[\w.]*) import", re.MULTILINE)
+_ONE_AT_A_TIME = threading.Lock()  # numba has one cache folder for all threads
 
 
 class Kernel:
@@ -46,14 +48,15 @@ class Kernel:
         return self._compiled("inner", no_cpython_wrapper=True)
 
     def _compiled(self, use: str, **options: bool) -> Any:
-        folder, setting = _cache_folder(self.py_func.__module__), numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder / use) if folder else ""
-        try:
-            # Without the runtime, passing a tuple of arrays costs no reference counting.
-            options |= {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
-            return numba.njit(cache=bool(folder), error_model="numpy", **options)(self.py_func)
-        finally:
-            numba.config.CACHE_DIR = setting
+        # Without the runtime, passing a tuple of arrays costs no reference counting.
+        options |= {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+        with _ONE_AT_A_TIME:
+            folder, setting = _cache_folder(self.py_func.__module__), numba.config.CACHE_DIR
+            numba.config.CACHE_DIR = str(folder / use) if folder else ""
+            try:
+                return numba.njit(cache=bool(folder), error_model="numpy", **options)(self.py_func)
+            finally:
+                numba.config.CACHE_DIR = setting
 
 
 def kernel(function: Function) -> Function:

@@ -3,11 +3,18 @@ import re
 import shutil
 import subprocess
 import sys
+import time
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
 
+import numba
 import pytest
 
 import gridheal
+from gridheal.simulator.compiled import Kernel
+from gridheal.simulator.errors import suggestion
 
 from support.networks import ROOT
 
@@ -58,3 +65,18 @@ def test_a_kernel_is_compiled_again_when_its_callee_changes_and_runs_without_a_c
     assert list((tmp_path / "cache").rglob("*outer*.nbi"))
     read_only = "import tempfile; tempfile.TemporaryFile = lambda **_: open('/no/such/file'); "
     assert answer(3, read_only) == 3
+
+
+def test_kernels_first_used_in_several_threads_are_each_cached_in_their_own_folder(monkeypatch):
+    """Dask workers have several threads, and numba has one setting for the folder."""
+
+    def where(**_):
+        time.sleep(0.02)
+        return lambda _: numba.config.CACHE_DIR
+
+    monkeypatch.setattr(numba, "njit", where)
+    before, uses = numba.config.CACHE_DIR, ("outer", "inner")
+    with ThreadPoolExecutor(2) as pool:
+        folders = pool.map(partial(getattr, Kernel(suggestion)), uses)
+    assert tuple(Path(folder).name for folder in folders) == uses
+    assert before == numba.config.CACHE_DIR
