@@ -15,7 +15,7 @@ from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.results.arguments import Arguments, Ids, ScenarioLike, as_scenario
 from gridheal.analysis.results.compare import compare
 from gridheal.analysis.results.notices import issued
-from gridheal.analysis.results.planning import PlanningResult, on_network
+from gridheal.analysis.results.planning import PlanningResult, on_network, refuse_without_customers
 from gridheal.analysis.results.result import Fact, Table
 from gridheal.analysis.results.study import refuse_without_faults
 from gridheal.scenarios.formats.scenario_file import overridden
@@ -61,7 +61,8 @@ def automate(
     simulated to confirm the choice. `progress` is told the share that is done.
     """
     arguments, notes = Arguments(), []
-    arguments.for_studies(years or 1, seed, workers)
+    arguments.for_studies(1, seed, workers)
+    arguments.whole("years", years, 0)
     offered = {"remote": remote_cost, "switch": switch_cost, "recloser": recloser_cost}
     costs = {name: cost for name, cost in offered.items() if cost is not None}
     for name, cost in costs.items():
@@ -86,13 +87,19 @@ def automate(
     if objective == "cost" and not scenario._settings.costs:
         arguments.complain("objective", "cost needs [costs] in the scenario")
     refuse(arguments.problems)
-    devices = _affordable(list(candidates(network, costs, named)), budget)
+    offers = list(candidates(network, costs, named))
+    if named is not None and not offers:
+        message = "none of the devices that have a cost can go on these switches and lines"
+        raise InputError(Problem(message, column="only"))
+    devices = _affordable(offers, budget)
 
     def with_plan(plan: Plan, name: str | None = None) -> Scenario:
         return on_network(scenario, with_devices(network, [devices[n] for n in sorted(plan)]), name)
 
     present, began = Simulation(scenario, for_study=True), perf_counter()
     refuse_without_faults(present)
+    if objective == "saidi_h":
+        refuse_without_customers(present)
     chunk, weights = enumerate_failures(present)
     asks = min(max(_FAULTS_PLAYED // len(weights), _FEWEST_ASKS), _MOST_ASKS)
 

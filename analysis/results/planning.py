@@ -3,9 +3,11 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.results.result import Fact, Result
 from gridheal.scenarios.formats.network_tables import as_workbook, written_tables
 from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.network.model import Network
@@ -38,6 +40,11 @@ def on_network(scenario: Scenario, network: Network, name: str | None = None) ->
     changed = Scenario(network, name or scenario.name, controller=scenario._controller, **keys)
     changed._assumed = scenario._assumed
     return changed
+
+
+def refuse_without_customers(simulation: Simulation) -> None:
+    if not Consumers(simulation).total:
+        raise InputError(Problem("no load that is fed has customers, so there is no SAIDI"))
 
 
 def refuse_if_asked_for(limits: Limits, what: str) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from math import acos, floor, inf, log10, tan
 from time import perf_counter
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 import networkx as nx
 import numpy as np
@@ -71,12 +71,14 @@ def site(
     unless they are given.
     """
     scenario, arguments = as_either(network), Arguments()
-    network, sizes, keys = scenario.network, list(sizes_kw), scenario._settings.limits
+    network, keys = scenario.network, scenario._settings.limits
+    listed = isinstance(sizes_kw, Iterable) and not isinstance(sizes_kw, str)
+    sizes = list(sizes_kw) if listed else [cast(float, sizes_kw)]
     limits = arguments.limits(
         keys.v_min_pu if v_min_pu is None else v_min_pu,
         keys.v_max_pu if v_max_pu is None else v_max_pu,
     )
-    levels = load_levels_of(list(load_levels), network, arguments)
+    levels = load_levels_of(given_levels := list(load_levels), network, arguments)
     arguments.whole("units", units, 1)
     arguments.whole("seed", seed, 0)
     arguments.choice("method", method, get_args(Method))
@@ -134,6 +136,8 @@ def site(
             (Mesh(planned), [_and_units(v, network, units) for v in levels]),
         )
     )
+    if not given_levels and scenario._settings.load.profiles != "flat":
+        notes.append("the scenario's profiles are left out; give load levels to weigh its hours")
     if after_kw > before_kw:
         notes.append(f"every placement of these sizes raises the losses, from {before_kw:.4f} kW")
     alternatives = pd.DataFrame(

@@ -16,12 +16,17 @@ from gridheal.analysis.planning.front import Front, Prices, enumerate_all, explo
 from gridheal.analysis.planning.lopez import trace
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import issued
-from gridheal.analysis.results.planning import PlanningResult, on_network, refuse_if_asked_for
+from gridheal.analysis.results.planning import (
+    PlanningResult,
+    on_network,
+    refuse_if_asked_for,
+    refuse_without_customers,
+)
 from gridheal.analysis.results.result import Fact, Table
 from gridheal.analysis.results.study import refuse_without_faults
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.errors import InputError, Problem, refuse
+from gridheal.simulator.errors import InputError, Problem, refuse, some
 from gridheal.simulator.flow.circuit import BASE_KVA
 
 Method = Literal["auto", "exhaustive", "misocp"]
@@ -78,6 +83,7 @@ def tradeoff(
 
     simulation = Simulation(scenario, for_study=True)
     refuse_without_faults(simulation)
+    refuse_without_customers(simulation)
     front = front_of(simulation, prices)
     search, mesh = front.search, front.search.mesh
     search.limit_s = time_limit_s or inf
@@ -161,6 +167,7 @@ def _doubts(simulation: Simulation, prices: Prices) -> list[str]:
     differences = {
         "restoration through ties": control.use_ties and control.policy != "none",
         f"policy {control.policy}": control.policy != "manual",
+        "islands": simulation.model.topology.formers and control.policy != "none",
         "crews' travel and patrols": settings.field.model != "textbook",
         "temporary faults": any(c.temporary_faults_per_year for c in simulation.climate.components),
         "storms and planned work": settings.storms or settings.planned,
@@ -172,6 +179,8 @@ def _doubts(simulation: Simulation, prices: Prices) -> list[str]:
             f"these indices take isolation in {settings.field.switching_h:g} h and leave out "
             f"{', '.join(left_out)}; study the result to have them in"
         )
+    if unfed := simulation.model.network.loads["id"][~simulation.model.load_is_fed].tolist():
+        doubts.append(f"unfed in the normal state, and left so: {some(unfed)}")
     if settings.costs and not prices.interruptions:
         doubts.append("the scenario's costs count only if losses have a cost too")
     return doubts

@@ -18,6 +18,13 @@ from gridheal.simulator.network.schema import NAMED, TABLES
 from gridheal.simulator.network.sheet import Sheet, Table
 
 _MOST_HINTS = 10
+# A cell of a side table also replaces the network's other ways of saying the same.
+_DISPLACES = {
+    "failures_per_km_year": ("failures_per_year",),
+    "r_matrix_ohm": ("r_ohm", "r0_ohm"),
+    "x_matrix_ohm": ("x_ohm", "x0_ohm"),
+    "b_matrix_us": ("b_us",),
+}
 
 
 def with_side_tables(network: Network, sources: Any, relative_to: Path) -> Network:
@@ -75,6 +82,7 @@ def _lay_over(merged: Imported, name: str, side: Table, problems: list[Problem])
             problems.append(side.at(index, "id", f"duplicate ID '{id_}'"))
         elif row:
             seen.add(row["id"])
+            row |= {other: nan for column in cells for other in _DISPLACES.get(column, ())}
             row |= cells | {"id": row["id"]} | ({"assumed": False} if name == "switches" else {})
         elif missing := [column for column in required if column not in cells]:
             hint = suggestion(id_, own.exact, 0.85) if len(problems) < _MOST_HINTS else ""

@@ -23,6 +23,11 @@ PARTS = {
     "wye-wye": BANK.format("b x", "wye wye") + "taps=[1 1.025]" + WYE_LOADS,
     "wye-delta": BANK.format("b x", "wye delta") + DELTA_LOADS.format(0.48),
     "unearthed wye-delta": BANK.format("b.1.2.3.4 x", "wye delta") + DELTA_LOADS.format(0.48),
+    "three units in unearthed wye-delta": "".join(
+        f"new transformer.t{n} phases=1 buses=[b.{n}.4 x.{n}.{n % 3 + 1}] kvs=[7.2 0.48] xhl=2\n"
+        for n in (1, 2, 3)
+    )
+    + DELTA_LOADS.format(0.48),
     "delta-delta": BANK.format("b x", "delta delta") + DELTA_LOADS.format(0.48),
     "parallel transformers": BANK.format("b x", "delta wye")
     + "\nnew transformer.u like=t buses=[b x] kvas=[300 300]"
@@ -76,6 +81,10 @@ PARTS = {
         f"new load.m{model} bus1=b.{model % 3 + 1} phases=1 kv=7.2 kw=500 kvar=150 model={model}"
         for model in (1, 2, 5)
     ),
+    "load growth": "set %growth=4 year=6",
+    "all loads as admittances": "set loadmodel=admittance",
+    "a delta load with a leg to earth": "new load.d bus1=b.1.2 phases=2 conn=delta kv=12.47 "
+    "kw=900 model=2",
     "mixed loads": """
         new load.z bus1=b kv=13.2 kw=300 model=8 zipv=[.2 .3 .5 .6 .4 0 0] vminpu=0.7
         new load.c bus1=b kv=12.47 kw=300 model=4 vminpu=0.7
@@ -130,6 +139,72 @@ def test_what_the_model_misses_shows_as_a_warning_with_its_size(tmp_path):
     resistive = BANK.format("b x.1.2.3.4", "delta wye") + "wdg=2 rneut=0.05" + WYE_LOADS
     warnings = gridheal.load_network(script(tmp_path, FEEDER + resistive)).warnings
     assert "voltages differ from those of OpenDSS by up to 0.0" in warnings[0]
+
+
+def test_losses_that_differ_draw_a_warning_though_the_voltages_agree(tmp_path):
+    unequal = """
+        new transformer.t phases=1 buses=[b.1 x.1] kvs=[7.2 7.2] %noloadloss=0
+        new transformer.u phases=1 buses=[b.2 x.2] kvs=[7.2 7.2] %noloadloss=0.1"""
+    path = script(tmp_path, FEEDER + unequal)
+    warning = gridheal.load_network(path).warnings[0]
+    assert f"kW differ from the {losses_kw(judge(path)):.2f} kW of OpenDSS" in warning
+
+
+@pytest.mark.parametrize("earthing", ["new reactor.n phases=1 bus1=w.4 r=15 x=0", ""])
+def test_a_neutral_that_is_earthed_once_at_most_carries_the_whole_return(earthing, tmp_path):
+    four_wires = f"""
+        {earthing}
+        new line.l phases=4 bus1=w.1.2.3.4 bus2=x.1.2.3.4 r1=.06 x1=.03 r0=.1 x0=.1 c1=0 c0=0
+        new line.drop phases=2 bus1=x.2.4 bus2=y.2.4 r1=.05 x1=.01 r0=.1 x0=.1 c1=0 c0=0
+        new load.p bus1=y.2.4 phases=1 kv=0.277 kw=15 vminpu=0.8
+        new load.q bus1=x.1.2.3.4 kv=0.48 kw=30"""
+    path = script(tmp_path, FEEDER + BANK.format("b w.1.2.3.4", "delta wye") + four_wires)
+    flow, dss = gridheal.flow(path), judge(path)
+    dss.Circuit.SetActiveBus("y")
+    phase, neutral = np.array(dss.Bus.Voltages()).view(complex)
+    volts = flow.buses.loc["y", "vm_pu"] * 480 / np.sqrt(3)
+    assert volts == pytest.approx(abs(phase - neutral), rel=1e-4)
+    assert flow.losses_kw == pytest.approx(losses_kw(dss), rel=1e-3)
+    assert not [warning for warning in flow.summary()["warnings"] if "differ" in warning]
+
+
+def test_no_fuse_blows_while_loads_are_allocated_and_one_disabled_later_is_gone(tmp_path):
+    allocated = """
+        new load.p bus1=b kv=12.47 xfkva=500
+        new energymeter.m line.ha 1 peakcurrent=[150 80 80]
+        allocateloads
+        """
+    fuses = "new fuse.f line.ab 1\nnew fuse.g line.ha 1"
+    expected = judge(script(tmp_path, FEEDER + allocated))
+    expected.Solution.BuildYMatrix(2, False)
+    expected("solve")
+    path = script(tmp_path, FEEDER + fuses + allocated + "solve\ndisable fuse.g")
+    network = gridheal.load_network(path)
+    assert network.switches[["id", "closed"]].to_numpy().tolist() == [["f", True]]
+    assert gridheal.flow(network).losses_kw == pytest.approx(losses_kw(expected), rel=1e-3)
+
+
+def test_lengths_and_failure_data_are_read_wherever_they_are_written(tmp_path):
+    more = """
+        new linecode.c r1=0.1 x1=0.1 units=kft faultrate=0.02 pctperm=50
+        new line.coded bus1=b bus2=c linecode=c length=3000 units=ft
+        new line.early bus1=b bus2=d units=mi length=2 r1=0.1 x1=0.1
+        new line.copy like=ha bus1=b bus2=e length=5
+        new load.p bus1=e kv=12.47 xfkva=500
+        new energymeter.m line.ha 1 peakcurrent=[150 80 80]
+        allocateloads"""
+    network = gridheal.load_network(script(tmp_path, FEEDER + more))
+    lines = network.lines.set_index("id")
+    assert lines.loc[["early", "copy"], "length_km"].tolist() == pytest.approx([3.218688, 5])
+    assert lines.loc["coded", "failures_per_year"] == pytest.approx(0.02 * 3 * 0.5)
+    assert not [warning for warning in network.warnings if "differ" in warning]
+
+
+def test_an_unused_tertiary_leaves_no_dark_bus(tmp_path):
+    bank = "new transformer.t windings=3 buses=[b x idle] kvs=[12.47 0.48 0.208]"
+    network = gridheal.load_network(script(tmp_path, FEEDER + bank + WYE_LOADS))
+    assert set(network.buses["id"]) == {"head", "a", "b", "x"}
+    assert not [warning for warning in network.warnings if "differ" in warning]
 
 
 def test_devices_failure_data_customers_and_coordinates_are_read(tmp_path):

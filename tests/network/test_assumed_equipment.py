@@ -88,6 +88,19 @@ def test_side_tables_fill_cells_and_add_rows_and_are_stored_with_the_results(tmp
     assert loads["customers"].dropna().to_dict() == {"634a": 12}
 
 
+def test_a_side_table_replaces_what_the_network_says_in_another_column():
+    side = table("id,length_km,failures_per_km_year 1,2,0.5")
+    before, after = (
+        gridheal.reliability(gridheal.Scenario(billinton4(BARE), tables=tables)).indices["mean"]
+        for tables in ({}, {"lines": side})
+    )
+    assert after["saifi"] - before["saifi"] == pytest.approx(1.0 - 0.2)
+
+    side = pd.DataFrame({"id": ["684-611"], "r_matrix_ohm": "0.5", "x_matrix_ohm": "0.25"})
+    lines = gridheal.Scenario("ieee13", tables={"lines": side}).network.lines.set_index("id")
+    assert lines.loc["684-611", ["r_ohm", "x_ohm"]].tolist() == [0.5, 0.25]
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [

@@ -74,6 +74,8 @@ def test_monte_carlo_confirms_the_gain_and_the_folder_can_be_studied(tmp_path):
         ("rbts2-textbook", {"remote_cost": 9, "switch_cost": 7}, "5 buys nothing; .* costs 7"),
         ("rbts2-textbook", {}, "give remote_cost, switch_cost or recloser_cost"),
         ("rbts2-textbook", {"remote_cost": 1, "objective": "cost"}, r"needs \[costs\]"),
+        ("baran33-study", {"remote_cost": 1, "only": "5"}, "only: none of the devices"),
+        ("rbts2-textbook", {"remote_cost": 1, "years": None}, "years: must be a whole number"),
         ("baran33-study", {"remote_cost": 1}, "every switch is remote"),
     ],
 )

@@ -83,6 +83,7 @@ def test_a_scenario_keeps_its_assumptions_for_the_study_of_the_result(tmp_path):
     [
         ({"units": 33}, "there are only 32 buses for 33 units"),
         ({"v_min_pu": 0.999}, "no placement was found that keeps 0.999 to 1.05 pu"),
+        ({"sizes_kw": -5}, "sizes_kw: must be above 0"),
         ({"sizes_kw": [1e6]}, "no placement was found"),
         ({"buses": "1"}, "held by a source: 1"),
         ({"units": 6, "method": "exhaustive"}, "too many; use genetic"),

@@ -115,3 +115,12 @@ def test_the_cheapest_state_within_the_limit_is_chosen_and_can_be_studied(tmp_pa
 def test_an_impossible_request_says_so(keys, arguments, message):
     with pytest.raises(gridheal.InputError, match=message):
         gridheal.tradeoff(assumed("civanlar14", **keys), **arguments)
+
+
+def test_without_customers_there_is_no_saidi_to_lower():
+    network = assumed("civanlar14").network
+    scenario = gridheal.Scenario(network.replace(loads=network.loads.assign(customers=0)))
+    with pytest.raises(gridheal.InputError, match="no load that is fed has customers"):
+        gridheal.tradeoff(scenario)
+    with pytest.raises(gridheal.InputError, match="no load that is fed has customers"):
+        gridheal.automate(scenario, 1, recloser_cost=1)

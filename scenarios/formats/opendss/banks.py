@@ -1,7 +1,7 @@
 """Transformers. All that lie between two buses are taken apart into units, and make one bank."""
 
 from cmath import phase
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -33,12 +33,8 @@ class Unit:
 def grouped(circuit: Circuit) -> dict[tuple[str, str], list[Unit]]:
     """By HV and LV bus."""
     groups: dict[tuple[str, str], list[Unit]] = defaultdict(list)
-    uses: dict[str, int] = defaultdict(int)
-    wired = {(e.buses[0], n) for e in circuit.of("line", "reactor") for n in e.terminal(0)}
-    wired |= {(e.buses[1], n) for e in circuit.of("line") for n in e.terminal(1)}
-    for element in circuit.elements:
-        for bus in set(element.buses):
-            uses[bus] += 1
+    uses = Counter(bus for element in circuit.elements for bus in set(element.buses))
+    floating = _floating_stars(circuit)
     for element in circuit.of(*WOUND):
         first, *others = element.buses
         if element.phases == 1 and len(others) == 2 and others[0] == others[1]:
@@ -51,14 +47,28 @@ def grouped(circuit: Circuit) -> dict[tuple[str, str], list[Unit]]:
             if winding == 1 or uses[bus] > 1:
                 up = circuit.kv[first] < circuit.kv[bus] or (bus, first) in groups
                 pair = (winding, 0) if up else (0, winding)
-                groups[(bus, first) if up else (first, bus)] += _units(
-                    circuit, element, pair, wired
-                )
+                units = _units(circuit, element, pair, floating)
+                groups[(bus, first) if up else (first, bus)] += units
+            else:
+                circuit.kv.pop(bus, None)
     return groups
 
 
+def _floating_stars(circuit: Circuit) -> set[tuple[str, int]]:
+    """The nodes at which three windings meet, and nothing else."""
+    windings: Counter[tuple[str, int]] = Counter()
+    wired = set()
+    for element in circuit.elements:
+        for n, bus in enumerate(element.buses if element.nodes else ()):
+            if element.kind in WOUND and not element.has_earthing(n):
+                windings[bus, element.terminal(n)[-1]] += element.phases
+            else:
+                wired |= {(bus, node) for node in element.terminal(n)}
+    return {star for star, count in windings.items() if star[1] > 3 and count >= 3} - wired
+
+
 def _units(
-    circuit: Circuit, element: Element, pair: tuple[int, int], wired: set[tuple[str, int]]
+    circuit: Circuit, element: Element, pair: tuple[int, int], floating: set[tuple[str, int]]
 ) -> Iterator[Unit]:
     values, count, (hv, lv) = element.values, element.phases, pair
     delta = [count > 1 and values["Conns"][winding] == "delta" for winding in pair]
@@ -70,9 +80,7 @@ def _units(
         letters, star = circuit.letters(element, winding), element.terminal(winding)[count]
         other = np.roll(letters[:3], -turn).tolist() if is_delta else [letters[count]] * count
         sides.append(list(zip(letters[:count], other, strict=False)))
-        earthed = not star or (element.buses[winding], star) in wired
-        earthed = earthed or values.get("RNeut", [-1] * len(element.buses))[winding] >= 0
-        special.append("" if is_delta or earthed or count < 3 else "unearthed")
+        special.append("unearthed" * (not is_delta and (element.buses[winding], star) in floating))
         if star > 3 and not (is_delta or special[-1]):
             circuit.out.note("these neutrals are taken as solidly earthed", element.name)
     for ends in zip(*sides, strict=True):

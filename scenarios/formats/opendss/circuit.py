@@ -50,6 +50,10 @@ class Element:
     def conducts(self) -> bool:
         return self.enabled and not any(map(self.is_open, range(len(self.buses))))
 
+    def has_earthing(self, winding: int) -> bool:
+        ohms = self.values.get("RNeut") if self.kind in WOUND else None
+        return bool(ohms and ohms[winding] >= 0)
+
     def admittance(self) -> Array:
         return np.array(self.y).view(complex).reshape(len(self.nodes), -1)
 
@@ -73,6 +77,7 @@ class Circuit:
         self.kv: dict[str, float] = {}
         self.split: set[str] = set()  # the buses of centre-tapped secondaries
         self._trace()
+        self.returns = self._lone_neutrals()
 
     def of(self, *kinds: str) -> list[Element]:
         return [e for e in self.elements if e.kind in kinds and e.enabled]
@@ -86,6 +91,28 @@ class Circuit:
 
     def letters(self, element: Element, terminal: int = 0) -> list[str]:
         return [self.letter(element.buses[terminal], node) for node in element.terminal(terminal)]
+
+    def _lone_neutrals(self) -> dict[str, int]:
+        """The node, at each bus, of a neutral that is earthed in one place at most. No current
+        returns through the earth there, and what counts is the voltage to this node."""
+        neutrals: nx.Graph[tuple[str, int]] = nx.Graph()
+        earthed = set()
+        for element in self.elements:
+            if not (element.nodes and element.conducts):
+                continue
+            if element.in_series:
+                a, b = element.buses
+                for p, q in zip(element.terminal(0), element.terminal(1), strict=True):
+                    if not (self.letter(a, p) or self.letter(b, q)):
+                        neutrals.add_edge((a, p), (b, q))
+            for n, bus in enumerate(element.buses):
+                if 0 in element.terminal(n) or element.has_earthing(n):
+                    earthed.add(bus)
+        lone: dict[str, int] = {}
+        for nodes in nx.connected_components(neutrals):
+            if len(nodes) == len(dict(nodes)) and len(earthed.intersection(dict(nodes))) <= 1:
+                lone |= nodes
+        return lone
 
     def _trace(self) -> None:
         """A node's number is only a label: it has the phase of the conductor that feeds it."""

@@ -18,6 +18,7 @@ from gridheal.simulator.errors import InputError, Problem, extra
 
 _ANSWER = "answer.json"
 _FULL, _WITH_DEFAULTS = 1, 256  # flags of the engine's JSON
+_ADMITTANCE = 2  # of its load models for a whole circuit
 _CONTROLS = (*PROTECTION, "swtcontrol")
 _DESCRIBED = ("vsource", "line", "transformer", "autotrans", "load", *_CONTROLS)
 _BY_ADMITTANCE = ("line", "reactor", "capacitor")
@@ -61,8 +62,11 @@ def describe(path: Path) -> dict[str, Any]:
 
 
 def _solution(dss: Any, script: Script) -> dict[str, Any]:
-    circuit = dss.Circuit
+    circuit, year = dss.Circuit, dss.Solution.Year()
     found = {"converged": dss.Solution.Converged(), "load_factor": dss.Solution.LoadMult()}
+    found["growth"] = (1 + dss.Solution.PctGrowth() / 100) ** (year - 1) if year else 1.0
+    found |= {"year": year, "as_admittances": dss.Solution.LoadModel() == _ADMITTANCE}
+    found |= {"losses_kw": circuit.Losses()[0] / 1000, "units": script.units}
     found |= {"notes": script.notes, "places": script.places, "base_kv": {}, "volts": {}}
     for number, bus in enumerate(circuit.AllBusNames()):
         circuit.SetActiveBusi(number)
@@ -72,9 +76,7 @@ def _solution(dss: Any, script: Script) -> dict[str, Any]:
     for kind in ("tcc_curve", "linecode"):
         dss.Basic.SetActiveClass(kind)
         found[kind] = json.loads(dss.ActiveClass.ToJSON(_WITH_DEFAULTS))
-    found["elements"] = elements = [
-        _element(dss, name, script) for name in circuit.AllElementNames()
-    ]
+    found["elements"] = elements = [_element(dss, name) for name in circuit.AllElementNames()]
 
     # An open or disabled branch has no admittance until it is closed.
     wired = [e for e in elements if e["kind"] == "line" or (e["enabled"] and "open" in e)]
@@ -92,15 +94,13 @@ def _solution(dss: Any, script: Script) -> dict[str, Any]:
     return found
 
 
-def _element(dss: Any, name: str, script: Script) -> dict[str, Any]:
+def _element(dss: Any, name: str) -> dict[str, Any]:
     dss.Circuit.SetActiveElement(name)
     its, (kind, _, own) = dss.CktElement, name.lower().partition(".")
     element = {"kind": kind, "name": own, "enabled": its.Enabled()}
-    if kind in _CONTROLS:
-        element["enabled"] |= name.lower() in script.devices
-    elif kind.endswith(("control", "controller", "dispatcher", "monitor", "meter", "sensor")):
-        return element
-    else:
+    if kind not in _CONTROLS:
+        if kind.endswith(("control", "controller", "dispatcher", "monitor", "meter", "sensor")):
+            return element
         buses = [bus.partition(".")[0].lower() for bus in its.BusNames()]
         conductors = range(1, its.NumConductors() + 1)
         element |= {

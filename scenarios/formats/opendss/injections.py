@@ -36,9 +36,9 @@ def add_source(circuit: Circuit, source: Element) -> None:
 
 
 def connections(circuit: Circuit, element: Element) -> list[Row]:
-    """The rows among which its power is shared: one, but for an open delta."""
+    """The rows among which its power is shared: one, unless its legs differ in kind."""
     letters, count, bus = circuit.letters(element), element.phases, element.buses[0]
-    if count > 1 and element.given.get("Conn") == "delta":
+    if _is_delta(element):
         legs = [{a, letters[(n + 1) % len(letters)]} for n, a in enumerate(letters[:count])]
     else:
         legs = [{letter, [*letters, EARTH][count]} for letter in letters[:count]]
@@ -46,21 +46,31 @@ def connections(circuit: Circuit, element: Element) -> list[Row]:
     phases = "".join(sorted(set("".join(pairs))))
     if not all(pairs):
         raise circuit.error(element, "it is connected between neutral and earth")
-    # Across both legs of a secondary, it loads each of them alike.
-    if all(len(pair) == 1 for pair in pairs) or bus in circuit.split:
+    # Across both legs of a centre-tapped secondary, it loads each of them alike.
+    across = "wye" if bus in circuit.split else "delta"
+    if all(len(pair) == 1 for pair in pairs) and not _is_delta(element):
         return [{"bus": bus, "phases": phases, "connection": "wye"}]
-    kinds = [phases] if len(set(pairs)) == 3 else pairs
-    return [{"bus": bus, "phases": p, "connection": "delta" if p[1:] else "wye"} for p in kinds]
+    kinds = [phases] if sorted(pairs) == ["ab", "ac", "bc"] else pairs
+    return [{"bus": bus, "phases": p, "connection": across if p[1:] else "wye"} for p in kinds]
+
+
+def _is_delta(element: Element) -> bool:
+    return element.phases > 1 and element.given.get("Conn") == "delta"
 
 
 def add_load(circuit: Circuit, load: Element) -> None:
     values, rows = load.values, connections(circuit, load)
     factor = circuit.solved["load_factor"] if values["Status"].lower() == "variable" else 1.0
+    if not values["Growth"]:
+        factor *= circuit.solved["growth"]
+    elif circuit.solved["year"]:
+        circuit.out.note("growth shapes are left out, so these loads are as in year 0", load.name)
     if any(values[shape] for shape in ("Yearly", "Daily", "Duty")):
         circuit.out.note("load shapes are left out; give profiles in the scenario", load.name)
     for number, row in enumerate(rows):
-        across_legs = load.phases == 1 and len(row["phases"]) == 2 and row["connection"] == "wye"
-        to_earth = load.phases == 1 and len(row["phases"]) == 1
+        by_leg = load.phases == 1 or _is_delta(load)  # its kV is then that of each leg
+        across_legs = by_leg and len(row["phases"]) == 2 and row["connection"] == "wye"
+        to_earth = by_leg and len(row["phases"]) == 1
         rated = values["kV"] * (sqrt(3) / 2 if across_legs else sqrt(3) if to_earth else 1)
         level = circuit.kv[row["bus"]] / rated  # the bus's nominal voltage, in the load's pu
         if abs(level - 1) > 0.2:
@@ -91,6 +101,8 @@ def add_load(circuit: Circuit, load: Element) -> None:
 def _shares(circuit: Circuit, load: Element) -> list[Shares]:
     """Those of P and of Q. A model that has none is matched in its slope at 1 pu."""
     values = load.values
+    if circuit.solved["as_admittances"]:
+        return [(1, 0, 0)] * 2
     exponents = _EXPONENTS.get(values["Model"], (values["CVRWatts"], values["CVRVars"]))
     if values["Model"] == _ZIP:
         given = [(z, i, p) for z, i, p in (values["ZIPV"][:3], values["ZIPV"][3:6])]

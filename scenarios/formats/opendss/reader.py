@@ -1,6 +1,6 @@
 """Turns the circuit that OpenDSS solved into tables, and checks their flow against its own."""
 
-from math import sqrt
+from math import isclose, sqrt
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from gridheal.scenarios.formats.opendss.injections import (
 )
 from gridheal.scenarios.formats.opendss.wires import Row, add_wires
 from gridheal.simulator.errors import InputError, Problem
+from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.solver import Solver
 from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
@@ -26,7 +27,7 @@ from gridheal.simulator.network.validation import Validation
 
 _AT_A_BUS = {"load": add_load, "capacitor": add_shunt, "reactor": add_shunt}
 _AT_A_BUS |= dict.fromkeys(("generator", "pvsystem", "storage", "indmach012"), add_as_solved)
-_AGREEING_PU = 0.002
+_AGREEING_PU, _AGREEING_SHARE, _AGREEING_KW = 0.002, 0.01, 0.01
 
 
 def read(path: Path) -> Validation:
@@ -124,7 +125,7 @@ def _lumped(
 
 
 def _disagreement(circuit: Circuit, validation: Validation) -> str:
-    """Whatever was approximated, and whatever was missed, shows in the voltages."""
+    """Whatever was approximated, and whatever was missed, shows in the voltages or the losses."""
     if not circuit.solved["converged"]:
         return "OpenDSS does not converge on it, so its taps are doubtful and nothing was checked"
     network = Network._validated("", validation)
@@ -137,9 +138,11 @@ def _disagreement(circuit: Circuit, validation: Validation) -> str:
     worst = (0.0, "")
     for bus, node in graph.buses.items():
         theirs, u = np.zeros((2, 3), complex)
-        for number, *volts in circuit.solved["volts"].get(bus, ()):
+        volts = {number: complex(*v) for number, *v in circuit.solved["volts"].get(bus, ())}
+        neutral = volts.get(circuit.returns.get(bus), 0)
+        for number, v in volts.items():
             if letter := circuit.letter(bus, number):
-                theirs["abc".index(letter)] = complex(*volts) * sqrt(3) / 1000 / circuit.kv[bus]
+                theirs["abc".index(letter)] = (v - neutral) * sqrt(3) / 1000 / circuit.kv[bus]
         if node in ours:
             live = ours[node]["live"] >> np.arange(3) & 1
             u, theirs = ours[node]["u"] * live, theirs * live
@@ -148,6 +151,10 @@ def _disagreement(circuit: Circuit, validation: Validation) -> str:
                     (v - np.roll(v, 1)) * live * np.roll(live, 1) / sqrt(3) for v in (u, theirs)
                 )
         worst = max(worst, (float(abs(abs(u) - abs(theirs)).max()), bus))
-    if worst[0] <= _AGREEING_PU:
-        return ""
-    return f"voltages differ from those of OpenDSS by up to {worst[0]:.4f} pu, at bus '{worst[1]}'"
+    (pu, bus), doubts = worst, []
+    if pu > _AGREEING_PU:
+        doubts.append(f"voltages differ from those of OpenDSS by up to {pu:.4f} pu, at bus '{bus}'")
+    kw, their_kw = solution.losses * BASE_KVA, circuit.solved["losses_kw"]
+    if not isclose(kw, their_kw, rel_tol=_AGREEING_SHARE, abs_tol=_AGREEING_KW):
+        doubts.append(f"the losses of {kw:.2f} kW differ from the {their_kw:.2f} kW of OpenDSS")
+    return "; ".join(doubts)

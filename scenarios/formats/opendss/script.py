@@ -7,7 +7,7 @@ runs a program or writes a file.
 
 import re
 import shutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -29,7 +29,6 @@ _AS_WRITTEN = [
     "makebuslist",
     "reprocessbuses",
     "reconductor",
-    "allocateloads",
     "setloadandgenkv",
     "makeposseq",
     "reduce",
@@ -71,7 +70,7 @@ class Script:
         self._spare("new circuit.spare")
         self.notes: dict[str, list[str]] = {}
         self.places: dict[str, tuple[float, float]] = {}
-        self.devices: set[str] = set()  # those that were enabled until `solve` came to them
+        self.units: dict[str, str] = {}  # of lines; the engine forgets them at an impedance
         self.at: Statement | None = None
         self._folder, self._class, self._copies = Path(), "", 0
         self._variables: dict[str, Word] = {}
@@ -99,22 +98,31 @@ class Script:
         known += [name for name in names if name not in known]
 
     def solve(self) -> None:
-        """One snapshot, without faults, and without protection tripping on load."""
-        dss = self.dss
+        """One snapshot. The engine's matrix can be stale, as after loads have been allocated."""
+        self.dss.YMatrix.SystemYChanged(True)
+        self._solving(self.dss.Solution.SolveSnap)
+
+    def _solving(self, action: Callable[[], object]) -> None:
+        """Without faults, and without protection tripping on load."""
+        dss, aside = self.dss, []
         for kind in ("fault", *PROTECTION):
             dss.Basic.SetActiveClass(kind)
             for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
                 dss.Circuit.SetActiveElement(f"{kind}.{name}")
                 if dss.CktElement.Enabled():
-                    self.devices.add(f"{kind}.{name}")
+                    aside.append(f"{kind}.{name}")
                     dss.CktElement.Enabled(False)
         dss(f"set maxiterations={MOST_ITERATIONS} maxcontroliter={MOST_ITERATIONS}")
         try:
-            dss.Solution.SolveSnap()
+            action()
         except dss.DSSException as error:
             if "Max Control Iterations" not in str(error):
                 raise
             self.note("its controls do not settle; taps and capacitors are as OpenDSS left them")
+        for name in aside:
+            if not name.startswith("fault."):
+                dss.Circuit.SetActiveElement(name)
+                dss.CktElement.Enabled(True)
 
     def _do(self, at: Statement, depth: int) -> None:
         first, *words = map(self._substituted, at.words)
@@ -145,7 +153,9 @@ class Script:
             self._place(at, command, values)
         elif command in ("clear", "clearall"):
             self.dss("clear")
-            self.devices.clear()
+            self.units.clear()
+        elif command == "allocateloads":
+            self._solving(lambda: self.dss(command))
         elif command in _AS_WRITTEN:
             self.dss.Text.Command(" ".join([command, *map(str, words)]))
         elif command:
@@ -172,7 +182,12 @@ class Script:
             raise at.error(f"'{kind:.40}' is not a class of OpenDSS")
         self._class = "vsource" if kind == "circuit" else kind
         target = words[0]._replace(name="", value=f"{kind}.{name}")
-        given = () if command == "select" else self._vetted(at, words[1:])
+        given = [] if command == "select" else list(self._vetted(at, words[1:]))
+        for word in given if kind == "line" else ():
+            if word.name == "units":
+                self.units[name.lower()] = word.value.lower()
+            elif word.name == "like":
+                self.units[name.lower()] = self.units.get(word.value.lower(), "")
         self.dss.Text.Command(" ".join(map(str, [command.replace("~", "edit"), target, *given])))
 
     def _vetted(self, at: Statement, words: list[Word]) -> Iterator[Word]:

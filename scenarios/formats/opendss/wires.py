@@ -70,15 +70,20 @@ def _conductors(circuit: Circuit, wire: Element) -> dict[str, int]:
 
 
 def _matrices(circuit: Circuit, group: list[Element]) -> Row:
-    """Leaving a neutral out of the admittance earths it at both ends: Kron's reduction."""
+    """Leaving a neutral out of the admittance earths it at both ends: Kron's reduction. Where it
+    carries the whole return current, the currents are first made to sum to zero."""
     series, shunt = np.zeros((2, 3, 3), complex)
     for wire in group:
         y, conductors = wire.admittance(), _conductors(circuit, wire)
         size, own = len(y) // 2, np.ix_(*[list(conductors.values())] * 2)
-        if not all(circuit.letters(wire)):
+        through, ends = -y[:size, size:], wire.terminal(0)
+        if circuit.returns.get(wire.buses[0]) in ends:
+            spread, shared = through.sum(axis=1), through.sum()
+            through = through - np.outer(spread, spread) / shared
+        elif not all(circuit.letters(wire)):
             circuit.out.note("neutral conductors are taken as earthed at both ends", str(wire))
         places = np.ix_(*[["abc".index(phase) for phase in conductors]] * 2)
-        series[places] -= y[:size, size:][own]
+        series[places] += through[own]
         shunt[places] += 2e6 * (y[:size, :size] + y[:size, size:])[own]
     present = np.flatnonzero(series.diagonal())
     try:
@@ -111,7 +116,8 @@ def _record(circuit: Circuit, wire: Element, code: dict[str, Any]) -> Row:
     if wire.kind != "line" or (values["Switch"] and "FaultRate" not in wire.given):
         return row
     km_in_code = _KM.get(code.get("Units", ""), nan)
-    row["length_km"] = km = values["Length"] * _KM.get(values["Units"], km_in_code)
+    written = _KM.get(circuit.solved["units"].get(wire.name), km_in_code)
+    row["length_km"] = km = values["Length"] * _KM.get(values["Units"], written)
     if np.isnan(km):
         note("these lines have no units, so their length is unknown", wire.name)
     stated = code | wire.given
@@ -120,7 +126,8 @@ def _record(circuit: Circuit, wire: Element, code: dict[str, Any]) -> Row:
         faults = stated.get("FaultRate", nan) * km / km_in_code
     if faults > _ABSURD_PER_KM * km and not values["Switch"]:
         note(f"FaultRate is per unit of length, and exceeds {_ABSURD_PER_KM:g} a km", wire.name)
-    return row | failures(faults, stated.get("pctPerm", values["pctPerm"]), stated)
+    permanent = wire.given.get("pctPerm", code.get("PctPerm", values["pctPerm"]))
+    return row | failures(faults, permanent, stated)
 
 
 def failures(faults: float, percent_permanent: float, given: dict[str, Any]) -> Row:
