@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from math import isnan, nan
 from time import perf_counter
 from typing import Any, Literal, get_args
 
@@ -110,7 +111,7 @@ def automate(
         totals = expected_totals(Consumers(simulation), *played)
         if progress:
             progress(min(0.7 * indices.cache_info().currsize / asks, 0.8))
-        return {name: totals[name] for name in _SHOWN if name in totals}
+        return {name: totals[name] for name in _SHOWN if not isnan(totals.get(name, nan))}
 
     places = [device._replace(work="add switch") for device in devices if "add" in device.work]
     equipped = Simulation(on_network(scenario, with_devices(network, places)), for_study=True)
@@ -134,6 +135,7 @@ def automate(
     if not plan:
         notes.append(f"nothing within the budget lowers {objective}")
     changes = _confirmed(with_plan, plan, years, workers) if plan and years else {}
+    changes = {index: changes[index] for index in before if index in changes}
     if changes and not changes[objective]["high"] < 0:
         notes.append(f"{years} simulated years do not confirm a fall in {objective}; try more")
     summary = {
@@ -176,5 +178,4 @@ def _confirmed(
     with_plan: Callable[[Plan, str], Scenario], plan: Plan, years: int, workers: int
 ) -> dict[str, Any]:
     both = [with_plan(frozenset(), "present"), with_plan(plan, "planned")]
-    changes = compare(both, years, workers=workers).summary()["differences"]["planned"]
-    return {index: changes[index] for index in _SHOWN if index in changes}
+    return dict(compare(both, years, workers=workers).summary()["differences"]["planned"])

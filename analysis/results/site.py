@@ -79,6 +79,9 @@ def site(
         keys.v_max_pu if v_max_pu is None else v_max_pu,
     )
     levels = load_levels_of(given_levels := list(load_levels), network, arguments)
+    scale = scenario._settings.load.scale
+    scaled = np.where(network.loads["p_kw"] < 0, 1, scale)
+    levels = [level._replace(of_loads=level.of_loads * scaled) for level in levels]
     arguments.whole("units", units, 1)
     arguments.whole("seed", seed, 0)
     arguments.choice("method", method, get_args(Method))
@@ -90,7 +93,7 @@ def site(
     )
     refuse(arguments.problems)
     model, mesh = GridModel(network, limits), Mesh(network)
-    places, sizes = _places(model, named), sorted(set(sizes)) or _usual_sizes(network, units)
+    places, sizes = _places(model, named), sorted(set(sizes)) or _usual_sizes(network, scale, units)
     if power_factor > 1:
         arguments.complain("power_factor", f"must be at most 1, but is {power_factor}")
     if useless := [bus for bus in named or () if bus not in set(places["bus"])]:
@@ -207,9 +210,10 @@ def _places(model: GridModel, named: list[str] | None) -> pd.DataFrame:
     return places if named is None else places[places["bus"].isin(named)].reset_index(drop=True)
 
 
-def _usual_sizes(network: Network, units: int) -> list[float]:
+def _usual_sizes(network: Network, scale: float, units: int) -> list[float]:
     """Round steps, up to about what one unit or two could supply of the whole load."""
-    rough = max(network.loads["p_kw"].clip(lower=0).sum(), 1.0) / max(units / 2, 1) / _SIZES
+    kw = scale * network.loads["p_kw"].clip(lower=0).sum()
+    rough = max(kw, 1.0) / max(units / 2, 1) / _SIZES
     decade = 10.0 ** floor(log10(rough))
     step = min((decade * n for n in (1, 2, 2.5, 5, 10)), key=lambda size: abs(log10(size / rough)))
     return [step * n for n in range(1, _SIZES + 1)]

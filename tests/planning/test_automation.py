@@ -82,3 +82,11 @@ def test_monte_carlo_confirms_the_gain_and_the_folder_can_be_studied(tmp_path):
 def test_an_impossible_request_says_so(scenario, arguments, message):
     with pytest.raises(gridheal.InputError, match=message):
         gridheal.automate(scenario, 5, **arguments)
+
+
+def test_without_customers_energy_is_the_only_index(tmp_path):
+    network = gridheal.load_network("billinton4")
+    scenario = gridheal.Scenario(network.replace(loads=network.loads.assign(customers=0)))
+    result = gridheal.automate(scenario, 1, recloser_cost=1, objective="ens_kwh", only="3", years=2)
+    assert list(result.after) == ["ens_kwh"]
+    result.save(tmp_path)

@@ -72,6 +72,14 @@ def test_placements_on_the_13_node_feeder_give_their_losses_in_opendss(units):
     assert result.losses_kw < result.losses_before_kw
 
 
+def test_a_scenario_scales_the_load():
+    result = gridheal.site(gridheal.Scenario("baran33", load={"scale": 0.5}))
+    loads = result.network.loads
+    halved = loads.assign(p_kw=loads["p_kw"] / 2, q_kvar=loads["q_kvar"] / 2)
+    expected = gridheal.flow(result.network.replace(loads=halved)).losses_kw
+    assert [result.losses_kw, result.alternatives["losses_kw"][0]] == pytest.approx([expected] * 2)
+
+
 def test_a_scenario_keeps_its_assumptions_for_the_study_of_the_result(tmp_path):
     gridheal.site("baran33-study").save(tmp_path)
     assert gridheal.study(tmp_path, years=3).faults
