@@ -11,7 +11,7 @@ from gridheal.agents.reconfiguration.methods import optimise
 from gridheal.agents.reconfiguration.misocp import refuse_unless_possible
 from gridheal.agents.reconfiguration.problem import LoadLevel, Options
 from gridheal.agents.reconfiguration.search import TimeIsUp
-from gridheal.analysis.planning.continuity import continuity_of
+from gridheal.analysis.planning.continuity import FIGURES, continuity_of
 from gridheal.analysis.planning.front import Front, Prices, enumerate_all, explore
 from gridheal.analysis.planning.lopez import trace
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
@@ -108,14 +108,15 @@ def tradeoff(
         )
         raise InputError(Problem(message, column="max_saidi_h"))
     table["chosen"] = table.index == (chosen := within[0])
+    present = front.judge(mesh.nearest_radial())
+    if present[0, FIGURES.index("excess")]:
+        search.notes.append("the present state is beyond the limits, so it is not on the front")
     summary = {
         "scenario": scenario.name,
         "method": method,
         **table.drop(columns="chosen").to_dict("records")[chosen],
         "open": names[chosen],
-        "present": _table(front, front.judge(mesh.nearest_radial()), loss_cost).to_dict("records")[
-            0
-        ],
+        "present": _table(front, present, loss_cost).to_dict("records")[0],
         "front": [
             row | {"open": n} for row, n in zip(table.to_dict("records"), names, strict=True)
         ],

@@ -124,3 +124,8 @@ def test_without_customers_there_is_no_saidi_to_lower():
         gridheal.tradeoff(scenario)
     with pytest.raises(gridheal.InputError, match="no load that is fed has customers"):
         gridheal.automate(scenario, 1, recloser_cost=1)
+
+
+def test_a_present_state_beyond_the_limits_is_said_to_be_off_the_front():
+    scenario = assumed("baran33", limits={"v_min_pu": 0.93})  # it has 0.913 pu
+    assert any("present state is beyond" in w for w in gridheal.tradeoff(scenario).warnings)
