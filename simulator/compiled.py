@@ -8,7 +8,6 @@ import hashlib
 import logging
 import re
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
@@ -99,7 +98,7 @@ def _cache_folder(module: str) -> Path | None:
         try:
             folder = home / _fingerprint(module)
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            (folder / "writable").write_bytes(b"")  # tempfile would try for ever on Windows
         except OSError:
             continue
         return folder

@@ -15,8 +15,8 @@ from gridheal.simulator.flow.circuit import BASE_KVA
 GAP = 2e-5
 """An answer is proven when the bound is within this share of it."""
 # The solver's tolerances are absolute, so the objective is scaled to about this.
-_OBJECTIVE = 100.0
-_MARGIN = 1.001  # on the losses of a known state, well beyond those tolerances
+OBJECTIVE = 100.0
+MARGIN = 1.001  # on the losses of a known state, well beyond those tolerances
 
 
 def refuse_unless_possible(search: Search) -> None:
@@ -31,8 +31,8 @@ def misocp(search: Search) -> None:
     reheating(search)
     if search.proven:
         return
-    cone = Cone(search, _MARGIN * search.losses)
-    model, unit = cone.model, (search.losses if 0 < search.losses < inf else cone.base) / _OBJECTIVE
+    cone = Cone(search, MARGIN * search.losses)
+    model, unit = cone.model, (search.losses if 0 < search.losses < inf else cone.base) / OBJECTIVE
     model.setObjective(cone.losses / unit)
     if search.best is not None:
         start = model.createSol()
@@ -54,7 +54,7 @@ def misocp(search: Search) -> None:
     if search.best is None and bound == inf:
         search.proven, search.lower_bound = True, nan
         return
-    if bound > _MARGIN * search.losses + GAP * unit:
+    if bound > MARGIN * search.losses + GAP * unit:
         search.lower_bound = nan
         search.progress = [point._replace(lower_bound=nan) for point in search.progress]
         search.notes.append(

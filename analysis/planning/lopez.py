@@ -13,7 +13,7 @@ import networkx as nx
 import numpy as np
 
 from gridheal.agents.reconfiguration.cone import Cone
-from gridheal.agents.reconfiguration.misocp import GAP
+from gridheal.agents.reconfiguration.misocp import GAP, MARGIN, OBJECTIVE
 from gridheal.agents.reconfiguration.search import TimeIsUp
 from gridheal.analysis.planning.continuity import TERMS, Continuity
 from gridheal.analysis.planning.front import Front, explore
@@ -22,7 +22,6 @@ from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.network.graph import NONE
 
 _LEAST_STEP = 1e-5  # of SAIDI; less is lost in the solver's tolerance
-_OBJECTIVE = 100.0
 
 
 def trace(front: Front, step_h: float) -> list[Array]:
@@ -57,7 +56,7 @@ def trace(front: Front, step_h: float) -> list[Array]:
             front.offer(*point)
         raise
     # The model counts the faults of a spare line that is in fact dark, and so can miss a state.
-    missed = [front.offer(*point) for point in guide.points if not (exact or step_h)]
+    missed = [front.offer(*point) for point in guide.points if not step_h]
     front.proven = exact and not step_h and not any(missed)
     if not front.points:
         front.offer(*guide.points[0])
@@ -72,7 +71,7 @@ def _cheapest(
     search, prices = front.search, front.prices
     search.check_time()
     everything = float(abs(search.task.nodes["s_power"]).sum() + search.losses)
-    cone = Cone(search, min(1.001 * known / (prices.loss * BASE_KVA), everything))
+    cone = Cone(search, min(MARGIN * known / (prices.loss * BASE_KVA), everything))
     model, terms = cone.model, _add_indices(cone, front)
     cost = prices.loss * BASE_KVA * cone.losses + prices.interruptions * (terms[3] + terms[4])
     limits = ((prices.saifi, prices.saifi_limit), (prices.saidi_h, prices.saidi_h_limit))
@@ -90,13 +89,13 @@ def _cheapest(
         if not others:
             return None
         model.addCons(cone.scip.quicksum(others) >= 1)
-    unit = (known if 0 < known < inf else prices.loss * BASE_KVA * cone.base) / _OBJECTIVE
+    unit = (known if 0 < known < inf else prices.loss * BASE_KVA * cone.base) / OBJECTIVE
     model.setObjective(cost / unit)
     if known < inf:
         model.setObjlimit(known / unit * (1 + 5 * GAP) + 1e-6)
-    if cone.solve(search.seconds_left(), GAP / 2) == "timelimit":
+    if (status := cone.solve(search.seconds_left(), GAP / 2)) == "timelimit":
         raise TimeIsUp
-    if model.getStatus() == "infeasible" or not model.getNSols():
+    if status == "infeasible" or not model.getNSols():
         return None
     best = model.getBestSol()
     return cone.closed_in(best), model.getDualbound() * unit, np.array([best[t] for t in terms])

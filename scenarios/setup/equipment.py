@@ -34,12 +34,12 @@ def equipped(network: Network, assume: Assumed) -> tuple[Network, list[str]]:
     layout = _Layout(network, switches)
     if assume.feeder_breakers:
         heads = [branch for branch in layout.heads if not layout.is_protected(branch)]
-        notes += layout.place(heads, "breaker", "CB", "remote breakers at the heads of feeders")
+        notes += layout.place(heads, "breaker", "CB", "unprotected feeder(s): a remote breaker")
     if assume.lateral_fuses:
-        notes += layout.place(layout.laterals(), "fuse", "FU", "fuses at the heads of laterals")
+        notes += layout.place(layout.laterals(), "fuse", "FU", "lateral(s): a fuse")
     if assume.switches == "every_line":
         bare = [b for b in layout.feeding.values() if b.is_line and not layout.on(b)]
-        notes += layout.place(bare, "switch", "S", "manual switches at the heads of lines")
+        notes += layout.place(bare, "switch", "S", "line(s) without one: a manual switch")
     rows = pd.DataFrame(list(layout.switches.values()), columns=switches.columns, dtype=object)
     return network.replace(switches=rows), notes
 
@@ -140,4 +140,6 @@ class _Layout:
             new = {"id": id_, "branch": branch.id, "bus": branch.near}
             switch = self.switches.setdefault((branch.id, branch.near), new)
             switch |= {"kind": kind, "control": "remote" if kind == "breaker" else "manual"}
-        return [f"{len(branches)} {what}: {some([b.id for b in branches], 5)}"] if branches else []
+        return (
+            [f"{len(branches)} {what} on {some([b.id for b in branches], 5)}"] if branches else []
+        )

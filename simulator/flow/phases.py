@@ -16,12 +16,10 @@ from gridheal.simulator.network.graph import NONE, Graph
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.phasing import matrix_of, numbers_in, units_of, usual_lv_phases
 
-LEGS = ("a", "b", "c", "ab", "bc", "ca")
-"""Where a load can be connected: from a phase to earth, or between two."""
-
 SOLID, COUPLED = 3, 4
 """An edge that passes all three phases unchanged; and any with more than one phase."""
 
+# A load is on some of six legs: from a, b and c to earth, and across ab, bc and ca.
 NODE_FIELDS = [
     ("legs", "c16", (6, 3)),  # what each draws at constant power, current and impedance
     ("steady", "c16", 6),  # and what no band affects, such as generation

@@ -17,12 +17,12 @@ _SPELLINGS = {
     "center_tap": "centre_tap",
     **dict.fromkeys(("star", "y", "estrela"), "wye"),
     **dict.fromkeys(("d", "triângulo"), "delta"),
-    "disjuntor": "breaker",
+    **dict.fromkeys(("disjuntor", "cb", "circuit_breaker"), "breaker"),
     "religador": "recloser",
     "seccionalizador": "sectionaliser",
-    "chave": "switch",
+    **dict.fromkeys(("chave", "lbs", "disconnector"), "switch"),
     **dict.fromkeys(("fusível", "fusivel"), "fuse"),
-    **dict.fromkeys(("remoto", "remota", "telecomandado", "telecomandada"), "remote"),
+    **dict.fromkeys(("scada", "remoto", "remota", "telecomandado", "telecomandada"), "remote"),
 }
 _PHASE_LETTERS = str.maketrans("123", "abc")
 

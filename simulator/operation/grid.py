@@ -178,7 +178,9 @@ class Grid:
         return _Part(feeders, state, lost, beyond_limits)
 
     def _keep(self, before: _Part, state: State, snapshot: Snapshot) -> None:
-        if snapshot.excess and not before.beyond_limits:
+        # A unit matches the grid before the two are joined, which a flow at 1 pu does not show.
+        matched = not snapshot.radial and not state.isdisjoint(self.topology.formers)
+        if snapshot.excess and not (before.beyond_limits or matched):
             self.warnings.append(
                 "a state arose whose power flow does not converge"
                 if snapshot.excess is UNSOLVED

@@ -20,7 +20,7 @@ def test_the_rules_rebuild_the_protection_of_the_textbook_feeder():
     assert result.indices["mean"][["saifi", "saidi_h"]].tolist() == pytest.approx(
         [1.1533, 1.7950], abs=1e-4
     )
-    assert any(note.startswith("4 fuses") for note in result.assumptions)
+    assert any(note.startswith("4 lateral(s): a fuse on") for note in result.assumptions)
 
 
 def substation(switches):

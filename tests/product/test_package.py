@@ -63,8 +63,17 @@ def test_a_kernel_is_compiled_again_when_its_callee_changes_and_runs_without_a_c
 
     assert [answer(1), answer(2)] == [1, 2]
     assert list((tmp_path / "cache").rglob("*outer*.nbi"))
-    read_only = "import tempfile; tempfile.TemporaryFile = lambda **_: open('/no/such/file'); "
+    read_only = "import pathlib; pathlib.Path.write_bytes = lambda *_: open('/no/such/file'); "
     assert answer(3, read_only) == 3
+
+
+def test_only_the_first_run_says_that_it_is_compiling(tmp_path):
+    code = "from gridheal.simulator.flow.sweep import squared; squared(1j)"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    runs = [
+        subprocess.run([sys.executable, "-c", code], env=env, capture_output=True) for _ in "ab"
+    ]
+    assert [b"is compiling" in run.stderr for run in runs] == [True, False]
 
 
 def test_kernels_first_used_in_several_threads_are_each_cached_in_their_own_folder(monkeypatch):
