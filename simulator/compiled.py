@@ -46,9 +46,10 @@ class Kernel:
     def inner(self) -> Any:
         return self._compiled("inner", no_cpython_wrapper=True)
 
-    def _compiled(self, use: str, **options: bool) -> Any:
+    def _compiled(self, use: str, **options: Any) -> Any:
         # Without the runtime, passing a tuple of arrays costs no reference counting.
         options |= {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+        options["fastmath"] = {"contract"}  # a b + c in one step, and no other liberty
         with _ONE_AT_A_TIME:
             folder, setting = _cache_folder(self.py_func.__module__), numba.config.CACHE_DIR
             numba.config.CACHE_DIR = str(folder / use) if folder else ""

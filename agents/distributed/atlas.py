@@ -19,7 +19,7 @@ from gridheal.simulator.network.excerpt import Excerpt, Excerpts
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.operation.control import Step
 
-_FEWEST_KEPT, _NODES_KEPT = 256, 400_000  # models, and the nodes in all of them
+_FEWEST_KEPT, _NODES_KEPT = 256, 300_000  # models, and the nodes in all of them
 
 
 class Script(NamedTuple):

@@ -16,6 +16,8 @@ Method = Literal[
 ]
 Neighbours = Literal["in-turn", "best"]
 
+FEEDERS_AT_ONCE = 4
+"""Enough for the processor to overlap their sweeps, and few enough to stay in its cache."""
 # How far beyond its limits a state without a solution is said to be, for each of its nodes.
 _UNSOLVED = 10.0
 
@@ -99,9 +101,11 @@ def assess(task: Task, closed: Array) -> tuple[float, float]:
     """A radial state's mean losses, and how far it is beyond the limits."""
     mean = excess = 0.0
     for level in range(len(task.weights)):
-        losses, more, _ = assess_level(task, closed, task.heads, level)
-        mean += task.weights[level] * losses
-        excess += more
+        for first in range(0, len(task.heads), FEEDERS_AT_ONCE):
+            heads = task.heads[first : first + FEEDERS_AT_ONCE]
+            losses, more, _ = assess_level(task, closed, heads, level)
+            mean += task.weights[level] * losses
+            excess += more
     return mean, excess
 
 

@@ -46,6 +46,9 @@ def solve_meshed(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Arr
 
     solution = solve(given.ravel()).reshape(-1, 3)
     slots["live"] = as_bits(abs(solution[:size]) > _LIVE_PU) | slots["live"]
+    live = slots["live"]
+    pairs = live & (live >> 1 | live << 2) & 7
+    slots["draws"] = circuit.nodes["used"][slots["node"]] & (live | pairs << 3)
     change = np.inf
     for _ in range(MOST_SWEEPS):
         slots["u"] = solution[:size]

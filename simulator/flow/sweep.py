@@ -63,12 +63,14 @@ def _sum_powers(circuit: Circuit, slots: Array, size: int) -> None:
     for slot in range(size - 1, 0, -1):
         here = slots[slot]
         per_v2 = 1 / here.v2
-        power = here.onward + drawn(circuit, slots, slot, here.v2)
-        i2, parent = squared(power) * per_v2, slots[here.parent]
-        # Grouped so that the parent, which comes next, waits for as few steps as can be.
-        parent.onward = (parent.onward + power) + scaled(scaled(here.z, per_v2), squared(power))
-        here.drop = 2 * (here.z.real * power.real + here.z.imag * power.imag) + squared(here.z) * i2
-        here.power, here.onward = power, 0.0
+        power = here.onward
+        if not circuit.constant_power:
+            power += drawn(circuit, slots, slot, here.v2) - here.s_power
+        lost, parent = scaled(scaled(here.z, per_v2), squared(power)), slots[here.parent]
+        parent.onward = (parent.onward + power) + lost  # so the parent waits for the fewest steps
+        both = (power + power) + lost  # the drop is Re(conj(z) (2 S + z |I|^2))
+        here.drop = here.z.real * both.real + here.z.imag * both.imag
+        here.power, here.onward = power, here.s_power
 
 
 @kernel

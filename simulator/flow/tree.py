@@ -22,7 +22,7 @@ SLOT = np.dtype(
         ("z", "c16"),  # of the edge from the parent
         ("s_power", "c16"),
         ("scale", "f8"),
-        # The sweep's working: |v|^2 and its drop; the power arriving, and that passed on.
+        # The sweep's working: |v|^2 and its drop; the power arriving, and its sum so far.
         ("v2", "f8"),
         ("drop", "f8"),
         ("power", "c16"),
@@ -37,9 +37,10 @@ SLOT = np.dtype(
 )
 # For a circuit with phases. Here nothing is referred to the source.
 _PHASE_FIELDS = [
-    *((name, "c16", 3) for name in ("u", "j", "folded")),  # `folded` is the loads' part of y
+    *((name, "c16", 3) for name in ("u", "j", "beyond", "folded")),  # the last is part of y
     *((name, "c16", (3, 3)) for name in ("y", "a", "b")),
     ("shape", "u1"),  # its edge's
+    ("draws", "u1"),  # a bit for each live leg with anything on it
     ("live", "u1"),  # a bit for each phase
     ("floats", "?"),
 ]
@@ -85,8 +86,9 @@ def conducts(circuit: Circuit, closed: Array, arc: int) -> bool:
 
 @kernel
 def in_tree(tree: Tree, size: int, node: int) -> bool:
-    slot = tree.slot_of[node]
-    return bool(0 < slot < size and tree.slots[slot].node == node)
+    slot = np.uint32(tree.slot_of[node])
+    # Without a short cut, as the processor cannot guess whether a stale slot is in range.
+    return bool((slot > 0) & (slot < size) & (tree.slots[slot].node == node))
 
 
 @kernel
@@ -143,7 +145,7 @@ def _attach(circuit: Circuit, tree: Tree, slot: int, arc: int, parent: int, scal
     referral = 1 / (new.scale * new.scale)
     new.z = complex(way.z.real * referral, way.z.imag * referral)
     new.s_power = circuit.nodes[way.far].s_power
-    new.v2, new.onward = 1.0, 0.0
+    new.v2, new.onward = 1.0, new.s_power
     tree.slot_of[way.far] = slot
 
 

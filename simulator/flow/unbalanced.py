@@ -37,8 +37,7 @@ def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
             _reduce_simply(circuit, slots, slot)
     _drop_voltages(circuit, slots, size)
     for _ in range(min(most, MOST_SWEEPS)):
-        draw_currents(circuit, slots, size)
-        _sum_currents(slots, size)
+        _sum_currents(circuit, slots, size)
         change = _drop_voltages(circuit, slots, size)
         if change < TOLERANCE_PU**2:
             return True
@@ -48,9 +47,13 @@ def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
 
 
 @kernel
-def _sum_currents(slots: Array, size: int) -> None:
+def _sum_currents(circuit: Circuit, slots: Array, size: int) -> None:
     for slot in range(size - 1, 0, -1):
-        here, above = slots[slot], slots[slots[slot].parent].j
+        here, above = slots[slot], slots[slots[slot].parent].beyond
+        for p in range(3):
+            here.j[p], here.beyond[p] = here.beyond[p], 0.0
+        if here.draws:
+            _draw(circuit, slots, slot)
         j, only = (here.j[0], here.j[1], here.j[2]), here.shape
         if only < SOLID:
             above[only] += here.a[only, only] * here.j[only]
@@ -69,15 +72,17 @@ def prepare(circuit: Circuit, slots: Array, size: int) -> None:
     for here in slots[1:size]:
         arc, parent = circuit.arcs[here.arc], slots[here.parent]
         here.live = phases_through(circuit, here.arc, parent.live)
-        here.shape = arc.shape
+        here.shape, pairs = arc.shape, here.live & (here.live >> 1 | here.live << 2) & 7
+        here.draws = circuit.nodes[here.node].used & (here.live | pairs << 3)
         here.floats = parent.floats if arc.earthing == PASSES else arc.earthing == FLOATS
         for p in range(3):
-            here.j[p] = here.u[p] = 0.0
+            here.j[p] = here.u[p] = here.beyond[p] = 0.0
             for q in range(3):
                 here.y[p, q] = 0.0
             if here.floats:  # loads to earth then settle the neutral
                 legs = circuit.nodes[here.node].legs
-                here.folded[p] = here.y[p, p] = (legs[p, 0] + legs[p, 1] + legs[p, 2]).conjugate()
+                nominal = (legs[p, 0] + legs[p, 1] + legs[p, 2]) * (here.live >> p & 1)
+                here.folded[p] = here.y[p, p] = nominal.conjugate()
 
 
 @kernel
@@ -195,26 +200,33 @@ def _drop_voltages(circuit: Circuit, slots: Array, size: int) -> float:
 
 @kernel
 def draw_currents(circuit: Circuit, slots: Array, size: int) -> None:
-    """Set each slot's j to what its own node draws, I = conj(S / V), beyond its admittance."""
-    for here in slots[1:size]:
-        node = circuit.nodes[here.node]
+    """Set each slot's j to what its own node draws."""
+    for slot in range(1, size):
+        here = slots[slot]
         for p in range(3):
-            here.j[p] = -here.folded[p] * here.u[p] if here.floats else 0j
-        legs = node.used & (here.live | (here.live & (here.live >> 1 | here.live << 2) & 7) << 3)
-        for leg in range(6):
-            if not legs >> leg:
-                break
-            if not legs >> leg & 1:
-                continue
-            p, q = (leg, leg) if leg < 3 else (leg - 3, (leg - 2) % 3)
-            v = here.u[p] if leg < 3 else scaled(here.u[p] - here.u[q], _PER_ROOT_3)
-            parts = (node.legs[leg, 0], node.legs[leg, 1], node.legs[leg, 2])
-            power = demand(parts, sqrt(squared(v)), node.bands[leg, 0], node.bands[leg, 1])
-            power += node.steady[leg]
-            i = scaled(power.conjugate() * v, (1.0 if leg < 3 else _PER_ROOT_3) / squared(v))
-            here.j[p] += i
-            if leg > 2:
-                here.j[q] -= i
+            here.j[p] = 0.0
+        _draw(circuit, slots, slot)
+
+
+@kernel
+def _draw(circuit: Circuit, slots: Array, slot: int) -> None:
+    """Add to its j what its node draws, I = conj(S / V), beyond its admittance."""
+    here = slots[slot]
+    node = circuit.nodes[here.node]
+    for leg in range(6 if here.draws > 7 else 3):
+        if not here.draws >> leg & 1:
+            continue
+        p, q = (leg, leg) if leg < 3 else (leg - 3, (leg - 2) % 3)
+        v = here.u[p] if leg < 3 else scaled(here.u[p] - here.u[q], _PER_ROOT_3)
+        parts = (node.legs[leg, 0], node.legs[leg, 1], node.legs[leg, 2])
+        power = demand(parts, sqrt(squared(v)), node.bands[leg, 0], node.bands[leg, 1])
+        power += node.steady[leg]
+        i = scaled(power.conjugate() * v, (1.0 if leg < 3 else _PER_ROOT_3) / squared(v))
+        here.j[p] += i
+        if leg > 2:
+            here.j[q] -= i
+        elif here.floats:
+            here.j[p] -= here.folded[p] * v
 
 
 @kernel

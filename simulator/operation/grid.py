@@ -51,6 +51,7 @@ class Grid:
         self.repaired_s: dict[int, float] = {}  # by fault, in order of time
         self.warnings: list[str] = []
         self._parts: dict[int, _Part] = {}  # by feeder
+        self._logged: tuple[float, float, float] | None = None  # until a switch moves
         self._cold_until: dict[int, float] = {}  # by zone
         self.steady = not (plant.demand_varies or plant.shapes.at(0) or self.topology.formers)
 
@@ -91,6 +92,7 @@ class Grid:
     ) -> None:
         switch, now = step.switch, self.env.now
         self.off_normal ^= {switch}
+        self._logged = None
         before = self._part_round(switch)
         state = before.state ^ {switch}
         snapshot = self.model.snapshot(state)
@@ -154,7 +156,9 @@ class Grid:
     ) -> None:
         if self.keep_events:
             what = (kind, element, element_type, detail, current_a, changed)
-            self.events.append(Event(self.env.now, *what, *self._figures()))
+            if self._logged is None or not self.steady:
+                self._logged = self._figures()
+            self.events.append(Event(self.env.now, *what, *self._logged))
 
     def _figures(self) -> tuple[float, float, float]:
         """The whole network's, without solving again the parts that have not changed."""

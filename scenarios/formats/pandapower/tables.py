@@ -172,4 +172,6 @@ def _index(at: Any) -> int:
 
 def _plain(value: Any) -> Any:
     value = value.item() if isinstance(value, np.generic) else _unwrapped(value)
+    if isinstance(value, str):  # JSON can spell half a character, which pandas cannot hold
+        return value.encode(errors="replace").decode()
     return None if value is pd.NA or (isinstance(value, float) and isnan(value)) else value
