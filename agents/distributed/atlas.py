@@ -19,7 +19,7 @@ from gridheal.simulator.network.excerpt import Excerpt, Excerpts
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.operation.control import Step
 
-_FEWEST_KEPT, _NODES_KEPT = 256, 300_000  # models, and the nodes in all of them
+_FEWEST_KEPT, _NODES_KEPT = 256, 250_000  # models, and the nodes in all of them
 
 
 class Script(NamedTuple):
@@ -86,6 +86,12 @@ class Piece:
             for own, switch in enumerate(self._switches)
             if not whole.topology.switch_feeders[switch] <= feeders
         )
+
+    def __del__(self) -> None:
+        """Their caches refer back to them, so they would wait for a rare full collection."""
+        if dispatcher := vars(self).get("_dispatcher"):
+            for owner in (dispatcher.topology, dispatcher.model, dispatcher.planner, dispatcher):
+                vars(owner).clear()
 
     def script(self, case: Case) -> Script:
         own, topology = self._own_case(case), self._model.topology
