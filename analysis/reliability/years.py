@@ -46,7 +46,7 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
     logs: list[list[Outage]] = []
     blamed: list[Fault] = []
     faults = []
-    with _sparing_the_collector():
+    with sparing_the_collector():
         for year in years:
             faults.append(sum(fault.kind != "planned" for fault in year.faults))
             if not year.faults:
@@ -72,7 +72,7 @@ def blame(faults: list[Fault]) -> Columns:
 
 
 @contextmanager
-def _sparing_the_collector() -> Iterator[None]:
+def sparing_the_collector() -> Iterator[None]:
     """Each year leaves cycles behind. Collecting them need not look through all that was there."""
     if threading.current_thread() is not threading.main_thread() or gc.get_freeze_count():
         yield

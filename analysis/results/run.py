@@ -10,6 +10,7 @@ from gridheal.analysis.reliability.consumers import Consumers, as_columns
 from gridheal.analysis.reliability.indices import indices_from
 from gridheal.analysis.reliability.interruptions import is_sustained
 from gridheal.analysis.reliability.tally import Tally
+from gridheal.analysis.reliability.years import sparing_the_collector
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import counted, issued
 from gridheal.analysis.results.result import Fact, ScenarioResult, Table, about, message_counts
@@ -53,9 +54,10 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
     arguments.whole("seed", seed or 0, 0)
     arguments.whole("year", year or 0, 0)
     refuse(arguments.problems)
-    simulation = Simulation(as_scenario(scenario, seed), for_study=year is not None)
-    drawn, consumers = simulation.year(year or 0), Consumers(simulation)
-    grid = simulation.run(drawn, keep_events=True)
+    with sparing_the_collector():
+        simulation = Simulation(as_scenario(scenario, seed), for_study=year is not None)
+        drawn, consumers = simulation.year(year or 0), Consumers(simulation)
+        grid = simulation.run(drawn, keep_events=True)
 
     figures, tally = figures_of_run(simulation, consumers, drawn, grid), Tally(consumers, {})
     tally.add(as_columns([grid.outages.ended]))
