@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 import pandas as pd
 
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, unused_id
 
 Work = Literal["make remote", "add switch", "add remote switch", "add recloser", "make recloser"]
 
@@ -43,9 +43,7 @@ def candidates(
     taken, names = {(s["branch"], s["bus"]) for s in switches}, {s["id"] for s in switches}
     for line, *ends in network.lines[["id", "from_bus", "to_bus"]].itertuples(index=False):
         for bus in ends if only is None or line in only else ():
-            id_ = f"N_{line}_{bus}"
-            while id_ in names:
-                id_ += "_"
+            id_ = unused_id(f"N_{line}_{bus}", names)
             names.add(id_)
             for work, parts in new.items():
                 if (line, bus) not in taken and all(part in costs for part in parts):

@@ -8,23 +8,18 @@ from os import PathLike
 from typing import Any, cast
 
 from gridheal.analysis.batches.variants import Sweep, Variant, variants_of
-from gridheal.analysis.results.inputs import Source, is_scenario, load_network, load_scenario
+from gridheal.analysis.results.inputs import Source, is_scenario, load_scenario
 from gridheal.analysis.results.notices import plain
 from gridheal.scenarios.setup.checking import check_settings
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.simulator.errors import InputError, Problem, suggestion
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.network.model import Network
 
 NetworkLike = Source
 ScenarioLike = Source
 Ids = str | int | Iterable[str | int]
 
 _MOST_IN_A_RANGE = 10_000
-
-
-def as_network(network: NetworkLike) -> Network:
-    return load_network(network)
 
 
 def as_scenario(scenario: ScenarioLike, seed: int | None = None) -> Scenario:
@@ -52,13 +47,6 @@ def _read_if_network(source: Source) -> Scenario | str | PathLike[str]:
     except InputError:
         return source
     return load_scenario(source) if is_network else source
-
-
-def as_either(source: NetworkLike | ScenarioLike, **keys: Any) -> Scenario:
-    """A bare network gets these keys."""
-    if is_scenario(source):
-        return as_scenario(source)
-    return Scenario(as_network(source), **keys)
 
 
 def parse_numbers(text: str, option: str) -> list[float]:

@@ -138,6 +138,7 @@ def automate(
     changes = {index: changes[index] for index in before if index in changes}
     if changes and not changes[objective]["high"] < 0:
         notes.append(f"{years} simulated years do not confirm a fall in {objective}; try more")
+    planned = with_plan(plan)
     summary = {
         "scenario": scenario.name,
         "policy": scenario.policy,
@@ -154,12 +155,12 @@ def automate(
         "evaluations": indices.cache_info().currsize,
         "search_s": search_s,
         "assumptions": present.assumptions,
-        "warnings": issued([*Simulation(with_plan(plan), for_study=True).warnings(), *notes]),
+        "warnings": issued([*Simulation(planned, for_study=True).warnings(), *notes]),
     }
     listed = [{"index": index, **change} for index, change in changes.items()]
     confirmation = pd.DataFrame(listed, columns=["index", "mean", "low", "high"])
     tables = {"devices": table, "confirmation": confirmation}
-    return AutomationResult(summary, tables, [with_plan(plan)])
+    return AutomationResult(summary, tables, [planned])
 
 
 def _affordable(devices: list[Device], budget: float) -> list[Device]:

@@ -3,26 +3,25 @@
 from typing import Any
 
 from gridheal.analysis.reliability.consumers import Consumers
-from gridheal.analysis.results.arguments import (
-    NetworkLike,
-    ScenarioLike,
-    as_either,
-)
+from gridheal.analysis.results.inputs import Source, is_scenario, load_network, load_scenario
 from gridheal.analysis.results.notices import issued, plain
 from gridheal.scenarios.setup.doubts import lacks
+from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.errors import InputError
 from gridheal.simulator.network.schema import TABLES
 from gridheal.simulator.network.topology import NORMAL
 
 
-def check(source: NetworkLike | ScenarioLike) -> dict[str, Any]:
+def check(source: Source) -> dict[str, Any]:
     """What a network or scenario holds, and what a study of it would lack.
 
     Raises InputError with every problem that would stop a simulation.
     """
-    # A bare network has no policy to be warned about.
-    scenario = as_either(source, control={"policy": "manual"})
+    if is_scenario(source):
+        scenario = load_scenario(source)
+    else:  # a bare network has no policy to be warned about
+        scenario = Scenario(load_network(source), control={"policy": "manual"})
     network = scenario.network
     try:
         simulation = Simulation(scenario)

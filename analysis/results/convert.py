@@ -4,8 +4,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from gridheal.analysis.results.arguments import NetworkLike, as_network
+from gridheal.analysis.results.arguments import NetworkLike
 from gridheal.analysis.results.files import as_csv, explained, replace_files
+from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.notices import issued
 from gridheal.scenarios.formats.folder import table_in
 from gridheal.scenarios.formats.network_tables import as_workbook, written_tables
@@ -38,7 +39,7 @@ def convert(
             message = f"already {found}; choose another place, or use --force"
             raise InputError(Problem(message, str(target)))
 
-    loaded = as_network(network)
+    loaded = load_network(network)
     tables = written_tables(loaded)
     if is_book:
         folder, contents = target.parent, {target.name: as_workbook(tables, str(target))}

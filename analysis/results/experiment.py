@@ -8,7 +8,8 @@ import pandas as pd
 
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.problem import SILVA_METHODS, Level, Rules, Situation
-from gridheal.analysis.results.arguments import Arguments, as_network
+from gridheal.analysis.results.arguments import Arguments
+from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.plan_search import after_isolating, search_plan
 from gridheal.analysis.results.result import Fact, Result, Table
 from gridheal.simulator.errors import refuse, suggestion
@@ -73,7 +74,7 @@ def experiment(
     arguments.whole("seeds", seeds, 1)
     refuse(arguments.problems)
 
-    design, model = _DESIGNS[name], GridModel(as_network(_NETWORK), Limits(v_min_pu=_FLOOR_PU))
+    design, model = _DESIGNS[name], GridModel(load_network(_NETWORK), Limits(v_min_pu=_FLOOR_PU))
     situation, cases = design.situation(model), list(_cases(design, seeds))
     runs: list[dict[Any, Any]] = []
     trails: list[dict[Any, Any]] = []

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike, as_network
+from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike
+from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.notices import issued, plain
 from gridheal.analysis.results.phase_tables import (
     bus_columns,
-    phase_flows,
     phase_loads,
     phase_voltages,
 )
@@ -61,7 +61,7 @@ def flow(network: NetworkLike, *, open: Ids = (), close: Ids = ()) -> FlowResult
 
     `close="all"` closes every switch that is not in `open`.
     """
-    network = as_network(network)
+    network = load_network(network)
     graph, arguments = build_graph(network), Arguments()
     opening = arguments.ids("open", open, "switch", graph.switches)
     everything = ["all"] if "all" not in graph.switches else []
@@ -90,14 +90,13 @@ def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
     v[roots] = solver.circuit.nodes["vm"][roots]
     highest, at_loads = abs(v), graph.nodes_of(network.loads["bus"].tolist())
     if solution.phases is None:
-        by_phase, loads = {}, _loads(network, abs(v[at_loads]))
-        branches, sources = _flows(network, solver, solution, v, *_currents(solver, solution, v))
+        u, by_phase, loads = v[:, None], {}, _loads(network, abs(v[at_loads]))
     else:
         u = phase_voltages(solver, solution, roots)
         v[np.isnan(u).all(axis=1) & (v != 0)] = nan
         highest[solution.nodes] = solution.phases["highest"]
         by_phase, loads = bus_columns(u[: len(graph.buses)]), phase_loads(network, u[at_loads])
-        branches, sources = _flows(network, solver, solution, v, *phase_flows(solver, solution, u))
+    branches, sources = _flows(network, solver, solution, v, *_currents(solver, solution, u))
     buses = _buses(network, v[: len(graph.buses)], highest[: len(graph.buses)]).assign(**by_phase)
     vm = buses["vm_pu"].dropna()
     return FlowResult(
@@ -140,13 +139,18 @@ def _loads(network: Network, vm: Array) -> pd.DataFrame:
     return pd.DataFrame({"p_kw": kva.real, "q_kvar": kva.imag, "live": ~np.isnan(vm)}, loads.index)
 
 
-def _currents(solver: Solver, solution: Solution, v: Array) -> tuple[Array, Array]:
-    """By edge and end: the current into it, as that of a single phase; and the kVA."""
-    flows, ends = solution.flows, solver.graph.ends
-    arcs, current = solver.circuit.arcs[flows["arc"]], np.zeros(ends.shape, complex)
-    near = np.where(arcs["forward"], 0, 1)
-    current[arcs["edge"], near], current[arcs["edge"], 1 - near] = flows["i_near"], flows["i_far"]
-    return current[:, :, None], np.nan_to_num(v)[ends] * current.conj() * BASE_KVA
+def _currents(solver: Solver, solution: Solution, u: Array) -> tuple[Array, Array]:
+    """By edge and end: the currents into it, by phase; and the kVA. `u` has a column for each
+    phase, or just one if the network is balanced."""
+    flows, ends, phases = solution.flows, solver.graph.ends, u.shape[1]
+    arcs, current = solver.circuit.arcs[flows["arc"]], np.zeros((*ends.shape, phases), complex)
+    near, names = (
+        np.where(arcs["forward"], 0, 1),
+        ("i_near", "i_far") if phases == 1 else ("near", "far"),
+    )
+    for end, name in zip((near, 1 - near), names, strict=True):
+        current[arcs["edge"], end] = flows[name].reshape(-1, phases)
+    return current, (np.nan_to_num(u)[ends] * current.conj()).mean(axis=2) * BASE_KVA
 
 
 def _flows(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.circuit import BASE_KVA, zip_parts
+from gridheal.simulator.flow.circuit import zip_parts
 from gridheal.simulator.flow.phases import bands_of, leg_shares, phase_rows
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.flow.unbalanced import demand
@@ -48,12 +48,3 @@ def phase_loads(network: Network, u: Array) -> pd.DataFrame:
         kva[load] += shares[load, leg] * demand(tuple(parts[load]), vm[load, leg], *bands[load])
     live = ~(phase_rows(loads["phases"]) & np.isnan(u)).any(axis=1)
     return pd.DataFrame({"p_kw": kva.real, "q_kvar": kva.imag, "live": live}, loads.index)
-
-
-def phase_flows(solver: Solver, solution: Solution, u: Array) -> tuple[Array, Array]:
-    """By edge and end: the currents into it, by phase; and the kVA."""
-    arcs, ends = solver.circuit.arcs[solution.flows["arc"]], solver.graph.ends
-    current, near = np.zeros((len(ends), 2, 3), complex), np.where(arcs["forward"], 0, 1)
-    current[arcs["edge"], near] = solution.flows["near"]
-    current[arcs["edge"], 1 - near] = solution.flows["far"]
-    return current, (np.nan_to_num(u)[ends] * current.conj()).mean(axis=2) * BASE_KVA

@@ -1,6 +1,5 @@
 """What the results of planning have in common: a network to study further."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 from gridheal.analysis.reliability.consumers import Consumers
@@ -55,6 +54,6 @@ def refuse_if_asked_for(limits: Limits, what: str) -> None:
 
 
 def beyond(limits: Limits, what: str) -> InputError:
-    low, high = asdict(limits).values()
+    low, high = limits.v_min_pu, limits.v_max_pu
     message = f"no {what} was found that keeps {low:g} to {high:g} pu and the ratings"
     return InputError(Problem(message, column="limits"))

@@ -13,7 +13,8 @@ from gridheal.agents.reconfiguration.problem import Method, Neighbours, Options,
 from gridheal.agents.reconfiguration.search import Progress, Search
 from gridheal.agents.reconfiguration.steps import Exchanges
 from gridheal.agents.restoration.problem import Transition
-from gridheal.analysis.results.arguments import Arguments, NetworkLike, as_network
+from gridheal.analysis.results.arguments import Arguments, NetworkLike
+from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.load_levels import load_levels_of
 from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import Fact, Result, Table
@@ -64,7 +65,7 @@ def reconfigure(
 
     Each of `load_levels` has its `hours`, and factors for `load`, `generation` or a sector.
     """
-    network, arguments, load_levels = as_network(network), Arguments(), list(load_levels)
+    network, arguments, load_levels = load_network(network), Arguments(), list(load_levels)
     limits, levels = (
         arguments.limits(v_min_pu, v_max_pu),
         load_levels_of(load_levels, network, arguments),

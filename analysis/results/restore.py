@@ -15,8 +15,9 @@ from gridheal.agents.restoration.problem import (
     Rules,
     Transition,
 )
-from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike, as_network
+from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike
 from gridheal.analysis.results.flow import FlowResult, solved
+from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.notices import issued, plain
 from gridheal.analysis.results.plan_search import after_isolating, search_plan
 from gridheal.scenarios.setup.checking import check_settings
@@ -73,7 +74,7 @@ def restore(
 
     The objective "silva", and the `seed`, are for Silva's four methods.
     """
-    network, arguments = as_network(network), Arguments()
+    network, arguments = load_network(network), Arguments()
     branch_ids = {*network.lines["id"], *network.transformers["id"]}
     bus_ids = set(network.buses["id"])
     remedies = dict.fromkeys(bus_ids, "it is a bus, so give it as fault_bus")

@@ -18,8 +18,7 @@ from gridheal.analysis.results.arguments import (
     Arguments,
     Ids,
     NetworkLike,
-    ScenarioLike,
-    as_either,
+    as_scenario,
 )
 from gridheal.analysis.results.load_levels import load_levels_of
 from gridheal.analysis.results.notices import issued
@@ -31,12 +30,14 @@ from gridheal.analysis.results.planning import (
 )
 from gridheal.analysis.results.reconfigure import losses_and_voltages
 from gridheal.analysis.results.result import Fact, Table
+from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import refuse
 from gridheal.simulator.flow.circuit import BASE_KVA
+from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.phases import leg_shares
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.flow.solver import Solver
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, unused_id
 
 Method = Literal["auto", "exhaustive", "genetic"]
 
@@ -53,7 +54,7 @@ class SitingResult(PlanningResult):
 
 
 def site(
-    network: NetworkLike | ScenarioLike,
+    network: NetworkLike,
     units: int = 1,
     *,
     sizes_kw: Iterable[float] = (),
@@ -70,7 +71,7 @@ def site(
     Below a `power_factor` of 1 they give reactive power too. The limits are a scenario's own
     unless they are given.
     """
-    scenario, arguments = as_either(network), Arguments()
+    scenario, arguments = as_scenario(network), Arguments()
     network, keys = scenario.network, scenario._settings.limits
     listed = isinstance(sizes_kw, Iterable) and not isinstance(sizes_kw, str)
     sizes = list(sizes_kw) if listed else [cast(float, sizes_kw)]
@@ -132,13 +133,9 @@ def site(
 
     ranked = sorted(siting.best_at.values())[:_LISTED]
     planned, chosen = _with_units(network, rows_of(ranked[0][1]))
-    (before_kw, before_pu), (after_kw, after_pu) = (
-        losses_and_voltages(task_of(m, s := Solver(m.network, m.graph), limits, its), s, m.present)
-        for m, its in (
-            (mesh, levels),
-            (Mesh(planned), [_and_units(v, network, units) for v in levels]),
-        )
-    )
+    before_kw, before_pu = _solved(mesh, solver, limits, levels)
+    mesh, levels = Mesh(planned), [_and_units(level, network, units) for level in levels]
+    after_kw, after_pu = _solved(mesh, Solver(planned, mesh.graph), limits, levels)
     if not given_levels and scenario._settings.load.profiles != "flat":
         notes.append("the scenario's profiles are left out; give load levels to weigh its hours")
     if after_kw > before_kw:
@@ -194,6 +191,12 @@ def _search(siting: Siting, method: Method, model: GridModel, seed: int) -> None
     Evolution(siting, near, seed).run()
 
 
+def _solved(
+    mesh: Mesh, solver: Solver, limits: Limits, levels: list[LoadLevel]
+) -> tuple[float, Array]:
+    return losses_and_voltages(task_of(mesh, solver, limits, levels), solver, mesh.present)
+
+
 def _places(model: GridModel, named: list[str] | None) -> pd.DataFrame:
     """The live buses without a source. A unit is on all the phases that its bus has."""
     network, buses = model.network, list(model.graph.buses)
@@ -220,11 +223,9 @@ def _usual_sizes(network: Network, scale: float, units: int) -> list[float]:
 
 
 def _with_units(network: Network, units: pd.DataFrame) -> tuple[Network, pd.DataFrame]:
-    present, ids = network.generators, []
-    for bus in units["bus"]:
-        ids.append(f"DG_{bus}")
-        while ids[-1] in set(present["id"]):
-            ids[-1] += "_"
+    present = network.generators
+    taken = set(present["id"])
+    ids = [unused_id(f"DG_{bus}", taken) for bus in units["bus"]]
     units = units.assign(id=ids)[["id", "bus", "p_kw", "q_kvar", "phases", "connection"]]
     rows = [*present.to_dict("records"), *units.to_dict("records")]
     return network.replace(generators=pd.DataFrame(rows, dtype=object)), units

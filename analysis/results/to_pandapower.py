@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike, as_network
+from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike
+from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.notices import issued
 from gridheal.scenarios.formats.pandapower.writer import build_net
 from gridheal.simulator.errors import refuse
@@ -14,7 +15,7 @@ def to_pandapower(network: NetworkLike, *, open: Ids | None = None, sources_off:
     `open` lists every open switch, and all the others are closed. None is the normal state.
     The `sources_off` are out of service.
     """
-    network, arguments = as_network(network), Arguments()
+    network, arguments = load_network(network), Arguments()
     switches = set(network.switches["id"])
     opened = None if open is None else set(arguments.ids("open", open, "switch", switches))
     off = arguments.ids("sources_off", sources_off, "source", set(network.sources["id"]))

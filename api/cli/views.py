@@ -17,6 +17,7 @@ from gridheal.analysis.report.wording import (
     index_value,
     number,
     target_lines,
+    with_interval,
     with_unit,
 )
 
@@ -202,8 +203,7 @@ def _plus_minus(estimate: Summary | None, index: str, sign: str = "") -> tuple[s
         return "", ""
     mean, high = estimate["mean"], estimate["high"]
     half = None if mean is None or high is None else high - mean
-    plus = sign * (round(mean or 0, 9) > 0)
-    return plus + index_value(mean, index), index_value(half, index)
+    return with_interval({"mean": mean}, index, sign), index_value(half, index)
 
 
 def batch(summary: Summary, out: Console) -> None:

@@ -51,11 +51,13 @@ def read_csv(path: Path, expected: Collection[str] | None) -> Sheet:
             short.append(row)
         sheet.rows.append(row)
         sheet.cells.append((cells + [""] * len(header))[: len(header)])
-    if short:
-        message = f"{len(short)} row(s) end early; the missing cells are taken as empty"
-        sheet.warnings.append(Problem(message, file, short[0]))
-    sheet.warnings.extend(doubt_total(sheet))
+    sheet.warnings.extend(doubt_short(file, short) + doubt_total(sheet))
     return sheet
+
+
+def doubt_short(file: str, rows: list[int]) -> list[Problem]:
+    message = f"{len(rows)} row(s) end early; the missing cells are taken as empty"
+    return [Problem(message, file, rows[0])] if rows else []
 
 
 def doubt_total(sheet: Sheet) -> list[Problem]:

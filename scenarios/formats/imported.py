@@ -46,3 +46,8 @@ class Imported:
             for what, elements in self._notes.items()
         ]
         return validation
+
+
+def tidy(value: Any) -> Any:
+    """15 digits drop the noise that a change of unit leaves in the 16th."""
+    return float(f"{value:.15g}") if isinstance(value, float) else value

@@ -10,7 +10,6 @@ from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.schema import MATRICES, REQUIRED_TABLES, TABLES
 
-_DERIVED = dict(zip(MATRICES, (["r_ohm", "r0_ohm"], ["x_ohm", "x0_ohm"], ["b_us"]), strict=True))
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _PLAIN_NUMBER = re.compile(r"0|-?[1-9][0-9]{0,14}|-?[0-9]{1,15}\.[0-9]*[1-9]")
 _LONGEST_TEXT = 32_767
@@ -26,7 +25,7 @@ def written_tables(network: Network) -> dict[str, pd.DataFrame]:
         texts = {key: list(map(_own_text, frame[key])) for key in frame.columns[len(schema) :]}
         for column in schema:
             texts[column.name] = [_text(value) for value in frame[column.name].tolist()]
-        for matrix, keys in _DERIVED.items() if name == "lines" else ():
+        for matrix, keys in MATRICES.items() if name == "lines" else ():
             for key in keys:  # or they would contradict a matrix that is then edited
                 texts[key] = [
                     "" if m else t for t, m in zip(texts[key], texts[matrix], strict=True)

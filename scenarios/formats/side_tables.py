@@ -14,17 +14,12 @@ from gridheal.scenarios.formats.table_file import read_sheet
 from gridheal.simulator.errors import InputError, Problem, refuse, suggestion
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.reading import Reading
-from gridheal.simulator.network.schema import NAMED, TABLES
+from gridheal.simulator.network.schema import MATRICES, NAMED, TABLES
 from gridheal.simulator.network.sheet import Sheet, Table
 
 _MOST_HINTS = 10
 # A cell of a side table also replaces the network's other ways of saying the same.
-_DISPLACES = {
-    "failures_per_km_year": ("failures_per_year",),
-    "r_matrix_ohm": ("r_ohm", "r0_ohm"),
-    "x_matrix_ohm": ("x_ohm", "x0_ohm"),
-    "b_matrix_us": ("b_us",),
-}
+_DISPLACES = {"failures_per_km_year": ("failures_per_year",), **MATRICES}
 
 
 def with_side_tables(network: Network, sources: Any, relative_to: Path) -> Network:

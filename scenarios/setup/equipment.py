@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridheal.scenarios.setup.settings import Assumed
 from gridheal.simulator.errors import some
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, unused_id
 from gridheal.simulator.network.schema import BRANCH_ENDS, PROTECTIVE_KINDS
 
 _SUBSTATION_FROM_KV, _MEDIUM_ABOVE_KV = 30.0, 1.0
@@ -134,9 +134,7 @@ class _Layout:
         """A switch that stands there already keeps its ID."""
         taken = {switch["id"] for switch in self.switches.values()}
         for branch in branches:
-            id_ = f"{prefix}_{branch.id}"
-            while id_ in taken:
-                id_ += "_"
+            id_ = unused_id(f"{prefix}_{branch.id}", taken)
             new = {"id": id_, "branch": branch.id, "bus": branch.near}
             switch = self.switches.setdefault((branch.id, branch.near), new)
             switch |= {"kind": kind, "control": "remote" if kind == "breaker" else "manual"}

@@ -1,6 +1,6 @@
 """The network: validated once, and never changed."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from copy import copy
 from functools import cached_property
 from typing import Self
@@ -19,6 +19,12 @@ Columns = Mapping[str, Array]
 
 def columns_of(frame: pd.DataFrame) -> Columns:
     return {str(name): column.to_numpy() for name, column in frame.items()}
+
+
+def unused_id(wanted: str, taken: Container[str]) -> str:
+    while wanted in taken:
+        wanted += "_"
+    return wanted
 
 
 class Network:

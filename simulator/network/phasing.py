@@ -11,7 +11,6 @@ from gridheal.simulator.errors import Problem
 from gridheal.simulator.network.schema import MATRICES
 from gridheal.simulator.network.sheet import Table
 
-_SEQUENCE_COLUMNS = (("r_ohm", "r0_ohm"), ("x_ohm", "x0_ohm"), ("b_us", None))
 # The numbers of phases that each kind of winding may have.
 _PHASES_OF = {
     "wye": (1, 2, 3),
@@ -69,7 +68,7 @@ def usual_lv_phases(phases: str, hv_connection: str, lv_connection: str) -> str:
 
 def fill_sequences(lines: Table) -> Iterator[Problem]:
     """Give a line with matrices the sequence values that they would have if it were transposed."""
-    for matrix, (positive, zero) in zip(MATRICES, _SEQUENCE_COLUMNS, strict=True):
+    for matrix, (positive, *zero) in MATRICES.items():
         for index, cell, phases in lines.readable(matrix, "phases"):
             if not cell:
                 continue
@@ -94,14 +93,15 @@ def fill_sequences(lines: Table) -> Iterator[Problem]:
                 yield lines.at(index, positive, message)
             lines.values[positive][index] = own - mutual
             if zero:
-                lines.values[zero][index] = own + 2 * mutual
+                lines.values[zero[0]][index] = own + 2 * mutual
 
 
 def phase_problems(tables: Mapping[str, Table]) -> Iterator[Problem]:
     lines, sources = tables["lines"], tables["sources"]
-    for index, r, x in lines.readable(*MATRICES[:2]):
+    for index, r, x in lines.readable("r_matrix_ohm", "x_matrix_ohm"):
         if bool(r) != bool(x):
-            yield lines.at(index, MATRICES[bool(r)], "give both matrices of impedance, or neither")
+            missing = "x_matrix_ohm" if r else "r_matrix_ohm"
+            yield lines.at(index, missing, "give both matrices of impedance, or neither")
     for index, behind, sk_mva in sources.readable("behind_impedance", "sk_mva"):
         if behind and isnan(sk_mva):
             yield sources.at(index, "sk_mva", "is needed for behind_impedance")

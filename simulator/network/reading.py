@@ -12,7 +12,7 @@ from gridheal.simulator.network.sheet import Sheet, Table, column_name
 
 NUMERIC = ("number", "count", "flag")
 _WHOLE = re.compile(r"(\d+)[.,]0+")
-_FRACTION = re.compile(r"\d+[.,]\d*[1-9]\d*")
+_FRACTION = re.compile(r"\d+[.,]0*[1-9]\d*")
 
 
 class Reading:
@@ -68,8 +68,8 @@ class Reading:
         return texts
 
     def _parse(self, table: Table, column: Column, texts: list[str], decimal: str) -> list[Any]:
-        if column.kind == "id" and not any(map(_FRACTION.fullmatch, texts)):
-            texts = [without_zero_fraction(text) for text in texts]
+        if column.kind == "id":
+            (texts,) = as_ids(texts)
         values: list[Any] = []
         parsed = lru_cache(256, typed=True)(lambda text: parse(text, column, decimal))
         for index, text in enumerate(texts):
@@ -79,6 +79,13 @@ class Reading:
                 values.append(None)
                 self.problems.append(table.at(index, column.name, str(reason)))
         return values
+
+
+def as_ids(*columns: list[str]) -> list[list[str]]:
+    """`1.0` is the ID `1`, unless others in these columns have fractions."""
+    if any(_FRACTION.fullmatch(text) for texts in columns for text in texts):
+        return list(columns)
+    return [list(map(without_zero_fraction, texts)) for texts in columns]
 
 
 def without_zero_fraction(id_: str) -> str:

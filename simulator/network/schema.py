@@ -47,7 +47,12 @@ _WINDINGS = ("unearthed", "open_delta")
 _SETTING = "A [setting](../protection.md#settings)"
 _RECLOSING = "For [reclosing](../protection.md#reclosing)"
 
-MATRICES = ("r_matrix_ohm", "x_matrix_ohm", "b_matrix_us")
+MATRICES: dict[str, tuple[str, ...]] = {
+    "r_matrix_ohm": ("r_ohm", "r0_ohm"),
+    "x_matrix_ohm": ("x_ohm", "x0_ohm"),
+    "b_matrix_us": ("b_us",),
+}
+"""With the columns that are worked out from each: the positive sequence, then the zero."""
 
 MISHAPS = ("trip_failure", "switching_failure", "indicator_miss", "indicator_false_alarm")
 """The ways in which a switch can fail. Each has a column for its probability."""

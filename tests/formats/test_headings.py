@@ -1,7 +1,8 @@
 import pytest
-from openpyxl import Workbook
 
 import gridheal
+
+from support.formats import write_book
 
 LINES = [[name, "S", "A", 1, 1, 200] for name in "ab"]
 SHEETS = {
@@ -14,14 +15,9 @@ SHEETS = {
 
 def book(folder, states=("NC", "NO"), heading="Status", **sheets):
     switches = [[f"S{line}", line, "S", state] for line, state in zip("ab", states, strict=True)]
-    workbook = Workbook()
     sheets = SHEETS | {"Switches": [["ID", "Line", "Bus", heading], *switches]} | sheets
-    for title in filter(sheets.get, sheets):
-        page = workbook.create_sheet(title)
-        for row in sheets[title]:
-            page.append(row)
-    workbook.save(folder / "town.xlsx")
-    return folder / "town.xlsx"
+    pages = {title: rows for title, rows in sheets.items() if rows}
+    return write_book(folder / "town.xlsx", Empty=[], **pages)
 
 
 @pytest.mark.parametrize("heading", ["Status", "Closed"])

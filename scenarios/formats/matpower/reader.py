@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gridheal.scenarios.formats.imported import UNRATED_VK, Imported
+from gridheal.scenarios.formats.imported import UNRATED_VK, Imported, tidy
 from gridheal.scenarios.formats.matpower.case import Branch, Bus, Case, meshed, read_case
 from gridheal.scenarios.formats.matpower.columns import PV, REF
 from gridheal.scenarios.formats.matpower.script import Script
@@ -109,10 +109,8 @@ class _Conversion:
             self.out.note(what, f"generator {row['id']}")
 
     def _add(self, table: str, line: int, **cells: Any) -> dict[str, Any]:
-        """15 digits drop the noise that the way to per unit and back leaves in the 16th."""
         self._lines[table].append(line)
-        tidy = {k: float(f"{v:.15g}") if isinstance(v, float) else v for k, v in cells.items()}
-        return self.out.add(table, **tidy)
+        return self.out.add(table, **{name: tidy(value) for name, value in cells.items()})
 
     def _add_bus(self, bus: Bus, own: dict[str, str]) -> None:
         id_, line = _id(bus.bus_i), bus.line

@@ -12,7 +12,7 @@ Shares = tuple[float, float, float]  # of constant impedance, current and power
 
 # The exponents of the voltage in P and in Q, for each of OpenDSS's load models.
 _EXPONENTS = {1: (0, 0), 2: (2, 2), 3: (0, 2), 5: (1, 1), 6: (0, 0), 7: (0, 2)}
-_CVR, _ZIP = 4, 8
+_ZIP = 8
 _STEEPEST_RX = 1e6
 
 

@@ -6,6 +6,7 @@ from math import nan
 from gridheal.scenarios.formats.paper_table.headings import UNITS, meaning, plain
 from gridheal.simulator.errors import Problem, refuse, some
 from gridheal.simulator.network.cells import decimal_mark, parse
+from gridheal.simulator.network.reading import as_ids
 from gridheal.simulator.network.schema import Column
 from gridheal.simulator.network.sheet import Sheet
 
@@ -64,11 +65,7 @@ class Columns:
         return values
 
     def names(self, *roles: str) -> list[list[str]]:
-        """`1.0` is the name `1`, unless others have fractions."""
-        columns = [self._cells(role) for role in roles]
-        if any(re.fullmatch(r"\d+[.,]0*[1-9]\d*", text) for texts in columns for text in texts):
-            return [list(map(str, texts)) for texts in columns]
-        return [[str(re.sub(r"^(\d+)[.,]0+$", r"\1", text)) for text in texts] for texts in columns]
+        return [list(map(str, ids)) for ids in as_ids(*map(self._cells, roles))]
 
     def states(self) -> list[bool] | None:
         """Whether each branch is closed. Where only open ones are marked, the rest are closed."""

@@ -5,7 +5,13 @@ from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from pathlib import Path
 
-from gridheal.scenarios.formats.csv_table import DELIMITERS, HEADER_WITHIN, read_lines, split_lines
+from gridheal.scenarios.formats.csv_table import (
+    DELIMITERS,
+    HEADER_WITHIN,
+    doubt_short,
+    read_lines,
+    split_lines,
+)
 from gridheal.scenarios.formats.paper_table.captions import Caption, starts_ties, states_something
 from gridheal.scenarios.formats.paper_table.headings import meaning, plain, score
 from gridheal.scenarios.formats.sizes import check_size
@@ -109,9 +115,7 @@ def _part(sheet: Sheet, rows: Rows, delimiter: str) -> Printed:
             short.append(number)
         sheet.rows.append(number)
         sheet.cells.append((cells + [""] * len(header))[: len(header)])
-    if short:
-        message = f"{len(short)} row(s) end early; the missing cells are taken as empty"
-        sheet.warnings.append(Problem(message, sheet.file, short[0]))
+    sheet.warnings.extend(doubt_short(sheet.file, short))
     return printed
 
 

@@ -4,7 +4,7 @@ from math import isnan, nan, sqrt
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gridheal.scenarios.formats.imported import Imported
+from gridheal.scenarios.formats.imported import Imported, tidy
 from gridheal.scenarios.formats.paper_switches import add_switch
 from gridheal.scenarios.formats.paper_table.captions import Captions
 from gridheal.scenarios.formats.paper_table.columns import Columns
@@ -62,7 +62,7 @@ class _Conversion:
             out.add("buses", id=bus, vn_kv=kv)
         for index, branch in branches.items():
             row = out.add("lines", id=branch.id, from_bus=branch.start, to_bus=branch.end)
-            row |= {key: _tidy(values[index]) for key, values in cells.items()}
+            row |= {key: tidy(values[index]) for key, values in cells.items()}
             self._lines["lines"].append(branch.row)
             add_switch(out, branch.id, branch.start, branch.closed)
         self._add_loads(branches, powers)
@@ -212,13 +212,8 @@ class _Conversion:
 
     def _add_load(self, bus: str, power: _Power, row: int) -> None:
         if power.kw or power.kvar or power.customers > 0:
-            size = {"p_kw": _tidy(power.kw), "q_kvar": _tidy(power.kvar)}
+            size = {"p_kw": tidy(power.kw), "q_kvar": tidy(power.kvar)}
             self._out.add("loads", id=f"LD{bus}", bus=bus, **size, customers=power.customers)
             self._lines["loads"].append(row)
         if power.capacitor:
-            self._out.add("capacitors", id=f"C{bus}", bus=bus, q_kvar=_tidy(power.capacitor))
-
-
-def _tidy(value: Any) -> Any:
-    """15 digits drop the noise that a change of unit leaves in the 16th."""
-    return float(f"{value:.15g}") if isinstance(value, float) else value
+            self._out.add("capacitors", id=f"C{bus}", bus=bus, q_kvar=tidy(power.capacitor))
