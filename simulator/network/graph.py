@@ -1,5 +1,6 @@
 """The network as one uniform graph: numbered nodes, and edges with at most one switch each."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +17,9 @@ class Graph:
 
     A switch lies on its branch's own edge, unless the branch can matter while that switch is
     open: it has a second switch, or draws charging or magnetising current. Then the switch gets
-    an edge of zero impedance, and the branch a terminal node. A source with a capacity gets a
-    node and an edge too, so that its capacity is an edge's rating; so does one behind its
-    impedance.
+    an edge of zero impedance, and the branch a terminal node. Several switches at one end lie in
+    series, the first nearest to the bus. A source with a capacity gets a node and an edge too,
+    so that its capacity is an edge's rating; so does one behind its impedance.
 
     A grid-forming unit is also a source, after the real ones, behind a switch that is closed
     only while it carries an island. Switch numbers thus run: the real switches; those of these
@@ -67,18 +68,20 @@ def build_graph(network: Network) -> Graph:
     edge_switch = [NONE] * len(ends)
     branch_node = [a for a, _ in ends]
 
-    def extend(bus: int, switch: int) -> int:
-        node_bus.append(bus)
-        ends.append([len(node_bus) - 1, bus])
+    def extend(node: int, switch: int) -> int:
+        node_bus.append(node_bus[node])
+        ends.append([len(node_bus) - 1, node])
         edge_switch.append(switch)
         return len(node_bus) - 1
 
     switch_edge = []
-    for switch, (name, bus) in enumerate(zip(switches["branch"], switches["bus"], strict=True)):
+    places = list(zip(switches["branch"], switches["bus"], strict=True))
+    at_each_end = Counter(places)
+    for switch, (name, bus) in enumerate(places):
         branch = branches[name]
-        side = ends[branch].index(buses[bus])
-        if shunted[branch] or edge_switch[branch] != NONE:
-            ends[branch][side] = branch_node[branch] = extend(buses[bus], switch)
+        side = 0 if starts[branch] == bus else 1
+        if shunted[branch] or edge_switch[branch] != NONE or at_each_end[name, bus] > 1:
+            ends[branch][side] = branch_node[branch] = extend(ends[branch][side], switch)
             switch_edge.append(len(ends) - 1)
         else:
             edge_switch[branch] = switch

@@ -63,15 +63,11 @@ def _switch_problems(tables: dict[str, Table]) -> Iterator[Problem]:
         for _, id_, a, b in tables[name].readable("id", *columns):
             ends.setdefault(id_, []).extend((a, b))
     switches = tables["switches"]
-    first: dict[tuple[str, str], int] = {}
     for index, branch, bus in switches.readable("branch", "bus"):
         if branch in ends and bus not in ends[branch]:
             a, b = ends[branch][:2]
             message = f"branch '{branch}' joins buses '{a}' and '{b}', not '{bus}'"
             yield switches.at(index, "bus", message)
-        elif (earlier := first.setdefault((branch, bus), index)) != index:
-            row = switches.sheet.rows[earlier]
-            yield switches.at(index, "bus", f"this end of '{branch}' has a switch in row {row}")
 
 
 def _setting_problems(switches: Table, curves: Table) -> Iterator[Problem]:

@@ -35,16 +35,35 @@ def _either(name: str, choices: tuple[str, ...], about: str = "") -> Column:
 
 _ID = Column("id", "id")
 _BUS = Column("bus", "bus")
-_FAILURES = (
+_PERMANENT = (
     _optional("failures_per_year", "Permanent faults in fair weather", at_least=0),
     _optional("repair_h", "Their mean repair time", at_least=0),
+)
+_FAILURES = (
+    *_PERMANENT,
     _optional("temporary_faults_per_year", "Those that go out when cut off", at_least=0),
+)
+_OF_A_BRANCH = (
+    _optional(
+        "emergency_percent",
+        "The loading that a plan may reach; empty for `limits.loading_percent`",
+        above=0,
+        at_most=1000,
+    ),
+    Column(
+        "circuits",
+        "count",
+        1.0,
+        "How many the row stands for. A rate that is assumed, or given per km, counts for each",
+        at_least=1,
+    ),
 )
 _PROFILE = Column("profile", "text", "", "The name of its [profile](../load.md)")
 _PHASES = Column("phases", "phases", "abc", "See [phases](../phases.md)")
 _CONNECTED = (_PHASES, _either("connection", ("wye", "delta")))
 _WINDINGS = ("unearthed", "open_delta")
 _SETTING = "A [setting](../protection.md#settings)"
+_CENTRE_TAP = "For a [centre tap](../phases.md): that of the primary, and of each leg"
 _RECLOSING = "For [reclosing](../protection.md#reclosing)"
 
 MATRICES: dict[str, tuple[str, ...]] = {
@@ -91,6 +110,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _optional("z0_z1_ratio", "Needed for earth faults", at_least=0),
         _optional("r0x0_ratio", "Empty for `rx_ratio`", at_least=0),
         Column("behind_impedance", "flag", False, "If so, the bus sags under load"),
+        *_PERMANENT,
     ),
     "lines": (
         _ID,
@@ -108,6 +128,7 @@ TABLES: dict[str, tuple[Column, ...]] = {
         *_FAILURES,
         _PHASES,
         *(Column(name, "numbers", "", "The lower triangle, by phase") for name in MATRICES),
+        *_OF_A_BRANCH,
     ),
     "transformers": (
         Column("id", "id", about="No line may have the same"),
@@ -128,11 +149,14 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("lv_phases", "phases", "", "If they differ"),
         Column("lv_taps_percent", "numbers", "", "Extra LV turns", at_least=-50, at_most=50),
         _optional("shift_degree", "The lag of the LV side", at_least=-360, at_most=360),
+        *_OF_A_BRANCH,
+        Column("windings_r_percent", "numbers", "", _CENTRE_TAP),
+        Column("windings_x_percent", "numbers", "", _CENTRE_TAP),
     ),
     "switches": (
         _ID,
         Column("branch", "branch", about="A line or transformer"),
-        Column("bus", "bus", about="The end at which it stands. Each end may have one"),
+        Column("bus", "bus", about="The end at which it stands. Of several, the first is nearest"),
         _either("kind", SWITCH_KINDS),
         _either("control", ("manual", "remote"), "A fuse is always manual"),
         Column("closed", "flag", True, "In the normal state"),
@@ -162,6 +186,8 @@ TABLES: dict[str, tuple[Column, ...]] = {
             for name in MISHAPS
         ),
         Column("assumed", "flag", False, "The file had no switches, and its reader put it here"),
+        *_PERMANENT,
+        _optional("switching_h", "Its own [operating time](../field.md)", at_least=0),
     ),
     "loads": (
         _ID,
