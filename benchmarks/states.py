@@ -25,7 +25,7 @@ def evaluate(circuit, states, heads, tree, flows, figures):
         losses, lowest = 0.0, 9.0
         for first in range(0, len(heads), FEEDERS_AT_ONCE):
             size, _ = grow(circuit, states[k], heads[first : first + FEEDERS_AT_ONCE], tree)
-            losses += solve_radial(circuit, tree, size, flows)
+            losses += solve_radial(circuit, tree, size, 0, flows)
             for slot in tree.slots[1 : size * (figures.shape[1] - 1)]:
                 lowest = min(lowest, slot.vm)
         figures[k, -1], figures[k, 0] = lowest, losses

@@ -30,12 +30,16 @@ class Directory:
 
         self.sections: list[frozenset[int]] = []
         section_of: dict[int, Address] = {}
-        for zone in range(len(topology.zone_nodes)):
+        for zone in range(topology.source_zones.start):
             if zone not in section_of:
                 self.sections.append(frozenset(topology.flood([zone], inner)))
                 section_of |= dict.fromkeys(
                     self.sections[-1], Address("zone", len(self.sections) - 1)
                 )
+        for zone in topology.source_zones:  # the agent at a source's bus sees its loss of supply
+            ((_, bus_zone),) = topology.exits[zone]
+            section_of[zone] = section_of[bus_zone]
+            self.sections[section_of[zone].number] |= {zone}
         self.agent_of = [section_of[zone] for zone in range(len(topology.zone_nodes))]
         self.home = [Address("feeder", min(feeders)) for feeders in topology.zone_feeders]
 
@@ -60,9 +64,9 @@ class Directory:
             return kind if kind == "centre" else f"crew at fault {number + 1}"
         topology = self.topology
         if kind == "zone":
-            node = min(topology.zone_nodes[zone][0] for zone in self.sections[number])
+            node = min(n for zone in self.sections[number] for n in topology.zone_nodes[zone][:1])
         else:
-            node = topology.feeder_nodes[number][0]
+            node = topology.feeders.first_nodes[number]
         bus = self._buses[topology.graph.node_bus[node]]
         return f"{kind} {bus}" if node < len(self._buses) else f"{kind} beside {bus}"
 

@@ -17,6 +17,7 @@ from gridheal.agents.control.incidents import Concern, Errand, Incident, Inciden
 from gridheal.agents.control.location import beyond
 from gridheal.agents.control.orders import Case, Dispatcher, Orders, Stage
 from gridheal.agents.control.second_look import look_again
+from gridheal.agents.control.timing import RemoteTimes
 from gridheal.agents.restoration.forecast import Outlook, failing
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.operation.control import (
@@ -41,7 +42,7 @@ class Automation:
     """Fault location, isolation and service restoration (FLISR) over the remote switches."""
 
     decision_s: float
-    switching_s: float  # for each operation
+    switching: RemoteTimes
     links: LinkRules
     directory: Directory
 
@@ -195,7 +196,7 @@ class ControlRoom:
                 stage=stage,
                 sparing=crew is not None and crew.takes_time,
                 blocked=console.blocked(),
-                stuck=incident.stuck if crew else incident.stuck | incident.silent,
+                stuck=incident.stuck | (self._not_reached(crew) if crew else incident.silent),
                 outlook=self._outlook(seen, state, incident),
             )
             orders = self._dispatcher.orders(case)
@@ -204,6 +205,11 @@ class ControlRoom:
                 orders.feeders <= seen or console.state_of(orders.feeders) <= case.state
             ):
                 return case, orders
+
+    def _not_reached(self, crew: Crew) -> frozenset[int]:
+        if crew.not_reached and self._automation:
+            return self._automation.switching.still_awaited(crew.not_reached, self._topology)
+        return crew.not_reached
 
     def _record(self, orders: Orders, incident: Incident) -> None:
         if orders.plan and (orders.moves or orders.plan.lost != incident.lost):
@@ -217,7 +223,9 @@ class ControlRoom:
             if self._automation and self._scada and self._topology.remote[switch]:
                 if switch not in incident.silent:
                     taken_s, reached = self._scada.command(step, self._env.now)
-                    yield self._env.timeout(taken_s + reached * self._automation.switching_s)
+                    if reached:
+                        taken_s += self._automation.switching.of(switch)
+                    yield self._env.timeout(taken_s)
                 if not reached:
                     incident.silent |= {switch}
             if not reached:

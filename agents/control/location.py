@@ -1,5 +1,6 @@
 """Where the fault behind a trip may be, going by the fault indicators."""
 
+from collections import deque
 from collections.abc import Callable, Sequence
 
 from gridheal.simulator.network.topology import GRID, State, Topology
@@ -21,17 +22,27 @@ def suspected_areas(
 
     areas, parents, entered_lit = [topology.flood([zone], within)], [0], [True]
     reached, lit_beyond = set(areas[0]), set()
-    for number, area in enumerate(areas):
-        for switch, far in (way for near in sorted(area) for way in topology.exits[near]):
-            if far == GRID or far in reached:
-                continue
-            if switch in lit:
-                lit_beyond.add(number)
-            if topology.is_closed(switch, state):
-                areas.append(topology.flood([far], within))
-                reached |= areas[-1]
-                parents.append(number)
-                entered_lit.append(switch in lit)
+    # Where paths run in parallel, an area is entered by a lit indicator if it has one.
+    ways: deque[tuple[int, int, int]] = deque()
+
+    def leave(number: int) -> None:
+        for near in sorted(areas[number]):
+            for switch, far in topology.exits[near]:
+                (ways.appendleft if switch in lit else ways.append)((number, switch, far))
+
+    leave(0)
+    while ways:
+        number, switch, far = ways.popleft()
+        if far == GRID or far in reached:
+            continue
+        if switch in lit:
+            lit_beyond.add(number)
+        if topology.is_closed(switch, state):
+            areas.append(topology.flood([far], within))
+            reached |= areas[-1]
+            parents.append(number)
+            entered_lit.append(switch in lit)
+            leave(len(areas) - 1)
     for number in range(len(areas) - 1, 0, -1):
         if number in lit_beyond:
             lit_beyond.add(parents[number])

@@ -35,7 +35,7 @@ class Case(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Orders:
     moves: tuple[Order, ...]
-    feeders: frozenset[int]  # the incident's, and those that the moves touch
+    feeders: frozenset[int]  # the incident's, and those that the moves bear on
     plan: Plan | None = None  # if there is dark load to plan for, or a limit to mend
     watched: frozenset[int] = frozenset()  # feeders beside the healthy load that stays dark
     held_back: bool = False  # some of that load has supply beside it
@@ -203,7 +203,8 @@ class Dispatcher:
             return False
         if switch in topology.formers or switch in case.blocked:
             return False
-        if sum(self._is_live([zone], state) for zone in topology.sides[switch]) != 1:
+        live_sides = sum(self._is_live([zone], state) for zone in topology.sides[switch])
+        if not live_sides or (live_sides == 2 and not self.model.snapshot(state ^ {switch}).radial):
             return False
         # Unless load has been transferred, the device picks up only what it normally carries.
         moved = (state - self._normalised(case)) | {switch}
@@ -237,7 +238,10 @@ class Dispatcher:
         self, moves: list[Order], case: Case, plan: Plan | None = None, areas: Sequence[Area] = ()
     ) -> Orders:
         topology = self.topology
-        feeders = case.feeders | topology.feeders_at(s.switch for move, _ in moves for s in move)
+        moved = [step.switch for move, _ in moves for step in move]
+        # Load that a tie takes over competes with all that shares its supply, old or new.
+        ties = [switch for switch in moved if not topology.normally_closed[switch]]
+        feeders = case.feeders | topology.feeders_at(moved) | topology.reach_of(ties)
         if plan is None or not plan.evaluations:
             return Orders(tuple(moves), feeders)
         beside: set[int] = set()

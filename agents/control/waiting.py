@@ -35,13 +35,18 @@ class WaitForRepair:
 
     def _make_safe(self, report: FaultFound, held: list[int]) -> ProcessGenerator:
         """For planned work, open the nearest switch; for a fault that tripped nothing, as it struck
-        in the dark, the device that would have."""
-        route = self._plant.route(report.zone, NORMAL)
-        for switch in route.switches if report.planned else route.guards:
-            if self._console.is_closed(switch):
-                yield from report.crew.go_to(switch)
-            if self._console.operate(Step(switch, False), "isolation", by_crew=True):
-                held.append(switch)
+        in the dark, the device that would have. Of paths in parallel, each is opened."""
+        opened = NORMAL
+        while True:
+            route = self._plant.route(report.zone, opened)
+            for switch in route.switches if report.planned else route.guards:
+                if self._console.is_closed(switch):
+                    yield from report.crew.go_to(switch)
+                if self._console.operate(Step(switch, False), "isolation", by_crew=True):
+                    held.append(switch)
+                    opened |= {switch}
+                    break
+            else:
                 return
 
     def _close(self, switches: list[int], crew: Crew) -> ProcessGenerator:

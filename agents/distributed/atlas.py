@@ -1,7 +1,8 @@
 """Models pieced together from some feeders' data, and from nothing else.
 
-Each is a network in its own right, with its own power flow and optimiser. The same feeders always
-make the same model, so models and their answers are remembered.
+Feeders that share their supply come with them, and are taken to be in their normal state. Each
+model is a network in its own right, with its own power flow and optimiser. The same feeders
+always make the same model, so models and their answers are remembered.
 """
 
 from collections.abc import Callable, Iterable
@@ -35,8 +36,9 @@ class Atlas:
         remembered, excerpts = lru_cache(whole.cache_size), Excerpts(whole.network, whole.topology)
         in_a_piece = 2 * len(whole.graph.node_bus) // len(whole.topology.feeder_nodes)
         kept = min(whole.cache_size, max(_FEWEST_KEPT, _NODES_KEPT // max(in_a_piece, 200)))
+        coupled = whole.topology.feeders.with_coupled
         self.piece: Callable[[frozenset[int]], Piece] = lru_cache(kept)(
-            lambda feeders: Piece(whole, feeders, excerpts.of(feeders), rules)
+            lambda feeders: Piece(whole, feeders, excerpts.of(coupled(feeders)), rules)
         )
         self.script: Callable[[frozenset[int], Case], Script] = remembered(
             lambda feeders, case: self.piece(feeders).script(case)
@@ -76,15 +78,20 @@ class Piece:
         self._dispatcher = Dispatcher(Planner(model, rules), ())
         self._switches, nodes = part.numbers_in_whole(model.topology, whole.topology)
         topology = model.topology
-        self._zones = whole.topology.node_zone[nodes[[n[0] for n in topology.zone_nodes]]].tolist()
+        firsts = nodes[[members[0] for members in topology.zone_nodes if members]]
+        self._zones = whole.topology.node_zone[firsts].tolist()
+        self._zones += [whole.topology.zone_of("source", name) for name in model.graph.sources]
         firsts = nodes[[members[0] for members in topology.feeder_nodes]]
         self._feeders = whole.topology.node_feeder[firsts].tolist()
         self._own_switch = {switch: own for own, switch in enumerate(self._switches)}
         self._own_zone = {zone: own for own, zone in enumerate(self._zones)}
+        # A tie is of use only if all the feeders that it would burden are known.
+        normally_closed = whole.topology.normally_closed
         self._to_strangers = frozenset(
             own
             for own, switch in enumerate(self._switches)
             if not whole.topology.switch_feeders[switch] <= feeders
+            or not (normally_closed[switch] or whole.topology.switch_reach[switch] <= feeders)
         )
 
     def __del__(self) -> None:

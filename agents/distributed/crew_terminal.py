@@ -29,9 +29,8 @@ class CrewTerminal(Agent):
         self._setting, self._operator = setting, operator
         self._report: FaultFound | Repaired
         timing = setting.timing
-        self._patience_s = (
-            timing.decision_s + 3 * timing.lease_s + _LONGEST_PLAN * timing.switching_s
-        )
+        self._patience_s = timing.decision_s + 3 * timing.lease_s
+        self._patience_s += _LONGEST_PLAN * timing.switching.usual_s
         self._turn = 0
         self._awaited: simpy.Event | None = None
         self._ready: frozenset[int] = frozenset()
@@ -96,8 +95,16 @@ class CrewTerminal(Agent):
         self._awaited = awaited = simpy.Event(self.env)
         until_s = report.until_s if isinstance(report, FaultFound) else 0.0
         trips = () if news == "ready" else report.trips
+        crew = report.crew
         what = CrewReport(
-            self._turn, news, report.zone, trips, until_s, self._ready, report.crew.takes_time
+            self._turn,
+            news,
+            report.zone,
+            trips,
+            until_s,
+            self._ready,
+            crew.takes_time,
+            crew.not_reached,
         )
         reply = yield self.ask(self._setting.directory.home[report.zone], what)
         if isinstance(reply, Ack) and not awaited.triggered:

@@ -168,7 +168,8 @@ class FeederAgent(Agent):
         if crew:
             visitor = self._crews[crew]
             ready = visitor.report.ready if visitor.waiting else NONE
-            hands = Hands(crew, ready, visitor.report.takes_time, visitor.trips)
+            report = visitor.report
+            hands = Hands(crew, ready, report.takes_time, visitor.trips, report.not_reached)
             stage = "repaired" if visitor.repaired else "crew"
         self._negotiation = Negotiation(self, self._setting, self._ledger.proposal(), stage, hands)
         return self._negotiation
@@ -217,7 +218,7 @@ class FeederAgent(Agent):
 
     def _back_off_s(self) -> float:
         """Random, so that two agents that want each other's feeders do not clash for ever."""
-        spread_s = self._rules.patience_s + self._setting.timing.switching_s
+        spread_s = self._rules.patience_s + self._setting.timing.switching.usual_s
         return (0.5 + next(self._uniforms)) * spread_s
 
     def _be_free(self, settlement: Settlement | None, revision: int) -> None:

@@ -121,7 +121,7 @@ class Ledger:
             for switch in reversed(
                 topology.supply_path(zone, state_from(self.positions, topology))
             ):
-                if not topology.is_source(switch):
+                if not topology.is_in_supply(switch):
                     return min(topology.switch_feeders[switch])
         return self.feeder
 

@@ -267,6 +267,7 @@ class CrewReport(NamedTuple):
     until_s: float
     ready: frozenset[int]  # the switches that it can work now
     takes_time: bool
+    not_reached: frozenset[int]  # those that it cannot be sent to yet
 
     def detail(self, _: Names) -> str:
         return self.news

@@ -48,6 +48,7 @@ class Hands(NamedTuple):
     ready: frozenset[int]
     takes_time: bool
     trips: frozenset[int]  # that it has accounted for, and that the agents should know of
+    not_reached: frozenset[int]
 
 
 class Negotiation:
@@ -110,7 +111,7 @@ class Negotiation:
         dark, least_kw = self._atlas.dark(picture.group, alone)
         if not dark:
             return self._atlas.script(picture.group, alone)
-        yield from self._call(self._atlas.ties_of(dark))
+        yield from self._call(self._with_coupled(self._atlas.ties_of(dark)))
         yield from self._complete()
         strangers = picture.usable() - picture.group
         full = [
@@ -128,6 +129,14 @@ class Negotiation:
         picture.take_in(script.orders.feeders & picture.proposals.keys())
         return script
 
+    def _with_coupled(self, ties: Mapping[int, Iterable[int]]) -> Mapping[int, Iterable[int]]:
+        """If there is a tie to use, all that share a supply with these feeders are called too."""
+        topology = self._topology
+        if all(topology.normally_closed[switch] for each in ties.values() for switch in each):
+            return ties
+        coupled = topology.feeders.with_coupled(frozenset(ties))
+        return {**dict.fromkeys(coupled, ()), **ties}
+
     def _script(self, fixed: frozenset[int]) -> Script:
         picture, known = self.picture, self.picture.usable()
         while True:
@@ -141,7 +150,12 @@ class Negotiation:
 
     def _case(self, known: frozenset[int], fixed: frozenset[int]) -> Case:
         sparing = self._hands is not None and self._hands.takes_time
-        return self.picture.case(known, self._stage, sparing, fixed)
+        case = self.picture.case(known, self._stage, sparing, fixed)
+        if self._hands and self._hands.not_reached:
+            times = self._setting.timing.switching
+            awaited = times.still_awaited(self._hands.not_reached, self._topology)
+            return case._replace(stuck=case.stuck | awaited)
+        return case
 
     def _call(self, ties: Mapping[int, Iterable[int]]) -> Story:
         if not (feeders := self._unasked(ties)):
@@ -156,7 +170,8 @@ class Negotiation:
         """Each feeder that has answered asks those of its neighbours that nobody has yet."""
         calls, taken = [], set[int]()
         for feeder in sorted(self.picture.usable(), key=lambda f: (f != self._own, f)):
-            if others := self._unasked(self._topology.around(frozenset([feeder])) - taken):
+            near = self._topology.feeders.with_coupled(self._topology.around(frozenset([feeder])))
+            if others := self._unasked(near - taken):
                 taken.update(others)
                 calls.append(
                     (
@@ -203,7 +218,7 @@ class Negotiation:
             )
             del picture.proposals[feeder]
         switches = tuple(step.switch for move, _ in orders.moves for step in move)
-        self._until_s = self._env.now + timing.lease_s + len(switches) * timing.switching_s
+        self._until_s = self._env.now + timing.lease_s + sum(map(timing.switching.of, switches))
         award = Award(self.session, picture.group, switches, self._until_s)
         others = [Address("feeder", feeder) for feeder in sorted(picture.group - {self._own})]
         replies = yield from self._agent.ask_all([(other, award) for other in others])
@@ -217,7 +232,8 @@ class Negotiation:
     def _switch(self, move: Move, purpose: str, live: tuple[bool, bool]) -> Story:
         """Returns None if the move was made."""
         picture, setting, step = self.picture, self._setting, move[0]
-        patience_s, takes_s = setting.post.links.rules.patience_s, setting.timing.switching_s
+        patience_s = setting.post.links.rules.patience_s
+        takes_s = setting.timing.switching.of(step.switch)
         armed = move[1].switch if len(move) > 1 else None
         if self._env.now + len(move) * patience_s + takes_s > self._until_s:
             return End.AGAIN

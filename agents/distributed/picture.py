@@ -105,7 +105,7 @@ class Picture:
         setting, state = self._setting, self.state()
         areas = [found.areas[0] for found in self.found]
         if self.suspected:  # a silent section may be live in part
-            lost = setting.atlas.lost(self.group, state)
+            lost = setting.atlas.lost(self.group, state).union(self._topology.source_zones)
             areas += [area & lost for each in self.suspected.values() for area in each.areas]
         blocked = fixed
         cold_until: dict[int, float] = {}

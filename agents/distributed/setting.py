@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from gridheal.agents.comms.agent import Post
 from gridheal.agents.comms.directory import Directory
+from gridheal.agents.control.timing import RemoteTimes
 from gridheal.agents.distributed.atlas import Atlas
 from gridheal.agents.distributed.switchgear import Switchgear
 from gridheal.simulator.operation.control import Console
@@ -13,7 +14,7 @@ from gridheal.simulator.operation.control import Console
 @dataclass(frozen=True)
 class Timing:
     decision_s: float  # from a trip until the feeder agent starts to plan, as under central
-    switching_s: float  # for each remote operation
+    switching: RemoteTimes
     lease_s: float
 
 

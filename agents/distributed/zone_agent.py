@@ -39,6 +39,7 @@ class ZoneAgent(Agent):
         self._setting, self._gear, self._console = setting, setting.switchgear, setting.console
         self._directory, self._topology = setting.directory, setting.directory.topology
         self._section = self._directory.sections[address.number]
+        self._followed: set[tuple[int, int]] = set()  # each trip, with a switch that it came in by
 
     def sense_trip(self, trip: Trip) -> None:
         """The device that fed this section, or one inside it, has stayed open. If that is in a
@@ -71,7 +72,7 @@ class ZoneAgent(Agent):
         if isinstance(message, Operate) or (
             isinstance(message, Lock) and self._console.is_closed(switch)
         ):
-            yield self.env.timeout(self._setting.timing.switching_s)
+            yield self.env.timeout(self._setting.timing.switching.of(switch))
         yield from self._gear.settled(switch)
         if isinstance(message, Poll) or self.is_down:
             return self._gear.position(
@@ -84,6 +85,10 @@ class ZoneAgent(Agent):
     def _follow(self, clue: Clue, entry: int, zone: int) -> ProcessGenerator:
         """The current came in here. If it went on, the next agent follows it; if not, the fault
         is here, or with a neighbour that cannot say."""
+        if self._topology.is_parallel(entry):  # false alarms could lead round and round a loop
+            if (clue.trip, entry) in self._followed:
+                return
+            self._followed.add((clue.trip, entry))
         is_closed, area = self._console.is_closed, {zone}
         if zone not in self._section:
             yield self.env.timeout(self._rules.patience_s)
@@ -129,7 +134,9 @@ class ZoneAgent(Agent):
         """Have the boundary opened and locked, and tell the feeder agent how that went."""
         boundary = sorted(self._topology.boundary([area]))
         locks = [(self._directory.owner[switch], Lock(clue, switch)) for switch in boundary]
-        replies = yield from self.ask_all(locks, self._setting.timing.switching_s)
+        times = self._setting.timing.switching
+        longest_s = max([times.usual_s, *map(times.of, boundary)])
+        replies = yield from self.ask_all(locks, longest_s)
         positions = {clue.tripped: Seen(clue.stamp, False)}
         stuck, silent = set(), set()
         for switch, reply in zip(boundary, replies, strict=True):

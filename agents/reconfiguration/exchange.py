@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridheal.agents.reconfiguration.problem import Task, assess_level
+from gridheal.agents.reconfiguration.problem import Task, assess_level, movable_switch
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.radial import find_currents, sweep_effort
 from gridheal.simulator.flow.sweep import scaled, squared
@@ -130,7 +130,10 @@ def _adopt(task: Task, forest: Forest, size: int, level: int) -> None:
     slots, weight = task.tree.slots, sqrt(task.weights[level])
     for here in slots[1:size]:
         link, arc = forest.links[here.node], task.circuit.arcs[here.arc]
-        link.parent, link.switch, link.r, link.head = arc.near, arc.switch, arc.z.real, slots[1].arc
+        link.parent = arc.near
+        link.switch = movable_switch(task.circuit, here.arc)
+        link.r = arc.z.real
+        link.head = slots[1].arc
         forest.currents[here.node, level] = scaled(here.i, weight / here.scale)
 
 

@@ -11,6 +11,7 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import Problem, refuse
 from gridheal.simulator.network.graph import NONE, build_graph
 from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.rings import branches_of
 from gridheal.simulator.network.topology import GRID, NORMAL, Topology
 
 _MOST_LOOPS_TO_COUNT = 200
@@ -18,6 +19,7 @@ _MOST_LOOPS_TO_COUNT = 200
 
 class Mesh:
     """A radial state is a spanning tree of this graph, in which all the sources are one vertex.
+    So are the zones that edges in parallel join, whose switches stay closed.
 
     What is dark at present stays so, unless it is `idle`: a way between live zones with nothing
     connected, like a tie line that is open at both ends. Where the tree feeds nothing through an
@@ -29,8 +31,9 @@ class Mesh:
         self.topology = topology = Topology(network, graph)
         self.present: Array = graph.normally_closed
         refuse(
-            Problem(f"no switch can open the loop through branches {', '.join(loop)}")
-            for loop in topology.loops(graph.edge_switch == NONE)
+            Problem(f"no switch can open the loop through branches {branches_of(ring, graph)}")
+            for ring in graph.loops.rings
+            if graph.edge_switch[ring.opening] == NONE
         )
         real = len(graph.switches)
         roots = topology.node_zone[graph.source_node[: len(graph.sources)]].tolist()
@@ -48,7 +51,13 @@ class Mesh:
             self.zones -= dead_ends
         self.idle = self.zones - live
 
+        in_parallel = list(filter(topology.is_parallel, range(real)))
         vertex = {zone: zone for zone in self.zones} | dict.fromkeys(roots, GRID)
+        twins: nx.Graph[int] = nx.Graph((GRID, root) for root in roots)
+        for switch in in_parallel:
+            twins.add_edge(*topology.sides[switch])
+        for joined in nx.connected_components(twins):
+            vertex |= dict.fromkeys(joined & self.zones, min(joined))
         self.sides: dict[int, tuple[int, int]] = {
             switch: (vertex[a], vertex[b])
             for switch, (a, b) in enumerate(topology.sides[:real])
@@ -58,7 +67,9 @@ class Mesh:
         self.loops = len(self.sides) - self.tree_size
         self.all_closed = self.present.copy()
         self.all_closed[[s for s in range(real) if set(topology.sides[s]) <= self.zones]] = False
-        self.all_closed[[*self.sides, *range(graph.first_source, len(self.present))]] = True
+        self.all_closed[
+            [*self.sides, *in_parallel, *range(graph.first_source, len(self.present))]
+        ] = True
 
     def with_open(self, switches: Iterable[int]) -> Array:
         closed = self.all_closed.copy()
@@ -103,6 +114,14 @@ class Mesh:
                     weights[near][far] = weights[near].get(far, 0) + weight * star[far] / pivot
                 heappush(queue, (len(weights[near]), near))
         return int(count)
+
+    def one_of_each_group(self, heads: Array, arcs: Array) -> Array:
+        """Of the arcs that leave sources in parallel, any one leads to all that they feed."""
+        repeats = []
+        for group in self.graph.loops.groups:
+            leaving = heads[np.isin(arcs["edge"][heads], group)]
+            repeats += leaving[~np.isin(arcs["far"][leaving], self.graph.source_node)][1:].tolist()
+        return np.setdiff1d(heads, repeats)
 
     def switch_arcs(self, arcs: Array) -> Array:
         """By switch, the arc that runs forward through it."""

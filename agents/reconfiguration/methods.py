@@ -25,9 +25,10 @@ from gridheal.agents.reconfiguration.search import EQUAL, Search, TimeIsUp, flip
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.circuit import Draws
-from gridheal.simulator.flow.limits import Limits, envelope_of, excess_of, widened
+from gridheal.simulator.flow.limits import Limits, envelope_of, excess_of, widened, without_services
 from gridheal.simulator.flow.measures import Envelope
 from gridheal.simulator.flow.solver import Solver
+from gridheal.simulator.network.services import find_services
 
 METHODS: dict[Method, Callable[[Search], None]] = {
     "auto": reheating,
@@ -105,12 +106,15 @@ def task_of(mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLev
     for row, level in zip(nodes, levels, strict=True):
         draws.add_to(row, level.of_loads - 1, level.of_units - 1)
     hours = np.array([level.hours for level in levels], float)
+    envelope = envelope_of(limits.lasting(), mesh.graph)
+    if not limits.services:
+        envelope = without_services(envelope, find_services(mesh.graph))
     return Task(
         circuit=circuit,
         nodes=nodes,
-        envelope=_stacked([envelope_of(limits, mesh.graph)] * len(levels)),
+        envelope=_stacked([envelope] * len(levels)),
         weights=hours / hours.sum(),
-        heads=solver.heads,
+        heads=mesh.one_of_each_group(solver.heads, circuit.arcs),
         switch_arcs=mesh.switch_arcs(circuit.arcs),
         idle=np.isin(mesh.topology.node_zone, list(mesh.idle))[: None if mesh.idle else 0],
         feeding=np.zeros(len(circuit.nodes) + 1, np.bool_),

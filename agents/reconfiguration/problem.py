@@ -9,7 +9,7 @@ from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.measures import Envelope, beyond
 from gridheal.simulator.flow.radial import solve_radial
-from gridheal.simulator.flow.tree import Tree, grow
+from gridheal.simulator.flow.tree import Tree, first_ring, grow
 
 Method = Literal[
     "auto", "merlin-back", "merlin-back-local", "prim", "branch-and-bound", "exhaustive", "misocp"
@@ -47,13 +47,20 @@ class Task(NamedTuple):
     nodes: Array
     envelope: Envelope
     weights: Array  # each level's share of the hours
-    heads: Array  # the arcs that leave sources
+    heads: Array  # the arcs that leave sources, but only one of any in parallel
     switch_arcs: Array
     idle: Array  # by node; empty if none is
     feeding: Array  # by slot: work space
     stubs: Array  # the same
     tree: Tree
     flows: Array
+
+
+@kernel
+def movable_switch(circuit: Circuit, arc: int) -> int:
+    """The arc's switch, or -1. What runs in parallel stays so."""
+    way = circuit.arcs[arc]
+    return -1 if way.parallel else int(way.switch)
 
 
 @kernel
@@ -75,20 +82,21 @@ def find_stubs(task: Task, size: int) -> int:
 def assess_level(task: Task, closed: Array, heads: Array, level: int) -> tuple[float, float, int]:
     """The losses of what hangs from `heads`, how far it is beyond the limits, and its slots."""
     circuit = at_level(task.circuit, task.nodes[level])
-    size, _ = grow(circuit, closed, heads, task.tree)
+    size, loops = grow(circuit, closed, heads, task.tree)
     if len(task.idle):
         stubs = task.stubs[: find_stubs(task, size)]
         for switch in stubs:
             closed[switch] = False
-        size, _ = grow(circuit, closed, heads, task.tree)
+        size, loops = grow(circuit, closed, heads, task.tree)
         for switch in stubs:
             closed[switch] = True
-    losses = solve_radial(circuit, task.tree, size, task.flows)
+    losses = solve_radial(circuit, task.tree, size, loops, task.flows)
     if np.isnan(losses):
         return losses, _UNSOLVED * size, size
     limits = task.envelope
     envelope = Envelope(limits.floor[level], limits.ceiling[level], limits.loading[level])
-    return losses, beyond(circuit, envelope, task.tree.slots[1:size], task.flows[: size - 1]), size
+    flows = task.flows[: size - 1 + loops]
+    return losses, beyond(circuit, envelope, task.tree.slots[1:size], flows), size
 
 
 @kernel
@@ -127,14 +135,16 @@ def first_loop(task: Task, closed: Array, found: Array) -> tuple[int, int]:
     """Fill `found` with the switches of a loop, in their order round it. Returns how many there
     are, or -1 if there is no loop, and the number of live nodes."""
     size, loops = grow(task.circuit, closed, task.heads, task.tree)
-    if not loops:
+    ring = first_ring(task.circuit, task.tree, loops)
+    if ring < 0:
         return -1, size
-    slots, link, arcs = task.tree.slots, task.tree.links[0], task.circuit.arcs
+    slots, link = task.tree.slots, task.tree.links[ring]
     a, b, count, back = link.near, link.far, 0, len(found)
-    if arcs[link.arc].switch >= 0:
-        found[0], count = arcs[link.arc].switch, 1
+    switch = movable_switch(task.circuit, link.arc)
+    if switch >= 0:
+        found[0], count = switch, 1
     while a != b:
-        switch = arcs[slots[max(a, b)].arc].switch
+        switch = movable_switch(task.circuit, slots[max(a, b)].arc)
         if a > b:
             if switch >= 0:
                 found[count], count = switch, count + 1

@@ -6,7 +6,8 @@ with everything that the rest of the network could inject. With P, Q arriving at
     v = v_parent - 2 (r P + x Q) - |z|^2 l,    l = (P^2 + Q^2) / v,
 
 for the squared voltage v and squared current l. So lower bounds on P and Q give an upper bound on
-v and a lower bound on l, whose losses raise P and Q for the next pass.
+v and a lower bound on l, whose losses raise P and Q for the next pass. What one of several
+edges in parallel carries is not known, so beyond it v is bounded only by its upper limit.
 """
 
 import numpy as np
@@ -44,6 +45,8 @@ def _lacks_a_phase(circuit: Circuit, slots: Array, bounds: Array, rank: int) -> 
     for slot in range(1, len(slots)):
         here = slots[slot]
         here.live = phases_through(circuit, here.arc, slots[here.parent].live)
+        if circuit.arcs[here.arc].parallel:  # the others may bring the rest
+            here.live = 7
         if bounds[slot].rank <= rank and circuit.nodes[here.node].needs & ~here.live:
             return True
     return False
@@ -94,13 +97,16 @@ def _breaks_limit(task: Task, slots: Array, bounds: Array, rank: int, spare: com
         here, at = bounds[slot], slots[slot]
         if here.rank > rank:
             continue
+        arc = task.circuit.arcs[at.arc]
+        if arc.parallel:
+            here.v = (envelope.ceiling[at.node] / at.scale) ** 2
+            continue
         power = here.power + spare
         drop = 2 * (at.z.real * power.real + at.z.imag * power.imag) + squared(at.z) * here.l
         here.v = bounds[at.parent].v - drop
         if here.v * at.scale**2 < envelope.floor[at.node] ** 2:
             return True
         here.l = (max(power.real, 0.0) ** 2 + max(power.imag, 0.0) ** 2) / here.v
-        arc = task.circuit.arcs[at.arc]
         if arc.per_rating_far > 0:
             # The rating applies at the terminal, where the shunt's current has joined in.
             shunt = np.sqrt(squared(arc.y_far)) * envelope.ceiling[at.node]

@@ -18,6 +18,7 @@ from gridheal.agents.restoration.problem import Task
 from gridheal.agents.restoration.survey import grow_part, part_holding
 from gridheal.agents.restoration.workspace import Workspace
 from gridheal.simulator.compiled import kernel
+from gridheal.simulator.flow.tree import first_ring
 
 GIVE_UP = -1
 _BISECTION_EFFORT = 8
@@ -48,7 +49,7 @@ def branch_on_violation(task: Task, work: Workspace, number: int) -> None:
 
     The first option tried thus keeps as much of the most urgent load as could be carried.
     """
-    size, _ = grow_part(task, work, work.closed, number)
+    size, loops = grow_part(task, work, work.closed, number)
     slots, rigorous = work.tree.slots[:size], work.status[0].rigorous
     work.status[0].effort += _BISECTION_EFFORT * size
     frame = work.frames[_open_frame(work)]
@@ -63,13 +64,17 @@ def branch_on_violation(task: Task, work: Workspace, number: int) -> None:
             low = middle + 1
     frame.end, frame.backwards = frame.start + high, high
     if rigorous and not must_open:
+        for link in work.tree.links[:loops]:
+            if _is_free(task, work, link.arc):
+                _offer(work, link.arc)
         _offer_boundary(task, work, number, True)
 
 
 @kernel
 def branch_on_loop(task: Task, work: Workspace, number: int) -> None:
-    grow_part(task, work, work.closed, number)
-    slots, link = work.tree.slots, work.tree.links[0]
+    _, loops = grow_part(task, work, work.closed, number)
+    slots = work.tree.slots
+    link = work.tree.links[first_ring(task.circuit, work.tree, loops)]
     _open_frame(work)
     a, b, arc = link.near, link.far, link.arc
     while True:

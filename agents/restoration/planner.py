@@ -40,7 +40,10 @@ class Planner:
         self._if_live[at] = inf
         self._priority = np.zeros(nodes)
         np.maximum.at(self._priority, at, loads["priority"][fed])
-        self.zone_worth: list[float] = np.bincount(self.topology.node_zone, self._worth).tolist()
+        zones = len(self.topology.zone_nodes)
+        self.zone_worth: list[float] = np.bincount(
+            self.topology.node_zone, self._worth, zones
+        ).tolist()
         self._tolerance = 1e-11 * float(worth.sum())
         self._remote = np.array(self.topology.remote)
         impedance = model.circuit.arcs["z"]
@@ -168,11 +171,12 @@ class Planner:
         movable[list(situation.fixed)] = False
         movable[list(topology.boundary([zone] for zone in situation.isolated))] = False
         seeds = [node for node in dark if worth[node] > 0]
+        concerned = topology.feeders.with_coupled(situation.feeders)
         for limit, place in start.excess:
             nodes = model.graph.ends[place].tolist() if limit == "loading" else [place]
             if limit not in Envelope._fields:
                 nodes = [topology.feeder_nodes[feeder][0] for feeder in sorted(situation.feeders)]
-            seeds += [node for node in nodes if topology.node_feeder[node] in situation.feeders]
+            seeds += [node for node in nodes if topology.node_feeder[node] in concerned]
         return Task(
             circuit=model.circuit,
             envelope=model.envelope,

@@ -85,6 +85,9 @@ class Sequencer:
             (Step(s, True),)
             for s in sorted((s for s in closes if live_sides(s) == 1), key=dark_worth)
         )
+        yield from (
+            (Step(s, True),) for s in closes if self.topology.is_parallel(s) and live_sides(s) == 2
+        )
         breaking = sorted((s for s in opens if s not in harmless), key=dark_worth)
         transfers = [
             (close, opening)
@@ -115,7 +118,9 @@ class Sequencer:
         self, switch: int, state: State, live_sides: Callable[[int], int]
     ) -> bool:
         near, far = self.topology.sides[switch]
-        return not live_sides(switch) and far not in self.topology.joined(near, state)
+        if live_sides(switch):
+            return False
+        return self.topology.is_parallel(switch) or far not in self.topology.joined(near, state)
 
     def _within_limits(self, state: State) -> bool:
         return no_worse(self.model.snapshot(state).excess, self.first.excess, self.last.excess)

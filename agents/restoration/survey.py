@@ -43,8 +43,11 @@ def _explore(task: Task, work: Workspace, closed: Array, seed: int) -> None:
         return
     part = work.parts[status.parts]
     part.start, part.head, part.worth, part.signature = status.members, -1, 0.0, 0
-    _enlist(work, seed)
-    place, ends, feeds = part.start, 0, 0
+    # Nodes that edges in parallel join make one group, and the other edges may make no loop.
+    feeds = _enlist_group(task, work, closed, seed)
+    groups = 1
+    ends = 0
+    place = part.start
     while place < status.members:
         node = work.members[place]
         part.worth += task.worth[node]
@@ -55,15 +58,37 @@ def _explore(task: Task, work: Workspace, closed: Array, seed: int) -> None:
             part.signature += work.keys[way.edge]
             if is_root(circuit, closed, way.far):
                 part.head = way.back
-                feeds += 1
-            else:
+                feeds += not way.parallel
+            elif not way.parallel:
                 ends += 1
                 if part_holding(work, way.far) < 0:
-                    _enlist(work, way.far)
+                    feeds += _enlist_group(task, work, closed, way.far)
+                    groups += 1
         place += 1
     part.end = place
-    part.looped = feeds > 1 or ends // 2 >= part.end - part.start
+    part.looped = feeds > 1 or ends // 2 >= groups
     status.parts += 1
+
+
+@kernel
+def _enlist_group(task: Task, work: Workspace, closed: Array, first: int) -> int:
+    """Enlist a node, and all that edges in parallel join to it. Returns 1 if they feed it."""
+    circuit = task.circuit
+    place = work.status[0].members
+    _enlist(work, first)
+    feeds = 0
+    while circuit.nodes[first].parallel and place < work.status[0].members:
+        node = circuit.nodes[work.members[place]]
+        for arc in range(node.first_arc, node.end_arc):
+            way = circuit.arcs[arc]
+            if not (way.parallel and conducts(circuit, closed, arc)):
+                continue
+            if is_root(circuit, closed, way.far):
+                feeds = 1
+            elif part_holding(work, way.far) < 0:
+                _enlist(work, way.far)
+        place += 1
+    return feeds
 
 
 @kernel
@@ -120,7 +145,7 @@ def part_losses(task: Task, work: Workspace, closed: Array, number: int) -> floa
 @kernel
 def solve_part(task: Task, work: Workspace, closed: Array, number: int) -> float:
     """As `part_losses`, but never from memory: if it is finite, the tree holds the solution."""
-    size, _ = grow_part(task, work, closed, number)
+    size, loops = grow_part(task, work, closed, number)
     slots = work.tree.slots[:size]
     work.status[0].effort += sweep_effort(task.circuit) * size
     for bound in work.bounds[:size]:
@@ -130,7 +155,8 @@ def solve_part(task: Task, work: Workspace, closed: Array, number: int) -> float
         return inf
     if lacks_a_phase(task.circuit, slots, work.bounds, 0):
         return inf
-    losses = solve_radial(task.circuit, work.tree, size, work.flows)
+    losses = solve_radial(task.circuit, work.tree, size, loops, work.flows)
     if isnan(losses):
         return inf
-    return losses if within(task.circuit, task.envelope, slots[1:], work.flows[: size - 1]) else inf
+    flows = work.flows[: size - 1 + loops]
+    return losses if within(task.circuit, task.envelope, slots[1:], flows) else inf

@@ -35,7 +35,7 @@ class Consumers:
             model.topology,
         )
         buses = list(model.graph.buses)
-        heads = [buses[model.graph.node_bus[nodes[0]]] for nodes in topology.feeder_nodes]
+        heads = [buses[model.graph.node_bus[node]] for node in topology.feeders.first_nodes]
         kw = loads["p_kw"].clip(lower=0)
         self.loads = pd.DataFrame(
             {

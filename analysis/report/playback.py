@@ -73,8 +73,11 @@ def playback(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> dict
 
 
 def _place(simulation: Simulation, kind: str, id_: str) -> int:
-    """Branches come first, and then buses."""
+    """Branches come first, and then buses. A source or a switch is shown at its bus."""
     graph = simulation.model.graph
+    if kind in ("source", "switch"):
+        table = simulation.model.network._columns["sources" if kind == "source" else "switches"]
+        kind, id_ = "bus", table["bus"][table["id"] == id_][0]
     return len(graph.branches) + graph.buses[id_] if kind == "bus" else graph.branches[id_]
 
 
@@ -158,7 +161,8 @@ class _Flows:
             loading[arcs["edge"][flows["arc"]]] = (100 * flows["loading"]).round()
 
         parent = solver.tree.slots["parent"][: len(solution.nodes) + 1].astype(np.intp)
-        head = np.where(parent == 0, np.arange(len(parent)), parent)
+        in_supply = np.append(True, topology.feeders.in_supply[solution.nodes])
+        head = np.where(in_supply[parent], np.arange(len(parent)), parent)
         while (head != (further := head[head])).any():
             head = further
         supply = np.full(len(topology.zone_nodes), DARK)

@@ -34,7 +34,7 @@ def check(source: Source) -> dict[str, Any]:
     summary = {
         "network": network.name,
         **{table: len(getattr(network, table)) for table in TABLES},
-        "zones": len(model.topology.zone_nodes),
+        "zones": model.topology.source_zones.start,
         "customers": consumers.total,
         "load_kw": consumers.kw.sum(),
         "losses_kw": normal.losses_kw,

@@ -34,7 +34,8 @@ class PlanningResult(Result):
 def on_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
     """For a network made from the scenario's own, which the rules have already equipped."""
     keys = scenario.settings
-    keys["assume"] |= {"feeder_breakers": False, "lateral_fuses": False, "switches": None}
+    keys["assume"] |= {"feeder_breakers": False, "lateral_fuses": False}
+    keys["assume"] |= {"service_fuses": False, "switches": None}
     del keys["switches"]
     changed = Scenario(network, name or scenario.name, controller=scenario._controller, **keys)
     changed._assumed = scenario._assumed

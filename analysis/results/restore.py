@@ -24,6 +24,7 @@ from gridheal.scenarios.setup.checking import check_settings
 from gridheal.simulator.errors import InputError, some
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.flow.violations import normal_state_warnings, service_warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,10 +70,13 @@ def restore(
     transition: Transition = "open",
     v_min_pu: float = 0.90,
     v_max_pu: float = 1.05,
+    loading_percent: float = 100.0,
+    services: bool = False,
 ) -> RestoreResult:
     """Isolate the faulted branches and buses, and find the best plan for the rest.
 
-    The objective "silva", and the `seed`, are for Silva's four methods.
+    The objective "silva", and the `seed`, are for Silva's four methods. The last four arguments
+    are the keys of a scenario's `[limits]`.
     """
     network, arguments = load_network(network), Arguments()
     branch_ids = {*network.lines["id"], *network.transformers["id"]}
@@ -89,7 +93,12 @@ def restore(
             "objective": objective,
             "transition": transition,
         },
-        "limits": {"v_min_pu": v_min_pu, "v_max_pu": v_max_pu},
+        "limits": {
+            "v_min_pu": v_min_pu,
+            "v_max_pu": v_max_pu,
+            "loading_percent": plain(loading_percent),
+            "services": services,
+        },
     }
     settings, complaints = check_settings(keys, lambda _: None)
     for key, message in complaints:
@@ -97,7 +106,7 @@ def restore(
     if arguments.problems or settings is None:
         raise InputError(*arguments.problems)
 
-    model = GridModel(network, Limits(v_min_pu, v_max_pu))
+    model = GridModel(network, Limits(**settings.limits.model_dump()))
     topology = model.topology
     situation = after_isolating(model, places)
     start, isolated, dark = situation.state, situation.isolated, situation.dark
@@ -109,7 +118,8 @@ def restore(
         there = model.load_is_fed & np.isin(model.load_zone, list(zones))
         return float(network.loads["p_kw"].clip(lower=0)[there].sum())
 
-    notes = [*network.warnings, *model.warnings()]
+    notes = [*network.warnings, *normal_state_warnings(model)]
+    notes += service_warnings(model, end.service_excess, "after this plan")
     if sources_off := tuple(topology.names[s] for s in sorted(start) if topology.is_source(s)):
         notes.append(f"no switch parts the fault from {some(sources_off)}, which must be taken out")
     if not places:

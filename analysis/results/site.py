@@ -1,6 +1,7 @@
 """Where generators should go, and how large they should be, for the lowest losses."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from math import acos, floor, inf, log10, tan
 from time import perf_counter
 from typing import Literal, cast, get_args
@@ -93,6 +94,7 @@ def site(
         None if buses is None else arguments.ids("buses", buses, "bus", set(network.buses["id"]))
     )
     refuse(arguments.problems)
+    limits = replace(limits, services=True)  # a generator changes what its service carries
     model, mesh = GridModel(network, limits), Mesh(network)
     places, sizes = _places(model, named), sorted(set(sizes)) or _usual_sizes(network, scale, units)
     if power_factor > 1:

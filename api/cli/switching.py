@@ -74,6 +74,13 @@ def restore(
     transition: Transition = "open",
     v_min: VMin = 0.90,
     v_max: VMax = 1.05,
+    loading_percent: Annotated[
+        float,
+        typer.Option(help="The highest loading of a branch that has no emergency rating."),
+    ] = 100.0,
+    services: Annotated[
+        bool, typer.Option("--services", help="Keep the limits of low-voltage services too.")
+    ] = False,
     as_json: Json = False,
 ) -> None:
     """Isolate faults and find the best restoration plan."""
@@ -89,6 +96,8 @@ def restore(
             transition=cast(Any, transition),
             v_min_pu=v_min,
             v_max_pu=v_max,
+            loading_percent=loading_percent,
+            services=services,
         )
     show_as("restore", result.summary(), as_json)
 

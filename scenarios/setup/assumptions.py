@@ -2,17 +2,35 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gridheal.scenarios.setup.lengths import SECTION_KM, Lengths, are_cables, lengths_of, line_kv
 from gridheal.scenarios.setup.settings import Placed, Settings
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV, LOW_VOLTAGE_KV
 from gridheal.simulator.network.schema import BRANCH_ENDS, MISHAPS
 from gridheal.simulator.operation.faults import HOUR_S, Component, Fault
 from gridheal.simulator.operation.randomness import Purpose
 from gridheal.simulator.protection.devices import Device
+
+_ORIGINS = {
+    "coordinates": "a length estimated from the coordinates",
+    "impedance": "a length estimated from the impedance",
+    "section": f"a length of {SECTION_KM:g} km",
+}
+
+
+class Place(NamedTuple):
+    """Where a component lies, and its mean repair time."""
+
+    zone: int
+    repair_h: float
+    areas: frozenset[str]
+    on_a_service: bool
 
 
 class Notes(list[str]):
@@ -32,7 +50,10 @@ class Assumptions:
             "line": network.lines,
             "transformer": network.transformers,
             "bus": network.buses,
+            "source": network.sources,
+            "switch": network.switches,
         }
+        self.warnings: list[str] = []  # of assumptions that can move an index a long way
 
     def customers(self) -> Array:
         loads, each_kw = self._model.network.loads, self._assume.kw_per_customer
@@ -50,14 +71,19 @@ class Assumptions:
         """Everything that fails at random."""
         components, ratio = [], self._assume.temporary_per_permanent
         for kind, table in self._tables.items():
-            rates, fleeting = self._failure_rates(kind, table), table["temporary_faults_per_year"]
+            rates = self._failure_rates(kind, table)
+            fleeting = pd.Series(np.nan, table.index)
+            if kind in ("line", "transformer", "bus"):
+                fleeting = table["temporary_faults_per_year"]
+            if kind == "switch":
+                self._note(rates > 0, kind, "a failure takes out the zones on both sides")
             if kind == "line" and ratio:
                 self._note(fleeting.isna(), kind, f"{ratio:g} temporary faults for each permanent")
                 fleeting = fleeting.fillna(rates * ratio)
             repair = f"a repair takes {self._assume.repair_h:g} h"
             self._note(table["repair_h"][rates > 0].isna(), kind, repair)
             components += [
-                Component(kind, id_, *self._places[kind, id_], rate, temporary)
+                self._component(kind, id_, rate, temporary)
                 for id_, rate, temporary in zip(table["id"], rates, fleeting.fillna(0), strict=True)
                 if rate or temporary
             ]
@@ -120,57 +146,137 @@ class Assumptions:
         return odds
 
     def zone_km(self, patrolled: bool) -> list[float]:
-        """A line without impedance stands for a switch, and has no length."""
+        """The length of line that a crew has to patrol in each zone."""
         lines, usual_km = self._tables["line"], self._assume.patrol_km
-        real = (lines["r_ohm"] != 0) | (lines["x_ohm"] != 0)
-        km = lines["length_km"].mask(lines["length_km"].isna() & ~real, 0.0)
-        if patrolled:
-            self._note(km.isna(), "line", f"{usual_km:g} km to patrol")
-        zones = [self._places["line", id_][0] for id_ in lines["id"]]
+        km, origin = self._lengths
+        if usual_km is not None:
+            km = km.where(origin == "given", usual_km)
+            if patrolled:
+                total = f"{km[origin != 'given'].sum():,.4g} km in all"
+                self._note(origin != "given", "line", f"{usual_km:g} km to patrol, {total}")
+        elif patrolled:
+            self._note_lengths(origin != "given", "to patrol")
+        zones = [self._places["line", id_].zone for id_ in lines["id"]]
         count = len(self._model.topology.zone_nodes)
-        return list(np.bincount(np.array(zones, np.intp), km.fillna(usual_km), count).tolist())
+        return list(np.bincount(np.array(zones, np.intp), km, count).tolist())
+
+    def reclosing_breakers(self) -> frozenset[int]:
+        """Those that feed more overhead line than cable, if the scenario has such ones reclose."""
+        if not self._assume.overhead_reclosing:
+            return frozenset()
+        network, graph = self._model.network, self._model.graph
+        km = self._lengths.km.where(line_kv(network) > LOW_VOLTAGE_KV, 0.0)
+        # By node: the km of overhead line beneath it, less those of cable.
+        surplus = np.zeros(len(graph.node_bus))
+        ends = [graph.normal.downstream_end(edge) for edge in range(len(km))]
+        np.add.at(surplus, ends, km.mask(are_cables(network), -km))
+        for node in reversed(graph.normal.fed[len(graph.sources) :]):
+            surplus[graph.normal.parent[node]] += surplus[node]
+
+        switches = self._tables["switch"]
+        unset = switches["reclosures"].isna() & (switches["dead_times_s"] == "")
+        breakers = switches.index[unset & (switches["kind"] == "breaker")]
+        on_lines = switches["branch"][breakers].isin(network.lines["id"])
+        overhead = surplus[[graph.beyond_switch(switch) for switch in breakers]] > 0
+        reclosing = on_lines & overhead
+        self._note(reclosing, "breaker", "it feeds overhead lines, and recloses")
+        return frozenset(breakers[reclosing].tolist())
 
     def zone_repair_s(self, failing: list[Component]) -> list[float]:
         """The longest mean of what is known to fail in each zone, or else of its branches."""
         count = len(self._model.topology.zone_nodes)
         known, any_branch = np.full(count, np.nan), np.full(count, np.nan)
         np.fmax.at(known, [c.zone for c in failing], [c.repair_h for c in failing])
-        branches = [place for (kind, _), place in self._places.items() if kind != "bus"]
-        np.fmax.at(any_branch, [place[0] for place in branches], [place[1] for place in branches])
+        branches = [place for (kind, _), place in self._places.items() if f"{kind}s" in BRANCH_ENDS]
+        np.fmax.at(any_branch, [b.zone for b in branches], [b.repair_h for b in branches])
         hours = np.nan_to_num(
             np.where(np.isnan(known), any_branch, known), nan=self._assume.repair_h
         )
         return list((hours * HOUR_S).tolist())
 
     @cached_property
-    def _places(self) -> dict[tuple[str, str], tuple[int, float, frozenset[str]]]:
-        """The zone, mean repair time and areas of each line, transformer and bus."""
-        buses, places = self._tables["bus"], {}
+    def _lengths(self) -> Lengths:
+        return lengths_of(self._model.network)
+
+    def _note_lengths(self, used: "pd.Series[bool]", purpose: str) -> None:
+        km, origin = self._lengths
+        for name, how in _ORIGINS.items():
+            these = used & (origin == name)
+            self._note(these, "line", f"{how} {purpose}, {km[these].sum():,.4g} km in all")
+        if (rough_km := km[used & (origin == "impedance")].sum()) > km.sum() / 10:
+            self.warnings.append(
+                f"{rough_km:,.4g} km of line {purpose} is estimated from reactance, and can be "
+                "three times too little for cables; give length_km if you can"
+            )
+
+    @cached_property
+    def _places(self) -> dict[tuple[str, str], Place]:
+        """By the kind and the ID of everything that can fail."""
+        model, buses = self._model, self._tables["bus"]
         area_of = dict(zip(buses["id"], buses["area"], strict=True))
+        in_services = set(buses["id"][model.services.nodes[: len(buses)]])
+        places = {}
         for kind, table in self._tables.items():
-            ends = [table[end] for end in BRANCH_ENDS.get(f"{kind}s", ("id",))]
+            columns = BRANCH_ENDS.get(f"{kind}s", ["id" if kind == "bus" else "bus"])
+            ends = [table[column] for column in columns]
             hours = table["repair_h"].fillna(self._assume.repair_h)
             for id_, mean_h, *at in zip(table["id"], hours, *ends, strict=True):
-                zone = self._model.topology.zone_of(kind, id_)
-                places[kind, id_] = (zone, mean_h, frozenset(area_of[bus] for bus in at))
+                zone = model.topology.zone_of(kind, id_)
+                areas = frozenset(area_of[bus] for bus in at)
+                places[kind, id_] = Place(zone, mean_h, areas, not in_services.isdisjoint(at))
         return places
+
+    def _component(
+        self, kind: str, id_: str, per_year: float = 0.0, temporary: float = 0.0
+    ) -> Component:
+        zone, repair_h, areas, on_a_service = self._places[kind, id_]
+        return Component(kind, id_, zone, repair_h, areas, per_year, temporary, on_a_service)
 
     def _component_at(self, place: Placed) -> Component:
         id_ = str(place.bus or place.branch)
         kind = "bus" if place.bus else "line" if ("line", id_) in self._places else "transformer"
-        return Component(kind, id_, *self._places[kind, id_])
+        return self._component(kind, id_)
 
     def _failure_rates(self, kind: str, table: pd.DataFrame) -> "pd.Series[float]":
-        rates = table["failures_per_year"]
-        if kind == "line":
-            rates = rates.fillna(table["length_km"] * table["failures_per_km_year"])
-            if (per_km := self._assume.line_failures_per_km_year) is not None:
-                by_length = rates.isna() & table["length_km"].notna()
-                self._note(by_length, kind, f"{per_km:g} failures a year for each km")
-                rates = rates.fillna(table["length_km"] * per_km)
+        is_branch = f"{kind}s" in BRANCH_ENDS
+        rates = self._line_rates(table) if kind == "line" else table["failures_per_year"]
         each = getattr(self._assume, f"{kind}_failures_per_year")
         if each is not None:
             self._note(rates.isna(), kind, f"{each:g} failures a year each")
-        elif kind != "bus":
+            return rates.fillna(each * table["circuits"] if is_branch else each)
+        if is_branch:
             self._note(rates.isna(), kind, "no failures, as no rate is given")
-        return rates.fillna(each or 0.0)
+        return rates.fillna(0.0)
+
+    def _line_rates(self, lines: pd.DataFrame) -> "pd.Series[float]":
+        """Those that are given, or follow from a rate for each km."""
+        assume = self._assume
+        own = lines["length_km"] * lines["failures_per_km_year"] * lines["circuits"]
+        rates = lines["failures_per_year"].fillna(own)
+        km, origin = self._lengths
+        estimated = origin.isin(["coordinates", "impedance"])
+        high = (line_kv(self._model.network) > HIGH_VOLTAGE_KV) & (km > 0)
+        by_length = lines["length_km"].notna()
+        if assume.line_failures_per_year is None:
+            by_length |= estimated
+        unknown = rates.isna()
+
+        if (per_km := assume.hv_line_failures_per_km_year) is not None:
+            chosen = rates.isna() & high
+            self._note(chosen, "line", f"{per_km:g} failures a year for each km, above 40 kV")
+            rates = rates.mask(chosen, km * per_km * lines["circuits"])
+        elif assume.line_failures_per_km_year or assume.line_failures_per_year:
+            self._warn_of_high_voltage(km[unknown & high].sum())
+        if (per_km := assume.line_failures_per_km_year) is not None:
+            chosen = rates.isna() & by_length
+            self._note(chosen, "line", f"{per_km:g} failures a year for each km")
+            rates = rates.mask(chosen, km * per_km * lines["circuits"])
+        self._note_lengths(unknown & rates.notna(), "for the failure rate")
+        return rates
+
+    def _warn_of_high_voltage(self, km: float) -> None:
+        if km:
+            self.warnings.append(
+                f"{km:,.4g} km of line above 40 kV is assumed to fail as often as the feeders, "
+                "which overstates the indices; set assume.hv_line_failures_per_km_year"
+            )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from gridheal.scenarios.setup.lengths import lengths_of
 from gridheal.scenarios.setup.settings import FieldSettings, Settings
 from gridheal.simulator.errors import some
 from gridheal.simulator.flow.snapshots import GridModel
@@ -51,9 +52,10 @@ def lacks(settings: Settings, model: GridModel) -> Iterator[str]:
     by_length = lines["failures_per_km_year"].notna() | (
         assume.line_failures_per_km_year is not None
     )
-    rateless = lines["failures_per_year"].isna() & ~(by_length & lines["length_km"].notna())
+    has_length = lengths_of(network).origin != "section"
+    rateless = lines["failures_per_year"].isna() & ~(by_length & has_length)
     of_lines = "line_failures_per_km_year"
-    if lines["length_km"][rateless].isna().any():
+    if not has_length[rateless].all():
         of_lines = "line_failures_per_year"
     for missing, supplied, what, key in (
         (rateless, assume.line_failures_per_year, "lines have no failure rate", of_lines),

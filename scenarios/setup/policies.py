@@ -8,6 +8,7 @@ from gridheal.agents.comms.links import LinkRules
 from gridheal.agents.comms.outages import CommsOutage
 from gridheal.agents.control.control_room import Automation, ControlRoom
 from gridheal.agents.control.orders import Dispatcher
+from gridheal.agents.control.timing import RemoteTimes
 from gridheal.agents.control.waiting import WaitForRepair
 from gridheal.agents.distributed.atlas import Atlas
 from gridheal.agents.distributed.setting import Timing
@@ -27,16 +28,17 @@ def controller_for(settings: Settings, plant: Plant, planner: Planner) -> Contro
     dispatcher = Dispatcher(planner, has_indicator)
     if policy == "manual":
         return partial(ControlRoom, dispatcher, None)
-    directory, switching_s = Directory(plant.model.topology), settings.field.remote_switching_s
+    directory = Directory(plant.model.topology)
+    switching = RemoteTimes(settings.field.remote_switching_s, plant.switching_s)
     outages = [_outage(outage, directory) for outage in settings.comms_outages]
     links = LinkRules(
         comms.latency_s, comms.jitter_s, comms.loss, comms.timeout_s, comms.retries, outages
     )
     if policy == "central":
-        automation = Automation(settings.control.decision_s, switching_s, links, directory)
+        automation = Automation(settings.control.decision_s, switching, links, directory)
         return partial(ControlRoom, dispatcher, automation)
     atlas = Atlas(plant.model, planner.rules)
-    timing = Timing(settings.control.decision_s, switching_s, comms.lease_s)
+    timing = Timing(settings.control.decision_s, switching, comms.lease_s)
     return partial(Team, directory, atlas, has_indicator, links, timing, dispatcher)
 
 

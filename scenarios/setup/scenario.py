@@ -46,9 +46,11 @@ class Scenario:
         keys = with_profiles_read(_native(keys), Path())
         # The rules add switches, which the other keys may name.
         rules, _ = check_settings({"assume": keys.get("assume", {})}, lambda _: None)
-        network, self._assumed = equipped(self._given, (rules or Settings()).assume)
+        opened = _with_open(self._given, _also_open(keys))
+        network, self._assumed = equipped(opened, (rules or Settings()).assume)
         self._settings = settings_for(network, keys)
-        self._network = _with_switches(network, self._settings)
+        network = _with_switches(network, self._settings)
+        self._network = _with_open(network, self._settings.switches.also_open)
 
     @property
     def network(self) -> Network:
@@ -73,6 +75,22 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"<Scenario {self._name} on {self._network.name}>"
+
+
+def _also_open(keys: Mapping[str, Any]) -> list[str]:
+    """The rules for equipment go by the normal state, so this key is read before the others."""
+    settings, _ = check_settings({"switches": keys.get("switches", {})}, lambda _: None)
+    return settings.switches.also_open if settings else []
+
+
+def _with_open(network: Network, ids: list[str]) -> Network:
+    if not ids:
+        return network
+    switches = network.switches
+    opening = switches["id"].isin(ids) & switches["closed"]
+    if not opening.any():
+        return network
+    return network.replace(switches=switches.assign(closed=switches["closed"] & ~opening))
 
 
 def _with_switches(network: Network, settings: Settings) -> Network:

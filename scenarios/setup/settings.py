@@ -65,6 +65,10 @@ class LimitSettings(Section):
     v_min_pu: Annotated[float, Field(ge=0, le=1.5)] = 0.90
     """What plans must keep to."""
     v_max_pu: Annotated[float, Field(gt=0, le=2)] = 1.05
+    loading_percent: Annotated[float, Field(gt=0, le=1000)] = 100.0
+    """Of its rating, for a branch that has no `emergency_percent`."""
+    services: bool = False
+    """If true, the limits of [services](../restoration.md#limits) bind too."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -127,6 +131,8 @@ class SwitchSettings(Section):
     """Exactly these are remote; or `"all"`; or `"ties"`, to add the open ones."""
     open: Annotated[list[str] | str | None, _switches_or("optimised")] = None
     """Exactly these are normally open; or `"optimised"`, for the lowest losses at nominal load."""
+    also_open: list[Id] = []
+    """These are normally open too, and all others stay as they are."""
 
 
 class ProtectionSettings(Section):
@@ -177,22 +183,31 @@ class Assumed(Section):
     feeder_breakers: bool = False
     """A remote breaker `CB_LINE` at the head of each unprotected feeder."""
     lateral_fuses: bool = False
-    """A fuse `FU_BRANCH` at the head of each lateral that has no switch there."""
+    """A fuse `FU_BRANCH` at the head of each unprotected lateral."""
+    service_fuses: bool | None = None
+    """One at each unprotected transformer down to 1 kV or less; by default with either above."""
+    overhead_reclosing: bool = False
+    """The breakers of overhead feeders reclose as reclosers do, unless their table says."""
     switches: Literal["every_line", "given"] | None = None
     """Adds a manual `S_LINE` to lines that have none; or drops those that a reader invented."""
     line_failures_per_year: NotNegative | None = None
     """For lines that the next does not cover. Without a rate, nothing fails."""
     line_failures_per_km_year: NotNegative | None = None
-    """For lines that have a length."""
+    """For lines that have a length, and for the rest by an estimate if the last is not given."""
+    hv_line_failures_per_km_year: NotNegative | None = None
+    """In place of the last two, for lines above 40 kV."""
     transformer_failures_per_year: NotNegative | None = None
     bus_failures_per_year: NotNegative | None = None
+    source_failures_per_year: NotNegative | None = None
+    """Losses of supply from the grid above."""
+    switch_failures_per_year: NotNegative | None = None
     temporary_per_permanent: NotNegative = 0.0
     """The temporary faults of lines."""
     repair_h: NotNegative = 4.0
     kw_per_customer: Positive | None = None
     """Rounded, to at least one above 0 kW. Without it, a load is one customer."""
-    patrol_km: NotNegative = 0.5
-    """For a line without a length."""
+    patrol_km: NotNegative | None = None
+    """For a line without a length, in place of an [estimate](../scenarios.md#lengths)."""
     profile: str | None = None
     """For loads that have none; by default the first on offer."""
     trip_failure_probability: Probability = 0.0

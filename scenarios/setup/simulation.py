@@ -13,6 +13,7 @@ from gridheal.scenarios.setup.assumptions import Assumptions, Notes
 from gridheal.scenarios.setup.demand import Demands, demands_of
 from gridheal.scenarios.setup.doubts import doubts_about
 from gridheal.scenarios.setup.policies import controller_for
+from gridheal.scenarios.setup.protection_checks import protection_warnings
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.simulator.conditions.weather import Climate, Storm, marked
 from gridheal.simulator.errors import InputError, Problem, some
@@ -23,6 +24,7 @@ from gridheal.simulator.flow.circuit import island_kva
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import CACHE_SIZE, GridModel
+from gridheal.simulator.flow.violations import normal_state_warnings
 from gridheal.simulator.operation.faults import HOUR_S, YEAR_H, Component, Fault, RepairLaw
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.operation.plant import FaultRules, Plant, Tag
@@ -77,6 +79,7 @@ class Simulation:
 
         failing = [*components, *(fault.component for fault in self.scripted)]
         self.plant = self._plant(assumptions, demands, failing)
+        self._rough = assumptions.warnings
         control = settings.control
         rules = Rules(
             control.level,
@@ -98,7 +101,14 @@ class Simulation:
     @cached_property
     def _warnings(self) -> list[str]:
         doubts = doubts_about(self.settings, self.plant)
-        return [*self.scenario.network.warnings, *self.at_peak.warnings(), *doubts]
+        failing = [*self.climate.components, *(fault.component for fault in self.scripted)]
+        return [
+            *self.scenario.network.warnings,
+            *normal_state_warnings(self.at_peak),
+            *doubts,
+            *protection_warnings(self.plant, failing, self.customers),
+            *self._rough,
+        ]
 
     def warm_up(self) -> None:
         """Compile or load the kernels, so that no run has to."""
@@ -145,12 +155,14 @@ class Simulation:
             tuple(keys.dead_times_s),
             keys.reset_s,
             keys.fuse_saving,
+            assumptions.reclosing_breakers(),
         )
         devices = devices_of(network, len(topology.names), usual)
         needs_currents = any(d.is_set for d in devices) or network.sources["sk_mva"].notna().any()
         energies = network.generators.query("grid_forming")["energy_kwh"]
         units = zip(sorted(topology.formers), energies, island_kva(network), strict=True)
         weights = self.customers * network.loads["priority"].to_numpy()
+        own_h = network.switches["switching_h"].dropna()
         return Plant(
             model=model,
             devices=devices,
@@ -164,6 +176,7 @@ class Simulation:
                 for t in settings.tags
             ],
             batteries=[(switch, kwh, kva) for switch, kwh, kva in units if kwh > 0],
+            switching_s=dict(zip(own_h.index.tolist(), own_h * HOUR_S, strict=True)),
             zone_km=assumptions.zone_km(patrolled=settings.field.model == "crews"),
             zone_weight=np.bincount(model.load_zone, weights, len(topology.zone_nodes)).tolist(),
             zone_repair_s=assumptions.zone_repair_s(failing),

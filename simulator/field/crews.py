@@ -36,6 +36,7 @@ class FieldCrew:
     """Made for one job."""
 
     takes_time = True
+    not_reached: frozenset[int] = frozenset()
 
     def __init__(
         self, name: str, job: Job, pace: Pace, grid: Grid, site: Site, storms: Sequence[Storm]
@@ -74,7 +75,8 @@ class FieldCrew:
     def go_to(self, switch: int) -> ProcessGenerator:
         if switch != self._at:
             name = self._grid.topology.names[switch]
-            yield from self._spend("switching", self._pace.switching_s, name)
+            work_s = self._grid.plant.switching_s.get(switch, self._pace.switching_s)
+            yield from self._spend("switching", work_s, name)
             self._at = switch
 
     def _repair(self, work_s: float) -> ProcessGenerator:

@@ -30,6 +30,12 @@ class Site:
             warn_of_tags(self._grid, trouble, self._grid.blocked)
         self._report(FaultFound(trouble.number, trouble.zone, trips, crew, until_s, planned))
 
+    def reached_more(self, trouble: Trouble, crew: Crew, until_s: float) -> None:
+        """The crew can now work switches that it could not when it last reported."""
+        self._report(
+            FaultFound(trouble.number, trouble.zone, _taken(trouble), crew, until_s, False)
+        )
+
     def finished(self, trouble: Trouble, crew: Crew) -> None:
         if trouble.present:
             self._protection.remove(trouble, "repair")

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 
+import simpy
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.conditions.weather import Storm
 from gridheal.simulator.field.jobs import Site
+from gridheal.simulator.network.topology import NORMAL
 from gridheal.simulator.operation.control import Report, Trip
 from gridheal.simulator.operation.faults import HOUR_S, Trouble
 from gridheal.simulator.operation.grid import Grid
@@ -13,10 +15,25 @@ from gridheal.simulator.operation.processes import launch
 from gridheal.simulator.protection.sequence import Protection
 
 
-class Textbook:
-    """It is its own crew, everywhere at once, and takes no notice of the weather."""
+class InstantCrew:
+    """A crew that is everywhere at once, and takes no notice of the weather."""
 
     takes_time = False
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env = env
+        self.not_reached: frozenset[int] = frozenset()
+
+    def assign(self, errand: ProcessGenerator) -> None:
+        launch(self._env, errand)
+
+    def go_to(self, switch: int) -> ProcessGenerator:
+        yield from ()
+
+
+class Textbook:
+    """The field model. A switch with a time of its own is worked that long after the fault."""
+
     response_s = lead_s = 0.0
 
     def __init__(
@@ -29,6 +46,8 @@ class Textbook:
     ) -> None:
         self._env, self._switching_s = grid.env, switching_s
         self._site = Site(grid, protection, report)
+        self._grid = grid
+        self._crew = InstantCrew(grid.env)
 
     def live(self, trouble: Trouble) -> ProcessGenerator:
         env, site, fault = self._env, self._site, trouble.fault
@@ -39,32 +58,58 @@ class Textbook:
         site.open_job(trouble)
         site.strike(trouble)  # protection trips, and automation starts on what it can do remotely
 
+        until_s = fault.at_s + fault.component.repair_h * HOUR_S
         found_s = 0.0 if fault.kind == "planned" else self._switching_s
-        if found_s < fault.repair_s:
+        if self._grid.plant.switching_s and fault.kind != "planned":
+            yield from self._switch_in_stages(trouble, until_s)
+        elif found_s < fault.repair_s:
             yield env.timeout(found_s)
-            until_s = fault.at_s + fault.component.repair_h * HOUR_S
-            site.found(trouble, self, until_s)  # crews isolate and restore
+            site.found(trouble, self._crew, until_s)  # crews isolate and restore
 
         yield env.timeout(max(fault.at_s + fault.repair_s - env.now, 0.0))
-        site.finished(trouble, self)  # crews return the network to normal
+        site.finished(trouble, self._crew)  # crews return the network to normal
         site.close_job(trouble)
 
     def call(self, trouble: Trouble, trip: Trip) -> None:
         if not trouble.attended:
             self._site.open_job(trouble)
-            self._env.process(self._inspect(trouble))
-
-    def _inspect(self, trouble: Trouble) -> ProcessGenerator:
-        """Nothing is damaged, so the job ends with the switching."""
-        yield self._env.timeout(max(trouble.fault.at_s + self._switching_s - self._env.now, 0.0))
-        self._site.finished(trouble, self)
-        self._site.close_job(trouble)
+            self._env.process(self._inspect(trouble, trip))
 
     def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
         pass
 
-    def assign(self, errand: ProcessGenerator) -> None:
-        launch(self._env, errand)
+    def _switch_in_stages(self, trouble: Trouble, until_s: float) -> ProcessGenerator:
+        """At each switch's time, the crews do what they can with those that they have reached."""
+        env, fault = self._env, trouble.fault
+        times = self._times_near(trouble)
+        crew = InstantCrew(env)
+        report = self._site.found
+        for stage_s in sorted({self._switching_s, *times.values()}):
+            if stage_s >= fault.repair_s:
+                return
+            yield env.timeout(max(fault.at_s + stage_s - env.now, 0.0))
+            crew.not_reached = frozenset(s for s, time_s in times.items() if time_s > stage_s)
+            report(trouble, crew, until_s)
+            report = self._site.reached_more
 
-    def go_to(self, switch: int) -> ProcessGenerator:
-        yield from ()
+    def _times_near(self, trouble: Trouble) -> dict[int, float]:
+        """The time of each switch on the fault's feeders and their neighbours.
+
+        Closing a device that has tripped adds no time, unless it has its own.
+        """
+        grid, topology = self._grid, self._grid.topology
+        feeders = topology.around(topology.around(topology.zone_feeders[trouble.zone]))
+        own = grid.plant.switching_s
+        on_its_way = grid.plant.route(trouble.zone, NORMAL).guards
+        return {
+            switch: own.get(switch, self._switching_s)
+            for switch in topology.switches_within(feeders)
+            if switch in own or switch not in on_its_way
+        }
+
+    def _inspect(self, trouble: Trouble, trip: Trip) -> ProcessGenerator:
+        """Nothing is damaged, so the job ends with the switching."""
+        switching_s = self._grid.plant.switching_s.get(trip.switch, self._switching_s)
+        yield self._env.timeout(max(trouble.fault.at_s + switching_s - self._env.now, 0.0))
+        self._site.finished(trouble, self._crew)
+        self._site.close_job(trouble)

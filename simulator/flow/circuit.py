@@ -30,6 +30,7 @@ NODE = np.dtype(
         ("first_arc", "u4"),
         ("end_arc", "u4"),
         ("source", "i4"),  # the switch of the source that stands here, or NONE
+        ("parallel", "?"),  # one of its edges is
         ("vm", "f8"),  # that source's voltage
         # Power drawn: S = s_power + s_current |V| + s_impedance |V|^2
         ("s_power", "c16"),
@@ -47,6 +48,7 @@ ARC = np.dtype(
         ("switch", "i4"),
         ("back", "i4"),  # the same edge seen from its other end
         ("forward", "?"),
+        ("parallel", "?"),  # it lies on a loop that a radial state may have
         ("gain", "f8"),
         ("z", "c16"),
         ("y_near", "c16"),  # the pi section's shunts; the nodes' s_impedance includes them
@@ -155,6 +157,7 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
     Draws(network, graph).add_to(nodes, 1.0, 1.0)
     np.add.at(nodes["s_impedance"], at, banks)
     np.add.at(nodes["s_impedance"], graph.ends, edges["y"].conj())
+    nodes["parallel"][graph.ends[graph.parallel]] = True
     nodes["source"] = NONE
     nodes["source"][graph.source_node] = graph.first_source + np.arange(len(vm))
     nodes["vm"][graph.source_node] = vm
@@ -194,6 +197,7 @@ def _arcs(edges: Array, graph: Graph) -> Array:
         arcs["near"], arcs["far"] = graph.ends[:, near], graph.ends[:, far]
         arcs["edge"], arcs["switch"] = np.arange(len(edges)), graph.edge_switch
         arcs["forward"] = near == 0
+        arcs["parallel"] = graph.parallel
         arcs["gain"] = edges["ratio"] if near else 1 / edges["ratio"]
         arcs["z"] = edges["z"] * edges["ratio"] ** 2 if near else edges["z"]
         arcs["y_near"], arcs["y_far"] = edges["y"][:, near], edges["y"][:, far]

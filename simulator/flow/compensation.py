@@ -13,11 +13,11 @@ from gridheal.simulator.flow.tree import Tree
 
 
 @kernel
-def compensate(circuit: Circuit, tree: Tree, size: int, matrix: Array, most: int) -> bool:
-    """Solve a tree with links. `matrix` is work space, with a row and a column for each link."""
-    slots, loops = tree.slots, len(matrix)
-    _loop_impedances(circuit, tree, size, matrix)
-    _factorise(matrix)
+def compensate(circuit: Circuit, tree: Tree, size: int, loops: int, most: int) -> bool:
+    """Solve a tree with links. Its `matrix` must have a row and a column for each."""
+    slots = tree.slots
+    _loop_impedances(circuit, tree, size, loops)
+    _factorise(tree.matrix, loops)
     for slot in range(size):
         slots[slot].v = 1.0
     for _ in range(most):
@@ -28,7 +28,7 @@ def compensate(circuit: Circuit, tree: Tree, size: int, matrix: Array, most: int
         for link in tree.links[:loops]:
             settled &= squared(link.gap) < TOLERANCE_PU**2
         # The correction reaches the voltages before the loads are looked at again.
-        _substitute(matrix, tree.links)
+        _substitute(tree.matrix, tree.links, loops)
         _superpose(circuit, tree, size, loops)
         if settled:
             _inject(circuit, tree, size, loops)
@@ -110,9 +110,8 @@ def _measure_gaps(circuit: Circuit, tree: Tree, loops: int) -> None:
 
 
 @kernel
-def _loop_impedances(circuit: Circuit, tree: Tree, size: int, matrix: Array) -> None:
+def _loop_impedances(circuit: Circuit, tree: Tree, size: int, loops: int) -> None:
     """Column k holds the fall in every gap for a unit current in link k."""
-    loops = len(matrix)
     for k in range(loops):
         for here in tree.slots[:size]:
             here.v = 0.0
@@ -122,13 +121,12 @@ def _loop_impedances(circuit: Circuit, tree: Tree, size: int, matrix: Array) -> 
         _measure_gaps(circuit, tree, loops)
         tree.links[k].current = 0.0
         for row in range(loops):
-            matrix[row, k] = -tree.links[row].gap
+            tree.matrix[row, k] = -tree.links[row].gap
 
 
 @kernel
-def _factorise(matrix: Array) -> None:
+def _factorise(matrix: Array, loops: int) -> None:
     """LU in place, with each pivot inverted. A loop without impedance gets the pivot 0."""
-    loops = len(matrix)
     largest = 0.0
     for k in range(loops):
         largest = max(largest, squared(matrix[k, k]))
@@ -142,9 +140,8 @@ def _factorise(matrix: Array) -> None:
 
 
 @kernel
-def _substitute(matrix: Array, links: Array) -> None:
+def _substitute(matrix: Array, links: Array, loops: int) -> None:
     """Solve Z dJ = gap in place."""
-    loops = len(matrix)
     for row in range(loops):
         for column in range(row):
             links[row].gap -= matrix[row, column] * links[column].gap

@@ -1,7 +1,7 @@
 """Voltage and current limits, and how far a state lies beyond them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import inf
 
 import numpy as np
@@ -10,11 +10,16 @@ from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.measures import Envelope
 from gridheal.simulator.flow.solver import Solution
 from gridheal.simulator.network.graph import Graph
+from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.services import Services
 
 # Two solutions of one state can differ by a little more than the sweep's tolerance.
 _SLACK_PU = 1e-7
 # An open end of a branch has no customers. These bounds only keep its voltage sane.
 _TERMINAL_PU = (0.5, 1.5)
+# The margins of a place that is overloaded, or too high, in the normal state.
+_MORE_LOADING = 1.1
+_MORE_VOLTAGE_PU = 0.01
 
 Excess = Mapping[tuple[str, int], float]
 """How far beyond its limit each offending place is, by (field of Envelope, node or edge)."""
@@ -24,16 +29,51 @@ UNSOLVED: Excess = {("unsolved", 0): inf}
 
 @dataclass(frozen=True)
 class Limits:
+    """What switching must keep to. Those of services bind only if `services` is true."""
+
     v_min_pu: float = 0.90
     v_max_pu: float = 1.05
+    loading_percent: float = 100.0  # for branches without an emergency rating of their own
+    services: bool = False
+
+    def lasting(self) -> "Limits":
+        """The limits for a state that is kept for good, and so may use no emergency rating."""
+        return replace(self, loading_percent=min(self.loading_percent, 100.0))
 
 
 def envelope_of(limits: Limits, graph: Graph) -> Envelope:
+    """The limits at every place, services included, without the branches' emergency ratings."""
     real = np.arange(len(graph.node_bus)) < len(graph.buses)
+    loading = np.ones(len(graph.ends))
+    loading[: len(graph.branches)] = limits.loading_percent / 100
     return Envelope(
         floor=np.where(real, limits.v_min_pu, min(_TERMINAL_PU[0], limits.v_min_pu)) - _SLACK_PU,
         ceiling=np.where(real, limits.v_max_pu, max(_TERMINAL_PU[1], limits.v_max_pu)) + _SLACK_PU,
-        loading=np.full(len(graph.ends), 1 + _SLACK_PU),
+        loading=loading + _SLACK_PU,
+    )
+
+
+def with_emergency_ratings(envelope: Envelope, network: Network) -> Envelope:
+    tables = network._columns
+    own = np.concatenate([tables[name]["emergency_percent"] for name in ("lines", "transformers")])
+    given = np.flatnonzero(~np.isnan(own))
+    loading = envelope.loading.copy()
+    loading[given] = own[given] / 100 + _SLACK_PU
+    return envelope._replace(loading=loading)
+
+
+def within_ratings(envelope: Envelope) -> Envelope:
+    """The envelope in which nothing may exceed its normal rating."""
+    return envelope._replace(loading=envelope.loading.clip(max=1 + _SLACK_PU))
+
+
+def without_services(envelope: Envelope, services: Services) -> Envelope:
+    """The envelope in which a service need only have a sane voltage, on all its phases."""
+    low, high = _TERMINAL_PU
+    return Envelope(
+        floor=np.where(services.nodes, np.minimum(envelope.floor, low), envelope.floor),
+        ceiling=np.where(services.nodes, np.maximum(envelope.ceiling, high), envelope.ceiling),
+        loading=np.where(services.edges, inf, envelope.loading),
     )
 
 
@@ -62,6 +102,21 @@ def widened(envelope: Envelope, excess: Excess) -> Envelope:
             getattr(wider, limit)[place] += (beyond + 2 * _SLACK_PU) * (
                 -1 if limit == "floor" else 1
             )
+    return wider
+
+
+def with_margins(envelope: Envelope, excess: Excess) -> Envelope:
+    """The envelope for places that are this far beyond it in the normal state.
+
+    Any transfer adds a little to an overload or a high voltage, so those get a margin. A voltage
+    that is too low may get no worse.
+    """
+    wider = widened(envelope, excess)
+    for limit, place in excess:
+        if limit == "loading":
+            wider.loading[place] *= _MORE_LOADING
+        elif limit == "ceiling":
+            wider.ceiling[place] += _MORE_VOLTAGE_PU
     return wider
 
 

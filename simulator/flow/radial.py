@@ -1,4 +1,5 @@
 """Solves a radial state for the search kernels, whether the circuit is balanced or not.
+Such a state may have links, where edges run in parallel.
 
 The choice is made by the circuit's type when a caller is compiled, so it costs nothing, and
 neither kind is compiled for a user of the other.
@@ -11,10 +12,12 @@ from numba.extending import overload
 
 from gridheal.simulator.compiled import Array, Function, kernel
 from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.compensation import compensate
 from gridheal.simulator.flow.measures import measure, measure_magnitudes
-from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, sweep
+from gridheal.simulator.flow.phase_loops import solve_phase_loops
+from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, squared, sweep
 from gridheal.simulator.flow.tree import Tree
-from gridheal.simulator.flow.unbalanced import solve_phases
+from gridheal.simulator.flow.unbalanced import MOST_SWEEPS, measure_tree, sweep_phases
 
 
 def either(balanced: Function, unbalanced: Function) -> Function:
@@ -32,7 +35,9 @@ def either(balanced: Function, unbalanced: Function) -> Function:
 
 
 @kernel
-def _solve_balanced(circuit: Circuit, tree: Tree, size: int, flows: Array) -> float:
+def _solve_balanced(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
+    if loops:
+        return _solve_loops(circuit, tree, size, loops, flows)
     if not sweep(circuit, tree.slots, size, MAX_SWEEPS):
         return nan
     if circuit.constant_power:
@@ -41,8 +46,27 @@ def _solve_balanced(circuit: Circuit, tree: Tree, size: int, flows: Array) -> fl
     return measure(circuit, tree, size, 0, flows)[0]
 
 
-solve_radial = either(_solve_balanced, solve_phases)
-"""Fills in the voltages and loading of a tree without links. Returns the losses, or NaN."""
+@kernel
+def _solve_loops(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
+    if not compensate(circuit, tree, size, loops, MAX_SWEEPS):
+        return nan
+    for here in tree.slots[:size]:  # as a sweep would leave them, for `find_currents`
+        here.v2 = squared(here.v)
+        here.power = here.v * here.i.conjugate()
+    return measure(circuit, tree, size, loops, flows)[0]
+
+
+@kernel
+def _solve_by_phase(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
+    if loops:
+        return solve_phase_loops(circuit, tree, size, loops, flows)
+    if not sweep_phases(circuit, tree.slots, size, MOST_SWEEPS):
+        return nan
+    return measure_tree(circuit, tree.slots, size, flows)
+
+
+solve_radial = either(_solve_balanced, _solve_by_phase)
+"""Fills in the voltages and loading of a radial state's tree. Returns the losses, or NaN."""
 
 
 @kernel

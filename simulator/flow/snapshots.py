@@ -12,12 +12,23 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import Problem, refuse, some
 from gridheal.simulator.flow.circuit import BASE_KVA, Draws
 from gridheal.simulator.flow.demand import NOMINAL, Demand, Following, circuit_under
-from gridheal.simulator.flow.limits import Excess, Limits, envelope_of, excess_of, widened
+from gridheal.simulator.flow.limits import (
+    Excess,
+    Limits,
+    envelope_of,
+    excess_of,
+    with_emergency_ratings,
+    with_margins,
+    within_ratings,
+    without_services,
+)
 from gridheal.simulator.flow.measures import Envelope
 from gridheal.simulator.flow.phases import as_bits, phase_rows
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.rings import ring_problems
+from gridheal.simulator.network.services import find_services
 from gridheal.simulator.network.topology import State, Topology
 
 CACHE_SIZE = 1 << 15
@@ -32,6 +43,7 @@ class Snapshot:
     gained: frozenset[int]  # and the other way round
     radial: bool
     excess: Excess
+    service_excess: Excess  # beyond the limits that are reported, but do not bind
     v_min_pu: float
     loading_percent: float  # NaN too if nothing in the network has a rating
     losses_kw: float
@@ -53,17 +65,14 @@ class GridModel:
     ) -> None:
         self.network, self.limits, self.cache_size = network, limits, cache_size
         self.graph = graph = build_graph(network)
+        refuse(ring_problems(graph))
         self.topology = topology = Topology(network, graph)
-        refuse(
-            Problem(
-                f"the normal state has a loop through branches {', '.join(loop)}; open a switch "
-                "in it, as only radial networks can be simulated or restored"
-            )
-            for loop in topology.loops()
-        )
+        self.services = find_services(graph)
+        self._frees_services = not limits.services and bool(self.services.nodes.any())
         self.solver = Solver(network, graph)
         self.circuit = self.solver.circuit
-        self._strict = envelope_of(limits, graph)
+        self._emergency = with_emergency_ratings(envelope_of(limits, graph), network)
+        self._strict = within_ratings(self._emergency)
         self._index_heads()
         normal = self._solve_normal_state()
 
@@ -105,33 +114,6 @@ class GridModel:
         loading = max(loading, -_first_outside(self._by_loading, touched))
         return float(v_min) if v_min < inf else nan, 100 * loading if self._rated else nan
 
-    def warnings(self) -> list[str]:
-        """What the user should know about the normal state."""
-        graph, limits = self.graph, self.limits
-        buses, branches = list(graph.buses), list(graph.branches)
-        rated = dict(enumerate(branches)) | dict(
-            zip(graph.source_edge.tolist(), graph.sources, strict=False)
-        )
-        found = []
-        if unfed := self.network.loads["id"][~self.load_is_fed].tolist():
-            found.append(f"unfed in the normal state, and left out of the indices: {some(unfed)}")
-        for limit, what in (
-            ("floor", f"buses below {limits.v_min_pu:g} pu"),
-            ("ceiling", f"buses above {limits.v_max_pu:g} pu"),
-            ("loading", "branches or sources overloaded"),
-        ):
-            names = [
-                rated[place] if limit == "loading" else buses[graph.node_bus[place]]
-                for kind, place in sorted(self.normal_excess)
-                if kind == limit
-            ]
-            if names:
-                found.append(
-                    f"{what} in the normal state, which plans may leave so but not make worse: "
-                    f"{some(names)}"
-                )
-        return found
-
     def _missing_phases(self, normal: Solution) -> Iterator[Problem]:
         if normal.phases is not None:
             loads, live = self.network.loads, np.full(len(self.circuit.nodes), 7)
@@ -158,7 +140,8 @@ class GridModel:
         if self.graph.formers:
             model.envelope = model._with_island_limits(demand)
         zones = demand.cold | demand.unplugged
-        model._unusual = frozenset(f for zone in zones for f in self.topology.zone_feeders[zone])
+        feeders = frozenset(f for zone in zones for f in self.topology.zone_feeders[zone])
+        model._unusual = self.topology.feeders.with_coupled(feeders)
         return model
 
     def _with_island_limits(self, demand: Demand) -> Envelope:
@@ -192,7 +175,11 @@ class GridModel:
         graph, arcs, feeder = self.graph, self.circuit.arcs, self.topology.node_feeder
         normal, count = self.solver.solve_all(graph.normally_closed), len(self._heads)
         self.normal_excess = excess_of(normal, self.circuit, self._strict)
-        self.envelope = widened(self._strict, self.normal_excess)
+        tolerant = with_margins(self._strict, self.normal_excess)
+        loading = np.maximum(tolerant.loading, self._emergency.loading)
+        self._reported = self.envelope = tolerant._replace(loading=loading)
+        if self._frees_services:
+            self.envelope = without_services(self._reported, self.services)
         carrying = feeder[arcs["far"][normal.flows["arc"]]]
         self._losses = np.bincount(carrying, normal.flows["losses"], count).tolist()
         self._total_losses = normal.losses
@@ -207,7 +194,7 @@ class GridModel:
 
     def _snapshot(self, state: State) -> Snapshot:
         topology = self.topology
-        touched = topology.feeders_at(state) | self._unusual
+        touched = topology.reach_of(state) | self._unusual
         heads = np.array(sorted(arc for f in touched for arc in self._heads[f]), np.intp)
         solution = self.solver.solve(topology.closed_array(state), heads)
         sources = [self._source_in[f] for f in touched if f in self._source_in]
@@ -222,11 +209,17 @@ class GridModel:
             untouched = self._total_losses - sum(self._losses[f] for f in sorted(touched))
             losses_kw = (max(untouched, 0.0) + solution.losses) * BASE_KVA
             figures = (*self._overall(touched, lowest, solution.loading), losses_kw)
+        excess = excess_of(solution, self.circuit, self.envelope)
+        service_excess: Excess = {}
+        if self._frees_services and solution.converged:
+            reported = excess_of(solution, self.circuit, self._reported)
+            service_excess = {place: by for place, by in reported.items() if place not in excess}
         return Snapshot(
             self.fed.intersection(zones - live),
             frozenset(live - self.fed),
             solution.radial,
-            excess_of(solution, self.circuit, self.envelope),
+            excess,
+            service_excess,
             *figures,
             solved=(touched, lowest, solution.loading),
         )

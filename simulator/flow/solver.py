@@ -1,6 +1,7 @@
 """Runs the power flow kernels on a switching state."""
 
 from copy import copy
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,9 @@ from gridheal.simulator.errors import ConvergenceError, Problem
 from gridheal.simulator.flow.circuit import build_circuit
 from gridheal.simulator.flow.compensation import compensate
 from gridheal.simulator.flow.measures import empty_flows, measure
+from gridheal.simulator.flow.phase_loops import solve_phase_loops
 from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, sweep
-from gridheal.simulator.flow.tree import empty_tree, grow
+from gridheal.simulator.flow.tree import empty_tree, first_ring, grow
 from gridheal.simulator.flow.unbalanced import measure_tree, sweep_phases
 from gridheal.simulator.network.graph import Graph
 from gridheal.simulator.network.model import Network
@@ -22,7 +24,7 @@ class Solution(NamedTuple):
     """In per unit, for the live nodes other than the sources', and for the live edges."""
 
     converged: bool
-    radial: bool
+    radial: bool  # but for edges in parallel
     nodes: Array
     v: Array
     flows: Array
@@ -51,10 +53,12 @@ class Solver:
         """Solve whatever hangs from `heads`, the arcs that leave the sources."""
         circuit, tree = self.circuit, self.tree
         size, loops = grow(circuit, closed, heads, tree)
+        radial = not loops or first_ring(circuit, tree, loops) < 0
         if circuit.has_phases:
-            return self._solve_phases(size, loops, most)
+            return self._solve_phases(size, loops, radial, most)
         if loops:
-            converged = compensate(circuit, tree, size, np.empty((loops, loops), complex), most)
+            roomy = tree._replace(matrix=np.empty((loops, loops), complex))
+            converged = compensate(circuit, roomy, size, loops, most)
         elif converged := sweep(circuit, tree.slots, size, most):
             find_phasors(tree.slots, size)
         losses, loading = measure(circuit, tree, size, loops, self.flows)
@@ -62,14 +66,16 @@ class Solver:
         with np.errstate(all="ignore"):  # a diverged sweep leaves infinities
             v = slots["v"] * slots["scale"]
         flows = self.flows[: size - 1 + loops].copy()
-        return Solution(converged, not loops, slots["node"].copy(), v, flows, losses, loading)
+        return Solution(converged, radial, slots["node"].copy(), v, flows, losses, loading)
 
-    def _solve_phases(self, size: int, loops: int, most: int) -> Solution:
+    def _solve_phases(self, size: int, loops: int, radial: bool, most: int) -> Solution:
         circuit, tree = self.circuit, self.tree
-        if loops:
+        if not radial:
             from gridheal.simulator.flow.nodal import solve_meshed  # scipy.sparse is slow to load
 
             converged = solve_meshed(circuit, tree, size, loops, self.flows)
+        elif loops:
+            converged = not isnan(solve_phase_loops(circuit, tree, size, loops, self.flows))
         else:
             converged = sweep_phases(circuit, tree.slots, size, most)
             measure_tree(circuit, tree.slots, size, self.flows)
@@ -77,14 +83,15 @@ class Solver:
         phases = repack_fields(slots[["u", "live", "floats", "highest"]])
         figures = (float(flows["losses"].sum()), float(flows["loading"].max(initial=0)))
         nodes, lowest = slots["node"].copy(), slots["vm"].astype(complex)
-        return Solution(converged, not loops, nodes, lowest, flows, *figures, phases)
+        return Solution(converged, radial, nodes, lowest, flows, *figures, phases)
 
     def warm_up(self) -> None:
         """Compile or load the kernels that only a meshed state would."""
         if self.circuit.has_phases:
             self.solve(np.ones_like(self.graph.normally_closed), self.heads)
             return
-        compensate(self.circuit, self.tree, 1, np.empty((0, 0), complex), 1)
+        first_ring(self.circuit, self.tree, 0)
+        compensate(self.circuit, self.tree, 1, 0, 1)
 
     def solve_all(self, closed: Array) -> Solution:
         """Solve the whole network, or raise ConvergenceError."""

@@ -8,6 +8,7 @@ exactly 1 pu, stand for all the sources at once.
 from typing import Any, NamedTuple
 
 import numpy as np
+from networkx.utils import UnionFind
 
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
@@ -43,6 +44,10 @@ _PHASE_FIELDS = [
     ("draws", "u1"),  # a bit for each live leg with anything on it
     ("live", "u1"),  # a bit for each phase
     ("floats", "?"),
+    # The working of `phase_loops`.
+    *((name, "c16", 3) for name in ("held", "loop_j", "loop_u")),
+    ("in_skeleton", "?"),
+    ("skeleton", "u4"),  # in slot k, the skeleton's k-th slot
 ]
 # A closed edge that the tree does not need, and so closes a loop.
 LINK = np.dtype(
@@ -57,18 +62,53 @@ LINK = np.dtype(
     ],
     align=True,
 )
+# For `phase_loops`: the current in one phase of a link, or the voltage of one phase of a slot.
+UNKNOWN = np.dtype(
+    [
+        ("link", "i4"),
+        ("slot", "u4"),
+        ("phase", "u4"),
+        ("pivot", "u4"),
+        ("value", "c16"),
+        ("gap", "c16"),
+    ],
+    align=True,
+)
+_UNKNOWNS_OF_A_LOOP = 6  # at most, with phases
 
 
 class Tree(NamedTuple):
     slots: Array
     links: Array
     slot_of: Array  # by node; stale unless that slot names the node
+    # Work space for the loops of edges in parallel.
+    matrix: Array
+    unknowns: Array
 
 
 def empty_tree(circuit: Circuit) -> Tree:
     nodes, edges = len(circuit.nodes), len(circuit.arcs) // 2
     slots = widened_by(np.zeros(nodes + 1, SLOT), _PHASE_FIELDS if circuit.has_phases else ())
-    return Tree(slots, np.zeros(edges, LINK), np.zeros(nodes, np.int32))
+    count = _most_parallel_loops(circuit) * (_UNKNOWNS_OF_A_LOOP if circuit.has_phases else 1)
+    return Tree(
+        slots=slots,
+        links=np.zeros(edges, LINK),
+        slot_of=np.zeros(nodes, np.int32),
+        matrix=np.zeros((count, count), complex),
+        unknowns=np.zeros(count, UNKNOWN),
+    )
+
+
+def _most_parallel_loops(circuit: Circuit) -> int:
+    """One for each edge in parallel that a spanning forest leaves out."""
+    arcs = circuit.arcs[circuit.arcs["parallel"] & circuit.arcs["forward"]]
+    joined: UnionFind[int] = UnionFind()
+    joined.union(*np.flatnonzero(circuit.nodes["source"] >= 0).tolist())
+    loops = 0
+    for near, far in arcs[["near", "far"]].tolist():
+        loops += joined[near] == joined[far]
+        joined.union(near, far)
+    return loops
 
 
 @kernel
@@ -135,6 +175,22 @@ def grow(circuit: Circuit, closed: Array, heads: Array, tree: Tree) -> tuple[int
                 loops += 1
         slot += 1
     return size, loops
+
+
+@kernel
+def first_ring(circuit: Circuit, tree: Tree, loops: int) -> int:
+    """The first link whose loop is not all of edges in parallel; or -1, if the state is radial."""
+    for number in range(loops):
+        link = tree.links[number]
+        a, b = link.near, link.far
+        allowed = circuit.arcs[link.arc].parallel
+        while allowed and a != b:
+            a, b = max(a, b), min(a, b)
+            allowed = circuit.arcs[tree.slots[a].arc].parallel
+            a = tree.slots[a].parent
+        if not allowed:
+            return number
+    return -1
 
 
 @kernel

@@ -9,13 +9,12 @@ current j that does change, and so
 while the parent sees the admittance G' Y A and the current A' j.
 """
 
-from math import inf, isnan, nan, sqrt
+from math import inf, isnan, sqrt
 
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.phases import COUPLED, SOLID
 from gridheal.simulator.flow.sweep import TOLERANCE_PU, scaled, squared
-from gridheal.simulator.flow.tree import Tree
 from gridheal.simulator.flow.windings import FLOATS, PASSES, POSITIVE
 
 Three = tuple[complex, complex, complex]
@@ -30,15 +29,11 @@ _COLLAPSED_PU = 0.5  # where a load that gives way has become its nominal impeda
 def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
     """Solve a tree without links. Returns whether it converged."""
     prepare(circuit, slots, size)
-    for slot in range(size - 1, 0, -1):
-        if slots[slot].shape == COUPLED:
-            _reduce(circuit, slots, slot)
-        else:
-            _reduce_simply(circuit, slots, slot)
-    _drop_voltages(circuit, slots, size)
+    reduce_admittances(circuit, slots, size)
+    drop_voltages(circuit, slots, size)
     for _ in range(min(most, MOST_SWEEPS)):
-        _sum_currents(circuit, slots, size)
-        change = _drop_voltages(circuit, slots, size)
+        sum_currents(circuit, slots, size)
+        change = drop_voltages(circuit, slots, size)
         if change < TOLERANCE_PU**2:
             return True
         if not change < 100:
@@ -47,7 +42,17 @@ def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
 
 
 @kernel
-def _sum_currents(circuit: Circuit, slots: Array, size: int) -> None:
+def reduce_admittances(circuit: Circuit, slots: Array, size: int) -> None:
+    """Find each slot's Y, A and B."""
+    for slot in range(size - 1, 0, -1):
+        if slots[slot].shape == COUPLED:
+            _reduce(circuit, slots, slot)
+        else:
+            _reduce_simply(circuit, slots, slot)
+
+
+@kernel
+def sum_currents(circuit: Circuit, slots: Array, size: int) -> None:
     for slot in range(size - 1, 0, -1):
         here, above = slots[slot], slots[slots[slot].parent].beyond
         for p in range(3):
@@ -59,8 +64,7 @@ def _sum_currents(circuit: Circuit, slots: Array, size: int) -> None:
             above[only] += here.a[only, only] * here.j[only]
         else:
             if only == COUPLED:
-                a = here.a
-                j = _dot(_column(a, 0), j), _dot(_column(a, 1), j), _dot(_column(a, 2), j)
+                j = times_transposed(here.a, j)
             for p in range(3):
                 above[p] += j[p]
 
@@ -72,17 +76,24 @@ def prepare(circuit: Circuit, slots: Array, size: int) -> None:
     for here in slots[1:size]:
         arc, parent = circuit.arcs[here.arc], slots[here.parent]
         here.live = phases_through(circuit, here.arc, parent.live)
-        here.shape, pairs = arc.shape, here.live & (here.live >> 1 | here.live << 2) & 7
-        here.draws = circuit.nodes[here.node].used & (here.live | pairs << 3)
+        here.shape = arc.shape
+        here.draws = circuit.nodes[here.node].used & live_legs(here.live)
         here.floats = parent.floats if arc.earthing == PASSES else arc.earthing == FLOATS
         for p in range(3):
-            here.j[p] = here.u[p] = here.beyond[p] = 0.0
+            here.j[p] = here.u[p] = here.beyond[p] = here.held[p] = 0.0
             for q in range(3):
                 here.y[p, q] = 0.0
             if here.floats:  # loads to earth then settle the neutral
                 legs = circuit.nodes[here.node].legs
                 nominal = (legs[p, 0] + legs[p, 1] + legs[p, 2]) * (here.live >> p & 1)
                 here.folded[p] = here.y[p, p] = nominal.conjugate()
+
+
+@kernel
+def live_legs(phases: int) -> int:
+    """The bits of the legs to earth, and of those between phases, that these phases make live."""
+    pairs = phases & (phases >> 1 | phases << 2) & 7
+    return phases | pairs << 3
 
 
 @kernel
@@ -101,6 +112,11 @@ def times(m: Array, v: Three) -> Three:
         m[1, 0] * v[0] + m[1, 1] * v[1] + m[1, 2] * v[2],
         m[2, 0] * v[0] + m[2, 1] * v[1] + m[2, 2] * v[2],
     )
+
+
+@kernel
+def times_transposed(m: Array, v: Three) -> Three:
+    return _dot(_column(m, 0), v), _dot(_column(m, 1), v), _dot(_column(m, 2), v)
 
 
 @kernel
@@ -175,7 +191,7 @@ def voltages_at(circuit: Circuit, slots: Array, slot: int, node: int) -> Three:
 
 
 @kernel
-def _drop_voltages(circuit: Circuit, slots: Array, size: int) -> float:
+def drop_voltages(circuit: Circuit, slots: Array, size: int) -> float:
     """Returns the square of the largest change."""
     change = total = 0.0
     for here in slots[1:size]:
@@ -189,7 +205,8 @@ def _drop_voltages(circuit: Circuit, slots: Array, size: int) -> float:
             continue
         if only == COUPLED:
             u, drop = times(here.a, u), times(here.b, (here.j[0], here.j[1], here.j[2]))
-            u = u[0] - drop[0], u[1] - drop[1], u[2] - drop[2]
+            held = here.held
+            u = u[0] - drop[0] + held[0], u[1] - drop[1] + held[1], u[2] - drop[2] + held[2]
             moved = max(
                 squared(u[0] - here.u[0]), squared(u[1] - here.u[1]), squared(u[2] - here.u[2])
             )
@@ -303,10 +320,3 @@ def measure_slots(circuit: Circuit, slots: Array, size: int, flows: Array) -> No
             lowest = highest = 1.0
         here.vm, here.highest = sqrt(lowest) if needs & here.live == needs else 0.0, sqrt(highest)
         here.v, here.i = here.vm / here.scale, scaled(power.conjugate(), here.scale / 3)
-
-
-@kernel
-def solve_phases(circuit: Circuit, tree: Tree, size: int, flows: Array) -> float:
-    if not sweep_phases(circuit, tree.slots, size, MOST_SWEEPS):
-        return nan
-    return measure_tree(circuit, tree.slots, size, flows)

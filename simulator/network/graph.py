@@ -7,8 +7,10 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.normal import NONE, NormalState
+from gridheal.simulator.network.parallels import Loops, find_loops
 
-NONE = -1
+__all__ = ["NONE", "Graph", "build_graph"]
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,21 @@ class Graph:
     source_node: Array
     source_edge: Array  # or NONE
     normally_closed: Array  # by switch, sources included
+    normal: NormalState
+    loops: Loops  # of the normal state
+    parallel: Array  # by edge: whether it is in one of their groups
 
     @property
     def first_source(self) -> int:
         """The number of the first source's switch."""
         return len(self.switch_edge)
+
+    def beyond_switch(self, switch: int) -> int:
+        """The node that a switch normally feeds, or that of its branch if it is normally open."""
+        edge = int(self.switch_edge[switch])
+        if self.normally_closed[switch]:
+            return self.normal.downstream_end(edge)
+        return int(self.branch_node[edge] if edge < len(self.branches) else self.ends[edge, 0])
 
     def nodes_of(self, buses: list[str]) -> Array:
         return np.array([self.buses[bus] for bus in buses], np.intp)
@@ -101,20 +113,34 @@ def build_graph(network: Network) -> Graph:
         switch_edge.append(len(ends) - 1)
     closed = [*switches["closed"], *[False] * len(formers), *[True] * len(source_node)]
 
+    node_buses = np.array(node_bus, np.intp)
+    edge_ends = np.array(ends, np.intp).reshape(-1, 2)
+    edge_switches = np.array(edge_switch, np.intp)
+    normally_closed = np.array(closed, np.bool_)
+    conducting = (edge_switches == NONE) | normally_closed[edge_switches]
+    roots = source_node[: len(sources["id"])]
+    normal = NormalState(tables, buses, node_buses, edge_ends, edge_switches, conducting, roots)
+    loops = find_loops(normal)
+    parallel = np.zeros(len(ends), np.bool_)
+    for group in loops.groups:
+        parallel[group] = True
     return Graph(
         buses=buses,
         branches=branches,
         switches=_numbered(switches["id"].tolist()),
         formers=formers,
         sources=sources["id"].tolist(),
-        node_bus=np.array(node_bus, np.intp),
-        ends=np.array(ends, np.intp).reshape(-1, 2),
-        edge_switch=np.array(edge_switch, np.intp),
+        node_bus=node_buses,
+        ends=edge_ends,
+        edge_switch=edge_switches,
         switch_edge=np.array(switch_edge, np.intp),
         branch_node=np.array(branch_node, np.intp),
         source_node=np.array(source_node, np.intp),
         source_edge=np.array(source_edge, np.intp),
-        normally_closed=np.array(closed, np.bool_),
+        normally_closed=normally_closed,
+        normal=normal,
+        loops=loops,
+        parallel=parallel,
     )
 
 

@@ -1,18 +1,18 @@
 """Zones and feeders, and the switches between them.
 
-A zone is what stays connected when every switch is open. A feeder is what stays connected in the
-normal state when the sources' own nodes are taken out: nothing on it affects another feeder.
+A zone is what stays connected when every switch is open. `feeders` says what a feeder is.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 
-import networkx as nx
 import numpy as np
 
 from gridheal.simulator.compiled import Array
+from gridheal.simulator.network.feeders import Feeders, components
 from gridheal.simulator.network.graph import NONE, Graph
 from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.parallels import splits_by_phase
 from gridheal.simulator.network.schema import PROTECTIVE_KINDS
 
 State = frozenset[int]
@@ -24,6 +24,12 @@ GRID = -1
 
 
 class Topology:
+    """A network's zones and feeders.
+
+    The last zones have no nodes: there is one for each source, in which its loss of supply lies.
+    Its one exit is the source's switch, and no exit leads into it.
+    """
+
     def __init__(self, network: Network, graph: Graph) -> None:
         switches = network._columns["switches"]
         self.graph = graph
@@ -35,8 +41,7 @@ class Topology:
         remote = (switches["control"] == "remote") & (switches["kind"] != "fuse")
         self.remote = [*remote.tolist(), *others]
 
-        unswitched = graph.edge_switch == NONE
-        self.node_zone, self.zone_nodes = _components(graph, unswitched)
+        self.node_zone, self.zone_nodes = components(graph, _within_zones(graph))
         sides = self.node_zone[graph.ends[graph.switch_edge]].tolist()
         sides += [[GRID, zone] for zone in self.node_zone[graph.source_node].tolist()]
         self.sides: list[list[int]] = sides
@@ -46,31 +51,32 @@ class Topology:
                 self.exits[a].append((switch, b))
             self.exits[b].append((switch, a))
 
-        conducting = unswitched | graph.normally_closed[graph.edge_switch]
-        at_source = np.logical_or(*np.isin(graph.ends, graph.source_node).T)
-        self.node_feeder, self.feeder_nodes = _components(graph, conducting & ~at_source)
-        self.switch_feeders = self._switch_feeders(at_source)
+        self.feeders = feeders = Feeders(graph)
+        self.node_feeder = feeders.of_node
+        self.feeder_nodes = feeders.nodes
+        self.switch_feeders = feeders.by_switch()
         self.feeder_zones = [set(self.node_zone[nodes].tolist()) for nodes in self.feeder_nodes]
-        self.zone_feeders: list[frozenset[int]] = [
-            frozenset(self.node_feeder[nodes].tolist()) for nodes in self.zone_nodes
-        ]
+        self.zone_feeders = [feeders.of_nodes(nodes) for nodes in self.zone_nodes]
+        # By switch: the feeders whose flow it can change.
+        self.switch_reach = [feeders.with_coupled(own) for own in self.switch_feeders]
+
+        first = len(self.zone_nodes)
+        self.source_zones = range(first, first + len(graph.sources))
+        for switch in range(graph.first_source, graph.first_source + len(graph.sources)):
+            self.zone_nodes.append([])
+            self.exits.append([(switch, sides[switch][1])])
+            self.zone_feeders.append(self.switch_feeders[switch])
+
         self.switches_within: Callable[[frozenset[int]], frozenset[int]] = lru_cache(1 << 10)(
             self._switches_within
         )
         self.around: Callable[[frozenset[int]], frozenset[int]] = lru_cache(1 << 12)(self._around)
         self.joined: Callable[[int, State], frozenset[int]] = lru_cache(1 << 12)(self._joined)
         self._feeder_switches: list[list[int]] = [[] for _ in self.feeder_nodes]
-        for switch, feeders in enumerate(self.switch_feeders):
-            for feeder in feeders:
+        for switch, touched in enumerate(self.switch_feeders):
+            for feeder in touched:
                 self._feeder_switches[feeder].append(switch)
-        heads = graph.ends[conducting & at_source]
-        fed = self.node_feeder[heads[~np.isin(heads, graph.source_node)]]
-        trees = (conducting & ~at_source).sum() == len(graph.node_bus) - len(self.feeder_nodes)
-        self._radial = trees and len(np.unique(fed)) == len(heads)
-        self._supplied = {
-            *self.node_feeder[heads].ravel().tolist(),
-            *self.node_feeder[graph.source_node].tolist(),
-        }
+        self._supplied = set(self.node_feeder[[*graph.normal.fed, *graph.source_node]].tolist())
         self._tied: list[set[int]] = [set() for _ in self.feeder_nodes]
         for switch in np.flatnonzero(~graph.normally_closed).tolist():
             for feeder in self.switch_feeders[switch]:
@@ -78,6 +84,18 @@ class Topology:
 
     def is_source(self, switch: int) -> bool:
         return self.sides[switch][0] == GRID
+
+    def is_parallel(self, switch: int) -> bool:
+        """Whether it lies on a loop that the normal state has, and that is allowed."""
+        graph = self.graph
+        return switch < graph.first_source and bool(graph.parallel[graph.switch_edge[switch]])
+
+    def is_in_supply(self, switch: int) -> bool:
+        """Whether it stands above the feeders."""
+        graph = self.graph
+        if self.is_source(switch):
+            return True
+        return bool(self.feeders.in_supply[graph.ends[graph.switch_edge[switch]]].all())
 
     def is_closed(self, switch: int, state: State) -> bool:
         return self.normally_closed[switch] != (switch in state)
@@ -88,9 +106,17 @@ class Topology:
         return closed
 
     def zone_of(self, kind: str, id_: str) -> int:
-        """The zone of a "bus", or else of a branch."""
+        """The zone of a "bus", a "source", a "switch" or else a branch.
+
+        That of a switch is the one that it normally feeds, or that of its branch if it is open.
+        """
         graph = self.graph
-        node = graph.buses[id_] if kind == "bus" else graph.branch_node[graph.branches[id_]]
+        if kind == "source":
+            return self.source_zones[graph.sources.index(id_)]
+        if kind == "switch":
+            node = graph.beyond_switch(graph.switches[id_])
+        else:
+            node = graph.buses[id_] if kind == "bus" else graph.branch_node[graph.branches[id_]]
         return int(self.node_zone[node])
 
     def flood(self, zones: Iterable[int], crosses: Callable[[int, int], bool]) -> set[int]:
@@ -118,7 +144,12 @@ class Topology:
         return state ^ {switch for switch in switches if self.is_closed(switch, state)}
 
     def supply_path(self, zone: int, state: State) -> tuple[int, ...]:
-        """The switches from a zone to its source, nearest first. Empty if the zone is dark."""
+        """The switches from a zone to its source, nearest first. Empty if the zone is dark.
+
+        Of paths in parallel, it is one with the fewest switches.
+        """
+        if zone in self.source_zones:
+            return tuple(switch for switch, _ in self.exits[zone] if switch not in state)
         paths: dict[int, tuple[int, int]] = {zone: (NONE, zone)}
         front = [zone]
         for near in front:
@@ -138,6 +169,10 @@ class Topology:
     def feeders_at(self, switches: Iterable[int]) -> frozenset[int]:
         """The feeders that moving these switches touches."""
         return frozenset().union(*[self.switch_feeders[switch] for switch in switches])
+
+    def reach_of(self, switches: Iterable[int]) -> frozenset[int]:
+        """The feeders whose flow changes when these switches move."""
+        return frozenset().union(*[self.switch_reach[switch] for switch in switches])
 
     def _around(self, feeders: frozenset[int]) -> frozenset[int]:
         """These feeders, and those tied to them, be it by a line that is open at both ends."""
@@ -163,44 +198,19 @@ class Topology:
         islands = (self.joined(self.sides[unit][0], state) for unit in state & self.formers)
         return frozenset[int]().union(*islands)
 
-    def loops(self, conducting: Array | None = None) -> Iterator[list[str]]:
-        """The branches of each loop in the normal state, or through the `conducting` edges. A
-        path between two sources is a loop."""
-        graph = self.graph
-        if conducting is None and self._radial:
-            return
-        if conducting is None:
-            conducting = (graph.edge_switch == NONE) | graph.normally_closed[graph.edge_switch]
-        # Each edge becomes a vertex, so that parallel branches make a cycle too.
-        first = len(graph.node_bus)
-        mesh: nx.Graph[int] = nx.Graph((GRID, node) for node in graph.source_node.tolist())
-        for edge in np.flatnonzero(conducting).tolist():
-            mesh.add_edges_from((first + edge, node) for node in graph.ends[edge].tolist())
-        names = list(graph.branches)
-        for cycle in nx.cycle_basis(mesh):
-            yield [names[vertex - first] for vertex in cycle if 0 <= vertex - first < len(names)]
 
-    def _switch_feeders(self, at_source: Array) -> list[frozenset[int]]:
-        graph = self.graph
-        feeders = self.node_feeder[graph.ends]
-        # A source's node is a feeder by itself, and only the source's own switch affects it.
-        around = {feeder: {feeder} for feeder in self.node_feeder[graph.source_node].tolist()}
-        for pair in feeders[at_source].tolist():
-            for feeder in around.keys() & pair:
-                around[feeder].update(pair)
-        real = [
-            frozenset(set(pair) - (around.keys() & pair) or pair)
-            for pair in feeders[graph.switch_edge].tolist()
-        ]
-        return real + [frozenset(touched) for touched in around.values()]
+def _within_zones(graph: Graph) -> Array:
+    """The edges that part no zones: those without a switch, and some that carry single phases.
 
-
-def _components(graph: Graph, joined: Array) -> tuple[Array, list[list[int]]]:
-    """Each node's component through the chosen edges, and each component's nodes."""
-    pieces: nx.Graph[int] = nx.empty_graph(len(graph.node_bus))
-    pieces.add_edges_from(graph.ends[joined].tolist())
-    members = sorted(sorted(nodes) for nodes in nx.connected_components(pieces))
-    label = np.empty(len(graph.node_bus), np.intp)
-    for number, nodes in enumerate(members):
-        label[nodes] = number
-    return label, members
+    Where the phases run side by side, one of them cannot be switched out while the others supply
+    what lies beyond. So only the switches at which they leave the supply side end a zone.
+    """
+    within: Array = graph.edge_switch == NONE
+    normal = graph.normal
+    for group in graph.loops.groups:
+        if within[group].all() or not splits_by_phase(normal, group):
+            continue
+        zone, _ = components(graph, within)
+        entry = min(graph.ends[group].ravel().tolist(), key=normal.depth.__getitem__)
+        within[group] |= (zone[graph.ends[group]] != zone[entry]).all(axis=1)
+    return within

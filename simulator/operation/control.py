@@ -37,6 +37,10 @@ class Crew(Protocol):
     def takes_time(self) -> bool:
         """In the textbook field model switching takes none, not even by remote control."""
 
+    @property
+    def not_reached(self) -> frozenset[int]:
+        """The switches that it cannot work yet. It reports the fault again when it can."""
+
     def assign(self, errand: ProcessGenerator) -> None:
         """The crew puts its repair aside, and does not leave, until the errand has ended."""
 

@@ -17,7 +17,7 @@ FaultKind = Literal["permanent", "temporary", "planned"]
 
 @dataclass(frozen=True, slots=True)
 class Component:
-    """A line, transformer or bus, as something that can fail."""
+    """A line, transformer, bus, source or switch, as something that can fail."""
 
     kind: str
     id: str
@@ -26,6 +26,7 @@ class Component:
     areas: frozenset[str]
     failures_per_year: float = 0.0
     temporary_faults_per_year: float = 0.0
+    on_a_service: bool = False  # it is a service's transformer, or lies beneath one
 
 
 class Fault(NamedTuple):

@@ -1,6 +1,6 @@
 """The network in operation: its switches' positions, what is live, and what is logged of them."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from math import inf, nan
 from typing import NamedTuple
@@ -21,15 +21,16 @@ _NOTHING: frozenset[int] = frozenset()
 
 
 class _Part(NamedTuple):
-    """Feeders that off-normal switches have tied together. No other part affects them."""
+    """Feeders that are coupled, or tied by off-normal switches. No other part affects them."""
 
     feeders: frozenset[int]
     state: State
     lost: frozenset[int]
     beyond_limits: bool
+    services_beyond_limits: bool
 
 
-_HEALTHY = _Part(_NOTHING, NORMAL, _NOTHING, False)
+_HEALTHY = _Part(_NOTHING, NORMAL, _NOTHING, False, False)
 
 
 class Grid:
@@ -41,6 +42,7 @@ class Grid:
         self.luck, self.keep_events = luck, keep_events
         self.off_normal: set[int] = set()
         self.blocked: set[int] = set()  # switches that are tagged, or out of energy
+        self.broken: Counter[int] = Counter()  # switches that have failed, and so cannot move
         self.open_troubles: dict[int, Trouble] = {}  # those that someone still has to see to
         self.after_move: list[Callable[[int], None]] = []
         self.outages = OutageLog(self.model.loaded)
@@ -77,14 +79,14 @@ class Grid:
 
     def feeders_with(self, switch: int) -> frozenset[int]:
         """The feeders whose supply can pass through a switch."""
-        own = self.topology.switch_feeders[switch]
+        own = self.topology.switch_reach[switch]
         return self._parts.get(min(own), _HEALTHY).feeders | own
 
     def mishap(self, purpose: Purpose, switch: int, trouble: Trouble | None = None) -> bool:
         """Whether the switch fails in this way. It is drawn once for each fault."""
         if not (probability := self.plant.odds[purpose].get(switch)):
             return False
-        number = trouble.number if trouble else self._to_blame(self.feeders_with(switch))
+        number = trouble.number if trouble else self._to_blame(switch, self.feeders_with(switch))
         return probability == 1 or self.luck.happens(purpose, number, switch, probability)
 
     def move(
@@ -97,7 +99,7 @@ class Grid:
         state = before.state ^ {switch}
         snapshot = self.model.snapshot(state)
         if darkened := snapshot.lost - before.lost:
-            blamed = trouble.number if trouble else self._to_blame(before.feeders)
+            blamed = trouble.number if trouble else self._to_blame(switch, before.feeders)
             doomed_s = trouble.fed_since_s if trouble and trouble.racing else now
             self.outages.begin(now, darkened, blamed, doomed_s)
         if relit := before.lost - snapshot.lost:
@@ -143,6 +145,7 @@ class Grid:
         ends = dict.fromkeys(self._long_dark(), self.env.now + cold.lasts_s)
         ends = {zone: self._cold_until[zone] for zone in self._still_cold()} | ends
         on = self.topology.zone_feeders
+        feeders = self.topology.feeders.with_coupled(feeders)
         return {zone: end_s for zone, end_s in ends.items() if not feeders.isdisjoint(on[zone])}
 
     def log(
@@ -171,15 +174,17 @@ class Grid:
 
     def _part_round(self, switch: int) -> _Part:
         """The parts that a switch touches, as one."""
-        own = self.topology.switch_feeders[switch]
+        own = self.topology.switch_reach[switch]
         first = self._parts.get(min(own), _HEALTHY)
         if own <= first.feeders:
             return first
         feeders, state, lost, beyond_limits = own, NORMAL, _NOTHING, False
+        services_beyond_limits = False
         for part in (self._parts[feeder] for feeder in own if feeder in self._parts):
             feeders, state, lost = feeders | part.feeders, state | part.state, lost | part.lost
             beyond_limits |= part.beyond_limits
-        return _Part(feeders, state, lost, beyond_limits)
+            services_beyond_limits |= part.services_beyond_limits
+        return _Part(feeders, state, lost, beyond_limits, services_beyond_limits)
 
     def _keep(self, before: _Part, state: State, snapshot: Snapshot) -> None:
         # A unit matches the grid before the two are joined, which a flow at 1 pu does not show.
@@ -190,8 +195,14 @@ class Grid:
                 if snapshot.excess is UNSOLVED
                 else "a fault or its switching took a live part of the network beyond its limits"
             )
+        if snapshot.service_excess and not before.services_beyond_limits:
+            self.warnings.append(
+                "a fault or its switching took a service beyond its limits, which bind only with "
+                "limits.services = true"
+            )
         if state:
-            part = _Part(before.feeders, state, snapshot.lost, bool(snapshot.excess))
+            beyond = (bool(snapshot.excess), bool(snapshot.service_excess))
+            part = _Part(before.feeders, state, snapshot.lost, *beyond)
             self._parts |= dict.fromkeys(before.feeders, part)
         else:
             for feeder in before.feeders:
@@ -206,10 +217,14 @@ class Grid:
         before_s = self.env.now - self.plant.cold_load.after_s
         return frozenset(z for z, out in self.outages.since.items() if out.start_s < before_s)
 
-    def _to_blame(self, feeders: frozenset[int]) -> int:
-        """The fault that a controller's switching on these feeders is for."""
-        on = self.topology.zone_feeders
-        for near in (feeders, self.topology.around(feeders)):
+    def _to_blame(self, switch: int, feeders: frozenset[int]) -> int:
+        """The fault for which a controller works this switch, which reaches these feeders."""
+        topology = self.topology
+        on = topology.zone_feeders
+        ever_wider = [feeders, topology.around(feeders)]
+        if (own := topology.switch_feeders[switch]) != topology.switch_reach[switch]:
+            ever_wider.insert(0, own)
+        for near in ever_wider:
             for trouble in reversed(self.open_troubles.values()):
                 if not near.isdisjoint(on[trouble.zone]):
                     return trouble.number

@@ -49,6 +49,7 @@ class Plant:
     cold_load: ColdLoad | None
     tags: Sequence[Tag]
     batteries: Sequence[tuple[int, float, float]]  # the switch, kWh and kW of each
+    switching_s: Mapping[int, float]  # by switch, where it has an operating time of its own
     zone_km: Sequence[float]  # to patrol
     zone_weight: Sequence[float]  # customers times priority
     zone_repair_s: Sequence[float]  # the longest mean

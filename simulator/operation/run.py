@@ -126,7 +126,9 @@ class _Console:
             return True
         if switch in grid.blocked and not (cause == RETURN and switch in grid.off_normal):
             return False
-        if cause != RETURN and grid.mishap(Purpose.SWITCHING_FAILURE, switch):
+        if cause != RETURN and (
+            switch in grid.broken or grid.mishap(Purpose.SWITCHING_FAILURE, switch)
+        ):
             grid.log("switching_failure", topology.names[switch], "switch", cause)
             return False
         grid.move(step, cause)

@@ -31,6 +31,7 @@ class Reclosing:
     dead_times_s: tuple[float, ...]
     reset_s: float
     fuse_saving: bool  # without it, no device makes fast trips
+    like_reclosers: frozenset[int] = frozenset()  # breakers that reclose as often as those
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +92,8 @@ def _device(row: Any, curves: Curves, usual: Reclosing) -> Device:
     pauses = tuple(map(float, row.dead_times_s.split()))
     reclosures = 0
     if row.kind in usual.reclosures:
-        reclosures = int(given(row.reclosures, len(pauses) or usual.reclosures[row.kind]))
+        like = "recloser" if row.Index in usual.like_reclosers else row.kind
+        reclosures = int(given(row.reclosures, len(pauses) or usual.reclosures[like]))
     pauses = pauses or usual.dead_times_s
     fast_trips = int(given(row.fast_trips, min(usual.fast_trips, reclosures)))
     return Device(

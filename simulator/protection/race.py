@@ -24,7 +24,8 @@ def race(
     """`guards` are the working devices from the fault up to the source, which comes last.
 
     Devices with settings race on their curves: all that decide before the first has opened trip.
-    An ideal one waits for those nearer the fault, and is quicker than all the rest.
+    An ideal one waits for those nearer the fault, and is quicker than all the rest. It is graded
+    above them, so it does not see a current that is too small for them.
     """
     times = {
         switch: devices[switch].decides_in(currents[switch], is_fast(switch))
@@ -39,11 +40,12 @@ def race(
         guards = [s for s in guards if s not in fuses or (s in times and saver in times)]
     for switch in guards:
         if switch not in times:
-            if switch == guards[-1] != guards[0]:
-                return Race(0.0, [guards[0]], unseen=True)
-            return Race(0.0, [switch])
-        if times[switch] < inf:
+            if switch == guards[0]:
+                return Race(0.0, [switch])
+        elif times[switch] < inf:
             break
+    else:
+        return Race(0.0, [guards[0]], unseen=True)
     racing = [switch for switch in guards if switch in times]
     cleared_s = min(times[switch] + devices[switch].opening_s for switch in racing)
     tripping = [switch for switch in racing if times[switch] <= cleared_s]

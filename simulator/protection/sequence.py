@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, pairwise
 from math import inf, nan
 from operator import attrgetter
 
@@ -49,6 +49,10 @@ class Protection:
     def strike(self, trouble: Trouble) -> None:
         grid, component = self._grid, trouble.fault.component
         trouble.present = True
+        if component.kind == "switch":
+            switch = grid.model.graph.switches[component.id]
+            trouble.failed.add(switch)
+            grid.broken[switch] += 1
         self._faults.setdefault(self._feeder_of(trouble), []).append(trouble)
         if grid.keep_events:
             currents = self._currents(trouble)
@@ -59,7 +63,10 @@ class Protection:
     def remove(self, trouble: Trouble, how: str) -> None:
         trouble.present = False
         self._faults[self._feeder_of(trouble)].remove(trouble)
-        self._grid.log(how, trouble.fault.component.id, trouble.fault.component.kind)
+        grid, component = self._grid, trouble.fault.component
+        if component.kind == "switch":
+            grid.broken -= Counter([grid.model.graph.switches[component.id]])
+        grid.log(how, component.id, component.kind)
 
     def closed_by_hand(self, switch: int) -> None:
         """A device that was closed by command locks out at its next trip, until it has reset."""
@@ -77,8 +84,12 @@ class Protection:
         return next((p for p, on in self._busy.items() if not on.isdisjoint(feeders)), None)
 
     def _trip(self, trouble: Trouble) -> ProcessGenerator:
-        """For as long as the fault is fed, the devices race to clear it."""
+        """For as long as the fault is fed, the devices race to clear it.
+
+        Where paths run in parallel, each is cut in turn, and nothing recloses until all are.
+        """
         trouble.racing, trouble.fed_since_s = True, self._env.now
+        tripped: list[tuple[int, Route]] = []
         while trouble.present and (route := self._route(trouble)).switches:
             currents = self._currents(trouble)
             result = self._race(trouble, route, currents)
@@ -91,13 +102,19 @@ class Protection:
                 self._grid.move(
                     Step(switch, False), "protection", trouble, seen.phase_a if seen else nan
                 )
-            self._go_out(trouble)
-            for switch in result.tripping:
-                self._run(
-                    self._reclose(switch, trouble, route), self._topology.switch_feeders[switch]
-                )
-        self._go_out(trouble)
+                tripped.append((switch, route))
+            if not self._route(trouble).switches:
+                self._after_clearing(trouble, tripped)
+        self._after_clearing(trouble, tripped)
         trouble.racing = False
+
+    def _after_clearing(self, trouble: Trouble, tripped: list[tuple[int, Route]]) -> None:
+        """A temporary fault goes out, and each device that has tripped goes on by itself."""
+        if trouble.present and trouble.fault.kind == "temporary":
+            self.remove(trouble, "self_cleared")
+        while tripped:
+            switch, route = tripped.pop(0)
+            self._run(self._reclose(switch, trouble, route), self._topology.switch_feeders[switch])
 
     def _reclose(self, switch: int, trouble: Trouble, route: Route) -> ProcessGenerator:
         """After a trip: wait out the dead time and close again, or else stay open."""
@@ -112,7 +129,7 @@ class Protection:
                 yield self._env.timeout(half_s)
                 if grid.is_closed(switch):
                     return
-                if not grid.is_live(route.beyond(switch)):  # else it would close a loop
+                if not self._closes_a_ring(switch, route):
                     cycle.closed_s = self._env.now
                     grid.move(Step(switch, True), "auto-reclose", trouble)
                     self._after_closing(switch)
@@ -120,6 +137,12 @@ class Protection:
             del self._cycles[switch]
             grid.log("lockout", self._topology.names[switch], "switch")
         self._report(switch, trouble, route)
+
+    def _closes_a_ring(self, switch: int, route: Route) -> bool:
+        grid, zone = self._grid, route.beyond(switch)
+        if not grid.is_live(zone):
+            return False
+        return not grid.model.snapshot(grid.state_at(zone) ^ {switch}).radial
 
     def _sectionalise(self, above: int, trouble: Trouble, route: Route, cycle: _Cycle) -> None:
         """Those that carried the current count the trip, and open in the dead time at their count.
@@ -145,11 +168,11 @@ class Protection:
         """The race among the devices that work."""
         if route.guards[-1] in self._topology.formers:  # too weak to operate any other
             return Race(0.0, [route.guards[-1]])
+        through = currents.through if currents else {}
+        # A fault on a service draws too little to set off the fast trip of an ideal device.
+        is_fast = self._is_set_and_fast if trouble.fault.component.on_a_service else self._is_fast
         while True:
-            guards = [switch for switch in route.guards if switch not in trouble.failed]
-            result = race(
-                guards, self._devices, self._is_fast, currents.through if currents else {}
-            )
+            result = race(self._guards(trouble, route), self._devices, is_fast, through)
             if all(self._works(switch, trouble) for switch in result.tripping):
                 break
         if result.unseen:
@@ -158,6 +181,16 @@ class Protection:
             if self._devices[switch].dead_times_s:
                 self._cycle(switch).closed_s = inf  # it does not reset while it is timing
         return result
+
+    def _guards(self, trouble: Trouble, route: Route) -> list[int]:
+        """The devices that have not failed. Protection in parallel has to be directional or
+        differential, so one of those blocks those that follow it round its loops."""
+        guards = [switch for switch in route.guards if switch not in trouble.failed]
+        if not self._topology.graph.loops.groups:
+            return guards
+        in_parallel = self._topology.is_parallel
+        blocked = {far for near, far in pairwise(guards) if in_parallel(near) and in_parallel(far)}
+        return [switch for switch in guards if switch not in blocked]
 
     def _works(self, switch: int, trouble: Trouble) -> bool:
         if switch not in trouble.failed and self._grid.mishap(
@@ -171,6 +204,9 @@ class Protection:
         fast_trips = self._devices[switch].fast_trips
         return bool(fast_trips) and self._cycle(switch).trips < fast_trips
 
+    def _is_set_and_fast(self, switch: int) -> bool:
+        return self._devices[switch].is_set and self._is_fast(switch)
+
     def _cycle(self, switch: int) -> _Cycle:
         cycle = self._cycles.get(switch)
         if cycle is None or self._env.now - cycle.closed_s >= self._devices[switch].reset_s:
@@ -178,7 +214,8 @@ class Protection:
         return cycle
 
     def _currents(self, trouble: Trouble) -> FaultCurrents | None:
-        if (short_circuit := self._plant.short_circuit) is None:
+        short_circuit = self._plant.short_circuit
+        if short_circuit is None or trouble.fault.component.kind == "source":
             return None
         fault, rules, luck = trouble.fault, self._plant.fault_rules, self._grid.luck
         position, earth = fault.position, fault.earth
@@ -213,10 +250,6 @@ class Protection:
                 and grid.mishap(Purpose.INDICATOR_FALSE_ALARM, s, trouble)
             )
         self._on_trip(Trip(next(self._numbers), switch, zone, frozenset(lit)), trouble)
-
-    def _go_out(self, trouble: Trouble) -> None:
-        if trouble.present and trouble.fault.kind == "temporary":
-            self.remove(trouble, "self_cleared")
 
     def _after_closing(self, switch: int) -> None:
         feeders = self._grid.feeders_with(switch)

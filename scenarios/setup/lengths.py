@@ -1,0 +1,125 @@
+"""Estimates the lengths that a network leaves out, from its coordinates or its impedances."""
+
+from math import cos, log, radians
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.normal import LOW_VOLTAGE_KV
+
+SECTION_KM = 0.5
+"""The length of a line in a network like the papers', where each is a switched section."""
+
+# Reactance hardly depends on the size of the conductor, so it tells the length.
+_OVERHEAD_OHM_PER_KM = 0.4
+_ONE_PHASE_OHM_PER_KM = 0.7  # with the return through the earth
+_CABLE_OHM_PER_KM = 0.12
+_RESISTANCE_OHM_PER_KM = 0.5  # for a line that has no reactance
+_MOST_CABLE_OHM_PER_KM = 0.25
+_LEAST_CABLE_US_PER_OHM = 50.0  # its charging over its reactance
+
+_KM_PER_DEGREE = 111.2
+_KM_PER_UNIT = (0.001, 0.0003048, 1.0)  # metres, feet and kilometres
+_LONGEST_USUAL_DEGREES = 0.05  # of the median line; with more, the coordinates are no degrees
+_LEAST_PROJECTED = 1e4  # coordinates beyond this are from a map, and not from a drawing
+_MOST_SCATTER = log(1.5)  # of distance over impedance, in coordinates that are to scale
+_MOST_DISAGREEMENT = log(10)  # between the totals from coordinates and from impedance
+
+
+class Lengths(NamedTuple):
+    """By line: its length, and where that comes from."""
+
+    km: "pd.Series[float]"
+    origin: "pd.Series[str]"  # "given", "coordinates", "impedance" or "section"
+
+
+def lengths_of(network: Network) -> Lengths:
+    """A line without impedance stands for a switch, and has no length."""
+    lines = network.lines
+    solid = (lines["r_ohm"] == 0) & (lines["x_ohm"] == 0)
+    km = lines["length_km"].mask(lines["length_km"].isna() & solid, 0.0)
+    origin = pd.Series("given", lines.index)
+    if km.notna().all():
+        return Lengths(km, origin)
+
+    by_impedance = _from_impedance(network, km)
+    by_coordinates = _from_coordinates(network, km.fillna(by_impedance))
+    origin[km.isna()] = "coordinates"
+    km = km.fillna(by_coordinates)
+    switches = network.switches
+    if lines["id"][~solid].isin(switches["branch"][~switches["assumed"]]).all():
+        origin[km.isna()] = "section"
+        return Lengths(km.fillna(SECTION_KM), origin)
+    origin[km.isna()] = "impedance"
+    return Lengths(km.fillna(by_impedance), origin)
+
+
+def are_cables(network: Network) -> "pd.Series[bool]":
+    """By line: whether its reactance for each km, or else its charging, is that of a cable."""
+    lines = network.lines
+    x_ohm = lines["x_ohm"].abs()
+    by_reactance = x_ohm < _MOST_CABLE_OHM_PER_KM * lines["length_km"]
+    by_charging = lines["b_us"] > _LEAST_CABLE_US_PER_OHM * x_ohm
+    return by_reactance.where(lines["length_km"] > 0, by_charging)
+
+
+def line_kv(network: Network) -> "pd.Series[float]":
+    return network.lines["from_bus"].map(network.buses.set_index("id")["vn_kv"]).astype(float)
+
+
+def _from_impedance(network: Network, known_km: "pd.Series[float]") -> "pd.Series[float]":
+    """Where most lines of a construction have lengths, their reactance for each km is used."""
+    lines = network.lines
+    x_ohm = lines["x_ohm"].abs()
+    usual = pd.Series(_OVERHEAD_OHM_PER_KM, lines.index)
+    usual[lines["phases"].str.len() == 1] = _ONE_PHASE_OHM_PER_KM
+    usual[are_cables(network) | (line_kv(network) <= LOW_VOLTAGE_KV)] = _CABLE_OHM_PER_KM
+    per_km = usual.copy()
+    for _, alike in (x_ohm / known_km).where((known_km > 0) & (x_ohm > 0)).groupby(usual):
+        if alike.notna().mean() >= 0.5:
+            per_km[alike.index] = alike.median()
+    return (x_ohm / per_km).where(x_ohm > 0, lines["r_ohm"] / _RESISTANCE_OHM_PER_KM)
+
+
+def _from_coordinates(network: Network, rough_km: "pd.Series[float]") -> "pd.Series[float]":
+    """The straight distances. They are missing where the coordinates are, or are not to scale."""
+    places = network.buses.set_index("id")[["x", "y"]]
+    lines = network.lines
+    starts = places.loc[lines["from_bus"]].to_numpy()
+    spans = places.loc[lines["to_bus"]].to_numpy() - starts
+    usable = (np.hypot(*spans.T) > 0) & (rough_km > 0).to_numpy()
+    km = pd.Series(np.nan, lines.index)
+    if usable.any():
+        km[usable] = _in_km(starts[usable], spans[usable], rough_km.to_numpy()[usable])
+    return km
+
+
+def _in_km(starts: Array, spans: Array, rough_km: Array) -> Array:
+    """Coordinates have no unit, so it is the one that agrees best with the rough lengths."""
+    distances = np.hypot(*spans.T)
+    on_the_globe = (abs(starts) <= (180, 90)).all()
+    if on_the_globe and np.median(distances) < _LONGEST_USUAL_DEGREES:
+        shrinking = cos(radians(starts[:, 1].mean()))
+        candidates = [np.hypot(spans[:, 0] * shrinking, spans[:, 1]) * _KM_PER_DEGREE]
+    elif abs(starts).max() > _LEAST_PROJECTED or _are_to_scale(distances, rough_km):
+        candidates = [distances * km_per_unit for km_per_unit in _KM_PER_UNIT]
+    else:
+        candidates = []
+
+    def disagreement(km: Array) -> float:
+        return abs(log(np.median(km / rough_km)))
+
+    believable = [km for km in candidates if disagreement(km) < _MOST_DISAGREEMENT]
+    return min(believable, key=disagreement, default=np.full(len(spans), np.nan))
+
+
+def _are_to_scale(distances: Array, rough_km: Array) -> bool:
+    """Impedances that are all alike are placeholders, and say nothing against the coordinates."""
+    ratios = np.log(distances / rough_km)
+    scatter = np.median(abs(ratios - np.median(ratios)))
+    if np.ptp(rough_km) == 0:
+        return True
+    return bool(np.ptp(distances) > 0 and scatter < _MOST_SCATTER)

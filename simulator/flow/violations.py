@@ -1,0 +1,66 @@
+"""Puts into words what is beyond its limits."""
+
+from collections.abc import Iterator
+
+from gridheal.simulator.errors import some
+from gridheal.simulator.flow.limits import Excess
+from gridheal.simulator.flow.snapshots import GridModel
+
+_NOT_BINDING = "the limits of services bind only with limits.services = true"
+
+
+def normal_state_warnings(model: GridModel) -> list[str]:
+    """What the user should know about the normal state."""
+    found = []
+    if unfed := model.network.loads["id"][~model.load_is_fed].tolist():
+        found.append(f"unfed in the normal state, and left out of the indices: {some(unfed)}")
+    in_services = {
+        place: by
+        for place, by in model.normal_excess.items()
+        if not model.limits.services and _is_in_service(model, *place)
+    }
+    binding = {place: by for place, by in model.normal_excess.items() if place not in in_services}
+    allowances = {
+        "floor": "leave so but not make worse",
+        "ceiling": "leave so, and raise by 0.01 pu at most",
+        "loading": "leave so, and load by a tenth more",
+    }
+    for limit, what, names in _by_limit(model, binding):
+        found.append(
+            f"{what} in the normal state, which plans may {allowances[limit]}: {some(names)}"
+        )
+    return found + service_warnings(model, in_services, "in the normal state")
+
+
+def service_warnings(model: GridModel, excess: Excess, when: str) -> list[str]:
+    """One warning for these places in services, or none if there are none."""
+    kinds = [
+        f"{what} ({len(names)}): {some(names, 3)}" for _, what, names in _by_limit(model, excess)
+    ]
+    if not kinds:
+        return []
+    return [f"services are beyond their limits {when}, and {_NOT_BINDING}; {'; '.join(kinds)}"]
+
+
+def _is_in_service(model: GridModel, limit: str, place: int) -> bool:
+    return bool((model.services.edges if limit == "loading" else model.services.nodes)[place])
+
+
+def _by_limit(model: GridModel, excess: Excess) -> Iterator[tuple[str, str, list[str]]]:
+    """Each limit that is broken, in words, with the IDs of the places."""
+    graph = model.graph
+    buses = list(graph.buses)
+    rated = dict(enumerate(graph.branches))
+    rated |= zip(graph.source_edge.tolist(), graph.sources, strict=False)
+    for limit, what in (
+        ("floor", f"buses below {model.limits.v_min_pu:g} pu"),
+        ("ceiling", f"buses above {model.limits.v_max_pu:g} pu"),
+        ("loading", "branches or sources overloaded"),
+    ):
+        names = [
+            rated[place] if limit == "loading" else buses[graph.node_bus[place]]
+            for kind, place in sorted(excess)
+            if kind == limit
+        ]
+        if names:
+            yield limit, what, names

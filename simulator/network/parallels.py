@@ -1,0 +1,169 @@
+"""Tells the loops that a radial network may have from feeders that run as a closed ring.
+
+Edges run *in parallel* if their loops deliver to one place at each voltage level. That covers twin
+transformers and circuits, bus couplers, ring buses, and a meshed grid above the substations. So do
+edges that make no loop on any one phase, such as a one-phase regulator and its jumpers.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import networkx as nx
+from networkx.utils import UnionFind
+
+from gridheal.simulator.network.normal import NONE, NormalState
+
+_SOURCES = -1  # the vertex that stands for all of them
+_BUSBAR_OHM = 0.002  # a line with no more impedance joins two points of one busbar
+
+
+class Ring(NamedTuple):
+    """A loop that is not allowed."""
+
+    edges: list[int]
+    opening: int  # the edge at which to open it, which has a switch if any of them has
+
+
+class Loops(NamedTuple):
+    """The loops of the normal state."""
+
+    groups: list[list[int]]  # of edges in parallel; two edges on one loop are in the same group
+    rings: list[Ring]
+
+
+def find_loops(normal: NormalState) -> Loops:
+    """Opening every ring where it says leaves only the groups."""
+    groups: list[list[int]] = []
+    rings: list[Ring] = []
+    if not normal.spare:
+        return Loops(groups, rings)
+    judge = _Judge(normal)
+    for mesh in _meshes(normal, _edges_on_loops(normal)):
+        if judge.allows(mesh):
+            groups.append(mesh)
+            continue
+        loops = list(_independent_loops(normal, mesh))
+        closed = [loop for loop in loops if not judge.allows(loop.edges)] or loops
+        rings += closed
+        groups += _meshes(normal, set(mesh) - {ring.opening for ring in closed})
+    return Loops(groups, rings)
+
+
+def splits_by_phase(normal: NormalState, group: list[int]) -> bool:
+    """Whether the group's edges carry different phases, so that none can stand in for another."""
+    return not any(_meshes_by_phase(normal, group))
+
+
+class _Judge:
+    """Decides whether a mesh runs in parallel."""
+
+    def __init__(self, normal: NormalState) -> None:
+        self._normal = normal
+        self._busbars = normal.joints | normal.lines_within(_BUSBAR_OHM)
+        # The nodes that have a load on them or beneath them, short of a substation.
+        self._loaded = set(normal.distribution_loads)
+        for node in reversed(normal.order):
+            if node in self._loaded and normal.feeding_edge[node] not in normal.power_transformers:
+                self._loaded.add(normal.parent[node])
+
+    def allows(self, mesh: list[int]) -> bool:
+        if self._delivers_to_one_place(mesh):
+            return True
+        return all(map(self._delivers_to_one_place, _meshes_by_phase(self._normal, mesh)))
+
+    def _delivers_to_one_place(self, mesh: list[int]) -> bool:
+        normal = self._normal
+        place: UnionFind[int] = UnionFind()
+        level: UnionFind[int] = UnionFind()
+        for edge in mesh:
+            if edge in self._busbars:
+                place.union(*normal.ends[edge])
+            if edge not in normal.power_transformers:
+                level.union(*normal.ends[edge])
+
+        nodes = {node for edge in mesh for node in normal.ends[edge]}
+        sources = nodes.intersection(normal.roots)
+        infeeds = {*sources, min(nodes, key=normal.depth.__getitem__)}
+        infeeds.update(
+            normal.ends[edge][1] for edge in normal.power_transformers.intersection(mesh)
+        )
+        tapped = self._taps(nodes, set(mesh))
+        places = {place[node] for node in tapped} - {place[node] for node in infeeds}
+
+        if any(count > 1 for count in Counter(level[node] for node in places).values()):
+            return False
+        # A load that lines join to two sources is on a ring through the grid above them.
+        sources_on = Counter(level[node] for node in sources)
+        return not any(sources_on[level[node]] > 1 for node in tapped)
+
+    def _taps(self, nodes: set[int], mesh: set[int]) -> list[int]:
+        """The nodes of a mesh at which load leaves it."""
+        normal = self._normal
+
+        def leads_to_load(node: int, edge: int, far: int) -> bool:
+            outward = edge not in mesh and normal.depth[far] > normal.depth[node]
+            return outward and far in self._loaded and edge not in normal.power_transformers
+
+        return [
+            node
+            for node in nodes
+            if node in normal.distribution_loads
+            or any(leads_to_load(node, edge, far) for edge, far in normal.ways[node])
+        ]
+
+
+def _edges_on_loops(normal: NormalState) -> set[int]:
+    """Each spare edge, and the way round to it through the tree."""
+    edges = set(normal.spare)
+    for spare in normal.spare:
+        a, b = normal.ends[spare]
+        while a != b and (normal.depth[a] or normal.depth[b]):
+            if normal.depth[a] < normal.depth[b]:
+                a, b = b, a
+            edges.add(normal.feeding_edge[a])
+            a = normal.parent[a]
+    return edges
+
+
+def _vertices(normal: NormalState, edge: int) -> list[int]:
+    return [_SOURCES if node in normal.roots else node for node in normal.ends[edge]]
+
+
+def _meshes(normal: NormalState, edges: Iterable[int]) -> list[list[int]]:
+    """These edges, less any on no loop, in sets that have no loop in common."""
+    # Each edge becomes two vertices, so that twin branches, or one between sources, make a loop.
+    graph: nx.Graph[int | tuple[int, int]] = nx.Graph()
+    for edge in sorted(edges):
+        a, b = _vertices(normal, edge)
+        nx.add_path(graph, [a, (edge, 0), (edge, 1), b])
+    return sorted(
+        sorted({vertex[0] for vertex in block if isinstance(vertex, tuple)})
+        for block in map(list, nx.biconnected_components(graph))
+        if len(block) > 2
+    )
+
+
+def _meshes_by_phase(normal: NormalState, edges: list[int]) -> Iterator[list[int]]:
+    for phase in "abc":
+        yield from _meshes(normal, (edge for edge in edges if phase in normal.phases[edge]))
+
+
+def _independent_loops(normal: NormalState, mesh: list[int]) -> Iterator[Ring]:
+    """The loop of each edge that a spanning tree leaves out. It leaves out edges with a switch
+    rather than those without, and of these the furthest from the sources."""
+
+    def readiness_to_open(edge: int) -> tuple[bool, int]:
+        return bool(normal.edge_switch[edge] != NONE), normal.depth[normal.downstream_end(edge)]
+
+    joined: UnionFind[int] = UnionFind()
+    tree: nx.Graph[int] = nx.Graph()
+    for edge in sorted(mesh, key=readiness_to_open):
+        a, b = _vertices(normal, edge)
+        tree.add_nodes_from((a, b))
+        if joined[a] == joined[b]:
+            path = nx.utils.pairwise(nx.shortest_path(tree, a, b))
+            yield Ring([edge, *(tree.edges[step]["edge"] for step in path)], edge)
+        else:
+            joined.union(a, b)
+            tree.add_edge(a, b, edge=edge)
