@@ -156,7 +156,8 @@ def _doubts(mesh: Mesh, limits: Limits, before_kw: float, after_kw: float) -> li
     if unfed := loads["id"][~np.isin(zones, list(mesh.zones))].tolist():
         doubts.append(f"unfed at present, and left so: {some(unfed)}")
     sources = mesh.network.sources
-    if held := sources["id"][~sources["vm_pu"].between(*vars(limits).values())].tolist():
+    within = sources["vm_pu"].between(limits.v_min_pu, limits.v_max_pu)
+    if held := sources["id"][~within].tolist():
         doubts.append(f"these sources are themselves beyond the voltage limits: {some(held)}")
     if not mesh.loops:
         doubts.append("no switch can close a loop, so there is only one radial state")

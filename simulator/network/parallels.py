@@ -133,13 +133,14 @@ def _vertices(normal: NormalState, edge: int) -> list[int]:
 def _meshes(normal: NormalState, edges: Iterable[int]) -> list[list[int]]:
     """These edges, less any on no loop, in sets that have no loop in common."""
     # Each edge becomes two vertices, so that twin branches, or one between sources, make a loop.
-    graph: nx.Graph[int | tuple[int, int]] = nx.Graph()
+    first = len(normal.order)
+    graph: nx.Graph[int] = nx.Graph()
     for edge in sorted(edges):
         a, b = _vertices(normal, edge)
-        nx.add_path(graph, [a, (edge, 0), (edge, 1), b])
+        nx.add_path(graph, [a, first + 2 * edge, first + 2 * edge + 1, b])
     return sorted(
-        sorted({vertex[0] for vertex in block if isinstance(vertex, tuple)})
-        for block in map(list, nx.biconnected_components(graph))
+        sorted({(vertex - first) // 2 for vertex in block if vertex >= first})
+        for block in nx.biconnected_components(graph)
         if len(block) > 2
     )
 
