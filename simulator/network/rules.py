@@ -31,9 +31,7 @@ def _branch_problems(tables: dict[str, Table]) -> Iterator[Problem]:
     for name, ends in BRANCH_ENDS.items():
         table = tables[name]
         for index, a, b in table.readable(*ends):
-            if a == b:
-                yield table.at(index, ends[1], f"both ends are on bus '{a}'")
-            elif a in kv and b in kv:
+            if a in kv and b in kv:
                 joins = f"bus '{a}' is at {kv[a]:g} kV and bus '{b}' at {kv[b]:g} kV"
                 if name == "lines" and abs(kv[a] / kv[b] - 1) > 1e-6:
                     yield table.at(index, "to_bus", f"{joins}; only a transformer can join them")

@@ -1,11 +1,12 @@
 """Checks a network's sheets against the schema and each other, collecting every problem."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from gridheal.simulator.errors import Problem, suggestion
+from gridheal.simulator.errors import Problem, some, suggestion
 from gridheal.simulator.network.phasing import fill_sequences, phase_problems
 from gridheal.simulator.network.reading import NUMERIC, Reading, without_zero_fraction
 from gridheal.simulator.network.rules import broken_rules, doubts
@@ -36,6 +37,8 @@ class Validation(Reading):
                 self._without_ids.add(name)
         self._check_ids()
         self._check_references()
+        self.left_out: dict[str, list[int]] = {}  # by table, the positions of rows in its sheet
+        self._leave_out_self_loops()
         self.problems += fill_sequences(self.tables["lines"])
         self.problems += [*broken_rules(self.tables), *phase_problems(self.tables)]
         self.warnings += doubts(self.tables)
@@ -97,6 +100,33 @@ class Validation(Reading):
                         message = f"unknown {column.kind} '{id_}'{hint}"
                         self.problems.append(table.at(index, column.name, message))
                     table.values[column.name][index] = found if found in ids else None
+
+    def _leave_out_self_loops(self) -> None:
+        """Leave out each branch from a bus to itself, and its switches, with a note."""
+        loops: set[str] = set()
+        for name, ends in BRANCH_ENDS.items():
+            table = self.tables[name]
+            found = {index: id_ for index, id_, a, b in table.readable("id", *ends) if a == b}
+            what = "a branch from a bus to itself is left out"
+            self._leave_out(name, found, what)
+            loops.update(found.values())
+        switches = self.tables["switches"].readable("id", "branch")
+        found = {index: id_ for index, id_, branch in switches if branch in loops}
+        self._leave_out("switches", found, "a switch on a branch from a bus to itself is left out")
+
+    def _leave_out(self, name: str, ids: Mapping[int, str], what: str) -> None:
+        """Remove rows from a table, and name them in a note. `ids` has their IDs by position."""
+        if not ids:
+            return
+        table = self.tables[name]
+        sheet = table.sheet
+        kept = [index for index in range(len(sheet.cells)) if index not in ids]
+        cells = [sheet.cells[index] for index in kept]
+        rows = [sheet.rows[index] for index in kept]
+        table.sheet = replace(sheet, cells=cells, rows=rows)
+        table.values = {key: [old[index] for index in kept] for key, old in table.values.items()}
+        self.left_out[name] = list(ids)
+        self.notes.append(str(Problem(f"{what}: {some(ids.values())}", sheet.file)))
 
 
 def _dtype(column: Column) -> Any:

@@ -22,7 +22,6 @@ CASES = [
     ("lines", "r_ohm", "resistance", 1, "r_ohm", "required column is missing"),
     ("lines", "length_km", "x_ohm", 1, "x_ohm", "appears twice"),
     ("lines", "b,N2,B", "b,N2,Q", 5, "to_bus", "unknown bus 'Q'"),
-    ("lines", "b,N2,B", "b,B,B", 5, "to_bus", "both ends"),
     ("lines", "3,0.6,2", "3,-0.6,2", 5, "failures_per_year", "not be negative"),
     ("lines", "3,0.6,2", "3,NaN,2", 5, "failures_per_year", "not a finite number"),
     ("lines", "3,0.6,2", "3,1e999,2", 5, "failures_per_year", "not a finite number"),
@@ -37,7 +36,6 @@ CASES = [
     ("buses", "D,11", "D,0", 10, "vn_kv", "above 0"),
     ("sources", "ALT", "SUB", 3, "bus", "already has a source"),
     ("switches", "D2,2,N1", "D2,2,N4", 4, "bus", "joins buses 'N1' and 'N2'"),
-    ("switches", "D2,2,N1", "D2,a,N1", 4, "bus", "has a switch in row 3"),
     ("switches", "D2,2,N1", "D2,9,N1", 4, "branch", "unknown branch '9'"),
     ("switches", "breaker", "braker", 2, "kind", "did you mean 'breaker'"),
     ("switches", "false", "maybe", 10, "closed", "neither true nor false"),
@@ -53,7 +51,7 @@ def test_a_problem_names_its_place_and_cause(folder, table, old, new, row, colum
 
 
 def test_all_problems_come_at_once_without_echoes(folder):
-    for case in (CASES[0], CASES[2], CASES[4], CASES[9], CASES[20]):
+    for case in (CASES[0], CASES[2], CASES[3], CASES[8], CASES[18]):
         edit(folder, *case[:3])
     (folder / "sources.csv").unlink()
     assert len(problems_in(folder)) == 6
