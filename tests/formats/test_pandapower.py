@@ -9,7 +9,7 @@ import pytest
 import gridheal
 from gridheal.scenarios.bundled import catalogue
 
-from support.networks import random_network, two_feeders
+from support.networks import from_text, random_network, two_feeders
 from support.pandapower_nets import QUIET, assert_agrees, networks, pp, random_net, solve
 
 pytestmark = QUIET
@@ -50,10 +50,9 @@ def test_a_random_net_agrees_in_voltage_and_loading(seed):
     net = random_net(seed)
     flow = gridheal.flow(net)
     assert_agrees(flow, net)
-    merged = " ".join(warning for warning in flow.warnings if "merged" in warning)
     theirs = pd.concat([net.res_line.rename(str), net.res_trafo.rename("trafo_{}".format)])
     for id_, percent in flow.branches["loading_percent"].items():
-        if id_ in theirs.index and f" {id_} +" not in merged:
+        if id_ in theirs.index:
             assert percent == pytest.approx(theirs["loading_percent"].fillna(0)[id_], abs=1e-4)
 
 
@@ -80,13 +79,21 @@ def test_a_transformer_without_a_real_rating_keeps_its_impedance():
     assert "sn_mva is no real rating" in str(flow.warnings)
 
 
-def test_unequal_parallel_transformers_become_one(cigre):
-    pp.create_transformer_from_parameters(cigre, 0, 1, 16, 110, 20, 0.3, 10, 14, 0.2, 30)
+def test_unequal_parallel_transformers_each_have_their_own_loading(cigre):
+    pp.create_transformer_from_parameters(cigre, 0, 1, 16, 110, 20.4, 0.3, 10, 14, 0.2, 30)
     flow = gridheal.flow(cigre)
-    assert flow.radial
     assert_agrees(flow, cigre)
-    worst = cigre.res_trafo["loading_percent"][[0, 2]].max()
-    assert flow.branches["loading_percent"]["trafo_0"] == pytest.approx(worst, rel=0.002)
+    ours = flow.branches["loading_percent"][["trafo_0", "trafo_1", "trafo_2"]]
+    assert ours.tolist() == pytest.approx(cigre.res_trafo["loading_percent"].tolist(), abs=1e-4)
+
+
+def test_a_gen_holds_its_voltage_below_parallel_transformers_and_a_ring_bus(cigre):
+    ring = [1, *pp.create_buses(cigre, 3, 20)]
+    for a, b in zip(ring, [*ring[1:], 1], strict=True):
+        pp.create_switch(cigre, a, b, "b")
+    pp.create_transformer_from_parameters(cigre, 0, ring[2], 16, 110, 20, 0.3, 10, 14, 0.2, 30)
+    pp.create_gen(cigre, 9, 1.0, vm_pu=0.99)
+    assert_agrees(gridheal.flow(cigre), cigre)
 
 
 def test_a_loop_agrees_unless_a_warning_names_its_phase_shift(cigre):
@@ -158,6 +165,50 @@ def test_taps_on_both_sides_and_shunts_reach_pandapower():
     assert len(network.transformers)
     net = gridheal.to_pandapower(network)
     assert_agrees(gridheal.flow(network), net, net.bus["name"])
+
+
+def test_circuits_ratings_and_failure_data_go_to_pandapower_and_back(tmp_path):
+    network = from_text(
+        buses="id,vn_kv H,33 S,11 A,11 B,11",
+        sources="id,bus,failures_per_year,repair_h grid,H,0.05,2",
+        transformers="""id,hv_bus,lv_bus,sn_kva,vk_percent,vkr_percent,pfe_kw,i0_percent,circuits
+            T,H,S,20000,10,0.5,20,0.4,2""",
+        lines="""id,from_bus,to_bus,r_ohm,x_ohm,b_us,max_i_a,circuits,emergency_percent
+            a,S,A,0.6,0.7,90,600,3,120 link,A,B,0,0,0,400,2,130""",
+        switches="""id,branch,bus,failures_per_year,repair_h,switching_h
+            CB,a,S,0.006,4,0.1 DS,a,S,,,0.5 C,link,A,0.01,3,0.25""",
+        loads="id,bus,p_kw homes,B,3000",
+    )
+    network = network.replace(lines=network.lines.assign(failures_per_year=[0.2, 0.03]))
+    net = gridheal.to_pandapower(network)
+    assert (net.line["parallel"][0], net.trafo["parallel"][0]) == (3, 2)
+    flow = gridheal.flow(network)
+    assert_agrees(flow, net, net.bus["name"])
+    theirs = [net.res_line["loading_percent"][0], net.res_trafo["loading_percent"][0]]
+    assert flow.branches["loading_percent"][["a", "T"]].tolist() == pytest.approx(theirs)
+    pp.to_json(net, tmp_path / "net.json")
+    back = gridheal.load_network(tmp_path / "net.json")
+    for table in ("sources", "lines", "transformers", "switches"):
+        ours, again = getattr(network, table), getattr(back, table)
+        given = ours.columns[ours.notna().any()]
+        pd.testing.assert_frame_equal(ours[given], again[given], rtol=1e-12)
+
+
+@pytest.mark.parametrize("opened", ["", "D1", "CB", "D2", "D3"])
+def test_each_switch_in_series_on_a_coupler_reaches_pandapower(opened):
+    network = from_text(
+        sources="id,bus grid,S",
+        lines="""id,from_bus,to_bus,r_ohm,x_ohm,failures_per_year
+            a,S,A,1,1,0 link,A,B,0,0,0.03""",
+        switches="id,branch,bus D1,link,A CB,link,A D2,link,B D3,link,B",
+        loads="id,bus,p_kw near,A,100 far,B,200",
+    )
+    net = gridheal.to_pandapower(network, open=opened)
+    solve(net)
+    assert net.res_load["p_mw"].sum() == pytest.approx(0.1 if opened else 0.3)
+    back = gridheal.load_network(net)
+    assert back.switches["id"].tolist() == ["D1", "CB", "D2", "D3"]
+    assert back.lines["failures_per_year"].sum() == 0.03
 
 
 def test_a_change_made_in_pandapower_comes_back():

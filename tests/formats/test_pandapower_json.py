@@ -11,6 +11,9 @@ import pytest
 
 import gridheal
 
+from support.formats import assert_same
+from support.networks import DATA
+
 LINE = {"length_km": 2.0, "r_ohm_per_km": 0.4, "x_ohm_per_km": 0.3, "max_i_ka": 0.3}
 TRAFO = {"sn_mva": 25, "vn_hv_kv": 110, "vn_lv_kv": 20, "vk_percent": 12, "vkr_percent": 0.4}
 TAP = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": -2, "tap_step_percent": 1.5}
@@ -65,7 +68,7 @@ def test_the_voltage_is_that_of_the_two_bus_formula(tables, load):
 
 def test_a_tap_from_before_pandapower_3_is_read(tables, load):
     del tables["trafo"][0]["tap_changer_type"]
-    assert said(load(tables), "tap_pos has no effect", "trafo 0")
+    assert said(load(tables), "tap_pos has no effect without a tap_changer_type", "trafo 0")
     tables["trafo"][0]["tap_phase_shifter"] = False
     assert load(tables).transformers["tap_percent"].tolist() == [-3]
 
@@ -96,14 +99,82 @@ def test_every_load_that_is_left_out_is_named(tables, load):
     assert all(said(network, "left out", name) for name in ("load 1", "load 2", "heat_pump"))
 
 
-def test_parallel_lines_become_one_with_the_rating_that_binds_first(tables, load):
+def test_parallel_lines_each_keep_their_row_and_their_switch(tables, load):
     tables["line"].append({"from_bus": 2, "to_bus": 1, **LINE, "max_i_ka": 0.1})
     tables["switch"].append({"bus": 1, "element": 1, "et": "l", "type": "CB"})
     network = load(tables)
-    line = network.lines.set_index("id").loc["0"]
-    assert (line["r_ohm"], line["max_i_a"]) == pytest.approx((0.8 / 3, 300))
-    assert said(network, "merged", "0 + 1")
-    assert said(network, "switch 2 with 0")
+    lines = network.lines.set_index("id").loc[["0", "1"], ["r_ohm", "max_i_a", "circuits"]]
+    assert lines.to_numpy().tolist() == [[0.4, 600, 2], [0.8, 100, 1]]
+    assert network.switches["branch"].tolist() == ["0", "switch_1", "1"]
+    amperes = gridheal.flow(network).branches["i_from_a"]
+    assert amperes["0"] == pytest.approx(2 * amperes["1"])
+
+
+def saifi(network, **assume):
+    scenario = gridheal.Scenario(network, assume=assume, control={"policy": "manual"})
+    return gridheal.reliability(scenario).indices["mean"]["saifi"]
+
+
+@pytest.mark.parametrize("as_one_row", [True, False])
+@pytest.mark.parametrize("is_assumed", [True, False])
+def test_both_circuits_of_a_double_line_fail(tables, load, as_one_row, is_assumed):
+    """Nothing parts the two, so each fault cuts the load: 2 circuits x 2 km x 0.1."""
+    del tables["switch"][0]
+    if not as_one_row:
+        tables["line"] = [{"from_bus": 1, "to_bus": 2, **LINE} for _ in range(2)]
+    for line in [] if is_assumed else tables["line"]:
+        line["failures_per_km_year"] = 0.1
+    assumed = {"line_failures_per_km_year": 0.1} if is_assumed else {}
+    assert saifi(load(tables), **assumed) == pytest.approx(0.4)
+
+
+@pytest.mark.parametrize("couplers", [[], [(1, 4)], [(1, 4), (4, 5), (5, 6), (6, 1)]])
+def test_two_transformers_feed_one_bus_coupled_buses_or_a_ring_bus(tables, load, couplers):
+    """Only the one line fails, and it feeds everyone."""
+    tables["line"][0]["parallel"] = 1
+    tables["bus"] += [{"vn_kv": 20}] * (max(map(max, couplers), default=3) - 3)
+    tables["trafo"].append(tables["trafo"][0] | {"lv_bus": 4 if couplers else 1})
+    tables["switch"] += [{"bus": a, "element": b, "et": "b"} for a, b in couplers]
+    network = load(tables)
+    assert network.transformers["id"].tolist() == ["trafo_0", "trafo_1"]
+    assert saifi(network, line_failures_per_year=0.2) == pytest.approx(0.2)
+
+
+def test_switches_at_one_end_stay_on_their_line_in_their_order(tables, load):
+    tables["switch"].append({"bus": 1, "element": 0, "et": "l", "type": "DS"})
+    network = load(tables)
+    on_the_line = network.switches.query("branch == '0'")[["id", "bus", "kind"]]
+    assert on_the_line.to_numpy().tolist() == [["0", "1", "breaker"], ["2", "1", "switch"]]
+    assert (len(network.buses), len(network.lines)) == (4, 2)
+    assert gridheal.flow(network, open="2").served_kw == 0
+
+
+def test_sources_and_switches_have_their_failure_data_and_a_coupler_has_it_once(tables, load):
+    tables["ext_grid"][0] |= {"failures_per_year": 0.05, "repair_h": 2}
+    tables["switch"][0] |= {"failures_per_year": 0.006, "repair_h": 4}
+    tables["switch"][1] |= {"failures_per_year": 0.01, "repair_h": 3, "switching_h": 0.25}
+    network = load(tables)
+    failure_data = ["failures_per_year", "repair_h"]
+    assert network.sources[failure_data].to_numpy().tolist() == [[0.05, 2]]
+    assert network.switches[failure_data].to_numpy().tolist() == [[0.006, 4], [0.01, 3]]
+    assert network.switches["switching_h"][1] == 0.25
+    assert network.lines.set_index("id")["failures_per_year"]["switch_1"] == 0
+
+
+def test_a_line_from_a_bus_to_itself_is_left_out_with_its_switch(tables, load):
+    without = load(tables)
+    tables["line"].append({"from_bus": 2, "to_bus": 2, **LINE})
+    tables["switch"].append({"bus": 2, "element": 1, "et": "l", "type": "LBS"})
+    network = load(tables)
+    assert_same(network, without)
+    assert said(network, "[lines]", "to itself is left out: 1")
+    assert said(network, "[switches]", "to itself is left out: 2")
+
+
+def test_a_net_that_the_first_release_exported_reads_as_it_did_then():
+    network = gridheal.load_network(DATA / "exported-0.1.0" / "net.json")
+    then = gridheal.load_network(DATA / "exported-0.1.0" / "as-read")
+    assert_same(network, then)
 
 
 def test_every_problem_is_named_with_its_element_and_column(tables, load):

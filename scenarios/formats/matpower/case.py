@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from math import hypot, remainder
 from typing import Any, NamedTuple
 
+import networkx as nx
 from networkx.utils import UnionFind
 
 from gridheal.scenarios.formats.matpower.columns import CONSTANTS, NONE, PQ, PV, REF
@@ -11,6 +13,8 @@ from gridheal.scenarios.formats.matpower.script import Script
 from gridheal.simulator.errors import InputError, Problem, refuse, some
 
 _TRANSMISSION_KV = 100
+_COUPLER_PU = 1e-4  # MATPOWER cannot solve a branch without impedance, so a coupler has a little
+_UNCHECKED = ("RATE_B", "RATE_C")  # the reader leaves out, with a note, those that it cannot use
 _SMALLEST, _LARGEST = 1e-30, 1e15  # between these, no conversion overflows
 _MOST_PROBLEMS = 50
 
@@ -44,6 +48,8 @@ class Branch(NamedTuple):
     br_x: float
     br_b: float
     rate_a: float
+    rate_b: float
+    rate_c: float
     tap: float
     shift: float
     br_status: float
@@ -60,17 +66,46 @@ class Case:
     def in_service(self, *buses: float) -> bool:
         return all(self.buses[bus].bus_type != NONE for bus in buses)
 
+    def references(self) -> list[float]:
+        """The buses that are sources."""
+        return [number for number, bus in self.buses.items() if bus.bus_type == REF]
+
+    def closed(self) -> dict[str, Branch]:
+        """The branches that conduct between two buses, by their row from 1."""
+        return {
+            id_: branch
+            for id_, branch in self.branches.items()
+            if branch.br_status
+            and branch.f_bus != branch.t_bus
+            and self.in_service(branch.f_bus, branch.t_bus)
+        }
+
     def loops(self) -> list[str]:
-        """The closed branches that make a loop with those above, or join two sources."""
+        """The closed branches that make a loop with those above, or join two sources.
+
+        Buses that couplers join count as one, and so do branches in parallel.
+        """
+        closed = self.closed()
+        busbar: UnionFind[float] = UnionFind()
+        for branch in filter(self._is_coupler, closed.values()):
+            busbar.union(branch.f_bus, branch.t_bus)
         joined: UnionFind[float] = UnionFind()
+        joined.union(*(busbar[number] for number in self.references()))
+        routes: set[frozenset[float]] = set()
         closing = []
-        joined.union(*(number for number, bus in self.buses.items() if bus.bus_type == REF))
-        for id_, branch in self.branches.items():
-            if branch.br_status and self.in_service(branch.f_bus, branch.t_bus):
-                if joined[branch.f_bus] == joined[branch.t_bus]:
-                    closing.append(id_)
-                joined.union(branch.f_bus, branch.t_bus)
+        for id_, branch in closed.items():
+            start, end = busbar[branch.f_bus], busbar[branch.t_bus]
+            route = frozenset((start, end))
+            if start != end and route not in routes and joined[start] == joined[end]:
+                closing.append(id_)
+            routes.add(route)
+            joined.union(start, end)
         return closing
+
+    def _is_coupler(self, branch: Branch) -> bool:
+        same_level = self.buses[branch.f_bus].base_kv == self.buses[branch.t_bus].base_kv
+        is_line = same_level and branch.tap in (0, 1)
+        return is_line and hypot(branch.br_r, branch.br_x) <= _COUPLER_PU
 
 
 def read_case(script: Script) -> Case:
@@ -108,9 +143,27 @@ def meshed(case: Case) -> Iterator[Problem]:
             "distribution networks that are run radially, with their ties at status 0"
         )
         yield Problem(message, case.file)
-    elif loops and (shifting := [n for n, b in case.branches.items() if b.shift and b.br_status]):
-        message = f"a phase shift in a meshed case is not supported: branch {some(shifting)}"
+    elif not _shifts_cancel(case):
+        shifting = [id_ for id_, branch in case.closed().items() if branch.shift]
+        message = (
+            "phase shifts that do not cancel round a closed loop, or between branches in "
+            f"parallel, are not supported: branch {some(shifting)}"
+        )
         yield Problem(message, case.file, case.branches[shifting[0]].line, "SHIFT")
+
+
+def _shifts_cancel(case: Case) -> bool:
+    """Whether the phase shifts add up to nothing round every closed loop."""
+    steps = [(branch.f_bus, branch.t_bus, branch.shift) for branch in case.closed().values()]
+    references = case.references()
+    steps += [(references[0], other, 0.0) for other in references[1:]]
+    mesh: nx.Graph[float] = nx.Graph()
+    for start, end, shift in steps:
+        mesh.add_edge(start, end, lags={end: shift, start: -shift})
+    lag: dict[float, float] = {}
+    for near, far in nx.dfs_edges(mesh):
+        lag[far] = lag.setdefault(near, 0.0) + mesh[near][far]["lags"][far]
+    return all(abs(remainder(lag[a] + shift - lag[b], 360)) < 1e-6 for a, b, shift in steps)
 
 
 def _rows(script: Script, table: str, fields: tuple[str, ...]) -> list[list[Any]]:
@@ -124,7 +177,9 @@ def _rows(script: Script, table: str, fields: tuple[str, ...]) -> list[list[Any]
         raise InputError(Problem(message, script.file, lines[0], name))
     values = matrix[:, positions]
     size = abs(values)
-    rows, places = (~((size < _LARGEST) & ((size > _SMALLEST) | (size == 0)))).nonzero()
+    accepted = (size < _LARGEST) & ((size > _SMALLEST) | (size == 0))
+    accepted[:, [column in _UNCHECKED for column in columns]] = True
+    rows, places = (~accepted).nonzero()
     refuse(
         Problem(f"{values[row, at]:g} is out of range", script.file, lines[row], columns[at])
         for row, at in zip(rows[:_MOST_PROBLEMS], places, strict=False)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from math import hypot, sqrt
+from math import hypot, isnan, sqrt
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +20,7 @@ from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.validation import Validation
 
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "bus_name")
+_MOST_PERCENT = 1000.0  # the highest emergency_percent that a network may have
 _UNSUPPORTED = {"dcline": "DC lines", "bus3p": "three-phase buses", "load3p": "three-phase loads"}
 
 
@@ -159,6 +160,7 @@ class _Conversion:
                 x_ohm=branch.br_x * ohm,
                 b_us=branch.br_b / ohm * 1e6,
                 max_i_a=branch.rate_a * 1000 / (sqrt(3) * kv) or None,
+                emergency_percent=self._emergency_percent(id_, branch, branch.rate_a > 0),
             )
         else:
             self._add_transformer(id_, branch, kv, steps_down=kv >= to_kv)
@@ -177,7 +179,8 @@ class _Conversion:
             raise InputError(Problem(message, self.case.file, branch.line, "BR_X"))
         base, tap, z = self.case.base_mva, branch.tap or 1.0, hypot(branch.br_r, branch.br_x)
         mva, start, end = branch.rate_a, _id(branch.f_bus), _id(branch.t_bus)
-        if not mva or z * mva > base:
+        is_rated = mva > 0 and z * mva <= base
+        if not is_rated:
             mva = base * UNRATED_VK / z if z else base * 1e6
             what = "without a usable RATE_A, a transformer gets a rating that never binds"
             self.out.note(what, f"branch {id_}")
@@ -191,6 +194,7 @@ class _Conversion:
             sn_kva=mva * 1000,
             vk_percent=100 * z * mva / base,
             vkr_percent=100 * branch.br_r * mva / base,
+            emergency_percent=self._emergency_percent(id_, branch, is_rated),
             **sides,
         )
         if branch.br_b:
@@ -203,6 +207,23 @@ class _Conversion:
             for bus, share in ((start, 0.5 / tap**2), (end, 0.5)):
                 kvar = share * branch.br_b * base * 1000
                 self._add("capacitors", branch.line, id=f"B{id_}-{bus}", bus=bus, q_kvar=kvar)
+
+    def _emergency_percent(self, id_: str, branch: Branch, is_rated: bool) -> float | None:
+        """The emergency rating, or else the short-term one, in per cent of the normal rating."""
+        column = "RATE_C" if branch.rate_c else "RATE_B"
+        mva = branch.rate_c or branch.rate_b
+        if not mva:
+            return None
+        if not is_rated:
+            self.out.note(f"{column} is left out, as there is no usable RATE_A", f"branch {id_}")
+            return None
+        if isnan(mva) or mva < branch.rate_a:
+            self.out.note(f"{column} is left out, as it is not at least RATE_A", f"branch {id_}")
+            return None
+        percent = 100 * mva / branch.rate_a
+        if percent > _MOST_PERCENT:
+            self.out.note(f"{column} is cut to {_MOST_PERCENT:g}% of RATE_A", f"branch {id_}")
+        return min(percent, _MOST_PERCENT)
 
 
 def _note_the_rest(out: Imported, script: Script, case: Case) -> None:

@@ -36,6 +36,7 @@ class Conversion:
         self.ends: dict[tuple[str, int], dict[int, tuple[Row, str]]] = {}
         self.shunt_losses: set[str] = set()  # the IDs of the loads that stand for them
         self.ties: set[int] = set()  # the lines that are out of service, and yet converted
+        self.switch_types: dict[str, str] = {}  # the kind that each type was taken for
         self.each("bus", self._add_bus)
         refuse(self.problems)
         self._place_buses()

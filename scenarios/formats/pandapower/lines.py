@@ -1,13 +1,15 @@
 """Lines, series impedances and switches."""
 
-from math import hypot, nan, pi
+from math import ceil, hypot, nan, pi
 
 from gridheal.scenarios.formats.pandapower.columns import AT_A_COUPLER, OF_LINE, REVERSED, SOLID
 from gridheal.scenarios.formats.pandapower.conversion import Conversion, Row
 from gridheal.scenarios.formats.pandapower.tables import Element
+from gridheal.simulator.errors import some
 
 _SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 _KINDS = {"cb": "breaker", "fuse": "fuse"}  # a relay's type is CB_DTOC, CB_IDMT and so on
+_KINDS_IN_WORDS = {"breaker": "a remote breaker", "fuse": "a fuse", "switch": "a manual switch"}
 
 
 def add_line(conversion: Conversion, line: Element) -> None:
@@ -32,6 +34,7 @@ def add_line(conversion: Conversion, line: Element) -> None:
         x0_ohm=line.number("x0_ohm_per_km", nan) * series,
         max_i_a=1000 * line.limit("max_i_ka") * line.positive("df", 1) * circuits / scale,
         length_km=km,
+        circuits=ceil(circuits),
     )
     for column, bus in ends.items():
         if bus in buses:
@@ -68,8 +71,8 @@ def add_impedance(conversion: Conversion, element: Element) -> None:
     conversion.out.note("joins voltage levels: taken as a transformer rated sn_mva", str(element))
 
 
-def add_switch(conversion: Conversion, switch: Element, placed: dict[tuple[str, str], Row]) -> None:
-    """`placed` holds the switch that each branch has so far at each of its buses."""
+def add_switch(conversion: Conversion, switch: Element) -> None:
+    """Add a switch of any `et`. Several at one end of a branch stand in series, in their order."""
     kind = switch.text("et")
     if kind == "b":
         _add_coupler(conversion, switch)
@@ -87,17 +90,23 @@ def add_switch(conversion: Conversion, switch: Element, placed: dict[tuple[str, 
     if switch.limit("in_ka") > 0:
         conversion.out.note("the rating in_ka of a switch on a branch is left out", str(switch))
     branch, column = conversion.ends[table, index][bus]
-    outer = branch[column]
-    if earlier := placed.get((branch["id"], outer)):
-        # An end has one switch, so the earlier one moves out to a link in series with this one.
-        link = f"switch_{earlier['id']}"
-        branch[column] = conversion.add_inner_bus(f"{link}_end", conversion.buses[bus]["vn_kv"])
-        conversion.out.rows["lines"].append(_link(link, outer, branch[column]))
-        earlier["branch"] = link
-    placed[branch["id"], branch[column]] = _add(conversion, switch, branch["id"], branch[column])
+    _add(conversion, switch, branch["id"], branch[column])
+
+
+def note_switch_types(conversion: Conversion) -> None:
+    """Say what the net's types of switch were taken for, where it gives no kind or control."""
+    clauses = []
+    for kind, words in _KINDS_IN_WORDS.items():
+        types = sorted(name for name, taken in conversion.switch_types.items() if taken == kind)
+        if types:
+            clauses.append(f"type {some(name or '(none)' for name in types)} as {words}")
+    if clauses:
+        what = "where a switch has no kind or control column, it is read by its type"
+        conversion.out.note(f"{what}: {'; '.join(clauses)}")
 
 
 def _add_coupler(conversion: Conversion, switch: Element) -> None:
+    """Add a bus-bus switch, on a line that never fails: the failure rate is the switch's."""
     if not conversion.in_service(switch, "bus", "element"):
         return
     a, b = conversion.bus(switch), conversion.bus(switch, "element")
@@ -110,11 +119,13 @@ def _add_coupler(conversion: Conversion, switch: Element) -> None:
     x_ohm = max(switch.number("z_ohm", 0), 0) * scale**2 / hypot(1, rx)
     line |= {"r_ohm": rx * x_ohm, "x_ohm": x_ohm, "max_i_a": 1000 * switch.limit("in_ka") / scale}
     cells = switch.cells
-    line |= {name: cells[name] for name in ("failures_per_year", "repair_h") if name in cells}
+    is_solid = switch.flag(SOLID) and switch.flag("closed", True)
+    if is_solid:  # it stands for a line alone, so there is no switch to carry the rate
+        line |= {name: cells[name] for name in ("failures_per_year", "repair_h") if name in cells}
     carried = {k.removeprefix(OF_LINE): str(v) for k, v in cells.items() if k.startswith(OF_LINE)}
     line |= {name: text for name, text in carried.items() if name not in AT_A_COUPLER}
     conversion.out.rows["lines"].append(line)
-    if not (switch.flag(SOLID) and switch.flag("closed", True)):
+    if not is_solid:
         _add(conversion, switch, line["id"], ends[0])
 
 
@@ -122,11 +133,11 @@ def _link(id_: str, a: str, b: str) -> Row:
     return {"id": id_, "from_bus": a, "to_bus": b, "r_ohm": 0, "x_ohm": 0, "failures_per_year": 0}
 
 
-def _add(conversion: Conversion, switch: Element, branch: str, bus: str) -> Row:
+def _add(conversion: Conversion, switch: Element, branch: str, bus: str) -> None:
     kind = _KINDS.get(switch.text("type").lower().partition("_")[0], "switch")
     if not {"kind", "control"} <= switch.cells.keys():
-        conversion.out.note("a switch of type CB is taken as a remote breaker, any other as manual")
-    return conversion.add(
+        conversion.switch_types[switch.text("type")] = kind
+    conversion.add(
         "switches",
         switch,
         branch=branch,

@@ -9,8 +9,12 @@ from gridheal.scenarios.formats.pandapower import caveats
 from gridheal.scenarios.formats.pandapower.columns import CURVES
 from gridheal.scenarios.formats.pandapower.conversion import Conversion, Row
 from gridheal.scenarios.formats.pandapower.injections import AT_A_BUS
-from gridheal.scenarios.formats.pandapower.lines import add_impedance, add_line, add_switch
-from gridheal.scenarios.formats.pandapower.parallel import merge_parallel
+from gridheal.scenarios.formats.pandapower.lines import (
+    add_impedance,
+    add_line,
+    add_switch,
+    note_switch_types,
+)
 from gridheal.scenarios.formats.pandapower.tables import Element, Net, parse_net
 from gridheal.scenarios.formats.pandapower.ties import add_ties, assume_switches
 from gridheal.scenarios.formats.pandapower.transformers import add_trafo, add_trafo3w, rerate
@@ -48,7 +52,8 @@ def _convert(net: Net) -> Validation:
     for table, add in _BRANCHES.items():
         conversion.each(table, partial(add, conversion))
     rerate(out)
-    conversion.each("switch", partial(add_switch, conversion, placed={}))
+    conversion.each("switch", partial(add_switch, conversion))
+    note_switch_types(conversion)
     regulating: list[tuple[Element, Row]] = []
 
     def add_at_its_bus(element: Element) -> None:
@@ -68,8 +73,6 @@ def _convert(net: Net) -> Validation:
     # Rows with problems are reported as the net has them, and are not fit to compute with.
     if (validation := out.validation()).problems:
         return validation
-    if not conversion.exported:
-        merge_parallel(out)
     if conversion.ties:
         assume_switches(conversion)
     if regulating:

@@ -4,7 +4,7 @@ import re
 from cmath import phase, rect
 from dataclasses import dataclass, replace
 from functools import partial
-from math import asin, degrees, fmod, isnan, nan, radians, sqrt
+from math import asin, ceil, degrees, fmod, isnan, nan, radians, sqrt
 from typing import Any
 
 from gridheal.scenarios.formats.imported import UNRATED_VK, Imported
@@ -42,9 +42,10 @@ def add_trafo(conversion: Conversion, trafo: Element) -> None:
         conversion.out.note("the leakage is taken as equal in the two windings", str(trafo))
     mva, derating = trafo.positive("sn_mva"), trafo.positive("df", 1)
     z, y = _leakage(trafo, "") * derating, _magnetising(trafo, mva) / derating
-    rating = mva * trafo.positive("parallel", 1) * derating
+    circuits = trafo.positive("parallel", 1)
+    rating = mva * circuits * derating
     cells = _cells(conversion, hv, lv, rating, z, y, trafo.number("shift_degree", 0))
-    row = conversion.add("transformers", trafo, **cells)
+    row = conversion.add("transformers", trafo, circuits=ceil(circuits), **cells)
     conversion.ends["trafo", trafo.index] = {
         conversion.bus(trafo, f"{side}_bus"): _end(row, winding)
         for side, winding in (("hv", hv), ("lv", lv))
@@ -98,6 +99,7 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
             shift = trafo.number(f"shift_{side}_degree", 0)
             cells = _cells(conversion, inner, outer, mva[side], z, y, shift)
             cells |= {"id": f"{name}_{side}", "failures_per_year": 0}
+            cells["emergency_percent"] = trafo.cells.get("emergency_percent")
             row = conversion.out.add("transformers", **cells)
         conversion.ends.setdefault(("trafo3w", trafo.index), {})[bus] = end or _end(row, outer)
 
@@ -170,7 +172,8 @@ def _turns(conversion: Conversion, trafo: Element, tap: str) -> complex:
     if steps == 0 or (isnan(steps) and not trafo.number(f"{tap}_pos", 0)):
         return 1
     if isnan(steps) or kind not in ("Ratio", "Symmetrical", "Ideal"):
-        what = f"{tap}_pos has no effect without {tap}_neutral and {tap}_changer_type, as in runpp"
+        needed = f"{tap}_neutral" if isnan(steps) else f'a {tap}_changer_type such as "Ratio"'
+        what = f"{tap}_pos has no effect without {needed}, as in runpp"
         conversion.out.note(what, str(trafo))
         return 1
     added = steps * trafo.number(f"{tap}_step_percent", 0) / 100
@@ -218,7 +221,7 @@ def _cells(
         "hv_bus": hv.bus,
         "lv_bus": lv.bus,
         "sn_kva": 1000 * mva,
-        **percentages(z, y, 1000 * mva),
+        **_percentages(z, y, 1000 * mva),
         "vn_hv_kv": hv.rated_kv,
         "vn_lv_kv": lv.rated_kv,
         "tap_percent": round(100 * (abs(ratio) - 1), 12),
@@ -228,7 +231,7 @@ def _cells(
     }
 
 
-def percentages(z: complex, y: complex, kva: float) -> dict[str, float]:
+def _percentages(z: complex, y: complex, kva: float) -> dict[str, float]:
     """The columns for a pi section in per unit. That of a T without copper losses has a
     resistance a few millionths below 0."""
     return {

@@ -13,7 +13,7 @@ from gridheal.scenarios.formats.pandapower import columns
 from gridheal.scenarios.formats.pandapower.caveats import POOLED_SHARES, pooled_shares, zip_shares
 from gridheal.scenarios.formats.pandapower.columns import OF_LINE, OURS, STAND_INS
 from gridheal.simulator.errors import InputError, Problem, extra, refuse, some
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, unused_id
 from gridheal.simulator.network.phasing import numbers_in
 from gridheal.simulator.network.schema import TABLES
 
@@ -112,18 +112,20 @@ class _Tables:
             return
         if not (km := line["length_km"]) > 0:
             km, carried[f"{OURS}length_km"] = STAND_INS["length_km"], "" if isnan(km) else "0"
+        circuits = line["circuits"]  # pandapower gives the data of one, and we of all together
+        series = ("r_ohm", "x_ohm", "r0_ohm", "x0_ohm")
         index = self._add(
             "line",
             carried,
             from_bus=self.buses[line["from_bus"]],
             to_bus=self.buses[line["to_bus"]],
             length_km=km,
-            **{f"{name}_per_km": line[name] / km for name in ("r_ohm", "x_ohm", "g_us")},
-            **{f"{name}_per_km": line[name] / km for name in ("r0_ohm", "x0_ohm")},
-            c_nf_per_km=line["b_us"] / (2e-3 * pi * _HZ) / km,
-            max_i_ka=line["max_i_a"] / 1000,
+            **{f"{name}_per_km": line[name] * circuits / km for name in series},
+            g_us_per_km=line["g_us"] / circuits / km,
+            c_nf_per_km=line["b_us"] / circuits / (2e-3 * pi * _HZ) / km,
+            max_i_ka=line["max_i_a"] / circuits / 1000,
             df=1.0,
-            parallel=1,
+            parallel=int(circuits),
         )
         for switch in self.switches[line["id"]]:
             self._switch(switch, "l", index)
@@ -131,18 +133,22 @@ class _Tables:
     def _coupler(self, line: Row) -> None:
         """A line without impedance is a bus-bus switch. If it has two switches or a shunt, it is
         two, with a bus between them."""
-        a, b = line["from_bus"], line["to_bus"]
-        at = {switch["bus"]: switch for switch in self.switches[line["id"]]}
+        a = self._past_outer_switches(line, line["from_bus"])
+        b = self._past_outer_switches(line, line["to_bus"])
+        ends = {line["from_bus"]: a, line["to_bus"]: b}
+        at = {}  # the last switch at each end
+        for switch in self.switches[line["id"]]:
+            at[ends[switch["bus"]]] = switch | {"bus": ends[switch["bus"]]}
         kept = {name: value for name, value in line.items() if name not in columns.AT_A_COUPLER}
         halves = [(b, self.buses[a], kept) if b in at else (a, self.buses[b], kept)]
         if len(at) == 2 or line["b_us"] or line["g_us"]:
-            name, kv = f"{line['id']}_middle", self.kv[a]
-            named = {"name": name, f"{OURS}id": name}
-            middle = self._add("bus", named, vn_kv=kv, type="n", failures_per_year=0.0)
+            kv = self.kv[a]
+            name = self._inner_bus(f"{line['id']}_middle", kv)
+            middle = self.buses[name]
             halves = [(a, middle, kept), (b, middle, {"id": name, "failures_per_year": 0})]
             if line["b_us"] or line["g_us"]:
                 mva = 1e-6 * kv**2 * complex(line["g_us"], -line["b_us"])
-                self._shunt(named, middle, kv, mva)
+                self._shunt(_named(name), middle, kv, mva)
         for bus, other, cells in halves:
             texts = {OF_LINE + name: "" if pd.isna(v) else str(v) for name, v in cells.items()}
             texts |= {columns.REVERSED: bus == b, "in_ka": line["max_i_a"] / 1000}
@@ -150,11 +156,30 @@ class _Tables:
                 self._switch(at[bus], "b", other, texts)
             else:
                 solid = {"name": cells["id"], columns.SOLID: True, "closed": True, "z_ohm": 0.0}
-                ends = {"bus": self.buses[bus], "element": other, "et": "b"}
-                self.made["switch"].append(solid | ends | texts)
+                place = {"bus": self.buses[bus], "element": other, "et": "b"}
+                self.made["switch"].append(solid | place | texts)
+
+    def _past_outer_switches(self, line: Row, end: str) -> str:
+        """The bus at which the last switch at this end of a coupler stands. Each switch before
+        that one becomes a bus-bus switch to a new bus."""
+        in_series = [switch for switch in self.switches[line["id"]] if switch["bus"] == end]
+        bus = end
+        for switch in in_series[:-1]:
+            beyond = self._inner_bus(f"{line['id']}_past_{switch['id']}", self.kv[end])
+            self._switch(switch | {"bus": bus}, "b", self.buses[beyond], {f"{OF_LINE}id": beyond})
+            bus = beyond
+        return bus
+
+    def _inner_bus(self, wanted: str, kv: float) -> str:
+        """Add a bus that the network lacks and that never fails. Returns its ID."""
+        name = unused_id(wanted, self.buses)
+        self.buses[name] = self._add("bus", _named(name), vn_kv=kv, type="n", failures_per_year=0.0)
+        self.kv[name] = kv
+        return name
 
     def _transformer(self, row: Row, carried: Row) -> None:
-        cells = {name: row[name] for name in ("vk_percent", "vkr_percent", "pfe_kw", "i0_percent")}
+        circuits = row["circuits"]
+        cells = {name: row[name] for name in ("vk_percent", "vkr_percent", "i0_percent")}
         for side in ("hv", "lv"):
             bus, rated = row[f"{side}_bus"], row[f"vn_{side}_kv"]
             cells[f"{side}_bus"] = self.buses[bus]
@@ -168,11 +193,12 @@ class _Tables:
             "trafo",
             carried,
             **cells,
-            sn_mva=row["sn_kva"] / 1000,
+            sn_mva=row["sn_kva"] / circuits / 1000,
+            pfe_kw=row["pfe_kw"] / circuits,
             shift_degree=shift,
             tap_dependency_table=False,
             df=1.0,
-            parallel=1,
+            parallel=int(circuits),
         )
         for switch in self.switches[row["id"]]:
             self._switch(switch, "t", index)
@@ -214,6 +240,10 @@ def _tap(changer: str, side: str, percent: float) -> Row:
     cells = {"side": side, "changer_type": "Ratio", "neutral": 0.0, "min": -1.0, "max": 1.0}
     cells |= {"pos": float(np.sign(percent)), "step_percent": abs(percent), "step_degree": 0.0}
     return {f"{changer}_{name}": value for name, value in cells.items()}
+
+
+def _named(id_: str) -> Row:
+    return {"name": id_, f"{OURS}id": id_}
 
 
 def _carried(table: str, row: Row) -> Row:

@@ -1,0 +1,56 @@
+"""SimBench's grids, as its package gives them, against pandapower."""
+
+import warnings
+
+import pytest
+
+import gridheal
+
+from support.pandapower_nets import QUIET, assert_agrees
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore")
+    simbench = pytest.importorskip("simbench")
+
+pytestmark = [QUIET, pytest.mark.filterwarnings("ignore:::simbench")]
+
+QUICK = ["1-MV-comm--2-sw", "1-MVLV-urban-5.303-0-sw"]
+OTHERS = [
+    *(
+        f"1-MV-{area}--{future}-{switches}"
+        for area in ("rural", "semiurb", "urban", "comm")
+        for future in range(3)
+        for switches in ("sw", "no_sw")
+    ),
+    "1-MVLV-rural-1.108-0-sw",
+    "1-MVLV-semiurb-3.202-1-sw",
+    "1-MVLV-comm-4.416-2-no_sw",
+]
+SLOW = [pytest.param(code, marks=pytest.mark.slow) for code in OTHERS if code not in QUICK]
+KINDS = {
+    "CB": ["breaker", "remote"],
+    "LBS": ["switch", "manual"],
+    "LS": ["switch", "manual"],
+    "DS": ["switch", "manual"],
+}
+
+
+@pytest.mark.parametrize("code", [*QUICK, *SLOW])
+def test_a_grid_reads_whole_with_only_the_notes_that_it_needs_and_has_the_same_flow(code):
+    net = simbench.get_simbench_net(code)
+    network = gridheal.load_network(net)
+    assert_agrees(gridheal.flow(network), net)
+
+    assert len(network.transformers) == len(net.trafo)
+    assert len(network.lines) == len(net.line) + (net.switch["et"] == "b").sum()
+    kinds = network.switches[["kind", "control"]].to_numpy().tolist()
+    assert kinds == [KINDS[name] for name in net.switch["type"]]
+
+    needed = []
+    if (net.trafo["tap_pos"] != net.trafo["tap_neutral"]).any():
+        needed.append("tap_pos has no effect without a tap_changer_type")
+    needed.append("it is read by its type")
+    if len(net.storage):
+        needed.append("storage is held at its present power")
+    assert len(network.warnings) == len(needed), network.warnings
+    assert all(words in note for words, note in zip(needed, network.warnings, strict=True))
