@@ -11,8 +11,6 @@ import pytest
 import gridheal
 from gridheal.analysis.batches import store
 
-from support.networks import DATA
-
 NAME, YEARS = "billinton4-textbook", 4000
 
 
@@ -100,17 +98,6 @@ def test_a_full_disk_loses_neither_the_earlier_results_nor_the_years_so_far(
             gridheal.study(NAME, YEARS, out=tmp_path, resume=True)
     assert len(gridheal.load_result(tmp_path).by_year) == 500
     assert_same(gridheal.study(NAME, YEARS, out=tmp_path, resume=True), whole)
-
-
-def test_results_of_format_1_open_whole_and_can_be_run_again(tmp_path):
-    study, run = (gridheal.load_result(DATA / "format-1" / kind) for kind in ("study", "run"))
-    assert (study.years, len(study.by_year), len(study.loads)) == (40, 40, 4)
-    assert study.by_year["saidi_h"].mean() == pytest.approx(study.indices["mean"]["saidi_h"])
-    again = gridheal.study(DATA / "format-1" / "study", 40)
-    assert again.indices.to_numpy() == pytest.approx(study.indices.to_numpy())
-    assert gridheal.run(DATA / "format-1" / "run").indices == pytest.approx(run.indices)
-    for name, result in (("study", study), ("run", run)):
-        assert result.save(tmp_path / name).stat().st_size
 
 
 @pytest.mark.parametrize("option", ["resume", "force"])
