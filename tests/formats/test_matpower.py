@@ -78,6 +78,16 @@ mpc.branch = [
     4 5 0.05 0.03 0 0 0 0 0 0 1;
 ];
 """
+TWO_SOURCES = (
+    SUBSTATION.replace("2 1 0 0", "2 3 0 0")
+    .replace("10 0;", "10 0; 2 0 0 10 -10 1 10 1 10 0;")
+    .replace("    1 2 0.002 0.006 0 0 0 0 0 0 1;\n", "")
+    .replace("2 3 0.005", "1 3 0.005")
+)
+# One of the two circuits has a joint halfway.
+JOINTED = TWIN.replace("0.9;\n]", "0.9; 3 1 0 0 0 0 1 1 0 11 1 1.1 0.9;\n]").replace(
+    "2 1 0.05", "1 3 0.05 0.03 0 0 0 0 0 0 1; 3 2 0.05"
+)
 
 
 @pytest.fixture
@@ -146,15 +156,16 @@ def test_a_transmission_case_is_told_what_is_unsupported(name):
 
 @pytest.mark.parametrize(
     ("text", "saifi"),
-    [(TWIN, 0.4), (TWIN_PV, 0.4), (SUBSTATION, 0.8)],
-    ids=["twin", "twin with a PV bus", "substation"],
+    [(TWIN, 0.4), (TWIN_PV, 0.4), (SUBSTATION, 0.8), (TWO_SOURCES, 0.4), (JOINTED, 0.6)],
+    ids=["twin", "twin with a PV bus", "substation", "two sources", "jointed"],
 )
 def test_branches_in_parallel_are_no_mesh(load, text, saifi):
-    """Without breakers, every line's 0.2 faults a year reach every load."""
+    """Without breakers or switching, every line's 0.2 faults a year reach every load."""
     network = load(text)
     assert_solves_as_matpower(network, text)
     assert "loop" not in " ".join(network.warnings)
-    scenario = gridheal.Scenario(network, assume={"line_failures_per_year": 0.2})
+    rates = {"line_failures_per_year": 0.2}
+    scenario = gridheal.Scenario(network, assume=rates, control={"policy": "none"})
     assert gridheal.reliability(scenario).indices["mean"]["saifi"] == pytest.approx(saifi)
 
 

@@ -83,19 +83,23 @@ class Case:
     def loops(self) -> list[str]:
         """The closed branches that make a loop with those above, or join two sources.
 
-        Buses that couplers join count as one, and so do branches in parallel.
+        Buses that couplers join count as one, and so do branches in parallel. Transformers from
+        several sources onto one bus are in parallel too.
         """
         closed = self.closed()
         busbar: UnionFind[float] = UnionFind()
         for branch in filter(self._is_coupler, closed.values()):
             busbar.union(branch.f_bus, branch.t_bus)
+        sources = {busbar[number] for number in self.references()}
         joined: UnionFind[float] = UnionFind()
-        joined.union(*(busbar[number] for number in self.references()))
+        joined.union(*sources)
         routes: set[frozenset[float]] = set()
         closing = []
         for id_, branch in closed.items():
             start, end = busbar[branch.f_bus], busbar[branch.t_bus]
             route = frozenset((start, end))
+            if not self._is_line(branch):
+                route -= sources
             if start != end and route not in routes and joined[start] == joined[end]:
                 closing.append(id_)
             routes.add(route)
@@ -103,9 +107,11 @@ class Case:
         return closing
 
     def _is_coupler(self, branch: Branch) -> bool:
+        return self._is_line(branch) and hypot(branch.br_r, branch.br_x) <= _COUPLER_PU
+
+    def _is_line(self, branch: Branch) -> bool:
         same_level = self.buses[branch.f_bus].base_kv == self.buses[branch.t_bus].base_kv
-        is_line = same_level and branch.tap in (0, 1)
-        return is_line and hypot(branch.br_r, branch.br_x) <= _COUPLER_PU
+        return same_level and branch.tap in (0, 1)
 
 
 def read_case(script: Script) -> Case:

@@ -16,6 +16,7 @@ from gridheal.scenarios.formats.matpower.script import Script
 from gridheal.scenarios.formats.paper_switches import add_switch
 from gridheal.scenarios.formats.text import read_text
 from gridheal.simulator.errors import InputError, Problem, refuse, some
+from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.validation import Validation
 
@@ -233,7 +234,7 @@ def _note_the_rest(out: Imported, script: Script, case: Case) -> None:
     out.note("not read", "the limits of voltages and generators", *unused)
     if off := len(script.numbers[f"{prefix}gen"]) - len(case.gens):
         out.note(f"{off} generator(s) are out of service, and left out")
-    if loops := case.loops():
+    if (loops := case.loops()) and _has_rings(out):
         out.note("is not radial, as these closed branches make loops", *loops)
     if len({bus.va for bus in case.buses.values() if bus.bus_type == REF}) > 1:
         out.note("the reference buses differ in angle, but all are taken at 0 degrees")
@@ -244,6 +245,14 @@ def _note_the_rest(out: Imported, script: Script, case: Case) -> None:
             "read as written, as in MATPOWER: per-unit voltages and loadings hold, but every kW is "
             "a third of the three-phase total. docs/formats/matpower.md shows how to scale it"
         )
+
+
+def _has_rings(out: Imported) -> bool:
+    """Whether some loop is of a kind that cannot be simulated."""
+    validation = out.validation()
+    if validation.problems:
+        return False
+    return bool(build_graph(Network._validated("", validation)).loops.rings)
 
 
 def _is_round(kv: float) -> bool:
