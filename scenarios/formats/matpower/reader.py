@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from math import hypot, sqrt
+from math import hypot, isnan, sqrt
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,12 @@ from gridheal.scenarios.formats.matpower.script import Script
 from gridheal.scenarios.formats.paper_switches import add_switch
 from gridheal.scenarios.formats.text import read_text
 from gridheal.simulator.errors import InputError, Problem, refuse, some
+from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.validation import Validation
 
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "bus_name")
+_MOST_PERCENT = 1000.0  # the highest emergency_percent that a network may have
 _UNSUPPORTED = {"dcline": "DC lines", "bus3p": "three-phase buses", "load3p": "three-phase loads"}
 
 
@@ -159,6 +161,7 @@ class _Conversion:
                 x_ohm=branch.br_x * ohm,
                 b_us=branch.br_b / ohm * 1e6,
                 max_i_a=branch.rate_a * 1000 / (sqrt(3) * kv) or None,
+                emergency_percent=self._emergency_percent(id_, branch, branch.rate_a > 0),
             )
         else:
             self._add_transformer(id_, branch, kv, steps_down=kv >= to_kv)
@@ -177,7 +180,8 @@ class _Conversion:
             raise InputError(Problem(message, self.case.file, branch.line, "BR_X"))
         base, tap, z = self.case.base_mva, branch.tap or 1.0, hypot(branch.br_r, branch.br_x)
         mva, start, end = branch.rate_a, _id(branch.f_bus), _id(branch.t_bus)
-        if not mva or z * mva > base:
+        is_rated = mva > 0 and z * mva <= base
+        if not is_rated:
             mva = base * UNRATED_VK / z if z else base * 1e6
             what = "without a usable RATE_A, a transformer gets a rating that never binds"
             self.out.note(what, f"branch {id_}")
@@ -191,6 +195,7 @@ class _Conversion:
             sn_kva=mva * 1000,
             vk_percent=100 * z * mva / base,
             vkr_percent=100 * branch.br_r * mva / base,
+            emergency_percent=self._emergency_percent(id_, branch, is_rated),
             **sides,
         )
         if branch.br_b:
@@ -204,6 +209,23 @@ class _Conversion:
                 kvar = share * branch.br_b * base * 1000
                 self._add("capacitors", branch.line, id=f"B{id_}-{bus}", bus=bus, q_kvar=kvar)
 
+    def _emergency_percent(self, id_: str, branch: Branch, is_rated: bool) -> float | None:
+        """The emergency rating, or else the short-term one, in per cent of the normal rating."""
+        column = "RATE_C" if branch.rate_c else "RATE_B"
+        mva = branch.rate_c or branch.rate_b
+        if not mva:
+            return None
+        if not is_rated:
+            self.out.note(f"{column} is left out, as there is no usable RATE_A", f"branch {id_}")
+            return None
+        if isnan(mva) or mva < branch.rate_a:
+            self.out.note(f"{column} is left out, as it is not at least RATE_A", f"branch {id_}")
+            return None
+        percent = 100 * mva / branch.rate_a
+        if percent > _MOST_PERCENT:
+            self.out.note(f"{column} is cut to {_MOST_PERCENT:g}% of RATE_A", f"branch {id_}")
+        return min(percent, _MOST_PERCENT)
+
 
 def _note_the_rest(out: Imported, script: Script, case: Case) -> None:
     prefix = f"{script.struct}."
@@ -212,7 +234,7 @@ def _note_the_rest(out: Imported, script: Script, case: Case) -> None:
     out.note("not read", "the limits of voltages and generators", *unused)
     if off := len(script.numbers[f"{prefix}gen"]) - len(case.gens):
         out.note(f"{off} generator(s) are out of service, and left out")
-    if loops := case.loops():
+    if (loops := case.loops()) and _has_rings(out):
         out.note("is not radial, as these closed branches make loops", *loops)
     if len({bus.va for bus in case.buses.values() if bus.bus_type == REF}) > 1:
         out.note("the reference buses differ in angle, but all are taken at 0 degrees")
@@ -223,6 +245,14 @@ def _note_the_rest(out: Imported, script: Script, case: Case) -> None:
             "read as written, as in MATPOWER: per-unit voltages and loadings hold, but every kW is "
             "a third of the three-phase total. docs/formats/matpower.md shows how to scale it"
         )
+
+
+def _has_rings(out: Imported) -> bool:
+    """Whether some loop is of a kind that cannot be simulated."""
+    validation = out.validation()
+    if validation.problems:
+        return False
+    return bool(build_graph(Network._validated("", validation)).loops.rings)
 
 
 def _is_round(kv: float) -> bool:
