@@ -7,7 +7,6 @@ from typing import NamedTuple
 from gridheal.simulator.network.graph import Graph, build_graph
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.normal import LOW_VOLTAGE_KV
-from gridheal.simulator.network.schema import PROTECTIVE_KINDS
 from gridheal.simulator.network.substations import supply_nodes
 
 
@@ -19,7 +18,7 @@ class Way(NamedTuple):
     far: str
     is_line: bool
     solid: bool  # it has no length or impedance, or is a regulator
-    protected: bool
+    switched: bool
     phases: int
 
 
@@ -54,8 +53,9 @@ class Ways:
         for way in self.all:
             if way.near not in self._stations or way.far in self._stations:
                 continue
-            stays_inside = not way.is_line or (way.solid and not way.protected)
-            if stays_inside and self._leaving[way.far]:
+            onward = len(self._leaving[way.far])
+            is_last_switch = way.is_line and way.switched and onward > 1
+            if onward and (way.solid or not way.is_line) and not is_last_switch:
                 self._stations.add(way.far)
             else:
                 yield way
@@ -122,8 +122,7 @@ def _ways_of(network: Network, graph: Graph) -> Iterator[Way]:
     buses = list(graph.buses)
     switches = network.switches
     opened = set(switches["branch"][~switches["closed"]])
-    protective = switches["kind"].isin(PROTECTIVE_KINDS)
-    protected = set(switches["branch"][protective])
+    switched = set(switches["branch"])
     lines = len(network.lines)
 
     rank = {node: place for place, node in enumerate(normal.fed)}
@@ -133,6 +132,6 @@ def _ways_of(network: Network, graph: Graph) -> Iterator[Way]:
         if branch not in opened and all(bus in rank for bus in ends):
             near, far = sorted(ends, key=rank.__getitem__)
             solid = edge in normal.joints
-            kind = (edge < lines, solid, branch in protected, len(normal.phases[edge]))
+            kind = (edge < lines, solid, branch in switched, len(normal.phases[edge]))
             found.append((rank[far], Way(branch, buses[near], buses[far], *kind)))
     return (way for _, way in sorted(found))

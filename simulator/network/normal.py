@@ -7,7 +7,6 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.network.model import Columns
-from gridheal.simulator.network.schema import PROTECTIVE_KINDS
 
 NONE = -1
 LOW_VOLTAGE_KV = 1.0
@@ -36,7 +35,7 @@ class NormalState:
         self._tables = tables
         self._buses = buses
         self._node_bus = node_bus
-        self.edge_switch = edge_switch
+        self._edge_switch = edge_switch
         self.conducting = conducting
         self.roots = roots
         self.ends: list[list[int]] = ends.tolist()
@@ -80,6 +79,9 @@ class NormalState:
         a, b = self.ends[edge]
         return a if self.depth[a] > self.depth[b] else b
 
+    def has_switch(self, edge: int) -> bool:
+        return bool(self._edge_switch[edge] != NONE)
+
     def nodes_with(self, table: str) -> list[int]:
         """The node of each row of a table that has a `bus`."""
         return [self._buses[bus] for bus in self._tables[table]["bus"]]
@@ -119,12 +121,6 @@ class NormalState:
         """The edges of the lines that have no more impedance than this."""
         lines = self._tables["lines"]
         return set(np.flatnonzero(np.hypot(lines["r_ohm"], lines["x_ohm"]) <= ohm).tolist())
-
-    @cached_property
-    def protected_edges(self) -> set[int]:
-        """Those with a breaker, recloser or fuse."""
-        protective = np.flatnonzero(np.isin(self._tables["switches"]["kind"], PROTECTIVE_KINDS))
-        return set(np.flatnonzero(np.isin(self.edge_switch, protective)).tolist())
 
     @cached_property
     def phases(self) -> list[str]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import networkx as nx
 from networkx.utils import UnionFind
 
-from gridheal.simulator.network.normal import NONE, NormalState
+from gridheal.simulator.network.normal import NormalState
 
 _SOURCES = -1  # the vertex that stands for all of them
 _BUSBAR_OHM = 0.002  # a line with no more impedance joins two points of one busbar
@@ -155,7 +155,7 @@ def _independent_loops(normal: NormalState, mesh: list[int]) -> Iterator[Ring]:
     rather than those without, and of these the furthest from the sources."""
 
     def readiness_to_open(edge: int) -> tuple[bool, int]:
-        return bool(normal.edge_switch[edge] != NONE), normal.depth[normal.downstream_end(edge)]
+        return normal.has_switch(edge), normal.depth[normal.downstream_end(edge)]
 
     joined: UnionFind[int] = UnionFind()
     tree: nx.Graph[int] = nx.Graph()

@@ -33,9 +33,9 @@ class _Beneath:
         self._normal = normal
         self._distributing = set(normal.distribution_loads)  # short of a power transformer
         self._above_substations: set[int] = set()
-        # The branches that leave a node and its joints, and how many have their own protection.
+        # The branches that leave a node and its joints, and how many have their own switch.
         self._ways = [0] * len(normal.order)
-        self._protected_ways = [0] * len(normal.order)
+        self._switched_ways = [0] * len(normal.order)
         for node in reversed(normal.fed[len(normal.roots) :]):
             self._pass_up(node)
 
@@ -49,23 +49,23 @@ class _Beneath:
             self._distributing.add(parent)
         ways = self._ways[node] if edge in normal.joints else 1
         self._ways[parent] += ways
-        if edge in normal.protected_edges:
-            self._protected_ways[parent] += ways
+        if normal.has_switch(edge):
+            self._switched_ways[parent] += ways
         elif edge in normal.joints:
-            self._protected_ways[parent] += self._protected_ways[node]
+            self._switched_ways[parent] += self._switched_ways[node]
 
     def is_supply(self, edge: int, node: int) -> bool:
         """Whether this edge, which leaves the supply, leads to more of it."""
         normal = self._normal
-        is_sources_own = edge >= normal.branches and normal.edge_switch[edge] < 0
+        is_sources_own = edge >= normal.branches and not normal.has_switch(edge)
         if is_sources_own or edge in normal.power_transformers:
             return True
         if node in self._above_substations and node not in self._distributing:
             return True
         if edge not in normal.joints or self._ways[node] < 2:
             return False
-        # A breaker before a fork is a feeder's, unless it is an incomer with breakers after it.
-        return edge not in normal.protected_edges or self._protected_ways[node] > 1
+        # A switch before a fork is a feeder's, unless it is an incomer with switches after it.
+        return not normal.has_switch(edge) or self._switched_ways[node] > 1
 
     def has_busbar(self, joints: list[int]) -> bool:
         """Whether several branches leave these joints."""
