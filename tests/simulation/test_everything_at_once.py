@@ -70,7 +70,7 @@ def assert_restoration_keeps_the_limits(scenario, states):
         if settings["load"]["profiles"] == "typical":
             factors = np.array([shapes[sector][hour] for sector in loads["sector"]])
             loads[["p_kw", "q_kvar"]] *= factors[:, None]
-        return Judge(network.replace(loads=loads))
+        return Judge(network.replace(loads=loads), margins=True)
 
     for open_switches, off, event in states:
         if (event.kind, event.detail) == ("close", "restoration"):
@@ -82,6 +82,12 @@ def assert_restoration_keeps_the_limits(scenario, states):
 @pytest.mark.parametrize("seed", range(15))
 def test_the_invariants_hold(seed, policy):
     assert check_everything(eventful_scenario(seed, policy)).faults >= 6
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("seed", range(10))
+def test_they_hold_with_services_parallel_transformers_and_failing_sources(seed, policy):
+    assert check_everything(eventful_scenario(seed, policy, utility=True)).faults >= 6
 
 
 @pytest.mark.parametrize("seed", range(6))

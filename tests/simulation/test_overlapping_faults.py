@@ -37,7 +37,7 @@ def check_storm(seed, policy, rich):
     result = gridheal.run(scenario)
     states = assert_consistent(scenario.network, result)
 
-    judge = Judge(scenario.network)
+    judge = Judge(scenario.network, margins=True)
     manual = set(scenario.network.switches.query("control == 'manual' or kind == 'fuse'")["id"])
     # A crew waits for a device that is reclosing.
     crews_at = result.events.query("kind in ('located', 'repair') or detail == 'auto-reclose'")

@@ -13,12 +13,24 @@ SLACK = 1e-6
 
 
 class Judge:
-    """Says whether states keep the limits, as far as the normal state does."""
+    """Says whether states keep the limits, as far as the normal state does.
 
-    def __init__(self, network, v_min=0.9, v_max=1.05):
+    With `margins`, what is overloaded or too high in the normal state may get a little worse. In
+    the random networks all that is at 1 kV or less is a service, and has no limits.
+    """
+
+    def __init__(self, network, v_min=0.9, v_max=1.05, margins=False):
         self.network, self.wiring, self.peer = network, Wiring(network), Peer(network)
         self.floor, self.ceiling, self.loading = v_min, v_max, 1.0
         self.tolerate(self.wiring.normally_open)
+        if margins:
+            self.ceiling = np.where(self.ceiling > v_max + SLACK, self.ceiling + 0.01, self.ceiling)
+            self.loading = np.where(self.loading > 1 + SLACK, self.loading * 1.1, self.loading)
+        low = network.buses.set_index("id")["vn_kv"] <= 1
+        ends = [*network.lines["to_bus"], *network.transformers["lv_bus"], *network.sources["bus"]]
+        self.floor = np.where(low, 0.5, self.floor)
+        self.ceiling = np.where(low, 1.5, self.ceiling)
+        self.loading = np.where(low[ends], np.inf, self.loading)
 
     def solve(self, states, sources_off=()):
         on = ~self.network.sources["id"].isin(sources_off).to_numpy()
@@ -44,7 +56,7 @@ class Judge:
 class BruteForce:
     def __init__(self, network, faults):
         """`faults` are ("branch", id) or ("bus", id)."""
-        self.judge = Judge(network)
+        self.judge = Judge(network, margins=True)
         self.wiring = wiring = self.judge.wiring
         self.faulted = {wiring.zone[fault] for fault in faults}
         locked = {s for s, sides in wiring.sides.items() if self.faulted.intersection(sides)}

@@ -28,22 +28,44 @@ class Wiring:
         zones = nx.connected_components(nx.restricted_view(self.whole, [], self.place.values()))
         self.zone = {vertex: number for number, zone in enumerate(zones) for vertex in zone}
         self.sides = {id_: [self.zone[v] for v in ends] for id_, ends in self.place.items()}
+        self.in_parallel = self._on_normal_loops()
+
+    def _on_normal_loops(self):
+        """The switches and sources on loops of the normal state, which a radial state may have."""
+        edges = {("switch", s): self.sides[s] for s in self.switches if s not in self.normally_open}
+        edges |= {("source", id_): ("grid", self.zone[bus]) for id_, bus in self.feeds.items()}
+        graph = nx.Graph((edge, end) for edge, ends in edges.items() for end in ends)
+        inside_a_zone = {edge for edge, (a, b) in edges.items() if a == b}
+        return inside_a_zone.union(*nx.cycle_basis(graph)) & edges.keys()
 
     def supply(self, open_switches, sources_off=()):
-        """The live zones, and whether the network, live or dark, is free of loops."""
-        edges = [self.sides[s] for s in self.switches if s not in open_switches]
-        feeds = self.feeds | self.formers
-        edges += [("grid", self.zone[bus]) for id_, bus in feeds.items() if id_ not in sources_off]
+        """The live zones, and whether the network, live or dark, has no loop but normal ones."""
+        edges = {("switch", s): self.sides[s] for s in self.switches if s not in open_switches}
+        for id_, bus in (self.feeds | self.formers).items():
+            if id_ not in sources_off:
+                edges["source", id_] = ("grid", self.zone[bus])
         group, radial = {}, True
-        for a, b in edges:
+        for edge in sorted(edges, key=lambda edge: edge not in self.in_parallel):
+            a, b = edges[edge]
             ours, theirs = group.setdefault(a, {a}), group.setdefault(b, {b})
-            radial &= ours is not theirs
+            radial &= ours is not theirs or edge in self.in_parallel
             ours |= theirs
             group.update(dict.fromkeys(theirs, ours))
         return group.get("grid", set()), radial
 
     def live_zones(self, open_switches, sources_off=()):
         return self.supply(open_switches, sources_off)[0]
+
+    def is_fed(self, place, open_switches, sources_off=()):
+        """Whether a fault at a ("bus" | "branch" | "switch" | "source", id) would draw current."""
+        kind, id_ = place
+        if kind == "source":
+            return id_ not in sources_off
+        zones = self.sides[id_] if kind == "switch" else [self.zone[place]]
+        live = self.live_zones(open_switches, sources_off)
+        return all(zone in live for zone in zones) and not (
+            kind == "switch" and id_ in open_switches
+        )
 
     def live_loads(self, open_switches, sources_off=()):
         live = self.live_zones(open_switches, sources_off)

@@ -126,6 +126,54 @@ def random_network(seed, buses=9, ties=3, rich=False, switched=0.8, stress=1.0):
     return Network(f"random{seed}", **{name: pd.DataFrame(rows) for name, rows in tables.items()})
 
 
+def with_utility_shapes(network, seed):
+    """The network below substations with twin transformers, with services, a twin circuit, two
+    devices at one end, and sources and switches that fail. Nothing that was fed loses its feed."""
+    rng = np.random.default_rng([seed, 2])
+    names = ("buses", "sources", "lines", "transformers", "switches", "loads")
+    rows = {name: getattr(network, name).to_dict("records") for name in names}
+
+    def switch(branch, bus, kinds):
+        if kind := rng.choice(kinds):
+            id_, control = f"S{len(rows['switches'])}", rng.choice(["remote", "manual"])
+            place = {"id": id_, "branch": branch, "bus": bus}
+            rows["switches"].append(place | {"kind": kind, "control": control})
+
+    def transformer(id_, hv, lv, kva):
+        ends = {"id": id_, "hv_bus": hv, "lv_bus": lv, "failures_per_year": 1.0, "repair_h": 3.0}
+        rows["transformers"].append(ends | {"sn_kva": kva, "vk_percent": 4, "vkr_percent": 0.8})
+
+    for source in rows["sources"]:
+        busbar, high = source["bus"], f"H{source['id']}"
+        rows["buses"].append({"id": high, "vn_kv": 66, "failures_per_year": 0.1})
+        source |= {"bus": high, "failures_per_year": 1.0, "repair_h": 2.0, "vm_pu": 1.02}
+        for name in (f"T1{high}", f"T2{high}"):
+            transformer(name, high, busbar, rng.uniform(1500, 4000))
+            for bus in (high, busbar):
+                switch(name, bus, ["breaker", "breaker", "switch", ""])
+
+    opened = set(network.switches.query("~closed")["branch"])
+    line = rng.choice([line for line in rows["lines"] if line["id"] not in opened])
+    rows["lines"].append(line | {"id": f"{line['id']}_twin", "r_ohm": 1.3 * line["r_ohm"]})
+    for bus in (line["from_bus"], line["to_bus"]):
+        switch(f"{line['id']}_twin", bus, ["breaker", "recloser", "switch", ""])
+
+    for load in rng.choice(rows["loads"], 3, replace=False):
+        pole, house = f"P{load['id']}", f"V{load['id']}"
+        rows["buses"] += [{"id": pole, "vn_kv": 0.4}, {"id": house, "vn_kv": 0.4}]
+        transformer(f"X{pole}", load["bus"], pole, load["p_kw"] * rng.uniform(0.9, 1.5))
+        switch(f"X{pole}", load["bus"], ["fuse", "fuse", ""])
+        drop = {"id": f"L{house}", "from_bus": pole, "to_bus": house, "r_ohm": 0.005, "x_ohm": 0}
+        rows["lines"].append(drop | {"failures_per_year": 1.0, "repair_h": 3.0})
+        load["bus"] = house
+
+    doubled = rng.choice(network.switches.to_dict("records"))
+    switch(doubled["branch"], doubled["bus"], ["switch"])
+    for row in rows["switches"]:
+        row["failures_per_year"] = rng.choice([0, 0, 0, 1.0])
+    return network.replace(**{name: pd.DataFrame(table) for name, table in rows.items()})
+
+
 def _random_line(rng, kv, rich):
     ohm = (kv / 11) ** 2
     return {

@@ -103,7 +103,7 @@ class Peer:
             for column, (branch, bus) in enumerate(switches[["branch", "bus"]].to_numpy()):
                 if branch in rows:
                     end = "from" if table[ends[0]][rows[branch]] == bus else "to"
-                    update[f"{end}_status"][:, rows[branch]] = closed[:, column]
+                    update[f"{end}_status"][:, rows[branch]] &= closed[:, column]
             batch[component] = update
         if sources_on is not True:
             update = pgm.initialize_array("update", "source", (len(closed), len(network.sources)))

@@ -24,8 +24,9 @@ def assert_consistent(network, result, clearing_s=0):
         assert all(time_s - t <= clearing_s for t in fed_since.values()), "a fault is left live"
         for event in events:
             if event.kind in BEGINNINGS + ENDINGS:
-                place = ("bus" if event.element_type == "bus" else "branch", event.element)
-                (faulted.append if event.kind in BEGINNINGS else faulted.remove)(wiring.zone[place])
+                is_branch = event.element_type in ("line", "transformer")
+                place = ("branch" if is_branch else event.element_type, event.element)
+                (faulted.append if event.kind in BEGINNINGS else faulted.remove)(place)
             elif event.kind in OPENINGS + CLOSINGS:
                 changed = open_switches if event.element_type == "switch" else off
                 assert (event.element in changed) == (event.kind in CLOSINGS)
@@ -35,15 +36,16 @@ def assert_consistent(network, result, clearing_s=0):
             dark = {load for load in fed if wiring.zone[wiring.loads[load]] not in live}
             for load in since.keys() - dark:
                 outages[load].append((since.pop(load), time_s))
-            cleared = [t for zone, t in fed_since.items() if zone not in live]
+            fed_faults = [place for place in faulted if wiring.is_fed(place, open_switches, off)]
+            cleared = [t for place, t in fed_since.items() if place not in fed_faults]
             doomed_s = min(cleared) if cleared and event.detail == "protection" else time_s
             for load in dark - since.keys():
                 resumes = outages[load] and outages[load][-1][1] >= doomed_s
                 since[load] = outages[load].pop()[0] if resumes else time_s
             if event.kind not in OPENINGS or not clearing_s:  # devices may trip together
-                fed_since = {z: fed_since.get(z, time_s) for z in faulted if z in live}
+                fed_since = {place: fed_since.get(place, time_s) for place in fed_faults}
             assert event.customers_out == customers[list(since)].sum()
-        fed_since = {z: fed_since.get(z, time_s) for z in faulted if z in live}
+        fed_since = {place: fed_since.get(place, time_s) for place in fed_faults}
         assert clearing_s or not fed_since, "a fault is left live"
         assert wiring.is_radial(open_switches, off), "a loop persists"
     assert (open_switches, off, faulted) == (*normal, [])

@@ -5,13 +5,15 @@ import pandas as pd
 
 import gridheal
 
-from support.networks import random_network
+from support.networks import random_network, with_utility_shapes
 
 CLEARING_S = 60
 
 
-def eventful_network(rng, seed):
+def eventful_network(rng, seed, utility):
     network = random_network(seed, buses=14, ties=4, rich=rng.random() < 0.25, stress=0.7)
+    if utility:
+        network = with_utility_shapes(network, seed)
     switches, count = network.switches, len(network.switches)
     plain = switches["kind"] == "switch"
     switches.loc[plain & (rng.random(count) < 0.25), "kind"] = "sectionaliser"
@@ -24,10 +26,12 @@ def eventful_network(rng, seed):
         switches.loc[timed, "curve"] = "definite_time"
         switches.loc[timed, "pickup_a"] = rng.choice([100, 1500], timed.sum())
         switches.loc[timed, "time_dial"] = rng.choice([0.1, 0.4, 3], timed.sum())
+    if utility and rng.random() < 0.5:
+        switches["switching_h"] = rng.choice([np.nan, np.nan, 0.002, 0.25, 1.5], count)
     tables = {
         "switches": switches,
         "sources": network.sources.assign(sk_mva=100),
-        "buses": network.buses.assign(area=np.resize(["north", "south"], 14)),
+        "buses": network.buses.assign(area=np.resize(["north", "south"], len(network.buses))),
         "loads": network.loads.assign(
             sector=rng.choice(["residential", "commercial"], len(network.loads))
         ),
@@ -46,9 +50,9 @@ def eventful_network(rng, seed):
     return network.replace(**tables)
 
 
-def eventful_scenario(seed, policy, **more):
+def eventful_scenario(seed, policy, utility=False, **more):
     rng = np.random.default_rng([seed, 1])
-    network = eventful_network(rng, seed)
+    network = eventful_network(rng, seed, utility)
     lines, switches = network.lines["id"], network.switches["id"]
 
     def perhaps(value, otherwise):
