@@ -99,7 +99,7 @@ def note_switch_types(conversion: Conversion) -> None:
     for kind, words in _KINDS_IN_WORDS.items():
         types = sorted(name for name, taken in conversion.switch_types.items() if taken == kind)
         if types:
-            clauses.append(f"type {some(name or '(none)' for name in types)} as {words}")
+            clauses.append(f"{some(name or 'no type' for name in types)} as {words}")
     if clauses:
         what = "where a switch has no kind or control column, it is read by its type"
         conversion.out.note(f"{what}: {'; '.join(clauses)}")

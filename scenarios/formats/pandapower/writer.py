@@ -150,7 +150,7 @@ class _Tables:
                 mva = 1e-6 * kv**2 * complex(line["g_us"], -line["b_us"])
                 self._shunt(_named(name), middle, kv, mva)
         for bus, other, cells in halves:
-            texts = {OF_LINE + name: "" if pd.isna(v) else str(v) for name, v in cells.items()}
+            texts: Row = {OF_LINE + name: "" if pd.isna(v) else str(v) for name, v in cells.items()}
             texts |= {columns.REVERSED: bus == b, "in_ka": line["max_i_a"] / 1000}
             if bus in at:
                 self._switch(at[bus], "b", other, texts)
