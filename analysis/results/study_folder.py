@@ -50,13 +50,18 @@ def unfinished(home: Path, scenario: Scenario, years: int, resume: bool, force: 
 def _refuse_changes(then: dict[str, Any], now: dict[str, Any], home: Path) -> None:
     if then["kind"] != "study":
         raise InputError(Problem(f"holds a {then['kind']}, and only a study resumes", str(home)))
+    if then["gridheal_version"] != now["gridheal_version"]:
+        message = (
+            f"cannot be resumed, as gridheal {then['gridheal_version']} began it and this is "
+            f"{now['gridheal_version']}; use that version, or start again with --force"
+        )
+        raise InputError(Problem(message, str(home)))
     old, new = then["scenarios"][0], now["scenarios"][0]
     changed = [key for key, value in new["settings"].items() if old["settings"].get(key) != value]
     changed += [
         f"the {name} table" for name, t in new["tables"].items() if old["tables"].get(name) != t
     ]
     changed += ["the controller"] * (old["policy"] != new["policy"] and "control" not in changed)
-    changed += ["the version of gridheal"] * (then["gridheal_version"] != now["gridheal_version"])
     if changed:
         message = f"cannot be resumed, as this has changed since it began: {', '.join(changed)}"
         raise InputError(Problem(message, str(home)))

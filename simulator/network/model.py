@@ -48,11 +48,13 @@ class Network:
             if not isinstance(frame, pd.DataFrame)
         )
         sheets = {table: Sheet.from_frame(table, frame) for table, frame in tables.items()}
-        self._adopt(name, Validation(sheets))
+        validation = Validation(sheets)
+        self._adopt(name, validation)
         for table, given in tables.items():  # the user's own columns keep their types
             frame = self._frames[table]
             for own in frame.columns[len(TABLES[table]) :].intersection(given.columns):
-                frame[own] = given[own].reset_index(drop=True)
+                cells = given[own].reset_index(drop=True)
+                frame[own] = cells.drop(validation.left_out.get(table, [])).reset_index(drop=True)
 
     @classmethod
     def _validated(cls, name: str, validation: Validation) -> Self:
@@ -91,7 +93,7 @@ class Network:
     def replace(self, **tables: pd.DataFrame) -> Self:
         """A new network with these tables in place of this one's."""
         network = type(self)(self._name, **(self._frames | tables))
-        network._notes = self._notes
+        network._notes = self._notes + network._notes
         return network
 
     @property
