@@ -7,6 +7,8 @@ from gridheal.simulator.errors import Problem, some
 from gridheal.simulator.network.graph import NONE, Graph
 from gridheal.simulator.network.parallels import Ring
 
+_ADD_ONE = "add an open one to the switches table, or set assume.switches=every_line to choose one"
+
 
 def ring_problems(graph: Graph) -> Iterator[Problem]:
     """One for each ring of the normal state, and then one with the remedy for all."""
@@ -16,7 +18,7 @@ def ring_problems(graph: Graph) -> Iterator[Problem]:
         found = f"the normal state has a loop through branches {branches_of(ring, graph)}"
         switch = graph.edge_switch[ring.opening]
         if switch == NONE:
-            yield Problem(f"{found}, with no switch in it; add an open one to the switches table")
+            yield Problem(f"{found}, with no switch in it; {_ADD_ONE}")
         else:
             to_open.append(switches[switch])
             yield Problem(f"{found}; open a switch in it, such as '{switches[switch]}'")

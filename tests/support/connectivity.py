@@ -12,10 +12,15 @@ class Wiring:
         switches = network.switches
         self.switches = switches["id"].tolist()
         self.normally_open = set(switches["id"][~switches["closed"]])
-        self.place = {
-            id_: (("branch", branch), ("bus", bus))
-            for id_, branch, bus in switches[["id", "branch", "bus"]].to_numpy()
-        }
+        self.place, inner = {}, {}
+        for id_, branch, bus in switches[["id", "branch", "bus"]].to_numpy():
+            # A further switch at the same end lies between the last one and the branch.
+            outer = ("bus", bus)
+            if earlier := inner.get((branch, bus)):
+                outer = ("beyond", earlier)
+                self.place[earlier] = (outer, self.place[earlier][1])
+            self.place[id_] = (("branch", branch), outer)
+            inner[branch, bus] = id_
         self.feeds = {id_: ("bus", bus) for id_, bus in network.sources[["id", "bus"]].to_numpy()}
         units = network.generators.query("grid_forming")[["id", "bus"]].to_numpy()
         self.formers = {id_: ("bus", bus) for id_, bus in units}  # sources that are normally off
@@ -24,7 +29,9 @@ class Wiring:
         self.whole.add_nodes_from(("bus", bus) for bus in network.buses["id"])
         for table in (network.lines, network.transformers):
             for branch, *ends in table.iloc[:, :3].to_numpy():
-                self.whole.add_edges_from((("branch", branch), ("bus", bus)) for bus in ends)
+                bare = (bus for bus in ends if (branch, bus) not in inner)
+                self.whole.add_edges_from((("branch", branch), ("bus", bus)) for bus in bare)
+        self.whole.add_edges_from(self.place.values())
         zones = nx.connected_components(nx.restricted_view(self.whole, [], self.place.values()))
         self.zone = {vertex: number for number, zone in enumerate(zones) for vertex in zone}
         self.sides = {id_: [self.zone[v] for v in ends] for id_, ends in self.place.items()}
