@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -15,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+# Control characters, but not the NULs with which some programs end a line.
+_SIGN_OF_BINARY = re.compile(r"\x00+(?=[^\x00\n])|[\x01-\x08\x0e-\x19\x1b-\x1f]")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -44,16 +47,26 @@ def read_text(path: Path) -> tuple[str, list[Problem]]:
         message = "is not UTF-8, and was read as Windows-1252; if names look wrong, save as UTF-8"
         warnings.append(Problem(message, file, data.count(b"\n", 0, error.start) + 1))
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise InputError(Problem("is not a text file", file))
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x00" in text:
+        if _is_binary(text):
+            raise InputError(Problem("is not a text file", file))
+        row = text.count("\n", 0, text.index("\x00")) + 1
+        warnings.append(Problem("has stray NUL bytes, which were skipped", file, row))
+        text = text.replace("\x00", "")
     return unicodedata.normalize("NFC", text), warnings
+
+
+def _is_binary(text: str) -> bool:
+    """Whether control characters are too many to be strays: over 1%, and more than a few."""
+    return len(_SIGN_OF_BINARY.findall(text)) > 2 + len(text) // 100
 
 
 def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    if data[1:4:2] == b"\0\0":
+    nuls = [byte == 0 for byte in data[:4]]
+    if nuls == [False, True, False, True]:
         return "utf-16-le"
-    return "utf-16-be" if data[0:4:2] == b"\0\0" else "utf-8"
+    return "utf-16-be" if nuls == [True, False, True, False] else "utf-8"
