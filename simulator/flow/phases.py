@@ -141,8 +141,11 @@ def _bank(row: Any, kv: Array, base_kva: float) -> Bank:
     connections = (row.hv_connection, row.lv_connection)
     units = units_of(row.hv_connection, row.phases)
     hv, lv = np.nan_to_num(np.array([row.vn_hv_kv, row.vn_lv_kv]) / kv, nan=1.0).tolist()
-    taps = (numbers_in(row.lv_taps_percent) or [0.0]) * units
-    tapped = tuple(lv * (1 + tap / 100) for tap in taps[:units])
+    taps = numbers_in(row.lv_taps_percent) or [0.0]
+    if len(taps) == 1:
+        taps *= units
+    tapped = tuple(lv * (1 + tap / 100) for tap in taps)
+    arms = zip(numbers_in(row.windings_r_percent), numbers_in(row.windings_x_percent), strict=True)
     vk, vkr, i0, iron = row.vk_percent, row.vkr_percent, row.i0_percent, row.pfe_kw / row.sn_kva
     return Bank(
         connections=connections,
@@ -155,6 +158,7 @@ def _bank(row: Any, kv: Array, base_kva: float) -> Bank:
         size=row.sn_kva / base_kva,
         shift_degree=None if np.isnan(row.shift_degree) else row.shift_degree,
         common_phase=connections == ("open_delta", "open_delta") and kv[0] == kv[1],
+        windings=tuple(complex(r, x) / 100 for r, x in arms),
     )
 
 

@@ -33,12 +33,13 @@ class Bank(NamedTuple):
     phases: tuple[str, str]
     rated: tuple[float, float]  # the windings' voltages
     hv: float  # and those at their taps
-    lv: tuple[float, ...]  # for each unit
+    lv: tuple[float, ...]  # for each unit, or each leg of a centre tap
     z: complex  # on the bank's own rating
     y: complex  # the same, for magnetising
     size: float
     shift_degree: float | None
     common_phase: bool  # an open-delta regulator's, which passes straight through
+    windings: tuple[complex, ...] = ()  # a centre tap's primary and legs, like `z`, if known
 
 
 class Port(NamedTuple):
@@ -62,12 +63,13 @@ def ports_of(bank: Bank) -> tuple[Port, Port]:
         for side, rated in zip((hv, lv), bank.rated, strict=True)
     )
     hv, lv = hv / bank.hv, lv / np.array(bank.lv)[:, None]
-    z = np.eye(units) * bank.z * units / (3 * bank.size)
+    per_unit = units / (3 * bank.size)
+    z = np.eye(units) * bank.z * per_unit
     half = bank.y * 3 * bank.size / 2
     if bank.connections[1] == "centre_tap":
-        # An interlaced core's split (Kersting): the primary has 0.5 R + j 0.8 X, each leg the rest.
-        primary = complex(0.5 * z[0, 0].real, 0.8 * z[0, 0].imag)
-        z, hv = primary + 2 * (z[0, 0] - primary) * np.eye(2), np.vstack([hv, hv])
+        primary, *legs = bank.windings or _interlaced(bank.z)
+        z = (primary + np.diag(legs)) * per_unit
+        hv = np.vstack([hv, hv])
         ratings = (ratings[0], 2 * ratings[1])
     shunts = [half / len(side) * side.T @ side for side in (hv, lv)]
     if "unearthed" in bank.connections:  # no unit can carry zero-sequence current
@@ -78,6 +80,13 @@ def ports_of(bank: Bank) -> tuple[Port, Port]:
         hv, lv, z = np.vstack([hv, through]), np.vstack([lv, through]), np.pad(z, (0, 1))
     high, low = (hv, shunts[0], ratings[0]), (lv, shunts[1], ratings[1])
     return _port(high, low, z, bank), _port(low, high, z, bank)
+
+
+def _interlaced(z: complex) -> tuple[complex, ...]:
+    """The primary and legs of a centre tap with an interlaced core, after Kersting."""
+    primary = complex(0.5 * z.real, 0.8 * z.imag)
+    leg = 2 * (z - primary)
+    return primary, leg, leg
 
 
 def _incidence(connection: str, phases: str) -> Array:

@@ -19,6 +19,7 @@ _PHASES_OF = {
     "open_delta": (3,),
     "centre_tap": (2,),
 }
+_WINDINGS = ("windings_r_percent", "windings_x_percent")
 
 
 def is_unbalanced(frames: Mapping[str, pd.DataFrame]) -> bool:
@@ -113,6 +114,7 @@ def phase_problems(tables: Mapping[str, Table]) -> Iterator[Problem]:
         if low > high:
             yield tables["loads"].at(index, "v_low_pu", f"{low:g} exceeds v_high_pu, {high:g}")
     yield from _bank_problems(tables["transformers"])
+    yield from _centre_tap_problems(tables["transformers"])
 
 
 def _bank_problems(table: Table) -> Iterator[Problem]:
@@ -130,5 +132,43 @@ def _bank_problems(table: Table) -> Iterator[Problem]:
                 f"{hv} on '{phases}' and {lv} on '{lv_phases}' differ in their number of units"
             )
             yield table.at(index, "lv_connection", message)
-        if len(taps.split()) not in (0, 1, units):
-            yield table.at(index, "lv_taps_percent", f"give one tap, or one for each of {units}")
+        tapped = 2 if lv == "centre_tap" else units
+        if len(taps.split()) not in (0, 1, tapped):
+            yield table.at(index, "lv_taps_percent", f"give one tap, or one for each of {tapped}")
+
+
+def _centre_tap_problems(table: Table) -> Iterator[Problem]:
+    columns = ("lv_connection", "vk_percent", "vkr_percent", *_WINDINGS)
+    for index, connection, vk, vkr, *cells in table.readable(*columns):
+        if any(cells):
+            for column, message in _winding_problems(connection, vk, vkr, cells):
+                yield table.at(index, column, message)
+
+
+def _winding_problems(
+    connection: str, vk: float, vkr: float, cells: list[str]
+) -> Iterator[tuple[str, str]]:
+    """What is wrong with the resistances and reactances of a row's windings, by column."""
+    r, x = map(numbers_in, cells)
+    if connection != "centre_tap":
+        yield _WINDINGS[0 if r else 1], f"is for a centre_tap, and lv_connection is {connection}"
+        return
+    for column, values in zip(_WINDINGS, (r, x), strict=True):
+        if not values:
+            yield column, f"give both {' and '.join(_WINDINGS)}, or neither"
+        elif len(values) != 3:
+            yield column, f"has {len(values)} numbers; give three: the primary, then each leg"
+    if len(r) != 3 or len(x) != 3:
+        return
+    if min(r) < 0:
+        yield _WINDINGS[0], "a resistance cannot be negative"
+        return
+    # One arm of a star may have a negative reactance, but no path through two of them.
+    if sum(x) - max(x) < -1e-9:
+        yield _WINDINGS[1], "the reactances of two windings cannot add up to less than 0"
+        return
+    primary, first, second = map(complex, r, x)
+    whole = primary + (first + second) / 4  # with both legs in series
+    for column, given, found in (("vk_percent", vk, abs(whole)), ("vkr_percent", vkr, whole.real)):
+        if abs(given - found) > 0.01 * found:
+            yield column, f"is {given:g}, but the primary and a quarter of each leg make {found:g}"

@@ -16,6 +16,10 @@ WYE_LOADS = """
 new load.p bus1=x.2 phases=1 kv=0.277 kw=90 kvar=30
 new load.q bus1=x kv=0.48 kw=120 kvar=50 model=5"""
 BANK = "new transformer.t buses=[{}] conns=[{}] kvs=[12.47 0.48] kvas=[500 500] xhl=4 %rs=[.6 .7] "
+THREE = """
+new transformer.t windings=3 buses=[{}] conns=[{}] kvs=[12.47 4.16 0.48] kvas=[2000 1500 500]
+~ xhl=6 xht=8 xlt=4 %rs=[.3 .4 .9] taps=[0.975 1 1.01] %noloadloss=0.2 %imag=0.4 """
+THREE_LOADS = WYE_LOADS + "\nnew load.r bus1=y.1.2 phases=1 conn=delta kv=4.16 kw=300"
 PARTS = {
     "delta-wye": BANK.format("b x", "delta wye") + "taps=[0.975 1]" + WYE_LOADS,
     "delta-wye, leading": BANK.format("b x", "delta wye") + "leadlag=lead" + WYE_LOADS,
@@ -55,6 +59,47 @@ PARTS = {
         new load.p bus1=x.1 phases=1 kv=0.12 kw=11
         new load.q bus1=x.2 phases=1 kv=0.12 kw=10
         new load.r bus1=x.1.2 phases=1 kv=0.24 kw=15 model=2""",
+    "a service transformer with unequal legs": """
+        new transformer.t phases=1 windings=3 buses=[b.2 x.2.0 x.0.1] kvs=[7.2 .12 .125]
+        ~ kvas=[50 25 25] %rs=[.6 1 1.7] xhl=2 xht=4.5 xlt=2 taps=[1 1.01 0.99]
+        new load.p bus1=x.1 phases=1 kv=0.12 kw=14
+        new load.q bus1=x.2 phases=1 kv=0.12 kw=6""",
+    "unequal units on separate phases": """
+        new transformer.t phases=1 buses=[b.1 x.1] kvs=[7.2 .277] kvas=[50 50] xhl=2
+        new transformer.u phases=1 buses=[b.2 x.2] kvs=[7.2 .277] kvas=[150 150] xhl=3
+        new load.p bus1=x.1.2 phases=2 kv=0.48 kw=80""",
+    "a standby transformer": BANK.format("b x", "delta wye")
+    + "\nnew transformer.u like=t buses=[b x] %noloadloss=0.3\nopen transformer.u 2"
+    + WYE_LOADS,
+    "a disabled transformer": BANK.format("b x", "delta wye")
+    + "\nnew transformer.u like=t buses=[b x] %noloadloss=0.3 enabled=no"
+    + WYE_LOADS,
+    "three windings": THREE.format("b y x", "delta wye wye") + THREE_LOADS,
+    "three windings, leading": THREE.format("b y x", "delta wye wye")
+    + "leadlag=lead"
+    + THREE_LOADS,
+    "three windings, a delta tertiary": THREE.format("b y x", "wye delta wye") + THREE_LOADS,
+    "three windings, a negative arm": THREE.format("b y x", "wye delta wye")
+    + "xhl=6 xht=11 xlt=4"
+    + THREE_LOADS,
+    "three windings, a negative primary": THREE.format("b y x", "delta wye wye")
+    + "xhl=4 xht=5 xlt=11"
+    + THREE_LOADS,
+    "three windings, from the LV side": THREE.format("x y b", "wye wye delta")
+    + "kvs=[0.48 4.16 12.47]"
+    + THREE_LOADS,
+    "a buried tertiary": THREE.format("b x y", "wye wye delta")
+    + "kvs=[12.47 .48 4.16]"
+    + WYE_LOADS,
+    "an open tertiary": THREE.format("b x y", "delta wye wye")
+    + "kvs=[12.47 .48 4.16]\nnew line.l bus1=y bus2=z\nopen transformer.t 3"
+    + WYE_LOADS,
+    "three units of three windings": "".join(
+        f"new transformer.t{n} phases=1 windings=3 buses=[b.{n} x.{n} y.{n}.{n % 3 + 1}] "
+        "kvs=[7.2 .277 4.16] kvas=[300 200 100] xhl=5 xht=9 xlt=3\n"
+        for n in (1, 2, 3)
+    )
+    + THREE_LOADS,
     "a lateral that renumbers its phase": """
         new line.l phases=1 bus1=b.3 bus2=x r1=1 x1=1 r0=1 x0=1 length=2
         new load.p bus1=x phases=1 kv=7.2 kw=400""",
@@ -104,6 +149,8 @@ def test_each_kind_of_equipment_gives_the_voltages_and_losses_of_opendss(part, t
     if "renumbers" in part:
         flow.buses.loc["x", "vm_a_pu"] = flow.buses.loc["x", "vm_c_pu"]
     floating = ["x"] * part.endswith(("-delta", "open delta"))  # the reader checks those
+    if "tertiary" in part or part.endswith(("negative arm", "of three windings")):
+        floating = ["y"]
     assert largest_difference(flow, dss, but=floating) < 1e-4
 
 
@@ -121,6 +168,21 @@ def test_the_ieee_feeders_agree_at_every_node(file, kw, lowest, within):
     assert flow.losses_kw == pytest.approx(kw, rel=0.005)
     assert flow.v_min_pu == pytest.approx(lowest, abs=within)
     assert largest_difference(flow, judge(OUTSIDE / "opendss" / file)) < within
+
+
+@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the utilities' feeders")
+@pytest.mark.parametrize(
+    ("file", "kw"),
+    [
+        ("opendss/ckt5/Master_ckt5.dss", 266.02),
+        ("opendss/J1/Master_withPV.dss", 335.57),
+        ("ieee9500/Master-unbal-initial-config.dss", 498.92),
+    ],
+)
+def test_the_utilities_feeders_agree_at_every_node(file, kw):
+    flow = gridheal.flow(OUTSIDE / file)
+    assert flow.losses_kw == pytest.approx(kw, rel=0.005)
+    assert largest_difference(flow, judge(OUTSIDE / file)) < 5e-3
 
 
 def test_a_bank_that_the_tables_cannot_hold_has_its_loads_lumped(tmp_path):

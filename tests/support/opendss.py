@@ -12,7 +12,7 @@ new load.odd bus1=a.1 phases=1 kv=7.2 kw=500 pf=0.9
 
 def script(folder, text, finish=True):
     path = folder / "feeder.dss"
-    path.write_text(text + "\nset voltagebases=[12.47 0.48 0.208]\ncalcv" * finish)
+    path.write_text(text + "\nset voltagebases=[12.47 4.16 0.48 0.208]\ncalcv" * finish)
     return path
 
 

@@ -1,181 +1,184 @@
-"""Transformers. All that lie between two buses are taken apart into units, and make one bank."""
+"""Puts single-phase units together into banks, each of which is one row of the transformers."""
 
-from cmath import phase
-from collections import Counter, defaultdict
+from cmath import isclose, phase
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from itertools import permutations
 from math import degrees, hypot, nan
 
 import numpy as np
 
-from gridheal.scenarios.formats.opendss.circuit import EARTH, WOUND, Circuit, Element
-from gridheal.scenarios.formats.opendss.wires import Row, failures
+from gridheal.scenarios.formats.opendss.branch_data import (
+    NO_FAILURES,
+    Row,
+    emergency_percent,
+    fail_alike,
+    failures,
+    joint_failures,
+)
+from gridheal.scenarios.formats.opendss.circuit import EARTH, Circuit, Element
+from gridheal.scenarios.formats.opendss.devices import Devices
+from gridheal.scenarios.formats.opendss.units import STAR, Ends, Side, Unit
 from gridheal.simulator.flow.windings import POSITIVE
 
-Ends = tuple[str, str]
+Wiring = tuple[str, str]  # the connection of one side, and its phases
+
 _PHASOR = {EARTH: 0j, **dict(zip("abc", POSITIVE.tolist(), strict=True))}
 
 
-@dataclass(frozen=True)
-class Unit:
-    """A single-phase transformer. Pairs are HV, LV."""
-
-    element: Element
-    ends: tuple[Ends, Ends]
-    kv: tuple[float, float]  # line to line
-    taps: tuple[float, float]
-    kva: float
-    z_percent: complex
-    special: tuple[str, str] = ("", "")  # a connection that the ends do not show
-
-
-def grouped(circuit: Circuit) -> dict[tuple[str, str], list[Unit]]:
-    """By HV and LV bus."""
-    groups: dict[tuple[str, str], list[Unit]] = defaultdict(list)
-    uses = Counter(bus for element in circuit.elements for bus in set(element.buses))
-    floating = _floating_stars(circuit)
-    for element in circuit.of(*WOUND):
-        first, *others = element.buses
-        if element.phases == 1 and len(others) == 2 and others[0] == others[1]:
-            groups[first, others[0]].append(_centre_tapped(circuit, element))
-            continue
-        if len(others) > 1:
-            what = "three windings are taken as separate pairs from the first, if they are in use"
-            circuit.out.note(what, element.name)
-        for winding, bus in enumerate(others, 1):
-            if winding == 1 or uses[bus] > 1:
-                up = circuit.kv[first] < circuit.kv[bus] or (bus, first) in groups
-                pair = (winding, 0) if up else (0, winding)
-                units = _units(circuit, element, pair, floating)
-                groups[(bus, first) if up else (first, bus)] += units
-            else:
-                circuit.kv.pop(bus, None)
-    return groups
+def banks_among(circuit: Circuit, devices: Devices, units: list[Unit]) -> list[list[Unit]]:
+    """The banks that the units between two buses make. Those in parallel make separate ones."""
+    whole: dict[tuple[Element, str], list[Unit]] = {}
+    for unit in units:
+        whole.setdefault((unit.element, unit.name), []).append(unit)
+    banks: list[list[Unit]] = []
+    for own in whole.values():
+        for bank in banks:
+            if all(_go_together(circuit, devices, a, b) for a in own for b in bank):
+                bank += own
+                break
+        else:
+            banks.append(own)
+    return banks
 
 
-def _floating_stars(circuit: Circuit) -> set[tuple[str, int]]:
-    """The nodes at which three windings meet, and nothing else."""
-    windings: Counter[tuple[str, int]] = Counter()
-    wired = set()
-    for element in circuit.elements:
-        for n, bus in enumerate(element.buses if element.nodes else ()):
-            if element.kind in WOUND and not element.has_earthing(n):
-                windings[bus, element.terminal(n)[-1]] += element.phases
-            else:
-                wired |= {(bus, node) for node in element.terminal(n)}
-    return {star for star, count in windings.items() if star[1] > 3 and count >= 3} - wired
+def _go_together(circuit: Circuit, devices: Devices, first: Unit, second: Unit) -> bool:
+    """Whether two units of different transformers can be in one bank."""
+    a, b = first.element, second.element
+    if a.conducts != b.conducts or 3 in (a.phases, b.phases):
+        return False
+    sides = ((first.hv, second.hv), (first.lv, second.lv))
+    if any(set(one.ends) == set(other.ends) for one, other in sides):
+        return False
+    if not all(_is_to_earth(side) for pair in sides for side in pair):
+        return True  # they share a phase or a neutral, and only work together
+    alike = fail_alike(_failures(circuit, first), _failures(circuit, second))
+    return alike and _are_equal(first, second) and devices.switched_alike(a, b)
 
 
-def _units(
-    circuit: Circuit, element: Element, pair: tuple[int, int], floating: set[tuple[str, int]]
-) -> Iterator[Unit]:
-    values, count, (hv, lv) = element.values, element.phases, pair
-    delta = [count > 1 and values["Conns"][winding] == "delta" for winding in pair]
-    # Where one side is a delta, its direction makes the LV side lag by 30 degrees, or lead.
-    lags = values["LeadLag"].lower() in ("lag", "ansi")
-    turn = -1 if delta[0] != delta[1] and delta[0] == lags else 1
-    sides, special = [], []
-    for winding, is_delta in zip(pair, delta, strict=True):
-        letters, star = circuit.letters(element, winding), element.terminal(winding)[count]
-        other = np.roll(letters[:3], -turn).tolist() if is_delta else [letters[count]] * count
-        sides.append(list(zip(letters[:count], other, strict=False)))
-        special.append("unearthed" * (not is_delta and (element.buses[winding], star) in floating))
-        if star > 3 and not (is_delta or special[-1]):
-            circuit.out.note("these neutrals are taken as solidly earthed", element.name)
-    for ends in zip(*sides, strict=True):
-        yield Unit(
-            element,
-            ends,
-            (element.line_kv(hv), element.line_kv(lv)),
-            (values["Taps"][hv], values["Taps"][lv]),
-            values["kVAs"][0] / count,
-            complex(values["pctRs"][hv] + values["pctRs"][lv], values["XSCArray"][max(pair) - 1]),
-            (special[0], special[1]),
-        )
+def _are_equal(first: Unit, second: Unit) -> bool:
+    """Whether two units have the same rating and impedance, within a hundredth."""
+    same_size = isclose(first.kva, second.kva, rel_tol=0.01)
+    return same_size and isclose(first.z_percent, second.z_percent, rel_tol=0.01)
 
 
-def _centre_tapped(circuit: Circuit, element: Element) -> Unit:
-    values, (x12, x13, x23) = element.values, element.values["XSCArray"]
-    (hv_a, hv_b), *legs = (circuit.letters(element, winding) for winding in range(3))
-    r, opposed = values["pctRs"], legs[0].count(EARTH) == 1 and bool(legs[0][0]) != bool(legs[1][0])
-    return Unit(
-        element,
-        ((hv_a, hv_b), ("".join(legs[0]), "".join(legs[1]))),
-        (element.line_kv(0), element.line_kv(1)),
-        (values["Taps"][0], values["Taps"][1]),
-        values["kVAs"][0],
-        complex(r[0] + (r[1] + r[2]) / 4, (x12 + x13) / 2 - x23 / 4),  # with both legs in series
-        ("", "centre_tap" if opposed and all(map(any, legs)) else "unknown"),
-    )
+def _is_to_earth(side: Side) -> bool:
+    return EARTH in side.ends and not side.special
+
+
+def elements_of(units: list[Unit]) -> list[Element]:
+    """The transformers that these units come from."""
+    return list(dict.fromkeys(unit.element for unit in units))
 
 
 def bank_of(circuit: Circuit, units: list[Unit]) -> Row | None:
-    """The cells of its row, or None if the tables cannot hold such a bank."""
-    units = _without_parallels(units)
+    """The cells of a bank's row, or None if the tables cannot hold such a bank."""
     wiring = next(_wirings(units), None) if len(units) <= 3 else None
     if wiring is None:
         return None
-    units, (hv, phases), (lv, lv_phases) = wiring
-    first, elements = units[0], list(dict.fromkeys(unit.element for unit in units))
-    if any(abs(u.z_percent * first.kva / u.kva / first.z_percent - 1) > 0.01 for u in units):
+    units, (hv_connection, phases), (lv_connection, lv_phases) = wiring
+    first = units[0]
+    shift_degree = nan
+    if len(units) == 3:
+        shift_degree = round(degrees(phase(_phasor(first.lv) / _phasor(first.hv))))
+    return {
+        **_impedances(circuit, units),
+        **_ratios(units),
+        "hv_connection": hv_connection,
+        "lv_connection": lv_connection,
+        "phases": phases,
+        "lv_phases": "" if lv_phases == phases else lv_phases,
+        "shift_degree": shift_degree,
+        **_service_data(circuit, units),
+    }
+
+
+def _phasor(side: Side) -> complex:
+    return complex(_PHASOR[side.ends[0]] - _PHASOR[side.ends[1]])
+
+
+def _impedances(circuit: Circuit, units: list[Unit]) -> Row:
+    first = units[0]
+    values = first.element.values
+    if not all(_are_equal(first, unit) for unit in units):
         circuit.out.note("the unequal units of these banks are averaged", first.element.name)
     kva = sum(unit.kva for unit in units)
     z = sum(unit.z_percent * unit.kva for unit in units) / kva
-    ratio = first.kv[1] / first.kv[0] / first.taps[0]
-    taps = [100 * (u.kv[1] * u.taps[1] / u.kv[0] / u.taps[0] / ratio - 1) for u in units]
-    iron, values = first.element.values["pctNoLoadLoss"], first.element.values
-    faults = sum(element.given.get("FaultRate", nan) for element in elements)
-    hv_phasor, lv_phasor = (_PHASOR[p] - _PHASOR[q] for p, q in first.ends)
+    share = 1.0  # of the script's no-load figures, which are on the rating of its first winding
+    if not first.has_iron:
+        share = 0.0
+    elif STAR in (first.hv.winding, first.lv.winding):
+        share = values["kVAs"][0] / values["kVAs"][1]
     return {
         "sn_kva": float(f"{kva:.12g}"),
         "vk_percent": abs(z),
         "vkr_percent": z.real,
-        "vn_hv_kv": first.kv[0],
-        "vn_lv_kv": first.kv[1],
-        "tap_percent": round(100 * (first.taps[0] - 1), 9),
-        "lv_taps_percent": " ".join(f"{round(t, 9) + 0:.10g}" for t in taps)
-        * any(np.round(taps, 9)),
-        "pfe_kw": iron / 100 * kva,
-        "i0_percent": hypot(iron, values["pctIMag"]),
-        "hv_connection": hv,
-        "lv_connection": lv,
-        "phases": phases,
-        "lv_phases": lv_phases * (lv_phases != phases),
-        "shift_degree": round(degrees(phase(lv_phasor / hv_phasor))) if len(units) == 3 else nan,
-        **failures(faults, first.element.given.get("pctPerm", 100), first.element.given),
+        "pfe_kw": share * values["pctNoLoadLoss"] / 100 * kva,
+        "i0_percent": share * hypot(values["pctNoLoadLoss"], values["pctIMag"]),
+        "windings_r_percent": _numbers([arm.real for arm in first.windings_percent]),
+        "windings_x_percent": _numbers([arm.imag for arm in first.windings_percent]),
     }
 
 
-def _without_parallels(units: list[Unit]) -> list[Unit]:
-    merged: dict[object, Unit] = {}
-    for unit in units:
-        if earlier := merged.get(key := (unit.ends, unit.kv, unit.taps, unit.special)):
-            kva = earlier.kva + unit.kva
-            z = kva / (earlier.kva / earlier.z_percent + unit.kva / unit.z_percent)
-            unit = replace(earlier, kva=kva, z_percent=z)
-        merged[key] = unit
-    return list(merged.values())
+def _ratios(units: list[Unit]) -> Row:
+    """The rated voltages and HV tap of the first unit, and the LV taps that give each its ratio."""
+    first = units[0]
+    ratio = first.lv.kv / first.hv.kv / first.hv.tap
+    turns = [unit.lv.kv * unit.lv.tap / unit.hv.kv / unit.hv.tap / ratio for unit in units]
+    if len(set(first.leg_turns)) > 1:
+        turns = list(first.leg_turns)
+    taps = [round(100 * (each - 1), 9) for each in turns]
+    return {
+        "vn_hv_kv": first.hv.kv,
+        "vn_lv_kv": first.lv.kv,
+        "tap_percent": round(100 * (first.hv.tap - 1), 9),
+        "lv_taps_percent": _numbers(taps) if any(taps) else "",
+    }
 
 
-def _wirings(units: list[Unit]) -> Iterator[tuple[list[Unit], Ends, Ends]]:
-    """Each order of the units in which both sides are a known connection, with its phases."""
-    if len({unit.special for unit in units}) > 1 or "unknown" in units[0].special:
+def _numbers(values: list[float]) -> str:
+    return " ".join(f"{value + 0:.10g}" for value in values)  # adding 0 turns -0 into 0
+
+
+def _service_data(circuit: Circuit, units: list[Unit]) -> Row:
+    """The emergency rating and the failures."""
+    each = list({unit.element: unit for unit in units}.values())
+    rows = [_failures(circuit, unit) for unit in each]
+    if not all(fail_alike(rows[0], row) for row in rows):
+        what = (
+            "the units of these banks fail at the sum of the rates stated, with the longest Repair"
+        )
+        circuit.out.note(what, units[0].element.name)
+    emergency = np.min([emergency_percent(circuit, unit.element) for unit in each])
+    return joint_failures(rows) | {"emergency_percent": float(emergency)}
+
+
+def _failures(circuit: Circuit, unit: Unit) -> Row:
+    row = failures(circuit, unit.element, unit.element.stated.get("faultrate", nan))
+    return row if unit.fails else NO_FAILURES | {"repair_h": row["repair_h"]}
+
+
+def _wirings(units: list[Unit]) -> Iterator[tuple[list[Unit], Wiring, Wiring]]:
+    """Each order of the units in which both sides are a known connection."""
+    specials = {(unit.hv.special, unit.lv.special) for unit in units}
+    if len(specials) > 1 or units[0].lv.special == "unknown":
         return
-    for order in permutations(sorted(units, key=lambda unit: "".join(unit.ends[0]))):
-        for hv, hv_signs in _connections([unit.ends[0] for unit in order], units[0].special[0]):
-            for lv, lv_signs in _connections([unit.ends[1] for unit in order], units[0].special[1]):
+    for order in permutations(sorted(units, key=lambda unit: "".join(unit.hv.ends))):
+        for hv, hv_signs in _connections([unit.hv for unit in order]):
+            for lv, lv_signs in _connections([unit.lv for unit in order]):
                 if len({a == b for a, b in zip(hv_signs, lv_signs, strict=True)}) == 1:
                     yield list(order), hv, lv
 
 
-def _connections(ends: list[Ends], special: str) -> Iterator[tuple[Ends, list[bool]]]:
+def _connections(sides: list[Side]) -> Iterator[tuple[Wiring, list[bool]]]:
     """The connections that have these windings in this order, and which of them they reverse."""
+    ends = [side.ends for side in sides]
+    special = sides[0].special
+    count = len(ends)
     if special == "centre_tap":
-        if len(ends) == 1 and len(set(ends[0])) == 2:
+        if count == 1 and len(set(ends[0])) == 2:
             yield (special, "".join(ends[0])), [False]
         return
-    count, options = len(ends), []
+    options: list[tuple[str, tuple[str, ...], list[Ends]]] = []
     for letters in permutations("abc", count):
         options.append((special or "wye", letters, [(p, EARTH) for p in letters]))
     for letters in permutations("abc", min(count + 1, 3)):
@@ -183,7 +186,5 @@ def _connections(ends: list[Ends], special: str) -> Iterator[tuple[Ends, list[bo
         options.append(("open_delta" if count == 2 else "delta", letters, across))
     for connection, letters, windings in options:
         if all(set(a) == set(b) for a, b in zip(ends, windings, strict=True)):
-            yield (
-                (connection, "".join(letters)),
-                [a != b for a, b in zip(ends, windings, strict=True)],
-            )
+            reversed_ = [a != b for a, b in zip(ends, windings, strict=True)]
+            yield (connection, "".join(letters)), reversed_

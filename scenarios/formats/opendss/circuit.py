@@ -9,16 +9,21 @@ import networkx as nx
 import numpy as np
 
 from gridheal.scenarios.formats.imported import Imported
+from gridheal.scenarios.formats.opendss.codes import code_of, with_code
+from gridheal.scenarios.formats.opendss.recording import Stated
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
 
 EARTH = ""
 WOUND = ("transformer", "autotrans")
 _SAME_LEVEL = 0.12  # how far a base may lie from the rating; 208 V and 240 V are two levels
+_MISFIT = 0.25  # how far the tables let a winding's rating lie from its bus's voltage
 
 
 @dataclass(eq=False)
 class Element:
+    """An element of the circuit, as the engine describes it and as the script states it."""
+
     kind: str
     name: str
     enabled: bool
@@ -28,8 +33,11 @@ class Element:
     open: list[list[bool]] = field(default_factory=list)  # by terminal and conductor
     powers: list[float] = field(default_factory=list)
     y: list[float] = field(default_factory=list)
-    given: dict[str, Any] = field(default_factory=dict)  # the properties that the script set
+    given: dict[str, Any] = field(default_factory=dict)  # the properties that the engine calls set
     values: dict[str, Any] = field(default_factory=dict)  # all of them
+    own: Stated = field(default_factory=dict)  # what the script states for it, or for its original
+    stated: Stated = field(default_factory=dict)  # that, with what its code or conductor states
+    code_name: str = ""  # as in linecode.a
 
     def __str__(self) -> str:
         return f"{self.kind}.{self.name}"
@@ -38,6 +46,11 @@ class Element:
     def in_series(self) -> bool:
         wire = self.kind in ("line", "reactor", "capacitor")
         return wire and len(set(self.buses)) == 2
+
+    @property
+    def is_switch(self) -> bool:
+        """Whether it is a line with `Switch=yes`."""
+        return bool(self.values.get("Switch"))
 
     def terminal(self, number: int) -> list[int]:
         size = len(self.nodes) // len(self.buses)
@@ -64,11 +77,24 @@ class Element:
 
 
 class Circuit:
+    """The elements that OpenDSS solved, and the tables that are being made from them."""
+
     def __init__(self, file: str, solved: dict[str, Any]) -> None:
-        self.solved, self.out = solved, Imported(file)
+        self.solved = solved
+        self.out = Imported(file)
+        self._noted: set[tuple[str, Element]] = set()
         for what, names in solved["notes"].items():
             self.out.note(what, *names)
         self.elements = [Element(**element) for element in solved["elements"]]
+        for element in self.elements:
+            element.own = solved["stated"].get(str(element), {})
+            element.code_name = code_of(element.own, element.given.get("LineCode"))
+            element.stated = with_code(element.own, element.code_name, solved["stated"])
+        self.code_units = {
+            f"linecode.{code['Name'].lower()}": code.get("Units", "") for code in solved["linecode"]
+        }
+        self.transformers = [e for e in self.elements if e.kind in WOUND and e.nodes]
+        self.transformers.sort(key=lambda transformer: not transformer.enabled)
         self.wires = [e for e in self.elements if e.in_series and e.nodes]
         self.sources = self.of("vsource")
         if not self.sources:
@@ -76,7 +102,9 @@ class Circuit:
         self._letters: dict[tuple[str, int], str] = {}
         self.kv: dict[str, float] = {}
         self.split: set[str] = set()  # the buses of centre-tapped secondaries
+        self.beside: dict[str, str] = {}  # for each bus inside a transformer, one of the script
         self._trace()
+        self._drop_misfits()
         self.returns = self._lone_neutrals()
 
     def of(self, *kinds: str) -> list[Element]:
@@ -85,12 +113,32 @@ class Circuit:
     def error(self, element: Element, message: str) -> InputError:
         return InputError(Problem(message, f"{self.out.file} [{element}]"))
 
+    def note_once(self, what: str, element: Element) -> None:
+        """Add an element to a note, unless it is there."""
+        if (what, element) not in self._noted:
+            self._noted.add((what, element))
+            self.out.note(what, str(element))
+
+    def add_inner_bus(self, bus: str, beside: str) -> None:
+        """Add a bus inside a transformer, with the voltage level and the place of another."""
+        self.kv[bus] = self.kv[beside]
+        self.beside[bus] = self.beside.get(beside, beside)
+
     def letter(self, bus: str, node: int) -> str:
         """The phase that a node carries. Neutrals count as earthed."""
         return self._letters.get((bus, node), "abc"[node - 1] if 0 < node < 4 else EARTH)
 
     def letters(self, element: Element, terminal: int = 0) -> list[str]:
         return [self.letter(element.buses[terminal], node) for node in element.terminal(terminal)]
+
+    def _drop_misfits(self) -> None:
+        """Leave out the transformers out of service that could not be closed onto their buses."""
+        for spare in [each for each in self.transformers if not each.conducts]:
+            ratios = [spare.line_kv(n) / self.kv[bus] for n, bus in enumerate(spare.buses)]
+            if len(set(spare.buses)) == 1 or any(abs(ratio - 1) > _MISFIT for ratio in ratios):
+                what = "these are out of service and do not fit their buses, so they are left out"
+                self.out.note(what, str(spare))
+                self.transformers.remove(spare)
 
     def _lone_neutrals(self) -> dict[str, int]:
         """The node, at each bus, of a neutral that is earthed in one place at most. No current
@@ -126,13 +174,14 @@ class Circuit:
             if wire.conducts:
                 conductors.add_edges_from(((a, p), (b, q)) for p, q in pairs if p and q)
         windings: dict[str, list[Element]] = defaultdict(list)
-        for unit in self.of(*WOUND):
+        for unit in self.transformers:
             for bus in unit.buses:
                 windings[bus].append(unit)
 
         fed = deque((source, 0, float(source.values["BasekV"])) for source in self.sources)
-        while fed:
-            element, terminal, rated = fed.popleft()
+        spare: deque[tuple[Element, int, float]] = deque()  # these only feed what no other does
+        while fed or spare:
+            element, terminal, rated = (fed or spare).popleft()
             bus = element.buses[terminal]
             for node in element.terminal(terminal):
                 if (bus, node) in conductors and (bus, node) not in self._letters:
@@ -148,7 +197,9 @@ class Circuit:
                 self.split.update(level)
             for unit in dict.fromkeys(unit for near in level for unit in windings[near]):
                 far = [n for n, end in enumerate(unit.buses) if end not in self.kv]
-                fed += ((unit, n, unit.line_kv(n)) for n in far)
+                for n in far:
+                    queue = fed if unit.enabled and not unit.is_open(n) else spare
+                    queue.append((unit, n, unit.line_kv(n)))
         # What no source can reach is kept, and dark, so that its loads are not lost.
         lowest = min(self.kv.values())
         for bus in levels:

@@ -1,119 +1,172 @@
-"""Switches: lines marked as such, open terminals, and fuses, relays and reclosers with curves."""
+"""Switches: lines marked as such, open terminals, and fuses, relays, reclosers and SwtControls."""
 
-from itertools import accumulate
-from math import nan
-from typing import Any
+from collections import defaultdict
+from dataclasses import dataclass, field
 
-from gridheal.scenarios.formats.opendss.circuit import Circuit, Element
-from gridheal.scenarios.formats.opendss.wires import Row
+from gridheal.scenarios.formats.opendss.branch_data import Row
+from gridheal.scenarios.formats.opendss.circuit import WOUND, Circuit, Element
+from gridheal.scenarios.formats.opendss.positions import is_normally_open
+from gridheal.scenarios.formats.opendss.settings import add_curves, is_overcurrent, settings_of
 
+Terminal = tuple[Element, int]  # a branch, and the number of one of its ends, from 0
+
+# At one end of a branch they stand in this order, from the bus.
 _KINDS = {"recloser": "recloser", "relay": "breaker", "fuse": "fuse", "swtcontrol": "switch"}
+_BREAKERS = ("recloser", "breaker")
 
 
-def add_switches(circuit: Circuit, branches: dict[Element, Row]) -> None:
-    """An end of a branch holds one: the first of the kinds above."""
-    out, by_name = circuit.out, {str(element): element for element in branches}
-    placed: dict[str, dict[str, Row]] = {row["id"]: {} for row in branches.values()}
-    names: set[str] = set()
+@dataclass(frozen=True)
+class Device:
+    """A device of the script, with the terminal that it opens and its cells in the table."""
 
-    def add(element: Element, branch: Element, terminal: int, **cells: Any) -> Row:
-        id_, bus = branches[branch]["id"], branch.buses[terminal]
-        choices = (element.name, str(element), f"{element}.{terminal + 1}")
-        names.add(name := next(choice for choice in choices if choice not in names))
-        placed[id_][bus] = out.add("switches", id=name, branch=id_, bus=bus, closed=True, **cells)
-        return placed[id_][bus]
+    element: Element
+    terminal: Terminal
+    cells: Row
 
-    for kind, ours in _KINDS.items():
-        for device in circuit.of(kind):
-            values = device.values
-            branch, terminal = (
-                by_name.get(str(values["SwitchedObj"]).lower()),
-                values["SwitchedTerm"] - 1,
-            )
-            if branch is None or not 0 <= terminal < len(branch.buses):
-                out.note("these switch no line or transformer, and are left out", str(device))
-            elif branch.buses[terminal] in placed[branches[branch]["id"]]:
-                out.note(
-                    "these share their place with another device, and are left out", str(device)
-                )
-            else:
-                control = "manual" if kind == "fuse" else "remote"
-                add(
-                    device,
-                    branch,
-                    terminal,
-                    kind=ours,
-                    control=control,
-                    **_settings(circuit, device),
-                )
-
-    for branch, row in branches.items():
-        there, is_switch = placed[row["id"]], branch.values.get("Switch", False)
-        ends = [n for n, bus in enumerate(branch.buses) if bus in row.values()]
-        opened = [n for n in ends if branch.is_open(n)]
-        if not branch.enabled:
-            out.note("disabled lines are taken as open ties", branch.name)
-        if is_switch or not (branch.enabled or opened):  # it is one switch, at whichever end
-            switch = next(iter(there.values()), None) or add(branch, branch, [*opened, 0][0])
-            switch["closed"] = branch.conducts
-        for terminal in () if is_switch else opened:
-            (there.get(branch.buses[terminal]) or add(branch, branch, terminal))["closed"] = False
-    if out.rows["switches"]:
-        out.note(
-            "switches with a relay, recloser or SwtControl are taken as remote, others as manual"
-        )
-    _add_curves(circuit)
+    @property
+    def likeness(self) -> str:
+        """What devices on different phases must have in common to be one switch."""
+        branch, end = self.terminal
+        return f"{branch.buses[end]} {self.cells} {bool(is_normally_open(self.element.own))}"
 
 
-def _settings(circuit: Circuit, device: Element) -> Row:
-    """A pickup that the script leaves at its default of 1 A counts as no setting."""
-    values = device.values
+class Devices:
+    """The devices of a circuit, by the branch that they switch."""
 
-    def element(prefix: str, pickup: str, curve: str, dial: str = "") -> Row:
-        delayed = device.kind == "relay" and values["Delay"] > 0
-        if pickup not in device.given or not (values[curve] or delayed):
-            return {}
-        return {
-            f"{prefix}pickup_a": values[pickup],
-            f"{prefix}curve": "definite_time" if delayed else values[curve].lower(),
-            f"{prefix}time_dial": values["Delay"] if delayed else values.get(dial, 1.0),
-        }
+    def __init__(self, circuit: Circuit) -> None:
+        self.all: list[Device] = []
+        self._on: dict[Element, list[Device]] = defaultdict(list)
+        by_name = {str(element): element for element in circuit.elements}
+        for kind, ours in _KINDS.items():
+            for element in sorted(circuit.of(kind), key=lambda each: not is_overcurrent(each)):
+                branch = by_name.get(str(element.values["SwitchedObj"]).lower())
+                end = element.values["SwitchedTerm"] - 1
+                if branch is None or not 0 <= end < len(branch.buses):
+                    _note_idle(circuit, element)
+                    continue
+                cells = {"kind": ours, "control": "manual" if kind == "fuse" else "remote"}
+                device = Device(element, (branch, end), cells | settings_of(circuit, element))
+                self.all.append(device)
+                self._on[branch].append(device)
 
-    if device.kind == "swtcontrol":
-        return {}
-    if device.kind == "fuse":
-        return element("", "RatedCurrent", "FuseCurve") | {"opening_s": values["Delay"]}
-    if values.get("Type", "current").lower() != "current":
-        circuit.out.note("only overcurrent relays have settings; these are ideal", device.name)
-        return {}
-    reclosures = max(values["Shots"] - 1, 0)
-    row = {
-        "reclosures": reclosures,
-        "dead_times_s": " ".join(map(str, (values["RecloseIntervals"] or [])[:reclosures])),
-        "reset_s": values["Reset"] or nan,
-        "instantaneous_a": values["PhaseInst"] or nan,
-    }
-    if device.kind == "relay":
-        row |= element("", "PhaseTrip", "PhaseCurve", "TDPhase")
-        row |= element("earth_", "GroundTrip", "GroundCurve", "TDGround")
-        return row | {"fast_trips": 0, "opening_s": values["BreakerTime"]}
-    row |= element("", "PhaseTrip", "PhaseDelayed", "TDPhDelayed")
-    row |= element("earth_", "GroundTrip", "GroundDelayed", "TDGrDelayed")
-    if values["PhaseFast"] and "curve" in row:
-        row |= {"fast_curve": values["PhaseFast"].lower(), "fast_time_dial": values["TDPhFast"]}
-    return row | {"fast_trips": values["NumFast"], "opening_s": values["Delay"]}
+    def switched_alike(self, first: Element, second: Element) -> bool:
+        """Whether two branches have equal devices, in equal positions at each bus."""
+        return self._switching(first) == self._switching(second)
+
+    def _switching(self, branch: Element) -> object:
+        opened = {bus for end, bus in enumerate(branch.buses) if branch.is_open(end)}
+        devices = sorted(device.likeness for device in self._on[branch])
+        return branch.enabled, branch.is_switch, opened, devices
 
 
-def _add_curves(circuit: Circuit) -> None:
-    columns = ("curve", "earth_curve", "fast_curve")
-    used = {row.get(column) for row in circuit.out.rows["switches"] for column in columns}
-    for curve in circuit.solved["tcc_curve"]:
-        if (name := curve["Name"].lower()) in used:
-            points = sorted(
-                dict(zip(curve.get("C_Array", ()), curve.get("T_Array", ()), strict=False)).items()
-            )
-            falling = list(accumulate((time_s for _, time_s in points), min))
-            if falling != [time_s for _, time_s in points]:
-                circuit.out.note("where these curves rise with the current, they are level", name)
-            for (multiple, _), time_s in zip(points, falling, strict=True):
-                circuit.out.add("curves", curve=name, multiple=multiple, time_s=time_s)
+def add_switches(circuit: Circuit, devices: Devices, rows: dict[Terminal, Row]) -> None:
+    """Add every switch. `rows` has the row of the tables that begins at each terminal."""
+    switches = _Switches(circuit, rows)
+    for device in devices.all:
+        if device.terminal in rows:
+            switches.add_device(device)
+        else:
+            _note_idle(circuit, device.element)
+    ends: dict[Element, list[int]] = defaultdict(list)
+    for branch, end in rows:
+        ends[branch].append(end)
+    for branch, its_ends in ends.items():
+        switches.set_positions(branch, its_ends)
+    if circuit.out.rows["switches"]:
+        what = "switches with a relay, recloser or SwtControl are taken as remote, others as manual"
+        circuit.out.note(what)
+    add_curves(circuit)
+
+
+def _note_idle(circuit: Circuit, device: Element) -> None:
+    circuit.out.note("these switch no line or transformer, and are left out", str(device))
+
+
+@dataclass
+class _Switch:
+    """A row of the table, and the devices that it stands for."""
+
+    row: Row
+    devices: list[Device] = field(default_factory=list)
+
+
+class _Switches:
+    """The table of switches while it is filled."""
+
+    def __init__(self, circuit: Circuit, rows: dict[Terminal, Row]) -> None:
+        self._circuit = circuit
+        self._rows = rows
+        self._names: set[str] = set()
+        self._placed: dict[tuple[str, str], list[_Switch]] = defaultdict(list)
+
+    def add_device(self, device: Device) -> None:
+        """Give a device a switch of its own, unless it is part of one that is there."""
+        switch = self._shared_by(device) or self._add(device.element, device.terminal, device.cells)
+        switch.devices.append(device)
+
+    def set_positions(self, branch: Element, ends: list[int]) -> None:
+        """Open what is open in the script, with a switch of its own where it has no device."""
+        opened = [end for end in ends if branch.is_open(end)]
+        if not branch.enabled and branch.kind in WOUND:
+            what = "disabled transformers are taken as ties, open at every end"
+            self._circuit.out.note(what, branch.name)
+            opened = ends
+        elif not branch.enabled:
+            self._circuit.out.note("disabled lines are taken as open ties", branch.name)
+        if not (branch.is_switch or (not branch.enabled and not opened)):
+            for end in opened:
+                _open(self._at((branch, end)) or [self._add(branch, (branch, end), {})])
+            return
+        # The line is one switch, at whichever end.
+        there = [switch for end in opened for switch in self._at((branch, end))]
+        there = there or [switch for end in ends for switch in self._at((branch, end))]
+        there = there or [self._add(branch, (branch, min(opened, default=0)), {})]
+        if not branch.conducts:
+            _open(there)
+
+    def _shared_by(self, device: Device) -> _Switch | None:
+        """The switch that a device only operates, or of which it is one phase."""
+        there = self._at(device.terminal)
+        element = device.element
+        if element.kind == "swtcontrol":
+            return next((switch for switch in there if switch.row["kind"] != "fuse"), None)
+        if not is_overcurrent(element):
+            return next((switch for switch in there if switch.row["kind"] in _BREAKERS), None)
+        other_phases = [
+            switch
+            for switch in there
+            if switch.devices[0].element.kind == element.kind
+            and all(other.terminal != device.terminal for other in switch.devices)
+        ]
+        for switch in other_phases:
+            if switch.devices[0].likeness == device.likeness:
+                return switch
+        if other_phases:
+            what = "the units of a bank open together, with the settings of the first, not these"
+            self._circuit.out.note(what, str(element))
+        return next(iter(other_phases), None)
+
+    def _at(self, terminal: Terminal) -> list[_Switch]:
+        branch, end = terminal
+        return self._placed[self._rows[terminal]["id"], branch.buses[end]]
+
+    def _add(self, named_for: Element, terminal: Terminal, cells: Row) -> _Switch:
+        branch, end = terminal
+        choices = (named_for.name, str(named_for), f"{named_for}.{end + 1}")
+        name = next(choice for choice in choices if choice not in self._names)
+        self._names.add(name)
+        place = {"branch": self._rows[terminal]["id"], "bus": branch.buses[end]}
+        switch = _Switch(self._circuit.out.add("switches", id=name, closed=True, **place, **cells))
+        self._at(terminal).append(switch)
+        return switch
+
+
+def _open(switches: list[_Switch]) -> None:
+    """Open those in series whose devices say so, or else one of them: a fuse only if need be."""
+    said = [
+        switch
+        for switch in switches
+        if any(is_normally_open(device.element.own) for device in switch.devices)
+    ]
+    for switch in said or [min(switches, key=lambda each: each.row.get("kind") == "fuse")]:
+        switch.row["closed"] = False

@@ -13,6 +13,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from gridheal.scenarios.formats.opendss.positions import set_normal_state
+from gridheal.scenarios.formats.opendss.recording import RecordedScript
 from gridheal.scenarios.formats.opendss.script import PROTECTION, Script
 from gridheal.simulator.errors import InputError, Problem, extra
 
@@ -21,6 +23,7 @@ _FULL, _WITH_DEFAULTS = 1, 256  # flags of the engine's JSON
 _ADMITTANCE = 2  # of its load models for a whole circuit
 _CONTROLS = (*PROTECTION, "swtcontrol")
 _DESCRIBED = ("vsource", "line", "transformer", "autotrans", "load", *_CONTROLS)
+_TIES = ("line", "transformer", "autotrans")  # these are kept when they are disabled
 _BY_ADMITTANCE = ("line", "reactor", "capacitor")
 
 
@@ -47,15 +50,16 @@ def describe(path: Path) -> dict[str, Any]:
     dss = extra("opendssdirect", "opendss", "reading an OpenDSS script").dss.NewContext()
     for allow in ("AllowDOScmd", "AllowEditor", "AllowChangeDir", "AllowForms"):
         getattr(dss.Basic, allow)(False)
-    script = Script(dss)
+    script = RecordedScript(dss)
     script.play(path)
     if not dss.Basic.NumCircuits():
         raise InputError(Problem("makes no circuit; name the master file", str(path)))
     try:
+        set_normal_state(script, stated := script.stated())
         script.solve()
         dss("set controlmode=off tolerance=1e-8")
         script.solve()
-        return _solution(dss, script)
+        return _solution(dss, script) | {"stated": stated}
     except (dss.DSSException, json.JSONDecodeError) as error:
         message = " ".join(str(error.args[-1]).split())
         raise InputError(Problem(f"OpenDSS cannot solve it: {message}", str(path))) from None
@@ -79,7 +83,7 @@ def _solution(dss: Any, script: Script) -> dict[str, Any]:
     found["elements"] = elements = [_element(dss, name) for name in circuit.AllElementNames()]
 
     # An open or disabled branch has no admittance until it is closed.
-    wired = [e for e in elements if e["kind"] == "line" or (e["enabled"] and "open" in e)]
+    wired = [e for e in elements if e["kind"] in _TIES or (e["enabled"] and "open" in e)]
     for element in wired:
         circuit.SetActiveElement(f"{element['kind']}.{element['name']}")
         dss.CktElement.Enabled(True)
@@ -110,7 +114,7 @@ def _element(dss: Any, name: str) -> dict[str, Any]:
             "powers": its.Powers() if its.Enabled() else [],
         }
     element["given"] = json.loads(dss.Element.ToJSON(0))
-    if kind in _DESCRIBED and (element["enabled"] or kind == "line"):
+    if kind in _DESCRIBED and (element["enabled"] or kind in _TIES):
         element["values"] = json.loads(dss.Element.ToJSON(_FULL))
     return element
 

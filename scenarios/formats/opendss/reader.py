@@ -4,12 +4,12 @@ from math import isclose, sqrt
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 
-from gridheal.scenarios.formats.opendss.banks import Unit, bank_of, grouped
+from gridheal.scenarios.formats.opendss.branch_data import Row
 from gridheal.scenarios.formats.opendss.circuit import WOUND, Circuit
-from gridheal.scenarios.formats.opendss.devices import add_switches
+from gridheal.scenarios.formats.opendss.defaults import note_defaults
+from gridheal.scenarios.formats.opendss.devices import Devices, add_switches
 from gridheal.scenarios.formats.opendss.engine import solved
 from gridheal.scenarios.formats.opendss.injections import (
     add_as_solved,
@@ -17,7 +17,8 @@ from gridheal.scenarios.formats.opendss.injections import (
     add_shunt,
     add_source,
 )
-from gridheal.scenarios.formats.opendss.wires import Row, add_wires
+from gridheal.scenarios.formats.opendss.transformers import Transformers
+from gridheal.scenarios.formats.opendss.wires import add_wires
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.solver import Solver
@@ -50,35 +51,11 @@ def tables_of(solution: dict[str, Any], file: str) -> Validation:
 
 
 def _convert(circuit: Circuit) -> None:
-    out, groups = circuit.out, grouped(circuit)
-    banks = {buses: bank_of(circuit, units) for buses, units in groups.items()}
-    lumped = _lumped(circuit, groups, [buses for buses, bank in banks.items() if not bank])
-    jumpers = {
-        frozenset(buses)
-        for buses, bank in banks.items()
-        if bank and bank["hv_connection"] == bank["lv_connection"] == "open_delta"
-    }
-    wires = [w for w in circuit.wires if w.buses[0] not in lumped]
-    branches = add_wires(
-        circuit, [w for w in wires if w.phases > 1 or frozenset(w.buses) not in jumpers]
-    )
-    taken = {row["id"] for row in branches.values()}
-    for (hv, lv), bank in banks.items():
-        if bank and lv not in lumped:
-            elements = list(dict.fromkeys(unit.element for unit in groups[hv, lv]))
-            first = elements[0]
-            name = (
-                str(first.given.get("Bank") or first.name).lower() if elements[1:] else first.name
-            )
-            taken.add(id_ := next(n for n in (name, str(first), f"{first}.{lv}") if n not in taken))
-            row = out.add("transformers", id=id_, hv_bus=hv, lv_bus=lv, **bank)
-            branches = dict.fromkeys(elements, row) | branches
-            if elements[1:]:
-                out.note("transformers between the same buses are merged into a bank", id_)
-    add_switches(circuit, branches)
-
+    out = circuit.out
+    lumped = _add_branches(circuit)
     for element in circuit.elements:
-        if not element.buses or element.in_series or (element.kind in WOUND and element.enabled):
+        is_branch = element.in_series or element.kind in WOUND
+        if not element.buses or (is_branch and element.nodes):
             continue
         if not element.conducts or element.kind == "line":
             out.note("these are disabled, open or short-circuited, and left out", str(element))
@@ -93,35 +70,28 @@ def _convert(circuit: Circuit) -> None:
             row |= lumped.get(row["bus"], {})
     for bus, kv in circuit.kv.items():
         if bus not in lumped:
-            x, y = circuit.solved["places"].get(bus, (None, None))
+            x, y = circuit.solved["places"].get(circuit.beside.get(bus, bus), (None, None))
             out.add("buses", id=bus, vn_kv=kv, x=x, y=y)
     if circuit.of("regcontrol", "capcontrol"):
         out.note("taps and capacitors stay as OpenDSS solved them")
+    note_defaults(circuit)
 
 
-def _lumped(
-    circuit: Circuit, groups: dict[tuple[str, str], list[Unit]], odd: list[tuple[str, str]]
-) -> dict[str, Row]:
-    """For each bus behind a bank that the tables cannot hold: where its loads go instead."""
-    graph: nx.Graph[str] = nx.Graph([(a, b) for a, b in (wire.buses for wire in circuit.wires)])
-    graph.add_edges_from(groups)
-    lumped: dict[str, Row] = {}
-    for hv, lv in odd:
-        graph.remove_edge(hv, lv)
-        beyond, units = nx.node_connected_component(graph, lv), groups[hv, lv]
-        phases = "".join(sorted({p for unit in units for p in "".join(unit.ends[0])}))
-        if not phases or hv in beyond or any(s.buses[0] in beyond for s in circuit.sources):
-            raise circuit.error(
-                units[0].element, "gridheal has no model for a bank wired like this"
-            )
-        connection = "delta" if phases[1:] and all(all(u.ends[0]) for u in units) else "wye"
-        place = lumped.get(hv) or {"bus": hv, "phases": phases, "connection": connection}
-        lumped |= dict.fromkeys(
-            [*beyond, *(b for b, p in lumped.items() if p["bus"] in beyond)], place
-        )
-        what = "what these banks feed is lumped at their primary, without the losses on the way"
-        circuit.out.note(what, units[0].element.name)
-    return lumped
+def _add_branches(circuit: Circuit) -> dict[str, Row]:
+    """Add the lines, transformers and switches. Returns where the loads of lumped buses go."""
+    devices = Devices(circuit)
+    transformers = Transformers(circuit, devices)
+    regulated = transformers.with_common_phase()
+    wires = [
+        wire
+        for wire in circuit.wires
+        if wire.buses[0] not in transformers.lumped
+        if wire.phases > 1 or frozenset(wire.buses) not in regulated
+    ]
+    rows = add_wires(circuit, devices, wires)
+    rows |= transformers.add_rows()
+    add_switches(circuit, devices, rows)
+    return transformers.lumped
 
 
 def _disagreement(circuit: Circuit, validation: Validation) -> str:
@@ -137,6 +107,8 @@ def _disagreement(circuit: Circuit, validation: Validation) -> str:
     ours = dict(zip(solution.nodes.tolist(), solution.phases, strict=True))
     worst = (0.0, "")
     for bus, node in graph.buses.items():
+        if bus in circuit.beside:  # OpenDSS has no bus inside a transformer
+            continue
         theirs, u = np.zeros((2, 3), complex)
         volts = {number: complex(*v) for number, *v in circuit.solved["volts"].get(bus, ())}
         neutral = volts.get(circuit.returns.get(bus), 0)
