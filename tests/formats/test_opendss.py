@@ -83,7 +83,7 @@ PARTS = {
     + "xhl=6 xht=11 xlt=4"
     + THREE_LOADS,
     "three windings, a negative primary": THREE.format("b y x", "delta wye wye")
-    + "xhl=4 xht=5 xlt=11"
+    + "xhl=4 xht=5 xlt=11 %imag=0 %noloadloss=0"
     + THREE_LOADS,
     "three windings, from the LV side": THREE.format("x y b", "wye wye delta")
     + "kvs=[0.48 4.16 12.47]"
