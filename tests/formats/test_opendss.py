@@ -82,6 +82,9 @@ PARTS = {
     "three windings, a negative arm": THREE.format("b y x", "wye delta wye")
     + "xhl=6 xht=11 xlt=4"
     + THREE_LOADS,
+    "three windings, a tertiary without impedance": THREE.format("b y x", "wye delta wye")
+    + "xhl=4 xht=8 xlt=4 %rs=[.3 0 .9]"
+    + THREE_LOADS,
     "three windings, a negative primary": THREE.format("b y x", "delta wye wye")
     + "xhl=4 xht=5 xlt=11 %imag=0 %noloadloss=0"
     + THREE_LOADS,

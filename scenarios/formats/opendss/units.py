@@ -17,6 +17,8 @@ Ends = tuple[str, str]  # the phases between which a winding lies
 STAR = -1
 """In place of a winding's number: the side of a unit that is at the star point."""
 
+_LEAST_PERCENT = 1e-3  # an arm keeps some reactance, or nothing would limit a delta's current
+
 
 @dataclass(frozen=True)
 class Side:
@@ -134,15 +136,13 @@ class Units:
         for winding, z in _star_impedances(element, windings).items():
             name = element.name if winding == primary else f"{element.name}_{winding + 1}"
             inner_bus = star.bus
+            kept = max(z.imag, -0.01 * z.imag, _LEAST_PERCENT)
             if z.imag < 0:
                 inner_bus = f"{star.bus}.{winding + 1}"
                 circuit.add_inner_bus(inner_bus, star.bus)
                 base_ohm = 1000 * star_kv**2 * element.phases / (3 * kvas[0])
-                # A little stays positive, as a delta winding cannot be without impedance.
-                kept = -0.01 * z.imag
                 ohm = (z.imag - kept) / 100 * base_ohm
                 self.reactances[star.bus, inner_bus] |= dict.fromkeys(phases, ohm)
-                z = complex(z.real, kept)
             for outer, phase in zip(self._sides(element, winding), phases, strict=False):
                 inner = Side(STAR, inner_bus, (phase, EARTH), star_kv)
                 hv, lv = (outer, inner) if winding == primary else (inner, outer)
@@ -151,7 +151,7 @@ class Units:
                     hv,
                     lv,
                     kva=kvas[winding] / element.phases,
-                    z_percent=z * kvas[winding] / kvas[0],
+                    z_percent=complex(z.real, kept) * kvas[winding] / kvas[0],
                     name=name,
                     fails=winding == primary,
                     has_iron=winding == 1,
