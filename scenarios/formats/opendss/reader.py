@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gridheal.scenarios.formats.opendss.branch_data import Row
+from gridheal.scenarios.formats.opendss.branch_defaults import note_branch_defaults
 from gridheal.scenarios.formats.opendss.circuit import WOUND, Circuit
-from gridheal.scenarios.formats.opendss.defaults import note_defaults
 from gridheal.scenarios.formats.opendss.devices import Devices, add_switches
 from gridheal.scenarios.formats.opendss.engine import solved
 from gridheal.scenarios.formats.opendss.injections import (
@@ -74,7 +74,7 @@ def _convert(circuit: Circuit) -> None:
             out.add("buses", id=bus, vn_kv=kv, x=x, y=y)
     if circuit.of("regcontrol", "capcontrol"):
         out.note("taps and capacitors stay as OpenDSS solved them")
-    note_defaults(circuit)
+    note_branch_defaults(circuit)
 
 
 def _add_branches(circuit: Circuit) -> dict[str, Row]:

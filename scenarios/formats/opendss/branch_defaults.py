@@ -1,4 +1,4 @@
-"""Notes on the defaults of OpenDSS that the tables hold, because no flow can do without them."""
+"""Says where a default of OpenDSS stands in for data of a branch, a capacitor or a reactor."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -27,25 +27,12 @@ _NEEDED = {
     "line": _LINE,
     "transformer": _TRANSFORMER,
     "autotrans": _TRANSFORMER,
-    "vsource": {"BasekV": "basekv", "MVAsc3": "mvasc3 isc3 r1 x1 z1 puz1", "MVAsc1": "mvasc1 isc1 r0 x0 z0 z1 puz0 puz1",},
-    "load": {
-        "kV": "kv",
-        "kW": "kw kva xfkva kwh",
-        "PF": "pf kvar",
-        "Vminpu": "vminpu",
-        "Vmaxpu": "vmaxpu",
-        "CVRwatts": "cvrwatts",
-        "CVRvars": "cvrvars",
-    },
     "capacitor": {"kV": f"kv {_SHUNT}", "kvar": f"kvar {_SHUNT}"},
     "reactor": {"kV": f"kv {_SHUNT}", "kvar": f"kvar {_SHUNT}"},
-    "generator": {"kW": "kw", "PF": "pf kvar"},
-    "pvsystem": {"Pmpp": "pmpp", "kVA": "kva"},
-    "storage": {"kWRated": "kwrated kw"},
 }
 
 
-def note_defaults(circuit: Circuit) -> None:
+def note_branch_defaults(circuit: Circuit) -> None:
     """Make one note of all the data that are missing, and of the elements that lack them."""
     lacking: dict[tuple[str, str], list[str]] = defaultdict(list)
     for element in circuit.elements:
@@ -65,8 +52,6 @@ def _missing(element: Element) -> Iterator[str]:
         needless = ("R0", "X0")
     elif element.kind in WOUND and len(element.buses) == 2:
         needless = ("XHT", "XLT")
-    elif element.kind == "load" and stated.get("model") != "4":
-        needless = ("CVRwatts", "CVRvars")
     for datum, properties in _NEEDED.get(element.kind, {}).items():
         if datum not in needless and stated.keys().isdisjoint(properties.split()):
             yield datum
