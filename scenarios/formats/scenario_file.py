@@ -91,7 +91,10 @@ def _key_of(name: str) -> Key:
 def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
     if not overrides:
         return scenario
-    keys = nested(overrides, scenario.settings)
+    settings = scenario.settings
+    if "profiles" not in scenario._settings.load.model_fields_set:
+        del settings["load"]["profiles"]  # the overrides may bring shapes with them
+    keys = nested(overrides, settings)
     network = keys.pop("network", scenario._given)
     return Scenario(network, scenario.name, controller=scenario._controller, **keys)
 

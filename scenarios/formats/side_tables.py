@@ -15,7 +15,7 @@ from gridheal.simulator.errors import InputError, Problem, refuse, suggestion
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.reading import Reading
 from gridheal.simulator.network.schema import MATRICES, NAMED, TABLES
-from gridheal.simulator.network.sheet import Sheet, Table
+from gridheal.simulator.network.sheet import Sheet, Table, column_name
 
 _MOST_HINTS = 10
 # A cell of a side table also replaces the network's other ways of saying the same.
@@ -67,6 +67,9 @@ def _lay_over(merged: Imported, name: str, side: Table, problems: list[Problem])
     named = {kind: _Names(merged, NAMED[kind][0]) for kind in ("bus", "branch")}
     if name == "curves":  # a curve is replaced whole
         rows[:] = [row for row in rows if row["curve"] not in side.values["curve"]]
+    if name == "load_shapes":  # and so is a profile
+        replaced = {column_name(profile) for _, profile in side.readable("profile")}
+        rows[:] = [row for row in rows if column_name(row["profile"]) not in replaced]
     for index, *values in side.readable(*side.values):
         cells = {k: v for k, v in zip(side.values, values, strict=True) if v == v and v != ""}
         for column in TABLES[name]:

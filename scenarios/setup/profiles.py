@@ -8,9 +8,11 @@ import pandas as pd
 
 from gridheal.scenarios.bundled.shapes import typical_shapes
 from gridheal.simulator.compiled import Array
+from gridheal.simulator.network.load_shapes import hourly_shapes
+from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.sheet import column_name
 
-Profiles = Literal["flat", "typical"] | dict[str, list[float]]
+Profiles = Literal["flat", "typical", "network"] | dict[str, list[float]]
 
 HOURS = (24, 168, 8760, 8784)
 LARGEST_FACTOR = 10.0
@@ -22,10 +24,11 @@ def checked_profiles(value: Any) -> Any:
     """The value of `load.profiles`. A file has been read by now."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("list")
-    if isinstance(value, str) and value in ("flat", "typical"):
+    if isinstance(value, str) and value in ("flat", "typical", "network"):
         return value
     if not isinstance(value, Mapping) or not value:
-        raise ValueError(f"must be 'flat', 'typical', a CSV file or a table, but is {value!r}")
+        choices = "'flat', 'typical', 'network', a CSV file or a table"
+        raise ValueError(f"must be {choices}, but is {value!r}")
     profiles = {}
     for name, values in value.items():
         try:
@@ -42,8 +45,18 @@ def checked_profiles(value: Any) -> Any:
     return profiles
 
 
-def shapes_in(profiles: Profiles) -> dict[str, Array]:
+def with_own_shapes(keys: Mapping[str, Any], network: Network) -> Mapping[str, Any]:
+    """A scenario's keys, with the network's shapes as its profiles if it names none."""
+    load = keys.get("load", {})
+    if network.load_shapes.empty or not isinstance(load, Mapping):
+        return keys
+    return {**keys, "load": {"profiles": "network", **load}}
+
+
+def shapes_in(profiles: Profiles, network: Network) -> dict[str, Array]:
     """By a name in which case and spaces do not matter. The first is the default for loads."""
+    if profiles == "network":
+        return hourly_shapes(network.load_shapes)
     if isinstance(profiles, str):
         return typical_shapes() if profiles == "typical" else {}
     return {column_name(name): np.array(factors) for name, factors in profiles.items()}

@@ -16,6 +16,7 @@ from gridheal.scenarios.formats.profile_table import with_profiles_read
 from gridheal.scenarios.formats.side_tables import with_side_tables
 from gridheal.scenarios.setup.checking import check_settings, key_name
 from gridheal.scenarios.setup.equipment import equipped
+from gridheal.scenarios.setup.profiles import with_own_shapes
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.limits import Limits
@@ -47,7 +48,7 @@ class Scenario:
         # The rules add switches, which the other keys may name.
         rules, _ = check_settings({"assume": keys.get("assume", {})}, lambda _: None)
         network, self._assumed = equipped(self._given, (rules or Settings()).assume)
-        self._settings = settings_for(network, keys)
+        self._settings = settings_for(network, with_own_shapes(keys, network))
         self._network = _with_switches(network, self._settings)
 
     @property

@@ -164,7 +164,7 @@ class FieldSettings(Section):
 
 class LoadSettings(Section):
     profiles: Annotated[Profiles, PlainValidator(checked_profiles)] = "flat"
-    """Or a file: see [load](../load.md)."""
+    """Or a file: see [load](../load.md). The default is `network` if that has `load_shapes`."""
     scale: Positive = 1.0
     """Multiplies every load."""
     cold_factor: Annotated[float, Field(ge=1, le=10)] = 1.0

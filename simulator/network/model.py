@@ -31,8 +31,9 @@ class Network:
     """A distribution network, made from one DataFrame for each table.
 
     `buses`, `sources`, `lines` and `loads` are required; `transformers`, `switches`,
-    `generators`, `capacitors` and `curves` are optional. Bad data raise InputError. Each table is
-    also an attribute, which gives a copy: change it, and pass it to `replace` for a new network.
+    `generators`, `capacitors`, `curves` and `load_shapes` are optional. Bad data raise InputError.
+    Each table is also an attribute, which gives a copy: change it, and pass it to `replace` for a
+    new network.
     """
 
     def __init__(self, name: str = "network", **tables: pd.DataFrame) -> None:
@@ -90,7 +91,11 @@ class Network:
 
     def replace(self, **tables: pd.DataFrame) -> Self:
         """A new network with these tables in place of this one's."""
-        network = type(self)(self._name, **(self._frames | tables))
+        # The shapes can be long, and depend on no other table, so they are not checked again.
+        kept = {name: frame for name, frame in self._frames.items() if name != "load_shapes"}
+        network = type(self)(self._name, **(kept | tables))
+        if "load_shapes" not in tables:
+            network._frames["load_shapes"] = self._frames["load_shapes"]
         network._notes = self._notes
         return network
 
@@ -138,6 +143,11 @@ class Network:
     @property
     def curves(self) -> pd.DataFrame:
         return self._frames["curves"].copy()
+
+    @property
+    def load_shapes(self) -> pd.DataFrame:
+        """The network's own hourly profiles, which loads and generators name in `profile`."""
+        return self._frames["load_shapes"].copy()
 
     def __repr__(self) -> str:
         sizes = ", ".join(f"{len(f)} {table}" for table, f in self._frames.items() if len(f))

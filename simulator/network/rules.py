@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import isnan
 
 from gridheal.simulator.errors import Problem, suggestion
+from gridheal.simulator.network.load_shapes import shape_problems
 from gridheal.simulator.network.schema import BRANCH_ENDS, PROTECTIVE_KINDS, STANDARD_CURVES
 from gridheal.simulator.network.sheet import Table, column_name
 
@@ -17,6 +18,7 @@ def broken_rules(tables: dict[str, Table]) -> Iterator[Problem]:
     yield from _curve_problems(tables["curves"])
     yield from _load_problems(tables["loads"])
     yield from _generator_problems(tables["generators"])
+    yield from shape_problems(tables["load_shapes"])
 
 
 def _source_problems(sources: Table) -> Iterator[Problem]:

@@ -228,6 +228,11 @@ TABLES: dict[str, tuple[Column, ...]] = {
         Column("multiple", about="Of the pickup", above=0),
         Column("time_s", above=0),
     ),
+    "load_shapes": (
+        Column("profile", "text", about="A row is a stretch of this [profile](../load.md)"),
+        Column("hour", "count", 0.0, "At which the stretch begins", at_least=0),
+        Column("factors", "numbers", about="Multiples of `p_kw`, one for each hour", at_least=0),
+    ),
 }
 
 OTHER_NAMES = {

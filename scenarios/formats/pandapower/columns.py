@@ -13,6 +13,7 @@ OF_LINE = "gridheal_line_"
 
 SOLID, REVERSED = "line_has_no_switch", "line_is_reversed"
 CURVES = "gridheal_curves"
+LOAD_SHAPES = "gridheal_load_shapes"
 
 _CONVERTED = {
     "buses": "vn_kv x y",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from gridheal.scenarios.formats.pandapower import caveats
-from gridheal.scenarios.formats.pandapower.columns import CURVES
+from gridheal.scenarios.formats.pandapower.columns import CURVES, LOAD_SHAPES
 from gridheal.scenarios.formats.pandapower.conversion import Conversion, Row
 from gridheal.scenarios.formats.pandapower.injections import AT_A_BUS
 from gridheal.scenarios.formats.pandapower.lines import add_impedance, add_line, add_switch
@@ -62,6 +62,7 @@ def _convert(net: Net) -> Validation:
     for table in (*_UNSUPPORTED, *_DIRECT_CURRENT):
         conversion.each(table, _refuse)
     conversion.each(CURVES, lambda point: out.rows["curves"].append(dict(point.cells)))
+    conversion.each(LOAD_SHAPES, lambda row: out.rows["load_shapes"].append(dict(row.cells)))
     refuse(conversion.problems)
     if not out.rows["sources"]:
         raise InputError(Problem("has no ext_grid or slack gen in service", net.file))

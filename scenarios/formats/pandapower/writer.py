@@ -39,6 +39,8 @@ def build_net(
     net["ext_grid"]["in_service"] = ~net["ext_grid"]["name"].isin(sources_off)
     if rows["curves"]:
         net[columns.CURVES] = network.curves
+    if rows["load_shapes"]:
+        net[columns.LOAD_SHAPES] = network.load_shapes
     pooled = pooled_shares(rows)
     return net, [f"{POOLED_SHARES}: {some(pooled)}"] if pooled else []
 
