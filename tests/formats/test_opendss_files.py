@@ -7,7 +7,8 @@ import pytest
 
 import gridheal
 
-from support.opendss import FEEDER, script
+from support.networks import OUTSIDE
+from support.opendss import FEEDER, judge, losses_kw, script
 
 
 def test_a_script_from_windows_reads_as_the_clean_one(tmp_path):
@@ -86,3 +87,65 @@ def test_a_damaged_script_loads_or_gets_a_clear_error(seed, tmp_path):
     except gridheal.InputError as error:
         outcome = error.problems[0].file
     assert "feeder" in outcome
+
+
+WEAK = """new circuit.c bus1=s basekv=12.47
+new line.a bus1=s bus2=a r1=0.3 x1=0.6 length=10 units=km
+new pvsystem.p bus1=a kv=12.47 kva=50 pmpp=50
+new load.l bus1=a kv=12.47 pf=0.9 vminpu=0 vlowpu=0 kw="""
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "900\nnew generator.g bus1=a kv=0 kw=200 pf=1",
+        "30000",
+        "30000 daily=default\nsolve mode=daily",
+    ],
+    ids=["voltages that are no numbers", "beyond the nose", "in a daily run"],
+)
+def test_a_script_that_does_not_converge_gets_one_error_that_says_so(ending, tmp_path):
+    with pytest.raises(gridheal.InputError) as error:
+        gridheal.load_network(script(tmp_path, WEAK + ending))
+    messages = [problem.message for problem in error.value.problems]
+    assert messages == ["OpenDSS does not converge on this script"]
+
+
+@pytest.mark.parametrize(
+    ("ending", "note"),
+    [
+        ("900", None),
+        ("3000\nset maxiterations=2", "limit of 2 iterations was raised, as its flow needs more"),
+        ("3000\nset maxiterations=50", None),
+    ],
+)
+def test_a_script_that_needs_more_iterations_is_read_with_a_note(ending, note, tmp_path):
+    path = script(tmp_path, WEAK + ending)
+    network = gridheal.load_network(path)
+    said = [w.partition("the script's ")[2] for w in network.warnings if "iterations" in w]
+    assert said == ([note] if note else [])
+    assert gridheal.flow(network).losses_kw == pytest.approx(losses_kw(judge(path)), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("ending", "hunts"),
+    [("", True), ("solve mode=daily", True), ("solve\ncapcontrol.k.offsetting=140", False)],
+)
+def test_a_script_whose_controls_hunt_is_read_with_a_note(ending, hunts, tmp_path):
+    hunting = """3000
+        new capacitor.k bus1=a kv=12.47 kvar=3000
+        new capcontrol.k line.a 2 capacitor=k type=voltage ptratio=60 onsetting=112 offsetting=114
+        ~ deadtime=0
+        """
+    warnings = "\n".join(gridheal.load_network(script(tmp_path, WEAK + hunting + ending)).warnings)
+    assert ("its controls do not settle" in warnings) == hunts
+    assert "differ" not in warnings
+
+
+@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the IEEE feeders")
+def test_a_part_that_is_cut_off_and_floats_does_not_stop_the_rest(tmp_path):
+    master = OUTSIDE / "ieee9500" / "Master-unbal-initial-config.dss"
+    path = script(tmp_path, f'redirect "{master}"\nopen line.ln5710794-3 1', finish=False)
+    warnings = "\n".join(gridheal.load_network(path).warnings)
+    assert "converges only without the generation that no source reaches" in warnings
+    assert "differ" not in warnings

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from gridheal.scenarios.formats.imported import Imported
+from gridheal.scenarios.formats.opendss.profiles import Profiles
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
 
@@ -68,6 +69,7 @@ class Circuit:
         self.solved, self.out = solved, Imported(file)
         for what, names in solved["notes"].items():
             self.out.note(what, *names)
+        self.profiles = Profiles(self.out)
         self.elements = [Element(**element) for element in solved["elements"]]
         self.wires = [e for e in self.elements if e.in_series and e.nodes]
         self.sources = self.of("vsource")

@@ -13,14 +13,25 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gridheal.scenarios.formats.opendss.script import PROTECTION, Script
+from gridheal.scenarios.formats.opendss.script import Script
+from gridheal.scenarios.formats.opendss.shapes import shapes_of
+from gridheal.scenarios.formats.opendss.solving import PROTECTION, NotConvergedError
 from gridheal.simulator.errors import InputError, Problem, extra
 
 _ANSWER = "answer.json"
 _FULL, _WITH_DEFAULTS = 1, 256  # flags of the engine's JSON
 _ADMITTANCE = 2  # of its load models for a whole circuit
 _CONTROLS = (*PROTECTION, "swtcontrol")
-_DESCRIBED = ("vsource", "line", "transformer", "autotrans", "load", *_CONTROLS)
+_DESCRIBED = (
+    "vsource",
+    "line",
+    "transformer",
+    "autotrans",
+    "load",
+    "generator",
+    "pvsystem",
+    *_CONTROLS,
+)
 _BY_ADMITTANCE = ("line", "reactor", "capacitor")
 
 
@@ -52,10 +63,12 @@ def describe(path: Path) -> dict[str, Any]:
     if not dss.Basic.NumCircuits():
         raise InputError(Problem("makes no circuit; name the master file", str(path)))
     try:
-        script.solve()
-        dss("set controlmode=off tolerance=1e-8")
-        script.solve()
+        script.solving.finish()
+        for note in script.solving.notes():
+            script.note(note)
         return _solution(dss, script)
+    except NotConvergedError:
+        raise InputError(Problem("OpenDSS does not converge on this script", str(path))) from None
     except (dss.DSSException, json.JSONDecodeError) as error:
         message = " ".join(str(error.args[-1]).split())
         raise InputError(Problem(f"OpenDSS cannot solve it: {message}", str(path))) from None
@@ -63,7 +76,8 @@ def describe(path: Path) -> dict[str, Any]:
 
 def _solution(dss: Any, script: Script) -> dict[str, Any]:
     circuit, year = dss.Circuit, dss.Solution.Year()
-    found = {"converged": dss.Solution.Converged(), "load_factor": dss.Solution.LoadMult()}
+    found = {"load_factor": dss.Solution.LoadMult(), "generator_factor": dss.Solution.GenMult()}
+    found["written"] = script.written.properties
     found["growth"] = (1 + dss.Solution.PctGrowth() / 100) ** (year - 1) if year else 1.0
     found |= {"year": year, "as_admittances": dss.Solution.LoadModel() == _ADMITTANCE}
     found |= {"losses_kw": circuit.Losses()[0] / 1000, "units": script.units}
@@ -77,6 +91,10 @@ def _solution(dss: Any, script: Script) -> dict[str, Any]:
         dss.Basic.SetActiveClass(kind)
         found[kind] = json.loads(dss.ActiveClass.ToJSON(_WITH_DEFAULTS))
     found["elements"] = elements = [_element(dss, name) for name in circuit.AllElementNames()]
+    found |= shapes_of(dss, elements, script.note)
+    for kind in ("xycurve", "growthshape"):
+        dss.Basic.SetActiveClass(kind)
+        found[kind] = json.loads(dss.ActiveClass.ToJSON(_FULL) or "[]")
 
     # An open or disabled branch has no admittance until it is closed.
     wired = [e for e in elements if e["kind"] == "line" or (e["enabled"] and "open" in e)]

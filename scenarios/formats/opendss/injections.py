@@ -1,10 +1,14 @@
 """Sources, loads, generators and shunts."""
 
+from itertools import product
 from math import nan, sqrt
 
 import numpy as np
 
 from gridheal.scenarios.formats.opendss.circuit import EARTH, Circuit, Element
+from gridheal.scenarios.formats.opendss.defaults import note_defaults
+from gridheal.scenarios.formats.opendss.power import generated_power, load_power, shape_of
+from gridheal.scenarios.formats.opendss.profiles import Part
 from gridheal.scenarios.formats.opendss.wires import Row
 from gridheal.simulator.flow.windings import POSITIVE
 
@@ -22,17 +26,30 @@ def add_source(circuit: Circuit, source: Element) -> None:
         raise circuit.error(source, "a source must have three phases, and stand on earth")
     kv, z1, z0 = circuit.kv[bus], complex(*values["Z1"]), complex(*values["Z0"])
     rx, r0x0 = (z.real / max(z.imag, z.real / _STEEPEST_RX) for z in (z1, z0))
+    note_defaults(circuit, source)
     circuit.out.add(
         "sources",
         id=source.name,
         bus=bus,
-        vm_pu=values["pu"] * values["BasekV"] / kv,
+        vm_pu=_source_kv(circuit, source) / kv,
         sk_mva=kv**2 / abs(z1),
         rx_ratio=rx,
         z0_z1_ratio=abs(z0 / z1),
         r0x0_ratio=r0x0,
         behind_impedance=True,
     )
+
+
+def _source_kv(circuit: Circuit, source: Element) -> float:
+    """Its voltage from line to line, at the solved hour."""
+    kv = float(source.values["pu"] * source.values["BasekV"])
+    shape = shape_of(circuit, source)
+    if not shape:
+        return kv
+    circuit.out.note("these sources keep the voltage at which OpenDSS solved them", source.name)
+    if "solved" not in shape:
+        return kv
+    return float(shape["solved"]["p"] * (sqrt(3) if shape["actual"] else kv))
 
 
 def connections(circuit: Circuit, element: Element) -> list[Row]:
@@ -59,15 +76,13 @@ def _is_delta(element: Element) -> bool:
 
 
 def add_load(circuit: Circuit, load: Element) -> None:
-    values, rows = load.values, connections(circuit, load)
-    factor = circuit.solved["load_factor"] if values["Status"].lower() == "variable" else 1.0
-    if not values["Growth"]:
-        factor *= circuit.solved["growth"]
-    elif circuit.solved["year"]:
-        circuit.out.note("growth shapes are left out, so these loads are as in year 0", load.name)
-    if any(values[shape] for shape in ("Yearly", "Daily", "Duty")):
-        circuit.out.note("load shapes are left out; give profiles in the scenario", load.name)
-    for number, row in enumerate(rows):
+    """A load, at the power that it has when the script solves it."""
+    note_defaults(circuit, load)
+    values = load.values
+    places = connections(circuit, load)
+    parts = circuit.profiles.parts(load.name, *load_power(circuit, load))
+    for number, (part, place) in enumerate(product(parts, places)):
+        row = dict(place)
         by_leg = load.phases == 1 or _is_delta(load)  # its kV is then that of each leg
         across_legs = by_leg and len(row["phases"]) == 2 and row["connection"] == "wye"
         to_earth = by_leg and len(row["phases"]) == 1
@@ -77,25 +92,32 @@ def add_load(circuit: Circuit, load: Element) -> None:
             circuit.out.note("the kV of these loads is far from that of their bus", load.name)
         for column, power, suffix, shares in zip(
             ("p_kw", "q_kvar"),
-            (values["kW"], values["kvar"]),
+            (part.kva.real, part.kva.imag),
             ("", "_q"),
             _shares(circuit, load),
             strict=True,
         ):
             z, i, p = shares[0] * level**2, shares[1] * level, shares[2]
-            row[column] = power * factor * (z + i + p) / len(rows)
+            row[column] = power * (z + i + p) / len(places)
             row[f"z_share{suffix}"], row[f"i_share{suffix}"] = z / (z + i + p), i / (z + i + p)
         if (row["z_share"], row["i_share"]) == (row["z_share_q"], row["i_share_q"]):
             row["z_share_q"] = row["i_share_q"] = nan
         low, high = values["VMinpu"], values["VMaxpu"]
         circuit.out.add(
             "loads",
-            id=f"{load.name}.{row['phases']}" if number else load.name,
+            id=_row_id(load.name, part, place, places),
+            profile=part.profile,
             customers=0 if number else load.given.get("NumCust"),
             v_low_pu=low / level if low > 0 else nan,
             v_high_pu=high / level,
             **row,
         )
+
+
+def _row_id(name: str, part: Part, place: Row, places: list[Row]) -> str:
+    """An element's first row has its name, and the others say what they add."""
+    leg = "" if place is places[0] else f".{place['phases']}"
+    return name + leg + part.suffix
 
 
 def _shares(circuit: Circuit, load: Element) -> list[Shares]:
@@ -116,16 +138,19 @@ def _shares(circuit: Circuit, load: Element) -> list[Shares]:
 
 
 def add_as_solved(circuit: Circuit, element: Element) -> None:
-    """Anything else that gives or takes power does so at a constant rate."""
-    kva, rows = complex(np.array(element.powers).view(complex).sum()), connections(circuit, element)
-    circuit.out.note("these keep the power at which OpenDSS solved them", str(element))
-    for number, row in enumerate(rows):
-        drawn, id_ = kva / len(rows), f"{element}.{row['phases']}" if number else str(element)
-        p_kw, q_kvar = round(drawn.real, 6), round(drawn.imag, 6)
-        if p_kw > 0:
-            circuit.out.add("loads", id=id_, p_kw=p_kw, q_kvar=q_kvar, customers=0, **row)
+    """Anything else that gives or takes power, at the rate at which OpenDSS solved it."""
+    note_defaults(circuit, element)
+    power = generated_power(circuit, element)
+    if power.hourly is None:
+        circuit.out.note("these keep the power at which OpenDSS solved them", str(element))
+    places = connections(circuit, element)
+    for part, place in product(circuit.profiles.parts(str(element), *power), places):
+        given = part.kva / len(places)
+        row = {"id": _row_id(str(element), part, place, places), "profile": part.profile, **place}
+        if given.real < 0:
+            circuit.out.add("loads", p_kw=-given.real, q_kvar=0 - given.imag, customers=0, **row)
         else:
-            circuit.out.add("generators", id=id_, p_kw=0 - p_kw, q_kvar=0 - q_kvar, **row)
+            circuit.out.add("generators", p_kw=given.real + 0, q_kvar=given.imag + 0, **row)
 
 
 def add_shunt(circuit: Circuit, element: Element) -> None:

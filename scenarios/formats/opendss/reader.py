@@ -126,8 +126,6 @@ def _lumped(
 
 def _disagreement(circuit: Circuit, validation: Validation) -> str:
     """Whatever was approximated, and whatever was missed, shows in the voltages or the losses."""
-    if not circuit.solved["converged"]:
-        return "OpenDSS does not converge on it, so its taps are doubtful and nothing was checked"
     network = Network._validated("", validation)
     graph = build_graph(network)
     solver = Solver(network, graph)

@@ -7,17 +7,17 @@ runs a program or writes a file.
 
 import re
 import shutil
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+from gridheal.scenarios.formats.opendss.solving import CLOCK, LIMITS, PROTECTION, Solving
 from gridheal.scenarios.formats.opendss.syntax import Statement, Word, find, statements, words_of
+from gridheal.scenarios.formats.opendss.written import Written
 from gridheal.scenarios.formats.text import read_text
-
-MOST_ITERATIONS = 100
-PROTECTION = ("fuse", "relay", "recloser")
+from gridheal.simulator.errors import InputError
 
 _AS_WRITTEN = [
     "enable",
@@ -62,6 +62,12 @@ _OPTIONS = [
 _NEVER = ("usermodel", "userdata", "shaftmodel", "shaftdata", "dynadll", "dynadata", "debugtrace")
 _FILE = re.compile(r"(?i)^\s*(file|sngfile|dblfile)\s*=")
 _DEEPEST = 50
+# What a shape becomes if its file is missing.
+_CONSTANT = {
+    "loadshape": "npts=1 interval=1 useactual=no mult=[1]",
+    "tshape": "npts=1 interval=1 temp=[25]",
+    "priceshape": "npts=1 interval=1 price=[0]",
+}
 
 
 class Script:
@@ -71,7 +77,10 @@ class Script:
         self.notes: dict[str, list[str]] = {}
         self.places: dict[str, tuple[float, float]] = {}
         self.units: dict[str, str] = {}  # of lines; the engine forgets them at an impedance
+        self.solving = Solving(dss)
+        self.written = Written()
         self.at: Statement | None = None
+        self._without_file: set[str] = set()  # shapes
         self._folder, self._class, self._copies = Path(), "", 0
         self._variables: dict[str, Word] = {}
         lists = dss.Executive
@@ -79,6 +88,7 @@ class Script:
         self._options = [lists.Option(n + 1).lower() for n in range(lists.NumOptions())]
         self._classes = [name.lower() for name in dss.Basic.Classes()]
         self._properties = cache(self._ask_for_properties)
+        self._mode_meant = cache(self._ask_for_mode)
 
     def play(self, path: Path, depth: int = 0) -> None:
         text, warnings = read_text(path)
@@ -96,33 +106,6 @@ class Script:
     def note(self, what: str, *names: str) -> None:
         known = self.notes.setdefault(what, [])
         known += [name for name in names if name not in known]
-
-    def solve(self) -> None:
-        """One snapshot. The engine's matrix can be stale, as after loads have been allocated."""
-        self.dss.YMatrix.SystemYChanged(True)
-        self._solving(self.dss.Solution.SolveSnap)
-
-    def _solving(self, action: Callable[[], object]) -> None:
-        """Without faults, and without protection tripping on load."""
-        dss, aside = self.dss, []
-        for kind in ("fault", *PROTECTION):
-            dss.Basic.SetActiveClass(kind)
-            for name in dss.ActiveClass.AllNames() if dss.ActiveClass.Count() else ():
-                dss.Circuit.SetActiveElement(f"{kind}.{name}")
-                if dss.CktElement.Enabled():
-                    aside.append(f"{kind}.{name}")
-                    dss.CktElement.Enabled(False)
-        dss(f"set maxiterations={MOST_ITERATIONS} maxcontroliter={MOST_ITERATIONS}")
-        try:
-            action()
-        except dss.DSSException as error:
-            if "Max Control Iterations" not in str(error):
-                raise
-            self.note("its controls do not settle; taps and capacitors are as OpenDSS left them")
-        for name in aside:
-            if not name.startswith("fault."):
-                dss.Circuit.SetActiveElement(name)
-                dss.CktElement.Enabled(True)
 
     def _do(self, at: Statement, depth: int) -> None:
         first, *words = map(self._substituted, at.words)
@@ -144,7 +127,7 @@ class Script:
         elif command in ("set", "solve"):
             self._set(at, words)
             if command == "solve":
-                self.solve()
+                self.solving.solve()
         elif command == "cd":
             self._move_to(values[0], at)
         elif command == "var":
@@ -154,8 +137,11 @@ class Script:
         elif command in ("clear", "clearall"):
             self.dss("clear")
             self.units.clear()
+            self._without_file.clear()
+            self.solving = Solving(self.dss)
+            self.written = Written()
         elif command == "allocateloads":
-            self._solving(lambda: self.dss(command))
+            self.solving.allocate_loads()
         elif command in _AS_WRITTEN:
             self.dss.Text.Command(" ".join([command, *map(str, words)]))
         elif command:
@@ -182,7 +168,14 @@ class Script:
             raise at.error(f"'{kind:.40}' is not a class of OpenDSS")
         self._class = "vsource" if kind == "circuit" else kind
         target = words[0]._replace(name="", value=f"{kind}.{name}")
-        given = [] if command == "select" else list(self._vetted(at, words[1:]))
+        words = [] if command == "select" else words[1:]
+        words = list(
+            _named(words, self._properties(self._class), at, f"property of a {self._class}")
+        )
+        if kind in _CONSTANT:
+            words = self._of_shape(at, target.value.lower(), words)
+        given = list(self._vetted(at, words))
+        self.written.record(command, kind, name, given)
         for word in given if kind == "line" else ():
             if word.name == "units":
                 self.units[name.lower()] = word.value.lower()
@@ -190,10 +183,32 @@ class Script:
                 self.units[name.lower()] = self.units.get(word.value.lower(), "")
         self.dss.Text.Command(" ".join(map(str, [command.replace("~", "edit"), target, *given])))
 
+    def _of_shape(self, at: Statement, shape: str, words: list[Word]) -> list[Word]:
+        """A shape's properties. Published feeders often lack its file, and it is then constant."""
+        kept = []
+        for word in words:
+            file = _file_in(word)
+            if not file or self._exists(file.value, at):
+                kept.append(word)
+            elif word.name == "qmult":
+                self.note("these files are missing, so the kvar follow the kW", file.value)
+            else:
+                self.note("these files are missing, so their shapes are constant", file.value)
+                self._without_file.add(shape)
+        if shape in self._without_file:
+            return words_of(_CONSTANT[self._class])
+        # The engine does not give back the values of a file that it has mapped.
+        return [word for word in kept if word.name != "memorymapping"]
+
+    def _exists(self, name: str, at: Statement) -> bool:
+        try:
+            find(name, self._folder, at)
+        except InputError:
+            return False
+        return True
+
     def _vetted(self, at: Statement, words: list[Word]) -> Iterator[Word]:
-        for word in _named(
-            words, self._properties(self._class), at, f"property of a {self._class}"
-        ):
+        for word in words:
             switches = self._class in (*PROTECTION, "swtcontrol") or word.value[:1] in ("n", "N")
             if word.name in _NEVER or (word.name == "action" and not switches):
                 self.note(
@@ -224,8 +239,26 @@ class Script:
                 self.dss.Text.Command(f"set {word}")
             elif word.name == "datapath":
                 self._move_to(word.value, at)
-            elif word.name == "mode" and not word.value.lower().startswith("s"):
-                self.note("it is solved as a snapshot, and not in this mode", word.value)
+            elif word.name in ("mode", *CLOCK, *LIMITS) and self.dss.Basic.NumCircuits():
+                self._set_solving(word)
+
+    def _set_solving(self, option: Word) -> None:
+        """An option that says how and when the circuit is solved."""
+        if option.name in LIMITS:
+            self.solving.set_limit(option)
+        elif option.name in CLOCK:
+            self.dss.Text.Command(f"set {option}")
+        elif not self.solving.set_mode(self._mode_meant(option)):
+            self.note("it is solved as a snapshot, and not in this mode", option.value)
+
+    def _ask_for_mode(self, mode: Word) -> str:
+        """The engine's own name for a mode. Those that need a solved circuit have none."""
+        empty = self.dss.NewContext()
+        try:
+            empty(f"new circuit.empty\nset {mode}")
+        except self.dss.DSSException:
+            return ""
+        return str(empty.Solution.ModeID()).lower()
 
     def _move_to(self, name: str, at: Statement) -> None:
         """The folder is often one of the author's machine, and then changes nothing."""
@@ -252,6 +285,13 @@ class Script:
         self._spare.Basic.SetActiveClass(kind)
         self._spare.ActiveClass.First()
         return [name.lower() for name in self._spare.Element.AllPropertyNames()]
+
+
+def _file_in(word: Word) -> Word | None:
+    """The file that a property names, as in `csvfile=a.csv` or `mult=(file=a.csv)`."""
+    if word.name.endswith("file"):
+        return word
+    return next(iter(words_of(word.value)), None) if _FILE.match(word.value) else None
 
 
 def _meant(word: str, names: list[str]) -> str:
