@@ -16,6 +16,7 @@ from gridheal.scenarios.formats.profile_table import with_profiles_read
 from gridheal.scenarios.formats.side_tables import with_side_tables
 from gridheal.scenarios.setup.checking import check_settings, key_name
 from gridheal.scenarios.setup.equipment import equipped
+from gridheal.scenarios.setup.profiles import with_own_shapes
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.limits import Limits
@@ -48,7 +49,7 @@ class Scenario:
         rules, _ = check_settings({"assume": keys.get("assume", {})}, lambda _: None)
         opened = _with_open(self._given, _also_open(keys))
         network, self._assumed = equipped(opened, (rules or Settings()).assume)
-        self._settings = settings_for(network, keys)
+        self._settings = settings_for(network, with_own_shapes(keys, network))
         network = _with_switches(network, self._settings)
         self._network = _with_open(network, self._settings.switches.also_open)
 

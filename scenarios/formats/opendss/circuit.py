@@ -10,6 +10,7 @@ import numpy as np
 
 from gridheal.scenarios.formats.imported import Imported
 from gridheal.scenarios.formats.opendss.codes import code_of, with_code
+from gridheal.scenarios.formats.opendss.profiles import Profiles
 from gridheal.scenarios.formats.opendss.recording import Stated
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
@@ -85,6 +86,7 @@ class Circuit:
         self._noted: set[tuple[str, Element]] = set()
         for what, names in solved["notes"].items():
             self.out.note(what, *names)
+        self.profiles = Profiles(self.out)
         self.elements = [Element(**element) for element in solved["elements"]]
         for element in self.elements:
             element.own = solved["stated"].get(str(element), {})

@@ -6,7 +6,8 @@ from collections import defaultdict
 from typing import Any
 
 from gridheal.scenarios.formats.opendss.recording import Stated
-from gridheal.scenarios.formats.opendss.script import PROTECTION, Script
+from gridheal.scenarios.formats.opendss.script import Script
+from gridheal.scenarios.formats.opendss.solving import PROTECTION
 
 _FULL = 1  # a flag of the engine's JSON
 
