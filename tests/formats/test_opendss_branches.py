@@ -282,7 +282,7 @@ def test_the_defaults_that_a_flow_needs_are_listed(read):
         new line.b bus1=a bus2=b r1=1 x1=1 length=1 units=km
         new transformer.t buses=[b c] kvs=[12.47 4.16] xhl=5 %loadloss=1
         new load.l bus1=c kv=4.16 kw=10 vminpu=0.9 vmaxpu=1.1""")
-    (note,) = said(network, "defaults are used")
+    (note,) = said(network, "defaults of OpenDSS")
     assert note.endswith("for R0, X0, charging of line.b; kVA of transformer.t")
 
 

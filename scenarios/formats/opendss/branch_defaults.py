@@ -40,7 +40,7 @@ def note_branch_defaults(circuit: Circuit) -> None:
             lacking[element.kind, missing].append(str(element))
     parts = [f"{missing} of {some(names, 1)}" for (_, missing), names in lacking.items()]
     if parts:
-        circuit.out.note(f"OpenDSS's defaults are used for {'; '.join(parts)}")
+        circuit.out.note(f"the defaults of OpenDSS are used for {'; '.join(parts)}")
 
 
 def _missing(element: Element) -> Iterator[str]:

@@ -45,7 +45,7 @@ def add_wires(circuit: Circuit, devices: Devices, elements: list[Element]) -> di
         taken.add(row["id"])
         if len(group) > 1:
             row |= joint_failures([wire.data for wire in group]) | _least_ratings(group)
-            what = "lines on different phases between the same buses are merged into the first"
+            what = "lines on separate phases between the same buses are merged into the first"
             circuit.out.note(what, " + ".join(wire.element.name for wire in group))
         rows |= {(wire.element, end): row for wire in group for end in (0, 1)}
     return rows
