@@ -72,18 +72,19 @@ class _Switches:
         ]
 
     def place(self, ways: list[Way], kind: str, what: str) -> list[str]:
-        """Put a device at the start of each, and say so.
+        """Put a device at the start of each, or at the terminal of a third winding, and say so.
 
         A breaker takes the place and the ID of a plain switch there. So does a fuse if that switch
         was assumed; otherwise the two stand in series.
         """
         taken = {row["id"] for row in self.rows}
         for way in ways:
-            there = (row for row in self._on[way.id] if row["bus"] == way.near)
+            bus = way.far if way.near in self._ways.star_points else way.near
+            there = (row for row in self._on[way.id] if row["bus"] == bus)
             row = next((row for row in there if kind == "breaker" or row["assumed"]), None)
             if row is None:
                 id_ = unused_id(f"{_PREFIXES[kind]}_{way.id}", taken)
-                row = {"id": id_, "branch": way.id, "bus": way.near, "assumed": True}
+                row = {"id": id_, "branch": way.id, "bus": bus, "assumed": True}
                 self.rows.append(row)
                 self._on[way.id].append(row)
             row["kind"] = kind

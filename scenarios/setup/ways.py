@@ -37,6 +37,14 @@ class Ways:
             self._feeding[way.far].append(way)
 
         self._loaded = set(network.loads["bus"])
+        # Readers give no failures to the points inside a transformer of three windings.
+        sound = set(network.buses["id"][network.buses["failures_per_year"] == 0])
+        self.star_points = {
+            bus
+            for bus in sound - self._loaded
+            if len(self._leaving[bus]) > 1 and not any(way.is_line for way in self._leaving[bus])
+            if [way.is_line for way in self._feeding.get(bus, ())] == [False]
+        }
         self._kw = defaultdict(float, network.loads.groupby("bus")["p_kw"].sum().to_dict())
         for way in reversed(self.all):
             self._kw[way.near] += self._kw[way.far] / len(self._feeding[way.far])
