@@ -2,7 +2,6 @@
 
 from simpy.events import ProcessGenerator
 
-from gridheal.simulator.network.topology import NORMAL
 from gridheal.simulator.operation.control import (
     RETURN,
     Console,
@@ -30,21 +29,19 @@ class WaitForRepair:
             held += [self._tripped.pop(trip) for trip in report.trips]
             if isinstance(report, Repaired):
                 report.crew.assign(self._close(self._held.pop(report.fault), report.crew))
-            elif not held:
+            elif self._plant.route(report.zone, frozenset(held)).switches:
                 report.crew.assign(self._make_safe(report, held))
 
     def _make_safe(self, report: FaultFound, held: list[int]) -> ProcessGenerator:
         """For planned work, open the nearest switch; for a fault that tripped nothing, as it struck
         in the dark, the device that would have. Of paths in parallel, each is opened."""
-        opened = NORMAL
         while True:
-            route = self._plant.route(report.zone, opened)
+            route = self._plant.route(report.zone, frozenset(held))
             for switch in route.switches if report.planned else route.guards:
                 if self._console.is_closed(switch):
                     yield from report.crew.go_to(switch)
                 if self._console.operate(Step(switch, False), "isolation", by_crew=True):
                     held.append(switch)
-                    opened |= {switch}
                     break
             else:
                 return

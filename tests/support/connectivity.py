@@ -63,17 +63,6 @@ class Wiring:
     def live_zones(self, open_switches, sources_off=()):
         return self.supply(open_switches, sources_off)[0]
 
-    def is_fed(self, place, open_switches, sources_off=()):
-        """Whether a fault at a ("bus" | "branch" | "switch" | "source", id) would draw current."""
-        kind, id_ = place
-        if kind == "source":
-            return id_ not in sources_off
-        zones = self.sides[id_] if kind == "switch" else [self.zone[place]]
-        live = self.live_zones(open_switches, sources_off)
-        return all(zone in live for zone in zones) and not (
-            kind == "switch" and id_ in open_switches
-        )
-
     def live_loads(self, open_switches, sources_off=()):
         live = self.live_zones(open_switches, sources_off)
         return {id_ for id_, bus in self.loads.items() if self.zone[bus] in live}

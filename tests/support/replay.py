@@ -1,8 +1,11 @@
 """Replays a run's event log on the network's own tables, and checks what must always hold."""
 
+from functools import cache, partial
 from itertools import groupby
 
 import numpy as np
+
+from gridheal.simulator.network.graph import build_graph
 
 from support.connectivity import Wiring
 
@@ -14,6 +17,7 @@ def assert_consistent(network, result, clearing_s=0):
     """A fault may be fed for `clearing_s`. Returns the state after each switching event, as (open
     switches, sources off, the event)."""
     wiring = Wiring(network)
+    is_fed = partial(_is_fed, wiring, cache(partial(_faulted_side, network, wiring)))
     normal = (set(wiring.normally_open), set(wiring.formers))
     open_switches, off, faulted = set(normal[0]), set(normal[1]), []
     fed = wiring.live_loads(open_switches, off)
@@ -36,7 +40,7 @@ def assert_consistent(network, result, clearing_s=0):
             dark = {load for load in fed if wiring.zone[wiring.loads[load]] not in live}
             for load in since.keys() - dark:
                 outages[load].append((since.pop(load), time_s))
-            fed_faults = [place for place in faulted if wiring.is_fed(place, open_switches, off)]
+            fed_faults = [place for place in faulted if is_fed(place, live, off)]
             cleared = [t for place, t in fed_since.items() if place not in fed_faults]
             doomed_s = min(cleared) if cleared and event.detail == "protection" else time_s
             for load in dark - since.keys():
@@ -53,3 +57,19 @@ def assert_consistent(network, result, clearing_s=0):
     assert sorted(logged) == sorted((d, *span) for d, spans in outages.items() for span in spans)
     assert np.isclose(result.outages["ens_kwh"].sum(), result.indices["ens_kwh"])
     return states
+
+
+def _is_fed(wiring, faulted_side, place, live, sources_off):
+    kind, id_ = place
+    if kind == "source":
+        return id_ not in sources_off
+    return (faulted_side(id_) if kind == "switch" else wiring.zone[place]) in live
+
+
+def _faulted_side(network, wiring, switch):
+    """While a failed switch is open, its fault lies on the side that the simulator chose."""
+    graph = build_graph(network)
+    number = graph.switches[switch]
+    edge, node = graph.switch_edge[number], graph.beyond_switch(number)
+    towards_branch = graph.branch_node[edge] if edge < len(graph.branches) else graph.ends[edge, 0]
+    return wiring.sides[switch][int(node != towards_branch)]
