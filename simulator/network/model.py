@@ -49,11 +49,13 @@ class Network:
             if not isinstance(frame, pd.DataFrame)
         )
         sheets = {table: Sheet.from_frame(table, frame) for table, frame in tables.items()}
-        self._adopt(name, Validation(sheets))
+        validation = Validation(sheets)
+        self._adopt(name, validation)
         for table, given in tables.items():  # the user's own columns keep their types
             frame = self._frames[table]
             for own in frame.columns[len(TABLES[table]) :].intersection(given.columns):
-                frame[own] = given[own].reset_index(drop=True)
+                cells = given[own].reset_index(drop=True)
+                frame[own] = cells.drop(validation.left_out.get(table, [])).reset_index(drop=True)
 
     @classmethod
     def _validated(cls, name: str, validation: Validation) -> Self:
@@ -96,7 +98,7 @@ class Network:
         network = type(self)(self._name, **(kept | tables))
         if "load_shapes" not in tables:
             network._frames["load_shapes"] = self._frames["load_shapes"]
-        network._notes = self._notes
+        network._notes = self._notes + network._notes
         return network
 
     @property
