@@ -37,12 +37,14 @@ class Ways:
             self._feeding[way.far].append(way)
 
         self._loaded = set(network.loads["bus"])
-        # Readers give no failures to the points inside a transformer of three windings.
-        sound = set(network.buses["id"][network.buses["failures_per_year"] == 0])
+        # A transformer of three windings is a star, of which only the first arm can fail.
+        windings = network.transformers
+        arms = set(windings["id"][windings["failures_per_year"] == 0])
         self.star_points = {
             bus
-            for bus in sound - self._loaded
-            if len(self._leaving[bus]) > 1 and not any(way.is_line for way in self._leaving[bus])
+            for bus, leaving in self._leaving.items()
+            if len(leaving) > 1 and arms.issuperset(way.id for way in leaving)
+            if bus not in self._loaded
             if [way.is_line for way in self._feeding.get(bus, ())] == [False]
         }
         self._kw = defaultdict(float, network.loads.groupby("bus")["p_kw"].sum().to_dict())
@@ -117,6 +119,7 @@ class Ways:
                     way
                     for way in self._leaving[bus]
                     if self._phases_into(way.far) >= head.phases and (way.is_line or way.solid)
+                    if way.far not in self.star_points
                     if bus not in to_ties or way.far in to_ties or way.far in forks
                 ]
         return [way for way in self.all if way.near in trunk and way.far not in trunk]

@@ -6,12 +6,20 @@ import pytest
 import gridheal
 
 from support.brute_force import BruteForce
-from support.networks import random_network
+from support.networks import random_network, with_utility_shapes
 from support.plans import assert_steps_are_safe, line_that_darkens_most
 
 
-def check_against_brute_force(seed, rich):
+def _fewest(switches):
+    needless = switches["branch"].str.startswith("X") | switches["branch"].str.endswith("HG1")
+    return switches[~needless]
+
+
+def check_against_brute_force(seed, rich, utility=False):
     network = random_network(seed, buses=10, ties=5, rich=rich, switched=0.95)
+    if utility:  # with few enough switches to try every state
+        network = with_utility_shapes(random_network(seed, buses=6, ties=2, stress=1.5), seed)
+        network = network.replace(switches=_fewest(network.switches))
     rng = np.random.default_rng(seed)
     lines = [line_that_darkens_most(network)]
     buses = rng.choice(network.buses["id"], int(rng.random() < 0.2)).tolist()
@@ -45,3 +53,8 @@ def test_plans_are_the_best_of_all_states(rich):
     assert sum(plan.operations >= 3 for plan in plans) >= 3
     assert sum(plan.restored_kw > 0 and plan.unrestored_kw > 0 for plan in plans) >= 3
     assert sum(plan.proven_optimal for plan in plans) >= 24
+
+
+def test_plans_are_the_best_below_twin_transformers_and_with_services():
+    plans = [check_against_brute_force(seed, False, utility=True) for seed in range(16)]
+    assert sum(plan.restored_kw > 0 for plan in plans) >= 5

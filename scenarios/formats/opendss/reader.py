@@ -71,7 +71,9 @@ def _convert(circuit: Circuit) -> None:
     for bus, kv in circuit.kv.items():
         if bus not in lumped:
             x, y = circuit.solved["places"].get(circuit.beside.get(bus, bus), (None, None))
-            out.add("buses", id=bus, vn_kv=kv, x=x, y=y)
+            row = out.add("buses", id=bus, vn_kv=kv, x=x, y=y)
+            if bus in circuit.beside:  # a point inside a transformer has no faults of its own
+                row["failures_per_year"] = 0
     if circuit.of("regcontrol", "capcontrol"):
         out.note("taps and capacitors stay as OpenDSS solved them")
     note_branch_defaults(circuit)
