@@ -13,6 +13,7 @@ from gridheal.agents.restoration.fitness import bus_rewards
 from gridheal.agents.restoration.journal import Journal
 from gridheal.agents.restoration.levels import switches_by_level
 from gridheal.agents.restoration.methods import METHODS, NO_ANSWER, Answer, Search
+from gridheal.agents.restoration.pick_up import PickUp
 from gridheal.agents.restoration.problem import Plan, Rules, Situation, Task, least_demand
 from gridheal.agents.restoration.steps import Sequencer
 from gridheal.agents.restoration.workspace import Workspace, empty_workspace
@@ -20,12 +21,14 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.demand import NOMINAL, Demand
 from gridheal.simulator.flow.limits import widened
 from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.radial import sweep_effort
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import NORMAL, State
 
 __all__ = ["Planner", "Rules"]
 
 _MOST_REJECTIONS = 8
+_LARGE_EFFORT = 20_000  # of one power flow, at which the search's budget buys too few
 
 
 class Planner:
@@ -68,6 +71,8 @@ class Planner:
         evaluations, proven = 0, True
         for _ in range(_MOST_REJECTIONS):
             answer = self._at_level(task, situation, journal)
+            if self._is_cut_short(answer, task, situation):
+                answer = self._or_picked_up(answer, model, task, situation, journal)
             evaluations += answer.evaluations
             proven &= answer.proven
             if answer.lost == inf:
@@ -117,17 +122,57 @@ class Planner:
         level = self.rules.level
         if level == "all":
             return self._solve(task, situation, NO_ANSWER, journal)
-        rings = switches_by_level(self.model, situation.dark, situation.isolated)
-        near = np.zeros_like(task.movable)
-        near[[s for ring in islice(rings, 1 if level == "auto" else level) for s in ring]] = True
-        narrow = self._solve(
-            task._replace(movable=task.movable & near), situation, NO_ANSWER, journal
-        )
+        near = self._up_to_level(1 if level == "auto" else level, task, situation)
+        narrow = self._solve(task._replace(movable=near), situation, NO_ANSWER, journal)
         if level != "auto" or (narrow.lost == 0 and len(narrow.arcs) <= 1):
             return narrow
         # Healthy load is disturbed for more load or fewer operations, but not for lower losses.
         wide = self._solve(task, situation, replace(narrow, losses=-inf), journal)
         return replace(wide, evaluations=narrow.evaluations + wide.evaluations)
+
+    def _up_to_level(self, level: int, task: Task, situation: Situation) -> Array:
+        """By switch: whether it is movable, and within this level."""
+        rings = switches_by_level(self.model, situation.dark, situation.isolated)
+        near = np.zeros_like(task.movable)
+        near[[switch for ring in islice(rings, level) for switch in ring]] = True
+        return np.asarray(task.movable & near)
+
+    def _is_cut_short(self, answer: Answer, task: Task, situation: Situation) -> bool:
+        """Whether load stays dark after a search that could afford few power flows."""
+        if answer.proven or not answer.lost or self.rules.method not in METHODS:
+            return False
+        feeders = self.topology.feeders.with_coupled(situation.feeders)
+        nodes = sum(len(self.topology.feeder_nodes[feeder]) for feeder in feeders)
+        return bool(sweep_effort(task.circuit) * nodes > _LARGE_EFFORT)
+
+    def _or_picked_up(
+        self,
+        answer: Answer,
+        model: GridModel,
+        task: Task,
+        situation: Situation,
+        journal: Journal | None,
+    ) -> Answer:
+        """The plan that `PickUp` finds, if it restores more than this answer."""
+        level = self.rules.level
+        movable = self._up_to_level(level, task, situation) if type(level) is int else task.movable
+        tolerated = (
+            {} if task.envelope is model.envelope else model.snapshot(situation.state).excess
+        )
+        pick_up = PickUp(model, situation, movable, self.zone_worth, tolerated)
+        end = pick_up.end_state()
+        answer = replace(answer, evaluations=answer.evaluations + pick_up.evaluations)
+        flipped = end ^ situation.state
+        arcs = model.circuit.arcs
+        chosen = np.flatnonzero(np.isin(arcs["switch"], list(flipped)) & arcs["forward"])
+        signature = self._work.keys[arcs["edge"][chosen]].sum()
+        lost = pick_up.lost(end)
+        if not flipped or lost >= answer.lost - task.tolerance or signature in task.rejected:
+            return answer
+        if journal:
+            journal.evaluations += pick_up.evaluations
+            journal.plans.append((journal.evaluations, flipped))
+        return replace(answer, arcs=tuple(chosen.tolist()), lost=lost, signature=int(signature))
 
     def _solve(
         self, task: Task, situation: Situation, known: Answer, journal: Journal | None = None

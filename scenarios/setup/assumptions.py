@@ -145,9 +145,9 @@ class Assumptions:
             odds[Purpose[name.upper()]] = found
         return odds
 
-    def zone_km(self, patrolled: bool) -> list[float]:
-        """The length of line that a crew has to patrol in each zone."""
-        lines, usual_km = self._tables["line"], self._assume.patrol_km
+    def patrol_km(self, patrolled: bool) -> Array:
+        """The length of each line, for a crew that patrols it."""
+        usual_km = self._assume.patrol_km
         km, origin = self._lengths
         if usual_km is not None:
             km = km.where(origin == "given", usual_km)
@@ -156,9 +156,7 @@ class Assumptions:
                 self._note(origin != "given", "line", f"{usual_km:g} km to patrol, {total}")
         elif patrolled:
             self._note_lengths(origin != "given", "to patrol")
-        zones = [self._places["line", id_].zone for id_ in lines["id"]]
-        count = len(self._model.topology.zone_nodes)
-        return list(np.bincount(np.array(zones, np.intp), km, count).tolist())
+        return km.to_numpy(float)
 
     def reclosing_breakers(self) -> frozenset[int]:
         """Those that feed more overhead line than cable, if the scenario has such ones reclose."""

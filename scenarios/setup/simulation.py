@@ -19,6 +19,7 @@ from gridheal.simulator.conditions.weather import Climate, Storm, marked
 from gridheal.simulator.errors import InputError, Problem, some
 from gridheal.simulator.field.crews import Pace
 from gridheal.simulator.field.depot import Depot
+from gridheal.simulator.field.patrols import km_by_zone, lateral_by_zone
 from gridheal.simulator.field.textbook import Textbook
 from gridheal.simulator.flow.circuit import island_kva
 from gridheal.simulator.flow.demand import Demand
@@ -162,6 +163,7 @@ class Simulation:
         energies = network.generators.query("grid_forming")["energy_kwh"]
         units = zip(sorted(topology.formers), energies, island_kva(network), strict=True)
         weights = self.customers * network.loads["priority"].to_numpy()
+        line_km = assumptions.patrol_km(patrolled=settings.field.model == "crews")
         own_h = network.switches["switching_h"].dropna()
         return Plant(
             model=model,
@@ -177,7 +179,8 @@ class Simulation:
             ],
             batteries=[(switch, kwh, kva) for switch, kwh, kva in units if kwh > 0],
             switching_s=dict(zip(own_h.index.tolist(), own_h * HOUR_S, strict=True)),
-            zone_km=assumptions.zone_km(patrolled=settings.field.model == "crews"),
+            zone_km=km_by_zone(model, line_km),
+            zone_lateral=lateral_by_zone(model),
             zone_weight=np.bincount(model.load_zone, weights, len(topology.zone_nodes)).tolist(),
             zone_repair_s=assumptions.zone_repair_s(failing),
         )

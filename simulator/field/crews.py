@@ -29,6 +29,7 @@ class Pace:
 class Job:
     trouble: Trouble
     dark: frozenset[int]  # the zones behind the device that stayed open
+    unfused: frozenset[int]  # those of them that lie behind no fuse that has held
     suspected: frozenset[int]  # those of them where the crew looks first
 
 

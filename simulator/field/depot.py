@@ -37,7 +37,7 @@ class Depot:
         """A fault is known only once a device stays open for it; until then no crew is sent."""
         yield self._env.timeout(trouble.fault.at_s)
         own_zone = frozenset((trouble.zone,))
-        job = Job(trouble, own_zone, own_zone)
+        job = Job(trouble, own_zone, own_zone, own_zone)
         if trouble.fault.kind == "planned":  # it has a crew of its own, there on time
             self._site.open_job(trouble)
             yield from self._crew(f"planned {trouble.fault.component.id}", job).work()
@@ -50,12 +50,13 @@ class Depot:
     def call(self, trouble: Trouble, trip: Trip) -> None:
         if not trouble.attended:
             dark = self._grid.joined_to(trip.zone)
-            self._first_trip[trip.number] = job = Job(trouble, dark, dark)
+            first = self._grid.plant.patrolled_first(trip.zone, dark)
+            self._first_trip[trip.number] = job = Job(trouble, dark, first, first)
             self._queue(job)
 
     def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
         if job := self._first_trip.get(trip):
-            job.suspected = zones
+            job.suspected = (zones & job.unfused) or zones
 
     def _queue(self, job: Job) -> None:
         self._site.open_job(job.trouble)

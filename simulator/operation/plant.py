@@ -51,13 +51,20 @@ class Plant:
     batteries: Sequence[tuple[int, float, float]]  # the switch, kWh and kW of each
     switching_s: Mapping[int, float]  # by switch, where it has an operating time of its own
     zone_km: Sequence[float]  # to patrol
+    zone_lateral: Sequence[int]  # the fuse of the lateral or service that it is on, or NONE
     zone_weight: Sequence[float]  # customers times priority
     zone_repair_s: Sequence[float]  # the longest mean
     route: Callable[[int, State], Route] = field(init=False)
+    patrolled_first: Callable[[int, frozenset[int]], frozenset[int]] = field(init=False)
 
     def __post_init__(self) -> None:
         self.route = lru_cache(self.model.cache_size)(self._route)
+        self.patrolled_first = lru_cache(min(self.model.cache_size, 1 << 12))(self._patrolled_first)
         self.demand_varies = bool(self.shapes.vary or self.cold_load)
+
+    def _patrolled_first(self, zone: int, dark: frozenset[int]) -> frozenset[int]:
+        """Of the zones behind a trip, those that a crew searches first. `zone` is the nearest."""
+        return frozenset(z for z in dark if self.zone_lateral[z] == self.zone_lateral[zone])
 
     def _route(self, zone: int, state: State) -> Route:
         topology = self.model.topology

@@ -1,0 +1,112 @@
+"""Picks up dark load tie by tie, as far from each as the limits allow.
+
+On a large network the search's budget buys few power flows, and it may end with no plan where the
+whole dark area is too much for any tie. This finds a good plan in a few dozen, and proves nothing.
+"""
+
+from collections.abc import Sequence
+
+from gridheal.agents.restoration.problem import Situation
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.flow.limits import Excess, no_worse
+from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.network.topology import GRID, State
+
+
+class PickUp:
+    """`movable` is by switch. A state may be beyond its limits by as much as `tolerated`."""
+
+    def __init__(
+        self,
+        model: GridModel,
+        situation: Situation,
+        movable: Array,
+        zone_worth: Sequence[float],
+        tolerated: Excess,
+    ) -> None:
+        self._model = model
+        self._topology = model.topology
+        self._situation = situation
+        self._movable = movable
+        self._zone_worth = zone_worth
+        self._tolerated = tolerated
+        self.evaluations = 0
+
+    def end_state(self) -> State:
+        """The best of the states that are reached with each tie going first."""
+        start = self._situation.state
+        beginnings = dict.fromkeys(self._through(way, start) for way in self._ways_in(start))
+        return min(map(self._completed, beginnings), key=self.lost, default=start)
+
+    def _completed(self, state: State) -> State:
+        """Each switch into the dark is tried once, starting with the one that has most behind."""
+        tried: set[tuple[int, int]] = set()
+        while ways := [way for way in self._ways_in(state) if way not in tried]:
+            way = max(ways, key=lambda way: self._worth_behind(way[1], state))
+            tried.add(way)
+            state = self._through(way, state)
+        return state
+
+    def lost(self, state: State) -> float:
+        dark = self._situation.dark & self._model.snapshot(state).lost
+        return sum(self._zone_worth[zone] for zone in sorted(dark))
+
+    def _worth_behind(self, zone: int, state: State) -> float:
+        return sum(self._zone_worth[each] for each in sorted(self._topology.joined(zone, state)))
+
+    def _ways_in(self, state: State) -> list[tuple[int, int]]:
+        """Each movable switch between a live zone and a dark one, with the dark one."""
+        topology, model = self._topology, self._model
+        dark = self._situation.dark & model.snapshot(state).lost
+        return [
+            (switch, zone)
+            for zone in sorted(dark)
+            for switch, far in topology.exits[zone]
+            if self._movable[switch] and far != GRID and model.is_live(far, state)
+        ]
+
+    def _through(self, way: tuple[int, int], state: State) -> State:
+        """The state with as much fed by this way as fits, by bisection on the distance from it."""
+        switch, zone = way
+        sections = self._sections_from(zone, state)
+        best = state
+        fitting = 0
+        too_many = len(sections) + 1
+        count = len(sections)
+        while count > fitting:
+            fed = set[int]().union(*sections[:count])
+            cuts = self._topology.boundary([fed]) - {switch}
+            trial = self._topology.opened(state, cuts) ^ {switch}
+            if self._fits(trial):
+                fitting = count
+                best = min(best, trial, key=self.lost)
+            else:
+                too_many = count
+            count = (fitting + too_many) // 2
+        return best
+
+    def _sections_from(self, zone: int, state: State) -> list[set[int]]:
+        """The zones joined to this one, nearest first, in sets that no movable switch parts."""
+        topology = self._topology
+
+        def stays_closed(switch: int, _: int) -> bool:
+            return topology.is_closed(switch, state) and not self._movable[switch]
+
+        sections = [topology.flood([zone], stays_closed)]
+        reached = sections[0].copy()
+        for section in sections:
+            for switch, far in (way for near in sorted(section) for way in topology.exits[near]):
+                if far != GRID and far not in reached and topology.is_closed(switch, state):
+                    sections.append(topology.flood([far], stays_closed))
+                    reached |= sections[-1]
+        return sections
+
+    def _fits(self, state: State) -> bool:
+        self.evaluations += 1
+        snapshot = self._model.snapshot(state)
+        start = self._model.snapshot(self._situation.state)
+        return (
+            snapshot.radial
+            and start.lost - snapshot.lost <= self._situation.dark
+            and no_worse(snapshot.excess, self._tolerated)
+        )
