@@ -9,10 +9,16 @@ unless it is chosen. With P + jQ arriving through z = r + jx, and l the squared 
 
 Counting the feeding arcs does not rule out a ring that is cut off, if it holds no load or has a
 generator. So the sources also send one unit of a made-up commodity to every node on a loop.
+
+Edges in parallel are always in service. Those of a spanning tree are arcs as above, and each of the
+*spare* others is one more arc that feeds no node. Power may flow either way in all of them. The
+model leaves out the angles round a loop, which keeps it a lower bound. But branches between the
+same two points share V_near conj(V_far) = (v + z conj(P + jQ)) / gain, so for those it is exact.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from math import sqrt
+from math import inf, sqrt
 from typing import Any, NamedTuple, cast
 
 import networkx as nx
@@ -23,6 +29,7 @@ from gridheal.agents.restoration.problem import least_demand
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import extra
 from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.solver import Solution
 from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.network.topology import GRID
 
@@ -62,6 +69,9 @@ class Cone:
         usable = self._live[arcs["near"]] & (
             (arcs["switch"] == NONE) | mesh.all_closed[arcs["switch"]]
         )
+        self._parallel = np.flatnonzero(usable & arcs["parallel"] & arcs["forward"]).tolist()
+        self._spare = self._find_spare()
+        usable &= ~np.isin(arcs["edge"], arcs["edge"][self._spare])
         self._bridges, ways = self._directions(np.flatnonzero(usable).tolist())
         self.chosen: dict[int, Variable] = {
             arc: model.addVar(vtype="B", lb=int(arc in self._bridges)) for arc in ways
@@ -73,6 +83,11 @@ class Cone:
         for arc in ways:
             self._into[int(arcs["far"][arc])].append(arc)
             self._out_of[int(arcs["near"][arc])].append(arc)
+        self._spare_into: dict[int, list[int]] = defaultdict(list)
+        self._spare_out_of: dict[int, list[int]] = defaultdict(list)
+        for arc in self._spare:
+            self._spare_into[int(arcs["far"][arc])].append(arc)
+            self._spare_out_of[int(arcs["near"][arc])].append(arc)
         self._fed = [node for node in self._into if node not in self._roots]
         self._idle = [node for node in self._fed if zones[node] in mesh.idle]
         self._add_tree()
@@ -113,28 +128,74 @@ class Cone:
     def values_in(self, closed: Array) -> Iterator[tuple[Variable, float]]:
         """The variables that are not zero in a radial state, by AC power flow."""
         search = self._search
+        tree = self._tree_of(closed)
+        below: dict[int, float] = defaultdict(float)
+        for arc in reversed(tree):
+            yield self.chosen[arc], 1.0
+            if arc in self._commodity:
+                near, far = self._ends(arc)
+                below[far] += 1
+                below[near] += below[far]
+                yield self._commodity[arc], below[far]
+
         for level, solver in enumerate(search.solvers):
             nodes = solver.circuit.nodes.copy()
             live = solver.solve(search.without_stubs(closed), solver.heads).nodes
             nodes["s_impedance"][np.setdiff1d(self._fed, live)] = 0.0
-            size = len(solver.on(nodes).solve(closed, solver.heads).nodes) + 1
-            slots, below = solver.tree.slots[:size], np.zeros(size)
-            for slot in range(size - 1, 0, -1):
-                here = slots[slot]
-                arc, s = int(here["arc"]), here["v"] * here["i"].conjugate() / self.base
-                near = abs(slots[here["parent"]]["v"]) * here["scale"] / self._arcs["gain"][arc]
-                v = here["vm"] ** 2
-                values = (s.real, s.imag, abs(s) ** 2 / v, near**2, v)
+            solution = solver.on(nodes).solve(closed, solver.heads)
+            voltages = nodes["vm"].astype(complex)
+            voltages[solution.nodes] = solution.v
+            currents = self._currents_in(solution, voltages)
+            for arc in [*tree, *self._spare]:
+                near, far = self._ends(arc)
+                current = currents[arc] / self.base
+                s = voltages[far] * current.conjugate()
+                u, v = abs(voltages[[near, far]]) ** 2
+                values = (s.real, s.imag, abs(current) ** 2, u, v)
                 yield from zip(self._carried[level][arc], map(float, values), strict=True)
-                yield self.chosen[arc], 1.0
-                if here["node"] in self._magnitudes[level]:
-                    yield self._magnitudes[level][here["node"]], here["vm"]
-                if here["node"] in self._shunted[level] and here["node"] in live:
-                    yield self._shunted[level][here["node"]], v
-                if arc in self._commodity:
-                    below[slot] += 1
-                    below[here["parent"]] += below[slot]
-                    yield self._commodity[arc], below[slot]
+            for node, magnitude in self._magnitudes[level].items():
+                yield magnitude, abs(voltages[node])
+            for node, share in self._shunted[level].items():
+                if node in live:
+                    yield share, abs(voltages[node]) ** 2
+
+    def _ends(self, arc: int) -> tuple[int, int]:
+        return int(self._arcs["near"][arc]), int(self._arcs["far"][arc])
+
+    def _tree_of(self, closed: Array) -> list[int]:
+        """The arcs that are chosen in a radial state, each after the one that feeds it."""
+        tree = []
+        front = sorted(self._roots)
+        reached = set(front)
+        for near in front:
+            for arc in self._out_of[near]:
+                far, switch = self._arcs[["far", "switch"]][arc].item()
+                if far not in reached and (switch == NONE or closed[switch]):
+                    tree.append(arc)
+                    reached.add(far)
+                    front.append(far)
+        return tree
+
+    def _currents_in(self, solution: Solution, voltages: Array) -> Array:
+        """By arc, the current that arrives through its series impedance."""
+        solved = self._arcs[solution.flows["arc"]]
+        arriving = solved["y_far"] * voltages[solved["far"]] - solution.flows["i_far"]
+        currents = np.zeros(len(self._arcs), complex)
+        currents[solution.flows["arc"]] = arriving
+        currents[solved["back"]] = -solved["gain"] * arriving
+        return currents
+
+    def _find_spare(self) -> list[int]:
+        """An arc of each edge in parallel that a spanning forest of them leaves out."""
+        joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()
+        joined.union(*self._roots)
+        spare = []
+        for arc in self._parallel:
+            near, far = self._ends(arc)
+            if joined[near] == joined[far]:
+                spare.append(arc)
+            joined.union(near, far)
+        return spare
 
     def _directions(self, usable: list[int]) -> tuple[set[int], list[int]]:
         """The arcs that must feed, as their edges lie on no loop; and all that may."""
@@ -160,9 +221,8 @@ class Cone:
         for arc in y:
             either = [y[way] for way in (arc, int(arcs["back"][arc])) if way in y]
             if arcs["forward"][arc] or len(either) == 1:
-                model.addCons(
-                    total(either) == 1 if arcs["switch"][arc] == NONE else total(either) <= 1
-                )
+                is_fixed = arcs["switch"][arc] == NONE or arcs["parallel"][arc]
+                model.addCons(total(either) == 1 if is_fixed else total(either) <= 1)
         # What lies beyond a bridge is joined if the bridge is, so each is a source of its own.
         looped = [node for node in self._fed if self._bridges.isdisjoint(self._into[node])]
         self._commodity = sent = {
@@ -185,11 +245,13 @@ class Cone:
         )
         ratio = min(float(np.prod(np.maximum(arcs["gain"], 1))), _MOST_RATIO)
         most_i = ratio * float((most / envelope.floor)[self._fed].sum())
+        most_i += ratio * self._most_circulating(envelope, most_losses)
         injected = complex(least.real.clip(max=0).sum(), least.imag.clip(max=0).sum())
         if (arcs["z"].imag < 0).any():
             injected = complex(injected.real, -most_i * vm.max())
         carried = {
-            arc: self._add_arc(arc, envelope, injected, most_i, most_losses) for arc in self.chosen
+            arc: self._add_arc(arc, envelope, injected, most_i, most_losses)
+            for arc in [*self.chosen, *self._spare]
         }
         v = {node: total(carried[arc].v for arc in self._into[node]) for node in self._fed}
         v |= {root: nodes["vm"][root] ** 2 for root in self._roots}
@@ -198,6 +260,13 @@ class Cone:
             if near not in self._roots:
                 model.addCons(carried[arc].u <= v[near] - envelope.floor[near] ** 2 * (1 - y))
                 model.addCons(carried[arc].u >= v[near] - envelope.ceiling[near] ** 2 * (1 - y))
+        for arc in self._spare:
+            near, far = self._ends(arc)
+            if far not in self._roots:
+                model.addCons(carried[arc].v == v[far])
+            if near not in self._roots and near not in self._idle:  # nothing circulates in a stub
+                model.addCons(carried[arc].u == v[near])
+        self._add_twins(carried, nodes["vm"])
         self._carried.append(carried)
         self._magnitudes.append({})
         # An idle zone may be a stub, and dark. So its shunts draw anything up to their due.
@@ -211,6 +280,47 @@ class Cone:
         iron = np.flatnonzero(self._live[arcs["near"]] & (arcs["y_near"].real != 0))
         return series + total(arcs["y_near"][a].real * v_shunts[arcs["near"][a]] for a in iron)
 
+    def _most_circulating(self, envelope: Envelope, most_losses: float) -> float:
+        """A bound on the current that unequal ratios or sources drive round the loops."""
+        most = 0.0
+        for way in self._arcs[self._parallel]:
+            if way["z"]:
+                across = way["gain"] * envelope.ceiling[way["near"]] + envelope.ceiling[way["far"]]
+                most += _most_current(way, envelope, across / abs(way["z"]), most_losses)
+        return most
+
+    def _add_twins(self, carried: dict[int, Carried], vm: Array) -> None:
+        """Branches in parallel between the same two points have the same angle across them."""
+        arcs = self._arcs
+        point: nx.utils.UnionFind[int] = nx.utils.UnionFind()
+        for arc in self._parallel:
+            if not arcs["z"][arc] and arcs["gain"][arc] == 1:
+                point.union(*self._ends(arc))
+        held = {point[root]: float(vm[root]) for root in self._roots}  # all at the same angle
+
+        twins = defaultdict(list)
+        for arc in self._parallel:
+            if not arcs["z"][arc] or arcs["near"][arc] in self._idle:
+                continue
+            ends = [point[node] for node in self._ends(arc)]
+            near, far = (GRID if end in held else end for end in ends)
+            sine = self._sine(arc, carried) - self._sine(int(arcs["back"][arc]), carried)
+            sine /= held.get(ends[0], 1.0) * held.get(ends[1], 1.0)
+            if near == far:
+                self.model.addCons(sine == 0)
+            else:
+                twins[min(near, far), max(near, far)].append(sine if near < far else -sine)
+        for first, *others in twins.values():
+            for other in others:
+                self.model.addCons(other == first)
+
+    def _sine(self, arc: int, carried: dict[int, Carried]) -> Any:
+        """The imaginary part of V_near conj(V_far), which is zero unless the arc is in use."""
+        if arc not in carried:
+            return 0.0
+        z = complex(self._arcs["z"][arc]) * self.base / float(self._arcs["gain"][arc])
+        return z.imag * carried[arc].p - z.real * carried[arc].q
+
     def _envelope(self, level: int) -> Envelope:
         """Where nothing can raise the voltage, no node's is above the highest source's."""
         task, arcs, roots = self._task, self._arcs, list(self._roots)
@@ -220,7 +330,7 @@ class Cone:
         nodes = task.nodes[level]
         least = least_demand(task.circuit._replace(nodes=nodes), envelope)[self._fed]
         raising = (least.real < 0).any() or (least.imag < 0).any() or (arcs["z"].imag < 0).any()
-        if not raising and (arcs["gain"] == 1).all():
+        if not raising and not self._parallel and (arcs["gain"] == 1).all():
             np.minimum(ceiling, nodes["vm"][roots].max(), out=ceiling)
         envelope.floor[roots] = ceiling[roots] = nodes["vm"][roots]
         return envelope
@@ -228,14 +338,15 @@ class Cone:
     def _add_arc(
         self, arc: int, envelope: Envelope, injected: complex, most_i: float, most_losses: float
     ) -> Carried:
-        model, way, y = self.model, self._arcs[arc], self.chosen[arc]
-        near, far, z = way["near"], way["far"], complex(way["z"]) * self.base
-        if way["per_rating_far"] > 0:  # the rating applies where the shunt's current has joined in
-            shunt = abs(way["y_far"]) * envelope.ceiling[far]
-            most_i = min(most_i, envelope.loading[way["edge"]] / way["per_rating_far"] + shunt)
-        if z.real > 0:
-            most_i = min(most_i, sqrt(most_losses / way["z"].real))
+        model = self.model
+        way = self._arcs[arc]
+        y = self.chosen.get(arc, 1)  # a spare arc is always in use
+        near, far = self._ends(arc)
+        z = complex(way["z"]) * self.base
+        most_i = _most_current(way, envelope, most_i, most_losses)
         most_s = most_i * envelope.ceiling[far] / self.base
+        if way["parallel"]:
+            injected = complex(-inf, -inf)
         spans = (
             (max(injected.real / self.base, -most_s), most_s),
             (max(injected.imag / self.base, -most_s), most_s),
@@ -266,7 +377,19 @@ class Cone:
             drawn += part(draws["s_impedance"]) * v
             onward = total(
                 carried[arc][k] + part(self._arcs["z"][arc]) * self.base * carried[arc].i2
-                for arc in self._out_of[node]
+                for arc in [*self._out_of[node], *self._spare_out_of[node]]
             )
-            arriving = total(carried[arc][k] for arc in self._into[node])
+            arriving = total(
+                carried[arc][k] for arc in [*self._into[node], *self._spare_into[node]]
+            )
             model.addCons(arriving - onward == drawn / self.base)
+
+
+def _most_current(way: Array, envelope: Envelope, most_i: float, most_losses: float) -> float:
+    """The bound `most_i`, tightened by an arc's rating and by its losses."""
+    if way["per_rating_far"] > 0:  # the rating applies where the shunt's current has joined in
+        shunt = abs(way["y_far"]) * envelope.ceiling[way["far"]]
+        most_i = min(most_i, envelope.loading[way["edge"]] / way["per_rating_far"] + shunt)
+    if way["z"].real > 0:
+        most_i = min(most_i, sqrt(most_losses / way["z"].real))
+    return float(most_i)

@@ -6,7 +6,8 @@ side b changes the losses by (Civanlar et al. 1988)
     R |J|^2 + 2 Re(conj(J) (E_b - E_a)),
 
 where R is the loop's resistance, and E the sum of r I along a side. That costs a look at each
-branch of the loop, and so screens the exchanges for the AC power flow.
+branch of the loop, and so screens the exchanges for the AC power flow. Where the loop passes
+branches in parallel it follows only one of them, so their part of R is in doubt.
 """
 
 from math import inf, isnan, sqrt
@@ -26,7 +27,15 @@ _DOUBT_WITH_PHASES = 2.0  # it knows nothing of their balance
 _PER_EXCESS = 1e4
 
 LINK = np.dtype(
-    [("parent", "i4"), ("switch", "i4"), ("head", "i4"), ("mark", "i8"), ("r", "f8")], align=True
+    [
+        ("parent", "i4"),
+        ("switch", "i4"),
+        ("head", "i4"),
+        ("parallel", "?"),
+        ("mark", "i8"),
+        ("r", "f8"),
+    ],
+    align=True,
 )
 OPTION = np.dtype([("node", "u4"), ("change", "f8"), ("doubt", "f8"), ("odds", "f8")], align=True)
 FEEDER = np.dtype([("losses", "f8"), ("penalty", "f8"), ("mark", "i8")], align=True)
@@ -37,7 +46,7 @@ STATUS = np.dtype(
         ("length", "i8"),
         ("scale", "f8"),  # of the losses, and so the least penalty
         ("doubt", "f8"),
-        ("binding", "?"),  # the limits have been met with, or the phases may matter
+        ("binding", "?"),  # the limits have been met with, or phases or parallels may matter
         ("evaluations", "i8"),
         ("effort", "i8"),  # about one for each node looked at
         ("random", "u8"),
@@ -76,7 +85,7 @@ def forest_of(task: Task, closed: Array, ties: list[int], scale: float) -> Fores
     forest.links["parent"] = forest.links["head"] = -1
     forest.status["scale"] = scale
     forest.status["doubt"] = _DOUBT_WITH_PHASES if task.circuit.has_phases else _DOUBT
-    forest.status["binding"] = task.circuit.has_phases
+    forest.status["binding"] = task.circuit.has_phases or task.circuit.arcs["parallel"].any()
     for head in task.heads.tolist():
         solve_feeder(task, forest, head, True)
     return forest
@@ -133,6 +142,7 @@ def _adopt(task: Task, forest: Forest, size: int, level: int) -> None:
         link.parent = arc.near
         link.switch = movable_switch(task.circuit, here.arc)
         link.r = arc.z.real
+        link.parallel = arc.parallel
         link.head = slots[1].arc
         forest.currents[here.node, level] = scaled(here.i, weight / here.scale)
 
@@ -175,16 +185,19 @@ def trace(task: Task, forest: Forest, tie: int) -> None:
     status.length = count
     status.effort += count * len(task.weights)
     resistance = arc.z.real
+    in_parallel = 0.0
     for option in options[:count]:
         resistance += links[option.node].r
+        if links[option.node].parallel:
+            in_parallel += links[option.node].r
         option.change = 0.0 if links[option.node].switch >= 0 else inf
         option.doubt = 0.0
     for level in range(len(task.weights)):
-        _add_changes(forest, level, resistance)
+        _add_changes(forest, level, resistance, in_parallel)
 
 
 @kernel
-def _add_changes(forest: Forest, level: int, resistance: float) -> None:
+def _add_changes(forest: Forest, level: int, resistance: float, in_parallel: float) -> None:
     status, options = forest.status[0], forest.options
     first = second = 0j
     for option in options[: status.split]:
@@ -197,6 +210,7 @@ def _add_changes(forest: Forest, level: int, resistance: float) -> None:
         cross = 2 * (moved.real * gap.real + moved.imag * gap.imag)
         options[k].change += resistance * squared(moved) + (cross if k < status.split else -cross)
         options[k].doubt += status.doubt * 2 * drops * (abs(moved.real) + abs(moved.imag))
+        options[k].doubt += in_parallel * squared(moved)
 
 
 @kernel
@@ -227,5 +241,7 @@ def exchange(task: Task, forest: Forest, place: int, chosen: int) -> None:
     for k in range(chosen, start, -1):  # the links below the cut turn round
         link, below = links[options[k].node], links[options[k - 1].node]
         link.parent, link.switch, link.r = options[k - 1].node, below.switch, below.r
+        link.parallel = below.parallel
     link = links[options[start].node]
     link.parent, link.switch, link.r = arc.near if first else arc.far, tie, arc.z.real
+    link.parallel = False

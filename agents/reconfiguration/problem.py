@@ -72,7 +72,7 @@ def find_stubs(task: Task, size: int) -> int:
     for slot in range(size - 1, 0, -1):
         feeding[slots[slot].parent] |= feeding[slot]
     for slot in range(1, size):
-        switch = task.circuit.arcs[slots[slot].arc].switch
+        switch = movable_switch(task.circuit, slots[slot].arc)
         if not feeding[slot] and feeding[slots[slot].parent] and switch >= 0:
             task.stubs[count], count = switch, count + 1
     return count

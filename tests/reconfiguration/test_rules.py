@@ -206,8 +206,9 @@ def test_a_bad_request_is_refused_with_its_cause(arguments, message):
 
 
 def test_a_loop_without_a_switch_is_named():
+    network = ring(switches="id,branch,bus,closed SD,sd,S,0", loads="id,bus,p_kw C,C,50 D,D,50")
     with pytest.raises(gridheal.InputError, match="no switch can open the loop through"):
-        gridheal.reconfigure(ring(switches="id,branch,bus,closed SD,sd,S,0"))
+        gridheal.reconfigure(network)
 
 
 def test_without_the_solver_the_message_says_how_to_get_it(monkeypatch):
