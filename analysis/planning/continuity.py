@@ -3,10 +3,11 @@
 A fault trips the nearest protective device above it. Its own zone and all beyond wait for the
 repair, and the rest of what tripped waits for the switching. So each index is
 
-    sum over zones f of  repair[f] Below[f] + switching[f] (Under[f] - Below[f])
+    sum over places f of  repair[f] Lost[f] + switching[f] (Under[f] - Lost[f])
 
-where Below sums a weight over what f feeds, and Under over what its device feeds. The paper keeps
-fused laterals inside zones; here a lateral is a zone behind a fuse, which comes to the same.
+where Lost sums a weight over what only f feeds, and Under over what its devices feed. The paper
+keeps fused laterals inside zones; here a lateral is a zone behind a fuse, which comes to the same.
+It has nothing in parallel, and no sources or switches that fail; for those see `blocks`.
 """
 
 from typing import NamedTuple
@@ -15,60 +16,149 @@ import numpy as np
 
 from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.problem import Task, assess
+from gridheal.analysis.planning.blocks import (
+    Block,
+    count_places,
+    find_blocks,
+    joins_a_block,
+    place_of_switch,
+)
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.reliability.interruptions import is_sustained
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
-from gridheal.simulator.network.topology import GRID
+from gridheal.simulator.network.topology import GRID, Topology
 from gridheal.simulator.operation.faults import HOUR_S
 
 TERMS = 5
 """SAIFI, SAIDI, ENS, and the cost of the energy and of the power that is interrupted."""
 FIGURES = ("losses", "excess", "saifi", "saidi_h", "ens_kwh", "energy_cost", "power_cost")
 
-ZONE = np.dtype(
+PLACE = np.dtype(
     [
-        *((name, "f8", TERMS) for name in ("weight", "repair", "switching", "below")),
-        *((name, "i8") for name in ("first_exit", "end_exit", "parent", "guard")),
-        *((name, "?") for name in ("idle", "used")),
+        *((name, "f8", TERMS) for name in ("weight", "repair", "switching")),
+        *((name, "i8") for name in ("first_exit", "end_exit", "first_member", "end_member")),
+        ("idle", "?"),
+        # The rest is work space. The parent of a block's members is its entry.
+        *((name, "f8", TERMS) for name in ("below", "lost", "under")),
+        ("parent", "i8"),
+        ("member", "i8"),  # its row among the members, unless it is fed through one switch
+        ("protected", "?"),  # that switch is protective
+        ("used", "?"),
     ],
     align=True,
 )
 EXIT = np.dtype([("switch", "i8"), ("far", "i8"), ("protective", "?")], align=True)
+# A fault here trips dark[first:end], of which dark[first:split] wait for the repair.
+MEMBER = np.dtype(
+    [("place", "i8"), ("first", "i8"), ("split", "i8"), ("end", "i8"), ("trips_entry", "?")],
+    align=True,
+)
+# A switch that can fail, outside the blocks. While it is closed, that amounts to a fault in the
+# zone that feeds it. While it is open, the fault is in its `own` zone, which is its branch's.
+FAILING = np.dtype([(name, "i8") for name in ("switch", "place", "own", "other")], align=True)
 _UNREACHED = -2
+_NO_MEMBER = -1
 
 
 class Continuity(NamedTuple):
-    zones: Array
+    """The network's places, with what fails there and who is supplied."""
+
+    places: Array
     exits: Array
-    roots: Array  # the zones that hold sources
+    members: Array
+    dark: Array
+    failing: Array
+    tops: Array  # of the blocks that hold sources
     order: Array  # work space
 
 
 def continuity_of(simulation: Simulation, mesh: Mesh) -> Continuity:
-    topology, consumers = mesh.topology, Consumers(simulation)
-    zones = np.zeros(len(topology.zone_nodes), ZONE)
-    people, kw = consumers.customers / max(consumers.total, 1), consumers.mean_kw
+    """The model of this scenario's failures and customers."""
+    topology = mesh.topology
+    places = np.zeros(count_places(topology), PLACE)
+    places["idle"][list(mesh.idle)] = True
+    places["idle"][topology.source_zones.start :] = True
+    _add_weights(places, Consumers(simulation))
+    _add_failures(places, simulation, topology)
+    blocks = list(find_blocks(mesh))
+    members, dark = _list_members(places, blocks)
+    return Continuity(
+        places=places,
+        exits=_list_exits(places, topology),
+        members=members,
+        dark=dark,
+        failing=_list_failing(places, topology),
+        tops=np.array([block.top for block in blocks if block.top is not None], np.intp),
+        order=np.zeros(len(places), np.intp),
+    )
+
+
+def _add_weights(places: Array, consumers: Consumers) -> None:
+    people = consumers.customers / max(consumers.total, 1)
+    kw = consumers.mean_kw
     weights = (people, people, kw, consumers.per_kwh * kw, consumers.per_kw * consumers.kw)
-    np.add.at(zones["weight"], consumers.zone, np.column_stack(weights))
+    np.add.at(places["weight"], consumers.zone, np.column_stack(weights))
+
+
+def _add_failures(places: Array, simulation: Simulation, topology: Topology) -> None:
     failing = simulation.climate.components
+    at = [
+        place_of_switch(topology, topology.graph.switches[component.id])
+        if component.kind == "switch"
+        else component.zone
+        for component in failing
+    ]
     rates = np.array([component.failures_per_year for component in failing])
     repair_h = np.array([component.repair_h for component in failing])
     switching_h = np.minimum(repair_h, simulation.settings.field.switching_h)
     for name, hours in (("repair", repair_h), ("switching", switching_h)):
         counts = is_sustained(hours * HOUR_S)
         terms = np.column_stack([counts, counts * hours, hours, hours, np.ones_like(hours)])
-        np.add.at(zones[name], [component.zone for component in failing], rates[:, None] * terms)
-    zones["idle"][list(mesh.idle)] = True
-    exits = [
-        [(switch, far, topology.protective[switch]) for switch, far in ways if far != GRID]
-        for ways in topology.exits
-    ]
-    zones["end_exit"] = np.cumsum(sizes := list(map(len, exits)))
-    zones["first_exit"] = zones["end_exit"] - sizes
-    roots = np.unique(topology.node_zone[mesh.graph.source_node[: len(mesh.graph.sources)]])
-    listed = np.array([way for ways in exits for way in ways], EXIT)
-    return Continuity(zones, listed, roots, np.zeros(len(zones), np.intp))
+        np.add.at(places[name], at, rates[:, None] * terms)
+
+
+def _list_exits(places: Array, topology: Topology) -> Array:
+    exits: list[tuple[int, int, bool]] = []
+    for place, ways in zip(places, topology.exits, strict=False):
+        place["first_exit"] = len(exits)
+        exits += [(switch, far, topology.protective[switch]) for switch, far in ways if far != GRID]
+        place["end_exit"] = len(exits)
+    return np.array(exits, EXIT)
+
+
+def _list_members(places: Array, blocks: list[Block]) -> tuple[Array, Array]:
+    """The members of each entry, and the zones that their faults leave dark."""
+    members: list[tuple[int, int, int, int, bool]] = []
+    dark: list[int] = []
+    for block in blocks:
+        for entry, outcomes in block.outcomes.items():
+            places["first_member"][entry] = len(members)
+            for place, (tripped, isolated) in outcomes.items():
+                first = len(dark)
+                dark += [entry] if entry in isolated else sorted(isolated)  # it holds the rest
+                split = len(dark)
+                dark += sorted(tripped - isolated)
+                members.append((place, first, split, len(dark), entry in tripped))
+            places["end_member"][entry] = len(members)
+    return np.array(members, MEMBER), np.array(dark, np.intp)
+
+
+def _list_failing(places: Array, topology: Topology) -> Array:
+    failing = []
+    for switch in range(len(topology.graph.switches)):
+        place = place_of_switch(topology, switch)
+        if places["repair"][place].any() and not joins_a_block(topology, switch):
+            own = _zone_when_open(topology, switch)
+            failing.append((switch, place, own, sum(topology.sides[switch]) - own))
+    return np.array(failing, FAILING)
+
+
+def _zone_when_open(topology: Topology, switch: int) -> int:
+    graph = topology.graph
+    edge = graph.switch_edge[switch]
+    node = graph.branch_node[edge] if edge < len(graph.branches) else graph.ends[edge, 0]
+    return int(topology.node_zone[node])
 
 
 @kernel
@@ -80,43 +170,119 @@ def judge_openings(
         if switch >= 0:
             closed[switch] = False
         figures[row, 0], figures[row, 1] = assess(task, closed)
-        _add_up(model, _grow(model, closed), figures[row, 2:])
+        size = _grow(model, closed)
+        _sum_weights(model, size)
+        _find_interrupted(model, size)
+        _add_up(model, closed, size, figures[row, 2:])
         if switch >= 0:
             closed[switch] = True
 
 
 @kernel
 def _grow(model: Continuity, closed: Array) -> int:
-    """List the live zones in `order`, parents first. Returns how many there are."""
-    zones, order, size, done = model.zones, model.order, 0, 0
-    for zone in zones:
-        zone.parent, zone.used = _UNREACHED, not zone.idle
-        for term in range(TERMS):
-            zone.below[term] = zone.weight[term]
-    for root in model.roots:
-        zones[root].parent, zones[root].guard, order[size], size = GRID, root, root, size + 1
+    """List the live places in `order`, parents first. Returns how many there are."""
+    places = model.places
+    for place in places:
+        place.parent = _UNREACHED
+        place.used = False
+    size = 0
+    for top in model.tops:
+        size = _enter(model, size, top, GRID, True)
+    done = 0
     while done < size:
-        near, done = order[done], done + 1
-        for way in model.exits[zones[near].first_exit : zones[near].end_exit]:
-            far = zones[way.far]
-            if closed[way.switch] and far.parent == _UNREACHED:
-                far.parent, far.guard = near, way.far if way.protective else zones[near].guard
-                order[size], size = way.far, size + 1
+        near = model.order[done]
+        done += 1
+        for way in model.exits[places[near].first_exit : places[near].end_exit]:
+            if closed[way.switch] and places[way.far].parent == _UNREACHED:
+                size = _enter(model, size, way.far, near, way.protective)
     return size
 
 
 @kernel
-def _add_up(model: Continuity, size: int, terms: Array) -> None:
-    zones = model.zones
-    for place in range(size - 1, len(model.roots) - 1, -1):
-        zone = zones[model.order[place]]
-        zones[zone.parent].used |= zone.used
+def _enter(model: Continuity, size: int, entry: int, parent: int, protected: bool) -> int:
+    """List a place, and with it the rest of its block. Returns the new size of the list."""
+    place = model.places[entry]
+    place.protected = protected
+    _append(model, size, entry, parent, _NO_MEMBER)
+    for member in range(place.first_member, place.end_member):
+        size += 1
+        _append(model, size, model.members[member].place, entry, member)
+    return size + 1
+
+
+@kernel
+def _append(model: Continuity, size: int, number: int, parent: int, member: int) -> None:
+    model.order[size] = number
+    place = model.places[number]
+    place.parent = parent
+    place.member = member
+    place.used = not place.idle
+    for term in range(TERMS):
+        place.below[term] = place.weight[term]
+
+
+@kernel
+def _sum_weights(model: Continuity, size: int) -> None:
+    for position in range(size - 1, -1, -1):
+        place = model.places[model.order[position]]
+        if place.parent != GRID:
+            parent = model.places[place.parent]
+            parent.used |= place.used
+            for term in range(TERMS):
+                parent.below[term] += place.below[term]
+
+
+@kernel
+def _find_interrupted(model: Continuity, size: int) -> None:
+    """Fill in Lost and Under."""
+    for number in model.order[:size]:
+        place = model.places[number]
+        if place.member != _NO_MEMBER:
+            _find_in_block(model, number)
+            continue
         for term in range(TERMS):
-            zones[zone.parent].below[term] += zone.below[term]
+            place.lost[term] = place.below[term]
+            if place.protected:
+                place.under[term] = place.below[term]
+            else:
+                place.under[term] = model.places[place.parent].under[term]
+
+
+@kernel
+def _find_in_block(model: Continuity, number: int) -> None:
+    place = model.places[number]
+    entry = model.places[place.parent]
+    member = model.members[place.member]
+    place.used = entry.used
+    for term in range(TERMS):
+        weight = 0.0
+        for zone in model.dark[member.first : member.split]:
+            weight += model.places[zone].below[term]
+        place.lost[term] = weight
+        for zone in model.dark[member.split : member.end]:
+            weight += model.places[zone].below[term]
+        place.under[term] = entry.under[term] if member.trips_entry else weight
+
+
+@kernel
+def _add_up(model: Continuity, closed: Array, size: int, terms: Array) -> None:
     for term in range(TERMS):
         terms[term] = 0.0
-        for number in model.order[:size]:
-            zone = zones[number]
-            if zone.used:  # a spare line through which nothing is fed stays dark
-                others = zones[zone.guard].below[term] - zone.below[term]
-                terms[term] += zone.repair[term] * zone.below[term] + zone.switching[term] * others
+    for number in model.order[:size]:
+        _add_faults(model, number, number, terms)
+    for failing in model.failing:
+        own = model.places[failing.own]
+        if closed[failing.switch] and own.used and own.parent == failing.other:
+            _add_faults(model, failing.place, failing.other, terms)
+        else:
+            _add_faults(model, failing.place, failing.own, terms)
+
+
+@kernel
+def _add_faults(model: Continuity, of: int, acting_as: int, terms: Array) -> None:
+    rates = model.places[of]
+    place = model.places[acting_as]
+    if place.used:  # a spare line through which nothing is fed stays dark
+        for term in range(TERMS):
+            others = place.under[term] - place.lost[term]
+            terms[term] += rates.repair[term] * place.lost[term] + rates.switching[term] * others

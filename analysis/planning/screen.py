@@ -3,10 +3,15 @@
 It only chooses which sets the analytical evaluator is asked about. It knows tripping, remote and
 manual isolation, and the transfer of everything beyond a switch to one tie where a power flow
 allows that. It works on the zones of the network with every candidate in place.
+
+A zone's parent is the nearest one that all its supply passes through. So one of two branches in
+parallel feeds nothing by itself. Zones in parallel that no switch of a kind parts count as the one
+of them that feeds most, which is their *leader*.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import combinations, product
 from typing import NamedTuple
 
 import networkx as nx
@@ -16,9 +21,11 @@ from gridheal.analysis.planning.devices import Device
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
-from gridheal.simulator.network.topology import GRID
+from gridheal.simulator.network.topology import GRID, Topology
 
 PRESENT, REMOTE, PROTECTS, RECLOSES = 1, 2, 4, 8
+# The switches that end what trips, what remote control cuts out, and what a crew does.
+_PARTING = (PROTECTS, PROTECTS | REMOTE, PRESENT)
 _BITS = {
     "make remote": REMOTE,
     "add switch": PRESENT,
@@ -32,20 +39,27 @@ ZONE = np.dtype(
         *((name, "i8") for name in ("parent", "end", "switch", "first_rescue", "end_rescue")),
         *((name, "f8") for name in ("rate", "rate_hours", "temporary", "km")),
         *((name, "f8") for name in ("per_hour", "per_outage")),  # of all that it feeds
+        *((name, "f8") for name in ("switch_rate", "switch_rate_hours")),  # of its switch
         ("leads_to_tie", "?"),
+        ("parallel", "?"),  # it has other ways to its parent than `switch`
         *((name, "i8") for name in ("guard", "area", "section")),  # the rest is work space
         *((name, "f8") for name in ("area_km", "by_remote", "by_crew")),
         ("reclosed", "?"),
+        ("leader", "i8", len(_PARTING)),
     ],
     align=True,
 )
 # A tie that can take a zone and all beyond it, unless the fault is in or above `fork`.
 RESCUE = np.dtype([("switch", "i8"), ("second", "i8"), ("fork", "i8")], align=True)
 
+# A switch between two zones in parallel.
+LINK = np.dtype([("switch", "i8"), ("a", "i8"), ("b", "i8")], align=True)
+
 
 class Tree(NamedTuple):
     zones: Array
     rescues: Array
+    links: Array
     switching_h: float
     hours_per_km: float  # of patrol
     waits: float  # 1 if the repair starts only after the switching
@@ -72,7 +86,9 @@ class Screen:
         rows = [(numbers[device.switch], _BITS[device.work]) for device in devices]
         self._devices = np.array([*rows, (0, 0)], np.int64)
         zones, place = _zones(equipped, objective)
+        _add_failures(equipped, zones, place, real)
         rescues = _rescues(equipped, zones, place)
+        links = np.array(list(_links(topology, place)), LINK)
         pace = (field.switching_h, 0.0, 0.0)
         if field.model == "crews":
             pace = (
@@ -80,10 +96,11 @@ class Screen:
                 0.5 / field.patrol_km_h,
                 1.0,
             )
-        self._tree, self.size = Tree(zones, rescues, *pace), len(zones)
+        self._tree, self.size = Tree(zones, rescues, links, *pace), len(zones)
 
     def partners(self) -> Iterable[tuple[int, int]]:
-        """Pairs of devices that may be of no use apart: a switch with a tie or with its breaker."""
+        """Pairs of devices that may be of no use apart: a switch with a tie or with its breaker,
+        or two that cut out a zone in parallel."""
         at, zones = defaultdict(list), self._tree.zones
         for number, (switch, _) in enumerate(self._devices[:-1].tolist()):
             at[switch].append(number)
@@ -95,6 +112,13 @@ class Screen:
             ties = self._tree.rescues["switch"][first:end].tolist()
             for other in {guards[-1], *ties} - {switch}:
                 yield from ((a, b) for a in at[other] for b in at[switch] if self._is_remote(b))
+        around = defaultdict(list)
+        for switch, *sides in self._tree.links.tolist():
+            for zone in sides:
+                around[zone].append(switch)
+        for switches in around.values():
+            for first, second in combinations(switches, 2):
+                yield from product(at[first], at[second])
 
     def values(self, plan: Iterable[int], additions: Array) -> Array:
         """With each row's two devices added to the plan; -1 is none."""
@@ -111,22 +135,10 @@ class Screen:
 def _zones(simulation: Simulation, objective: str) -> tuple[Array, dict[int, int]]:
     """And the place of each of the topology's live zones among them."""
     topology, consumers = simulation.model.topology, Consumers(simulation)
-    graph: nx.Graph[int] = nx.Graph()
-    for switch, (a, b) in enumerate(topology.sides):
-        if topology.normally_closed[switch]:
-            graph.add_edge(a, b, switch=switch)
-    edges = [edge for edge in nx.dfs_edges(graph, GRID) if edge[1] in simulation.model.fed]
-    place = {GRID: GRID} | {far: number for number, (_, far) in enumerate(edges)}
-    zones = np.zeros(len(edges), ZONE)
-    zones["parent"] = [place[near] for near, _ in edges]
-    zones["switch"] = [graph[near][far]["switch"] for near, far in edges]
-    zones["km"] = [simulation.plant.zone_km[far] for _, far in edges]
-    for component in simulation.climate.components:
-        if component.zone in place:
-            zone = zones[place[component.zone]]
-            zone["rate"] += component.failures_per_year
-            zone["rate_hours"] += component.failures_per_year * component.repair_h
-            zone["temporary"] += component.temporary_faults_per_year
+    zones, place = _ordered_zones(topology, simulation.model.fed)
+    for zone, number in place.items():
+        if zone != GRID:
+            zones["km"][number] = simulation.plant.zone_km[zone]
     at, kw = [place[zone] for zone in consumers.zone], consumers.mean_kw
     weights = {"saidi_h": consumers.customers, "ens_kwh": kw, "cost": kw * consumers.per_kwh}
     np.add.at(zones["per_hour"], at, weights[objective])
@@ -141,6 +153,67 @@ def _zones(simulation: Simulation, objective: str) -> tuple[Array, dict[int, int
     return zones, place
 
 
+def _ordered_zones(topology: Topology, fed: frozenset[int]) -> tuple[Array, dict[int, int]]:
+    """The live zones with their parents and switches, and the place of each."""
+    ways: nx.DiGraph[int] = nx.DiGraph()
+    for switch, (a, b) in enumerate(topology.sides):
+        if topology.normally_closed[switch] and a != b and b in fed:
+            for near, far in ((a, b), (b, a)):
+                ways.add_edge(near, far)
+                ways[near][far].setdefault("switches", []).append(switch)
+    parents = nx.immediate_dominators(ways, GRID)
+    feeding = dict(nx.bfs_predecessors(ways, GRID))
+    tree: nx.DiGraph[int] = nx.DiGraph((parents[zone], zone) for zone in feeding)
+    order = [far for _, far in nx.dfs_edges(tree, GRID)]
+    place = {GRID: GRID} | {zone: number for number, zone in enumerate(order)}
+
+    zones = np.zeros(len(order), ZONE)
+    for row, zone in zip(zones, order, strict=True):
+        switches = ways[feeding[zone]][zone]["switches"]
+        row["parent"] = place[parents[zone]]
+        row["switch"] = switches[0]
+        row["parallel"] = topology.is_parallel(switches[0])
+    return zones, place
+
+
+def _links(topology: Topology, place: dict[int, int]) -> Iterator[tuple[int, int, int]]:
+    for switch, (a, b) in enumerate(topology.sides):
+        if topology.is_parallel(switch) and a != b and a in place:
+            yield switch, place[a], place[b]
+
+
+def _add_failures(simulation: Simulation, zones: Array, place: dict[int, int], real: int) -> None:
+    """Only the first `real` switches are there already."""
+    topology = simulation.model.topology
+    fed_through = {switch: number for number, switch in enumerate(zones["switch"].tolist())}
+    for component in simulation.climate.components:
+        rate = component.failures_per_year
+        sides = [component.zone]
+        if component.kind == "source":
+            sides = _left_without_supply(topology, component.zone)
+        elif component.kind == "switch":
+            switch = topology.graph.switches[component.id]
+            if switch in fed_through and not topology.is_parallel(switch):
+                zones["switch_rate"][fed_through[switch]] = rate
+                zones["switch_rate_hours"][fed_through[switch]] = rate * component.repair_h
+                continue
+            if switch >= real:
+                continue
+            if topology.normally_closed[switch]:
+                sides = topology.sides[switch]
+        if live := [place[side] for side in sides if side in place]:
+            zone = zones[max(live, key=zones["per_hour"].__getitem__)]
+            zone["rate"] += rate
+            zone["rate_hours"] += rate * component.repair_h
+            zone["temporary"] += component.temporary_faults_per_year
+
+
+def _left_without_supply(topology: Topology, source_zone: int) -> list[int]:
+    """The zone that a source feeds; or none, if another source runs in parallel with it."""
+    switch, root = topology.exits[source_zone][0]
+    return [] if topology.supply_path(root, frozenset([switch])) else [root]
+
+
 def _rescues(simulation: Simulation, zones: Array, place: dict[int, int]) -> Array:
     topology, found = simulation.model.topology, defaultdict(list)
     for near, far, ties in _ties(simulation, place):
@@ -152,6 +225,8 @@ def _rescues(simulation: Simulation, zones: Array, place: dict[int, int]) -> Arr
             switch = int(zones["switch"][below])
             if topology.is_source(switch):
                 break
+            if zones["parallel"][below]:
+                continue
             after = simulation.at_peak.snapshot(frozenset((switch, *ties)))
             if after.excess or not after.radial:
                 break
@@ -191,32 +266,73 @@ def _values(tree: Tree, state: Array, devices: Array, additions: Array, values: 
 
 @kernel
 def _value(tree: Tree, state: Array) -> float:
-    zones, value = tree.zones, 0.0
-    for number, zone in enumerate(zones):
-        bits, above = state[zone.switch], zones[zone.parent]
-        zone.guard = number if bits & PROTECTS else above.guard
-        zone.area = number if bits & (PROTECTS | REMOTE) else above.area
-        zone.section = number if bits else above.section
-        zone.reclosed = bool(bits & RECLOSES) or (zone.parent != GRID and above.reclosed)
+    zones = tree.zones
+    for kind in range(len(_PARTING)):
+        _find_leaders(tree, state, kind)
+    for zone in zones:
         zone.area_km = 0.0
+    for number, zone in enumerate(zones):
+        guard, area, section = zone.leader[0], zone.leader[1], zone.leader[2]
+        zone.guard = zones[guard].guard if guard < number else guard
+        zone.area = zones[area].area if area < number else area
+        zone.section = zones[section].section if section < number else section
+        zone.reclosed = bool(state[zone.switch] & RECLOSES)
+        zone.reclosed |= zone.parent != GRID and zones[zone.parent].reclosed
         zones[zone.area].area_km += zone.km
         if zone.area == number:
             zone.by_remote = _rescued(tree, state, number, REMOTE)
         if zone.section == number:
             zone.by_crew = _rescued(tree, state, number, PRESENT)
-    for zone in zones:
-        guard, area, section = zones[zone.guard], zones[zone.area], zones[zone.section]
-        waiting = area.per_hour if state[guard.switch] & REMOTE else guard.per_hour
-        to_the_end = section.per_hour - section.by_crew
-        for_the_crew = max(waiting - area.by_remote - to_the_end, 0.0)
-        switching_h = tree.switching_h + tree.hours_per_km * area.area_km
-        late = zone.rate * switching_h
-        value += to_the_end * (zone.rate_hours + tree.waits * late)
-        value += for_the_crew * (late if tree.waits else min(late, zone.rate_hours))
-        value += (zone.rate + zone.temporary) * guard.per_outage
-        if not zone.reclosed:
-            value += zone.temporary * switching_h * (to_the_end + for_the_crew)
+    value = 0.0
+    for number, zone in enumerate(zones):
+        value += _of_faults(tree, state, number, (zone.rate, zone.rate_hours, zone.temporary))
+        if zone.switch_rate and state[zone.switch]:  # it cannot open, so the zone above goes too
+            rates = (zone.switch_rate, zone.switch_rate_hours, 0.0)
+            value += _of_faults(tree, state, zone.parent, rates)
     return value
+
+
+@kernel
+def _find_leaders(tree: Tree, state: Array, kind: int) -> None:
+    """A zone that is fed through one switch follows its parent, unless that switch parts them."""
+    zones = tree.zones
+    parting = _PARTING[kind]
+    for number, zone in enumerate(zones):
+        zone.leader[kind] = number
+    spreading = True
+    while spreading:
+        spreading = False
+        for link in tree.links:
+            a, b = zones[link.a].leader[kind], zones[link.b].leader[kind]
+            if a != b and not state[link.switch] & parting:
+                leader = a if (zones[a].per_hour, b) > (zones[b].per_hour, a) else b
+                zones[link.a].leader[kind] = leader
+                zones[link.b].leader[kind] = leader
+                spreading = True
+    for zone in zones:
+        if not (zone.parallel or state[zone.switch] & parting):
+            zone.leader[kind] = zone.parent
+
+
+@kernel
+def _of_faults(tree: Tree, state: Array, number: int, rates: tuple[float, float, float]) -> float:
+    """What a zone's faults add. `rates` has a year's failures, their hours, and temporary ones."""
+    rate, rate_hours, temporary = rates
+    zone = tree.zones[number]
+    guard = tree.zones[zone.guard]
+    area = tree.zones[zone.area]
+    section = tree.zones[zone.section]
+    waiting = area.per_hour if state[guard.switch] & REMOTE else guard.per_hour
+    to_the_end = section.per_hour - section.by_crew
+    for_the_crew = max(waiting - area.by_remote - to_the_end, 0.0)
+    switching_h = tree.switching_h + tree.hours_per_km * area.area_km
+    late = rate * switching_h
+    value = to_the_end * (rate_hours + tree.waits * late)
+    value += for_the_crew * (late if tree.waits else min(late, rate_hours))
+    value += (rate + temporary) * guard.per_outage
+    if not zone.reclosed:
+        value += temporary * switching_h * (to_the_end + for_the_crew)
+    return float(value)
 
 
 @kernel

@@ -3,18 +3,38 @@
 from collections.abc import Sequence
 from itertools import combinations, product
 from math import comb, inf
+from typing import NamedTuple
 
 import numpy as np
 
 from gridheal.agents.reconfiguration.problem import Task, assess
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.measures import Envelope
 from gridheal.simulator.flow.radial import either
+from gridheal.simulator.network.feeders import components
+from gridheal.simulator.network.graph import NONE, Graph
+from gridheal.simulator.network.services import Services
 
 Placement = tuple[tuple[int, int], ...]
 """The number of a place and that of a size for each unit, in order of place."""
 
 PLACE = np.dtype([("node", "i8"), ("shares", "f8", 6)], align=True)
+
+
+class Hosts(NamedTuple):
+    """The services whose limits bind only while a new unit stands in them."""
+
+    of_node: Array  # the number of its service, or NONE
+    of_edge: Array
+    envelope: Envelope  # with a row for each load level
+
+
+def hosts_of(graph: Graph, services: Services, envelope: Envelope) -> Hosts:
+    """Each of these services, with the limits that it has as a host."""
+    joined, _ = components(graph, np.logical_and(*services.nodes[graph.ends].T))
+    of_node = np.where(services.nodes, joined, NONE)
+    return Hosts(of_node, of_node[graph.ends].max(axis=1), envelope)
 
 
 class Siting:
@@ -26,6 +46,7 @@ class Siting:
         self.best_at: dict[tuple[int, ...], tuple[float, Placement]] = {}  # within the limits
         self.progress: list[tuple[int, float]] = []
         self.lowest = inf
+        self.hosts: Hosts | None = None
         self._bare = task.nodes.copy()
 
     @property
@@ -35,7 +56,7 @@ class Siting:
     def judge(self, where: Sequence[int], sizes: Array) -> Array:
         """The losses and the excess over the limits, for each row of sizes at these places."""
         figures, chosen = np.zeros((len(sizes), 2)), self.places[list(where)]
-        _judge(self.task, self.closed, self._bare, chosen, self.sizes[sizes], figures)
+        _judge(self._task_for(chosen), self.closed, self._bare, chosen, self.sizes[sizes], figures)
         self.evaluations += len(sizes)
         losses = np.where(figures[:, 1] > 0, inf, figures[:, 0])
         row = int(losses.argmin())
@@ -46,6 +67,23 @@ class Siting:
                 self.lowest = float(losses[row])
                 self.progress.append((self.evaluations, self.lowest))
         return figures
+
+    def _task_for(self, places: Array) -> Task:
+        """The task in which the services that hold these places have their limits."""
+        if self.hosts is None:
+            return self.task
+        of_node, of_edge, own = self.hosts
+        hosting = [service for service in of_node[places["node"]].tolist() if service != NONE]
+        if not hosting:
+            return self.task
+        nodes = np.isin(of_node, hosting)
+        usual = self.task.envelope
+        envelope = Envelope(
+            floor=np.where(nodes, own.floor, usual.floor),
+            ceiling=np.where(nodes, own.ceiling, usual.ceiling),
+            loading=np.where(np.isin(of_edge, hosting), own.loading, usual.loading),
+        )
+        return self.task._replace(envelope=envelope)
 
 
 def exhaustive(siting: Siting) -> None:

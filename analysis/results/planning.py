@@ -47,10 +47,15 @@ def refuse_without_customers(simulation: Simulation) -> None:
         raise InputError(Problem("no load that is fed has customers, so there is no SAIDI"))
 
 
+def are_tightened(limits: Limits) -> bool:
+    """Whether the voltage limits are tighter than the usual ones, and so were asked for."""
+    usual = Limits()
+    return limits.v_min_pu > usual.v_min_pu or limits.v_max_pu < usual.v_max_pu
+
+
 def refuse_if_asked_for(limits: Limits, what: str) -> None:
     """What is beyond the usual limits may stay so, but tighter ones were asked for on purpose."""
-    usual = Limits()
-    if limits.v_min_pu > usual.v_min_pu or limits.v_max_pu < usual.v_max_pu:
+    if are_tightened(limits):
         raise beyond(limits, what)
 
 

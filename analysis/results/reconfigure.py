@@ -13,6 +13,7 @@ from gridheal.agents.reconfiguration.problem import Method, Neighbours, Options,
 from gridheal.agents.reconfiguration.search import Progress, Search
 from gridheal.agents.reconfiguration.steps import Exchanges
 from gridheal.agents.restoration.problem import Transition
+from gridheal.analysis.planning.checks import ring_warnings, service_warnings
 from gridheal.analysis.results.arguments import Arguments, NetworkLike
 from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.load_levels import load_levels_of
@@ -99,6 +100,10 @@ def reconfigure(
     buses = network.buses["id"]
     opened = [name for name, switch in mesh.graph.switches.items() if not closed[switch]]
     notes = [*network.warnings, *search.notes, *_doubts(mesh, limits, before_kw, after_kw)]
+    keys: dict[str, Any] = {"limits": vars(limits), "switches": {"open": opened}}
+    planned = Scenario(network, **keys)
+    notes += service_warnings(search.task, search.solvers[0], limits, closed)
+    notes += ring_warnings(mesh, planned.network)
     if not safe:
         notes.append("no order of steps was found that keeps the limits throughout; these do not")
     listed = [("close" if step.close else "open", names[step.switch]) for step in steps]
@@ -131,8 +136,7 @@ def reconfigure(
         "seed": seed,
         "warnings": issued(notes),
     }
-    keys: dict[str, Any] = {"limits": vars(limits), "switches": {"open": opened}}
-    return ReconfigurationResult(summary, tables, [Scenario(network, **keys)])
+    return ReconfigurationResult(summary, tables, [planned])
 
 
 def losses_and_voltages(task: Task, solver: Solver, closed: Array) -> tuple[float, Array]:

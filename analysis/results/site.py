@@ -1,7 +1,8 @@
 """Where generators should go, and how large they should be, for the lowest losses."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from math import acos, floor, inf, log10, tan
 from time import perf_counter
 from typing import Literal, cast, get_args
@@ -13,8 +14,9 @@ import pandas as pd
 from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.methods import task_of, tolerating
 from gridheal.agents.reconfiguration.problem import LoadLevel, assess
+from gridheal.analysis.planning.checks import service_warnings
 from gridheal.analysis.planning.genetic import Evolution
-from gridheal.analysis.planning.siting import PLACE, Placement, Siting, exhaustive
+from gridheal.analysis.planning.siting import PLACE, Placement, Siting, exhaustive, hosts_of
 from gridheal.analysis.results.arguments import (
     Arguments,
     Ids,
@@ -25,13 +27,13 @@ from gridheal.analysis.results.load_levels import load_levels_of
 from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.planning import (
     PlanningResult,
+    are_tightened,
     beyond,
     on_network,
-    refuse_if_asked_for,
 )
 from gridheal.analysis.results.reconfigure import losses_and_voltages
 from gridheal.analysis.results.result import Fact, Table
-from gridheal.simulator.compiled import Array
+from gridheal.scenarios.formats.scenario_file import overridden
 from gridheal.simulator.errors import refuse
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.limits import Limits
@@ -94,7 +96,7 @@ def site(
         None if buses is None else arguments.ids("buses", buses, "bus", set(network.buses["id"]))
     )
     refuse(arguments.problems)
-    limits = replace(limits, services=True)  # a generator changes what its service carries
+    limits = replace(limits, loading_percent=keys.loading_percent, services=keys.services).lasting()
     model, mesh = GridModel(network, limits), Mesh(network)
     places, sizes = _places(model, named), sorted(set(sizes)) or _usual_sizes(network, scale, units)
     if power_factor > 1:
@@ -111,20 +113,23 @@ def site(
         model.graph.nodes_of(places["bus"].tolist()),
         leg_shares(places),
     )
-    task, powers = task_of(mesh, solver, limits, levels), np.array(sizes) * per_kw / BASE_KVA
-    siting, notes = Siting(task, mesh.present, records, powers, units), []
+    # A generator changes the voltage of every service, and what its own carries.
+    task = task_of(mesh, solver, replace(limits, services=True), levels)
+    powers = np.array(sizes) * per_kw / BASE_KVA
+    siting = Siting(task, mesh.present, records, powers, units)
     effort = siting.placements * task.nodes.size * (10 if solver.circuit.has_phases else 1)
     method = method if method != "auto" else "exhaustive" if effort < _QUICK_EFFORT else "genetic"
     if method == "exhaustive" and effort > _MOST_EFFORT:
         arguments.complain("method", f"{siting.placements:,} placements are too many; use genetic")
     refuse(arguments.problems)
     began = perf_counter()
-    _search(siting, method, model, seed)
-    if siting.lowest == inf and assess(task, mesh.present)[1]:
-        refuse_if_asked_for(limits, "placement")
-        siting.task = tolerating(task, solver, mesh.present)
-        notes.append("no placement was found within the limits, so what is beyond them may stay so")
-        _search(siting, method, model, seed)
+    search = partial(_search, siting, method, model, seed)
+    notes = _within_limits(siting, search, solver, limits)
+    if siting.lowest == inf and not limits.services and model.services.nodes.any():
+        as_hosts = tolerating(task, solver, mesh.present).envelope
+        siting.hosts = hosts_of(model.graph, model.services, as_hosts)
+        siting.task = task_of(mesh, solver, limits, levels)
+        notes = _within_limits(siting, search, solver, limits)
     if siting.lowest == inf:
         raise beyond(limits, "placement")
     search_s = perf_counter() - began
@@ -135,9 +140,12 @@ def site(
 
     ranked = sorted(siting.best_at.values())[:_LISTED]
     planned, chosen = _with_units(network, rows_of(ranked[0][1]))
-    before_kw, before_pu = _solved(mesh, solver, limits, levels)
+    before_kw, before_pu = losses_and_voltages(task, solver, mesh.present)
     mesh, levels = Mesh(planned), [_and_units(level, network, units) for level in levels]
-    after_kw, after_pu = _solved(mesh, Solver(planned, mesh.graph), limits, levels)
+    solver = Solver(planned, mesh.graph)
+    task = task_of(mesh, solver, limits, levels)
+    after_kw, after_pu = losses_and_voltages(task, solver, mesh.present)
+    notes += service_warnings(task, solver, limits, mesh.present)
     if not given_levels and scenario._settings.load.profiles != "flat":
         notes.append("the scenario's profiles are left out; give load levels to weigh its hours")
     if after_kw > before_kw:
@@ -180,7 +188,20 @@ def site(
         "seed": seed,
         "warnings": issued([*network.warnings, *notes]),
     }
-    return SitingResult(summary, tables, [on_network(scenario, planned)])
+    given = {"limits.v_min_pu": limits.v_min_pu, "limits.v_max_pu": limits.v_max_pu}
+    return SitingResult(summary, tables, [on_network(overridden(scenario, given), planned)])
+
+
+def _within_limits(
+    siting: Siting, search: Callable[[], None], solver: Solver, limits: Limits
+) -> list[str]:
+    """Search, and if need be again with what is beyond the limits tolerated. Returns warnings."""
+    search()
+    if siting.lowest < inf or are_tightened(limits) or not assess(siting.task, siting.closed)[1]:
+        return []
+    siting.task = tolerating(siting.task, solver, siting.closed)
+    search()
+    return ["no placement was found within the limits, so what is beyond them may stay so"]
 
 
 def _search(siting: Siting, method: Method, model: GridModel, seed: int) -> None:
@@ -191,12 +212,6 @@ def _search(siting: Siting, method: Method, model: GridModel, seed: int) -> None
     joined: nx.Graph[int] = nx.Graph(graph.node_bus[graph.ends].tolist())
     near = [sorted(number[b] for b in joined[node] if b in number and b != node) for node in number]
     Evolution(siting, near, seed).run()
-
-
-def _solved(
-    mesh: Mesh, solver: Solver, limits: Limits, levels: list[LoadLevel]
-) -> tuple[float, Array]:
-    return losses_and_voltages(task_of(mesh, solver, limits, levels), solver, mesh.present)
 
 
 def _places(model: GridModel, named: list[str] | None) -> pd.DataFrame:

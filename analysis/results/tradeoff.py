@@ -11,6 +11,7 @@ from gridheal.agents.reconfiguration.methods import optimise
 from gridheal.agents.reconfiguration.misocp import refuse_unless_possible
 from gridheal.agents.reconfiguration.problem import LoadLevel, Options
 from gridheal.agents.reconfiguration.search import TimeIsUp
+from gridheal.analysis.planning.checks import ring_warnings, service_warnings
 from gridheal.analysis.planning.continuity import FIGURES, continuity_of
 from gridheal.analysis.planning.front import Front, Prices, enumerate_all, explore
 from gridheal.analysis.planning.lopez import trace
@@ -111,6 +112,14 @@ def tradeoff(
     present = front.judge(mesh.nearest_radial())
     if present[0, FIGURES.index("excess")]:
         search.notes.append("the present state is beyond the limits, so it is not on the front")
+    switches = scenario.network.switches
+    network = scenario.network.replace(
+        switches=switches.assign(closed=states[chosen][: len(switches)])
+    )
+    search.notes += service_warnings(
+        search.task, search.solvers[0], simulation.model.limits, states[chosen]
+    )
+    search.notes += ring_warnings(mesh, network)
     summary = {
         "scenario": scenario.name,
         "method": method,
@@ -129,10 +138,6 @@ def tradeoff(
             [*scenario.network.warnings, *search.notes, *_doubts(simulation, prices)]
         ),
     }
-    switches = scenario.network.switches
-    network = scenario.network.replace(
-        switches=switches.assign(closed=states[chosen][: len(switches)])
-    )
     return TradeoffResult(summary, {"front": table}, [on_network(scenario, network)])
 
 
@@ -173,6 +178,7 @@ def _doubts(simulation: Simulation, prices: Prices) -> list[str]:
         "temporary faults": any(c.temporary_faults_per_year for c in simulation.climate.components),
         "storms and planned work": settings.storms or settings.planned,
         "devices that fail": any(simulation.plant.odds.values()),
+        "switches' own switching times": simulation.plant.switching_s,
         "settings of protection": any(d.is_set or d.kind == "sectionaliser" for d in devices),
     }
     if left_out := [what for what, differs in differences.items() if differs]:
