@@ -4,7 +4,7 @@ On a large network the search's budget buys few power flows, and it may end with
 whole dark area is too much for any tie. This finds a good plan in a few dozen, and proves nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from gridheal.agents.restoration.problem import Situation
 from gridheal.simulator.compiled import Array
@@ -42,17 +42,16 @@ class PickUp:
         """Each switch into the dark is tried once, starting with the one that has most behind."""
         tried: set[tuple[int, int]] = set()
         while ways := [way for way in self._ways_in(state) if way not in tried]:
-            way = max(ways, key=lambda way: self._worth_behind(way[1], state))
+            way = max(ways, key=lambda way: self._worth_of(self._topology.joined(way[1], state)))
             tried.add(way)
             state = self._through(way, state)
         return state
 
     def lost(self, state: State) -> float:
-        dark = self._situation.dark & self._model.snapshot(state).lost
-        return sum(self._zone_worth[zone] for zone in sorted(dark))
+        return self._worth_of(self._situation.dark & self._model.snapshot(state).lost)
 
-    def _worth_behind(self, zone: int, state: State) -> float:
-        return sum(self._zone_worth[each] for each in sorted(self._topology.joined(zone, state)))
+    def _worth_of(self, zones: Iterable[int]) -> float:
+        return sum(self._zone_worth[zone] for zone in sorted(zones))
 
     def _ways_in(self, state: State) -> list[tuple[int, int]]:
         """Each movable switch between a live zone and a dark one, with the dark one."""
@@ -66,7 +65,7 @@ class PickUp:
         ]
 
     def _through(self, way: tuple[int, int], state: State) -> State:
-        """The state with as much fed by this way as fits, by bisection on the distance from it."""
+        """The state with as much fed by this way as fits, found by bisection."""
         switch, zone = way
         sections = self._sections_from(zone, state)
         best = state
@@ -86,20 +85,38 @@ class PickUp:
         return best
 
     def _sections_from(self, zone: int, state: State) -> list[set[int]]:
-        """The zones joined to this one, nearest first, in sets that no movable switch parts."""
+        """The zones joined to this one, in sets that are fed or left together.
+
+        At each fork the lighter branches come first, and whole. So wherever the list is cut, few
+        switches have to open. For the same reason, no fuse is opened to shed load.
+        """
         topology = self._topology
 
         def stays_closed(switch: int, _: int) -> bool:
-            return topology.is_closed(switch, state) and not self._movable[switch]
+            can_open = self._movable[switch] and switch not in topology.fuses
+            return topology.is_closed(switch, state) and not can_open
 
         sections = [topology.flood([zone], stays_closed)]
+        children: list[list[int]] = [[]]
         reached = sections[0].copy()
-        for section in sections:
+        for number, section in enumerate(sections):
             for switch, far in (way for near in sorted(section) for way in topology.exits[near]):
                 if far != GRID and far not in reached and topology.is_closed(switch, state):
+                    children[number].append(len(sections))
+                    children.append([])
                     sections.append(topology.flood([far], stays_closed))
                     reached |= sections[-1]
-        return sections
+
+        weights = [self._worth_of(section) for section in sections]
+        for number in reversed(range(len(sections))):
+            weights[number] += sum(weights[child] for child in children[number])
+        ordered = []
+        waiting = [0]
+        while waiting:
+            number = waiting.pop()
+            ordered.append(sections[number])
+            waiting += sorted(children[number], key=weights.__getitem__, reverse=True)
+        return ordered
 
     def _fits(self, state: State) -> bool:
         self.evaluations += 1

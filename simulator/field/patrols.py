@@ -26,8 +26,7 @@ def lateral_by_zone(model: GridModel) -> list[int]:
     graph, topology = model.graph, model.topology
     normal = graph.normal
     laterals = [NONE] * len(topology.zone_nodes)
-    fuses = set(np.flatnonzero(model.network._columns["switches"]["kind"] == "fuse").tolist())
-    if not fuses:
+    if not topology.fuses:
         return laterals
     below_sources = normal.fed[len(normal.roots) :]
     lines = len(model.network._columns["lines"]["id"])
@@ -44,6 +43,8 @@ def lateral_by_zone(model: GridModel) -> list[int]:
         switch = graph.edge_switch[normal.feeding_edge[node]]
         zone, above = topology.node_zone[[node, normal.parent[node]]]
         if zone != above:
-            is_lateral = switch in fuses and (lines_beneath[node] > 1 or only_services[node])
+            is_lateral = switch in topology.fuses and (
+                lines_beneath[node] > 1 or only_services[node]
+            )
             laterals[zone] = int(switch) if is_lateral else laterals[above]
     return laterals

@@ -7,7 +7,7 @@ edges that make no loop on any one phase, such as a one-phase regulator and its 
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import networkx as nx
 from networkx.utils import UnionFind
@@ -43,7 +43,7 @@ def find_loops(normal: NormalState) -> Loops:
         if judge.allows(mesh):
             groups.append(mesh)
             continue
-        loops = list(_independent_loops(normal, mesh))
+        loops = list(_independent_loops(normal, mesh, _twins_in(normal, judge, mesh)))
         closed = [loop for loop in loops if not judge.allows(loop.edges)] or loops
         rings += closed
         groups += _meshes(normal, set(mesh) - {ring.opening for ring in closed})
@@ -132,17 +132,27 @@ def _vertices(normal: NormalState, edge: int) -> list[int]:
 
 def _meshes(normal: NormalState, edges: Iterable[int]) -> list[list[int]]:
     """These edges, less any on no loop, in sets that have no loop in common."""
-    # Each edge becomes two vertices, so that twin branches, or one between sources, make a loop.
-    first = len(normal.order)
+    blocks = cast(Iterable[set[int]], nx.biconnected_components(_as_graph(normal, edges)))
+    return sorted(_edges_at(normal, block) for block in blocks if len(block) > 2)
+
+
+def _as_graph(normal: NormalState, edges: Iterable[int]) -> "nx.Graph[int]":
+    """Each edge has two vertices of its own, so that twin branches make a loop too."""
     graph: nx.Graph[int] = nx.Graph()
     for edge in sorted(edges):
         a, b = _vertices(normal, edge)
-        nx.add_path(graph, [a, first + 2 * edge, first + 2 * edge + 1, b])
-    return sorted(
-        sorted({(vertex - first) // 2 for vertex in block if vertex >= first})
-        for block in nx.biconnected_components(graph)
-        if len(block) > 2
-    )
+        nx.add_path(graph, [a, *_halves(normal, edge), b])
+    return graph
+
+
+def _halves(normal: NormalState, edge: int) -> tuple[int, int]:
+    first = len(normal.order) + 2 * edge
+    return first, first + 1
+
+
+def _edges_at(normal: NormalState, vertices: Iterable[int]) -> list[int]:
+    nodes = len(normal.order)
+    return sorted({(vertex - nodes) // 2 for vertex in vertices if vertex >= nodes})
 
 
 def _meshes_by_phase(normal: NormalState, edges: list[int]) -> Iterator[list[int]]:
@@ -150,12 +160,26 @@ def _meshes_by_phase(normal: NormalState, edges: list[int]) -> Iterator[list[int
         yield from _meshes(normal, (edge for edge in edges if phase in normal.phases[edge]))
 
 
-def _independent_loops(normal: NormalState, mesh: list[int]) -> Iterator[Ring]:
+def _twins_in(normal: NormalState, judge: _Judge, mesh: list[int]) -> set[int]:
+    """The edges of a refused mesh whose shortest loop runs in parallel by itself."""
+    graph = _as_graph(normal, mesh)
+    twins: set[int] = set()
+    for edge in mesh:
+        halves = _halves(normal, edge)
+        way_round = nx.shortest_path(nx.restricted_view(graph, [], [halves]), *halves)
+        loop = _edges_at(normal, way_round)
+        if judge.allows(loop):
+            twins.update(loop)
+    return twins
+
+
+def _independent_loops(normal: NormalState, mesh: list[int], twins: set[int]) -> Iterator[Ring]:
     """The loop of each edge that a spanning tree leaves out. It leaves out edges with a switch
     rather than those without, and of these the furthest from the sources."""
 
-    def readiness_to_open(edge: int) -> tuple[bool, int]:
-        return normal.has_switch(edge), normal.depth[normal.downstream_end(edge)]
+    def readiness_to_open(edge: int) -> tuple[bool, bool, int]:
+        can_open = normal.has_switch(edge)
+        return can_open, edge not in twins, normal.depth[normal.downstream_end(edge)]
 
     joined: UnionFind[int] = UnionFind()
     tree: nx.Graph[int] = nx.Graph()

@@ -38,6 +38,7 @@ class Topology:
         self.formers = frozenset(range(len(graph.switches), graph.first_source))
         others = [True] * (len(self.names) - len(graph.switches))
         self.protective = [*(kind in PROTECTIVE_KINDS for kind in switches["kind"]), *others]
+        self.fuses = frozenset(np.flatnonzero(switches["kind"] == "fuse").tolist())
         remote = (switches["control"] == "remote") & (switches["kind"] != "fuse")
         self.remote = [*remote.tolist(), *others]
 

@@ -95,7 +95,8 @@ def twin_circuits(kind):
     return from_text(
         sources="id,bus G,S",
         lines="id,from_bus,to_bus,r_ohm,x_ohm one,S,A,1,1 two,S,A,1,1",
-        switches=f"id,branch,bus,kind 1S,one,S,{kind} 1A,one,A,{kind} 2S,two,S,{kind} 2A,two,A,{kind}",
+        switches=f"""id,branch,bus,kind 1S,one,S,{kind} 1A,one,A,{kind}
+            2S,two,S,{kind} 2A,two,A,{kind}""",
         loads="id,bus,p_kw A,A,100",
     )
 

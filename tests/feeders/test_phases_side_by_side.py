@@ -25,7 +25,8 @@ TWINS = """new transformer.t1 buses=[b low] kvs=[12.47 0.48] kvas=[500 500] xhl=
     new load.three bus1=low kv=0.48 kw=300 pf=0.9 conn=delta
     new load.one bus1=low.1.2 phases=1 kv=0.48 kw=90 pf=0.9"""
 SHAPES = {
-    "a regulator and its jumpers": f"""new transformer.reg buses=[b.1 out.1] {REGULATOR} taps=[1 1.03]
+    "a regulator and its jumpers": f"""
+        new transformer.reg buses=[b.1 out.1] {REGULATOR} taps=[1 1.03]
         new line.jb bus1=b.2 bus2=out.2 phases=1 switch=yes
         new line.jc bus1=b.3 bus2=out.3 phases=1 switch=yes {BEYOND}""",
     "regulators on buses of their own": BANKS + BEYOND,

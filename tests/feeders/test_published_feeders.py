@@ -73,19 +73,23 @@ class Replay:
             dss(f"close line.{switch.branch} 1\nclose line.{switch.branch} 2")
             if switch.id in opened:
                 dss(f"open line.{switch.branch} 1")
-        dss("solve")
-        assert dss.Solution.Converged()
-        volts = {
-            node: vm
-            for node, vm in node_voltages(dss).items()
-            if node[:-2] in self.primary and zone["bus", node[:-2]] in live
-        }
+        # Its flag for convergence can stay false because of a part that floats in the dark.
+        first, volts = (self._live_voltages(live) for _ in range(2))
+        assert volts == pytest.approx(first, abs=1e-7)
         loading = {}
         for line in self.lines.itertuples():
             dss.Circuit.SetActiveElement(f"line.{line.id}")
             limit_a = line.max_i_a * max(1, line.emergency_percent / 100)
             loading[line.id] = max(dss.CktElement.CurrentsMagAng()[::2]) / limit_a
         return volts, loading
+
+    def _live_voltages(self, live):
+        self.dss("solve")
+        return {
+            node: vm
+            for node, vm in node_voltages(self.dss).items()
+            if node[:-2] in self.primary and self.wiring.zone["bus", node[:-2]] in live
+        }
 
 
 def zones_of_the_9500_node_feeder():

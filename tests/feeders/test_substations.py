@@ -22,8 +22,8 @@ def two_substations(kva=20000):
         sources="id,bus grid,G",
         transformers=f"""id,hv_bus,lv_bus,sn_kva,vk_percent,vkr_percent
             TP,HP,P,20000,8,0.5 TQ,HQ,Q,{kva},4,0.5""",
-        lines="id,from_bus,to_bus,r_ohm,x_ohm gp,G,HP,1,2 pq,HP,HQ,1,2 ac,A2,C2,.2,.2 bd,B2,D2,.2,.2 "
-        + for_each("{f}1,{s},{f}1,.2,.2 {f}2,{f}1,{f}2,.2,.2"),
+        lines="id,from_bus,to_bus,r_ohm,x_ohm gp,G,HP,1,2 pq,HP,HQ,1,2 "
+        "ac,A2,C2,.2,.2 bd,B2,D2,.2,.2 " + for_each("{f}1,{s},{f}1,.2,.2 {f}2,{f}1,{f}2,.2,.2"),
         switches="id,branch,bus,kind,control,closed AC,ac,A2,switch,remote,0 "
         "BD,bd,B2,switch,remote,0 "
         + for_each("CB{f},{f}1,{s},breaker,remote,1 S{f},{f}2,{f}1,switch,remote,1"),
