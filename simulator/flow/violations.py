@@ -1,10 +1,12 @@
-"""Puts into words what is beyond its limits."""
+"""Puts into words what is beyond its limits, and what else is doubtful in the normal state."""
 
 from collections.abc import Iterator
 
 from gridheal.simulator.errors import some
 from gridheal.simulator.flow.limits import Excess
 from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV
+from gridheal.simulator.network.parallels import splits_by_phase
 
 _NOT_BINDING = "the limits of services bind only with limits.services = true"
 
@@ -14,6 +16,8 @@ def normal_state_warnings(model: GridModel) -> list[str]:
     found = []
     if unfed := model.network.loads["id"][~model.load_is_fed].tolist():
         found.append(f"unfed in the normal state, and left out of the indices: {some(unfed)}")
+    if twins := _lines_in_parallel(model):
+        found.append(f"these lines run in parallel; open one if it is a tie: {some(twins)}")
     in_services = {
         place: by
         for place, by in model.normal_excess.items()
@@ -40,6 +44,20 @@ def service_warnings(model: GridModel, excess: Excess, when: str) -> list[str]:
     if not kinds:
         return []
     return [f"services are beyond their limits {when}, and {_NOT_BINDING}; {'; '.join(kinds)}"]
+
+
+def _lines_in_parallel(model: GridModel) -> list[str]:
+    """Those of feeders. A tie that was left closed by mistake can look like a twin circuit."""
+    normal = model.graph.normal
+    names = model.network._columns["lines"]["id"]
+    return [
+        names[edge]
+        for group in model.graph.loops.groups
+        if not splits_by_phase(normal, group)
+        for edge in group
+        if edge < len(names) and edge not in normal.joints
+        if normal.kv[normal.ends[edge][0]] <= HIGH_VOLTAGE_KV
+    ]
 
 
 def _is_in_service(model: GridModel, limit: str, place: int) -> bool:

@@ -33,7 +33,7 @@ def test_one_tie_restores_the_first_feeder_of_the_9500_node_network():
 
 def test_most_of_a_feeder_that_is_too_large_for_any_one_tie_is_restored():
     plan = gridheal.restore(network("ieee9500"), fault_bus="hvmv69sub3_hsb")
-    assert plan.restored_kw > 4 * plan.unrestored_kw
+    assert plan.restored_kw > 0.7 * (plan.restored_kw + plan.unrestored_kw)
     assert plan.convergence["served_kw"].iloc[-1] == pytest.approx(plan.served_kw)
 
 

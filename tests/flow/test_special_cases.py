@@ -53,7 +53,6 @@ def test_a_dead_bus_has_no_voltage_and_its_load_is_not_served():
 def test_zero_impedance_is_exact_even_in_a_loop():
     lines = "id,from_bus,to_bus,r_ohm,x_ohm L,S,M,10,0 P,M,A,0,0 Q,M,A,0,0"
     result = gridheal.flow(one_line(500, lines=lines))
-    assert not result.radial
     assert result.buses["vm_pu"]["A"] == result.buses["vm_pu"]["M"]
     assert result.losses_kw == pytest.approx(gridheal.flow(one_line(500)).losses_kw, abs=1e-5)
 

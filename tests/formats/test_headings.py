@@ -3,6 +3,7 @@ import pytest
 import gridheal
 
 from support.formats import write_book
+from support.networks import table
 
 LINES = [[name, "S", "A", 1, 1, 200] for name in "ab"]
 SHEETS = {
@@ -30,8 +31,14 @@ def test_everyday_headings_are_read(tmp_path, heading):
 
 
 def test_a_status_in_doubt_is_not_read_and_the_loop_that_follows_points_to_it(tmp_path):
+    warnings = gridheal.check(book(tmp_path, states=("yes", "no")))["warnings"]
+    assert "did you mean 'closed'" in warnings[0]
+    assert "run in parallel" in warnings[1]
+
+    network = gridheal.load_network(book(tmp_path, states=("yes", "no")))
+    second_source = network.replace(sources=table("id,bus G,S OTHER,A"))
     with pytest.raises(gridheal.InputError, match="has a loop") as raised:
-        gridheal.check(book(tmp_path, states=("yes", "no")))
+        gridheal.check(second_source)
     assert "did you mean 'closed'" in raised.value.__notes__[0]
 
 

@@ -191,7 +191,7 @@ def test_normal_is_the_normal_state(device, closed, differs, read):
     assert network.switches["closed"].tolist() == [closed]
     assert gridheal.flow(network).served_kw == pytest.approx(900 if closed else 300, abs=0.1)
     assert bool(said(network, "Normal and State differ")) == differs
-    assert not said(network, "of OpenDSS")
+    assert not said(network, "differ from")
 
 
 @pytest.mark.parametrize("more", ["", "transformer.t.xht=11"], ids=["plain", "a negative arm"])

@@ -46,6 +46,7 @@ def test_breakers_go_where_unprotected_feeders_leave_the_substation():
         "K": ("M", "breaker"),
         "Q": ("R", "recloser"),
         "CB_a": ("R", "breaker"),
+        "FU_D": ("A", "fuse"),
     }
     assert placed(substation("S,a,R,switch,0"), feeder_breakers=True)["S"] == ("R", "breaker")
 

@@ -100,7 +100,7 @@ def test_assumptions_fill_only_the_gaps_and_are_listed():
         "1 of 7 lines: 0.1 failures a year for each km",
         "5 of 7 lines: 1 failures a year each",
         "6 of 6 lines: a repair takes 4 h",
-        "6 of 7 lines: 0.5 km to patrol",
+        "6 of 7 lines: a length of 0.5 km to patrol, 3 km in all",
     ]
 
 
