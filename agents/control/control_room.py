@@ -196,7 +196,7 @@ class ControlRoom:
                 stage=stage,
                 sparing=crew is not None and crew.takes_time,
                 blocked=console.blocked(),
-                stuck=incident.stuck | (self._not_reached(crew) if crew else incident.silent),
+                stuck=incident.stuck | (crew.not_reached if crew else incident.silent),
                 outlook=self._outlook(seen, state, incident),
             )
             orders = self._dispatcher.orders(case)
@@ -205,11 +205,6 @@ class ControlRoom:
                 orders.feeders <= seen or console.state_of(orders.feeders) <= case.state
             ):
                 return case, orders
-
-    def _not_reached(self, crew: Crew) -> frozenset[int]:
-        if crew.not_reached and self._automation:
-            return self._automation.switching.still_awaited(crew.not_reached, self._topology)
-        return crew.not_reached
 
     def _record(self, orders: Orders, incident: Incident) -> None:
         if orders.plan and (orders.moves or orders.plan.lost != incident.lost):

@@ -1,7 +1,7 @@
 """The switching that an incident calls for: a function of the state and of what is known."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Literal, NamedTuple
 
@@ -77,7 +77,11 @@ class Dispatcher:
             return self._written(self._transition(self._normalised(case), case, RETURN), case)
         areas = self._isolable(case.state, case)
         isolated, state, moves = self._reclosing(areas, case)
-        plan = self._plan_from(state, areas, case)
+        if moves and self._overloads_a_twin(state, isolated, case):
+            plan, moves = self._reclosing_in_part(isolated, state, areas, case)
+        else:
+            plan = self._plan_from(state, areas, case)
+            moves += [(move, "restoration") for move in plan.moves]
         if case.stage == "repaired" and (orders := self._afresh(plan, case)):
             return orders
         if case.stage == "crew" and (orders := self._off_islands(plan, state, areas, case)):
@@ -86,7 +90,6 @@ class Dispatcher:
             # Planned work: what lies beyond it is transferred before it is cut off.
             moves = self._transition(plan.state, case, "isolation")
             return self._written(moves, case, plan, areas)
-        moves += [(move, "restoration") for move in plan.moves]
         openings = sorted(isolated ^ case.state)
         if case.sparing:
             moves = list(self._isolating_as_needed(openings, moves, isolated))
@@ -104,6 +107,22 @@ class Dispatcher:
                 state ^= {switch}
                 moves.append(((Step(switch, True),), "reclose"))
         return isolated, state, moves
+
+    def _overloads_a_twin(self, reclosed: State, isolated: State, case: Case) -> bool:
+        """Whether reclosing breaks a limit while a branch that ran in parallel is out."""
+        weakened = any(map(self.topology.is_parallel, reclosed))
+        return weakened and bool(failing(self.model, reclosed, isolated, case.outlook))
+
+    def _reclosing_in_part(
+        self, isolated: State, reclosed: State, areas: list[Area], case: Case
+    ) -> tuple[Plan, list[Order]]:
+        """The plan in which what the reclose picks up may stay dark, and its moves."""
+        dark = self._situation(isolated, areas, case).dark
+        situation = replace(self._situation(reclosed, areas, case), dark=dark)
+        plan = self._plan(situation, case.outlook)
+        moves = self.planner.sequencer(isolated, plan.state, case.outlook[0]).any_order()
+        tripped = isolated ^ reclosed
+        return plan, [(m, "reclose" if m[0].switch in tripped else "restoration") for m in moves]
 
     def _isolable(self, state: State, case: Case) -> list[Area]:
         """Each area, widened up to switches that are open or can be opened."""

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from gridheal.simulator.network.topology import Topology
-
 
 @dataclass(frozen=True)
 class RemoteTimes:
@@ -13,7 +11,3 @@ class RemoteTimes:
 
     def of(self, switch: int) -> float:
         return self.own_s.get(switch, self.usual_s)
-
-    def still_awaited(self, not_reached: frozenset[int], topology: Topology) -> frozenset[int]:
-        """Of the switches that a crew has not reached, those that remote control cannot work."""
-        return frozenset(s for s in not_reached if not topology.remote[s] or s in self.own_s)

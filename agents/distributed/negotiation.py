@@ -152,9 +152,7 @@ class Negotiation:
         sparing = self._hands is not None and self._hands.takes_time
         case = self.picture.case(known, self._stage, sparing, fixed)
         if self._hands and self._hands.not_reached:
-            times = self._setting.timing.switching
-            awaited = times.still_awaited(self._hands.not_reached, self._topology)
-            return case._replace(stuck=case.stuck | awaited)
+            return case._replace(stuck=case.stuck | self._hands.not_reached)
         return case
 
     def _call(self, ties: Mapping[int, Iterable[int]]) -> Story:

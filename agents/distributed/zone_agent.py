@@ -85,7 +85,7 @@ class ZoneAgent(Agent):
     def _follow(self, clue: Clue, entry: int, zone: int) -> ProcessGenerator:
         """The current came in here. If it went on, the next agent follows it; if not, the fault
         is here, or with a neighbour that cannot say."""
-        if self._topology.is_parallel(entry):  # false alarms could lead round and round a loop
+        if self._topology.may_parallel(entry):  # false alarms could lead round and round a loop
             if (clue.trip, entry) in self._followed:
                 return
             self._followed.add((clue.trip, entry))

@@ -27,7 +27,7 @@ class Mesh:
     """
 
     def __init__(self, network: Network) -> None:
-        self.network, self.graph = network, (graph := build_graph(network))
+        self.network, self.graph = network, (graph := build_graph(network, standby=False))
         self.topology = topology = Topology(network, graph)
         self.present: Array = graph.normally_closed
         refuse(

@@ -86,7 +86,7 @@ class Sequencer:
             for s in sorted((s for s in closes if live_sides(s) == 1), key=dark_worth)
         )
         yield from (
-            (Step(s, True),) for s in closes if self.topology.is_parallel(s) and live_sides(s) == 2
+            (Step(s, True),) for s in closes if self.topology.may_parallel(s) and live_sides(s) == 2
         )
         breaking = sorted((s for s in opens if s not in harmless), key=dark_worth)
         transfers = [
@@ -120,7 +120,7 @@ class Sequencer:
         near, far = self.topology.sides[switch]
         if live_sides(switch):
             return False
-        return self.topology.is_parallel(switch) or far not in self.topology.joined(near, state)
+        return self.topology.may_parallel(switch) or far not in self.topology.joined(near, state)
 
     def _within_limits(self, state: State) -> bool:
         return no_worse(self.model.snapshot(state).excess, self.first.excess, self.last.excess)

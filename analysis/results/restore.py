@@ -8,7 +8,6 @@ import pandas as pd
 
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.problem import (
-    SILVA_METHODS,
     Level,
     Method,
     Objective,
@@ -24,7 +23,7 @@ from gridheal.scenarios.setup.checking import check_settings
 from gridheal.simulator.errors import InputError, some
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import GridModel
-from gridheal.simulator.flow.violations import normal_state_warnings, service_warnings
+from gridheal.simulator.flow.violations import in_words, normal_state_warnings, service_warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,8 +124,11 @@ def restore(
     if not places:
         notes.append("no fault was given, so there is nothing to restore")
     if end.excess:
-        mending = f"{method} found no switching that" if method in SILVA_METHODS else "no switching"
-        notes.append(f"the fault took a live part beyond its limits, and {mending} mends that")
+        mending = "no switching" if plan.proven_optimal else f"{method} found no switching that"
+        broken = in_words(model, end.excess) or "the power flow does not converge"
+        notes.append(
+            f"the fault took a live part beyond its limits, and {mending} mends that; {broken}"
+        )
     if method == "exact" and not plan.proven_optimal:
         notes.append("the exact method could not prove this plan optimal")
     steps = [

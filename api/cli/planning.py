@@ -82,6 +82,7 @@ def site(
     v_max: Annotated[float | None, _amount("The highest: the scenario's, or 1.05.", "PU")] = None,
     load_level: LoadLevels = None,
     seed: RandomSeed = 0,
+    overrides: Set = None,
     out: Out = None,
     force: Force = False,
     opening: Open = False,
@@ -94,7 +95,7 @@ def site(
     with reporting_problems(as_json):
         prepared(None, None, out, force)
         result = gridheal.site(
-            source,
+            loaded_scenario(source, overrides) if overrides else source,
             units,
             sizes_kw=parse_numbers(sizes, "--sizes"),
             power_factor=power_factor,

@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 import typer
 
 import gridheal
-from gridheal.cli.delivery import deliver, prepared, show_as
+from gridheal.cli.delivery import deliver, loaded_scenario, prepared, show_as
 from gridheal.cli.options import (
     Force,
     Json,
@@ -14,6 +14,7 @@ from gridheal.cli.options import (
     Open,
     Out,
     RandomSeed,
+    Set,
     TimeLimit,
     Transition,
     VMax,
@@ -81,12 +82,13 @@ def restore(
     services: Annotated[
         bool, typer.Option("--services", help="Keep the limits of low-voltage services too.")
     ] = False,
+    overrides: Set = None,
     as_json: Json = False,
 ) -> None:
     """Isolate faults and find the best restoration plan."""
     with reporting_problems(as_json):
         result = gridheal.restore(
-            network,
+            loaded_scenario(network, overrides) if overrides else network,
             fault=fault or (),
             fault_bus=fault_bus or (),
             level=cast(Any, level),

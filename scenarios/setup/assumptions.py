@@ -18,7 +18,7 @@ from gridheal.simulator.operation.randomness import Purpose
 from gridheal.simulator.protection.devices import Device
 
 _ORIGINS = {
-    "coordinates": "a length estimated from the coordinates",
+    "coordinates": "a length estimated from coordinates in {unit}",
     "impedance": "a length estimated from the impedance",
     "section": f"a length of {SECTION_KM:g} km",
 }
@@ -76,7 +76,9 @@ class Assumptions:
             if kind in ("line", "transformer", "bus"):
                 fleeting = table["temporary_faults_per_year"]
             if kind == "switch":
-                self._note(rates > 0, kind, "a failure takes out the zones on both sides")
+                closed = table["closed"]
+                self._note((rates > 0) & closed, kind, "a failure takes out both its sides")
+                self._note((rates > 0) & ~closed, kind, "open, so a failure takes out one side")
             if kind == "line" and ratio:
                 self._note(fleeting.isna(), kind, f"{ratio:g} temporary faults for each permanent")
                 fleeting = fleeting.fillna(rates * ratio)
@@ -148,7 +150,7 @@ class Assumptions:
     def patrol_km(self, patrolled: bool) -> Array:
         """The length of each line, for a crew that patrols it."""
         usual_km = self._assume.patrol_km
-        km, origin = self._lengths
+        km, origin, _ = self._lengths
         if usual_km is not None:
             km = km.where(origin == "given", usual_km)
             if patrolled:
@@ -197,9 +199,10 @@ class Assumptions:
         return lengths_of(self._model.network)
 
     def _note_lengths(self, used: "pd.Series[bool]", purpose: str) -> None:
-        km, origin = self._lengths
+        km, origin, _ = self._lengths
         for name, how in _ORIGINS.items():
             these = used & (origin == name)
+            how = how.format(unit=self._lengths.unit)
             self._note(these, "line", f"{how} {purpose}, {km[these].sum():,.4g} km in all")
         if (rough_km := km[used & (origin == "impedance")].sum()) > km.sum() / 10:
             self.warnings.append(
@@ -251,7 +254,7 @@ class Assumptions:
         assume = self._assume
         own = lines["length_km"] * lines["failures_per_km_year"] * lines["circuits"]
         rates = lines["failures_per_year"].fillna(own)
-        km, origin = self._lengths
+        km, origin, _ = self._lengths
         estimated = origin.isin(["coordinates", "impedance"])
         high = (line_kv(self._model.network) > HIGH_VOLTAGE_KV) & (km > 0)
         by_length = lines["length_km"].notna()

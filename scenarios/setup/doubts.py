@@ -22,6 +22,7 @@ def doubts_about(settings: Settings, plant: Plant) -> Iterator[str]:
         yield f"policy '{policy}' has no remote switch to work with; crews do it all"
     if not any(model.topology.protective[: len(network.switches)]):
         yield "no switch is a breaker, recloser or fuse, so every fault takes out its whole source"
+    yield from _doubts_about_shapes(model)
     for name, keys in _ONLY_FOR.items():
         for key in keys:
             if field.model != name and getattr(field, key) != getattr(FieldSettings(), key):
@@ -43,6 +44,22 @@ def doubts_about(settings: Settings, plant: Plant) -> Iterator[str]:
                 "earth faults are taken as three-phase wherever r0_ohm, x0_ohm or z0_z1_ratio is "
                 "missing on their path, and earth elements do not see them"
             )
+
+
+def _doubts_about_shapes(model: GridModel) -> Iterator[str]:
+    network, topology = model.network, model.topology
+    if not network._unbalanced:  # where it is, such a row is usually a bank of single phases
+        tables = (network.lines, network.transformers)
+        if several := [id_ for table in tables for id_ in table["id"][table["circuits"] > 1]]:
+            yield (
+                "each of these stands for several circuits, and a failure of one takes out all; "
+                f"give each circuit its own row if it can be switched by itself: {some(several)}"
+            )
+    if unused := [topology.names[switch] for switch in topology.on_single_phases]:
+        yield (
+            "these switches are never opened, as they lie where the phases run apart, and one "
+            f"phase cannot be switched out by itself: {some(unused)}"
+        )
 
 
 def lacks(settings: Settings, model: GridModel) -> Iterator[str]:

@@ -32,7 +32,9 @@ def equipped(network: Network, assume: Assumed) -> tuple[Network, list[str]]:
     ways = Ways(network)
     switches = _Switches(network, ways)
     if assume.feeder_breakers:
-        heads = switches.unprotected([*ways.supply_lines(), *ways.heads])
+        meshed = [way for way in ways.supply_lines() if way.parallel]
+        radial = [way for way in ways.supply_lines() if not way.parallel]
+        heads = switches.unprotected_at_start(meshed) + switches.unprotected(radial + ways.heads)
         notes += switches.place(heads, "breaker", "unprotected feeder(s): a remote breaker")
     if assume.lateral_fuses:
         laterals = [way for way in ways.laterals() if switches.kinds_on(way) <= {"switch"}]
@@ -71,6 +73,11 @@ class _Switches:
             )
         ]
 
+    def unprotected_at_start(self, ways: list[Way]) -> list[Way]:
+        """Those with no protective device at their near end."""
+        protected = {(r["branch"], r["bus"]) for r in self.rows if r["kind"] in PROTECTIVE_KINDS}
+        return [way for way in ways if (way.id, way.near) not in protected]
+
     def place(self, ways: list[Way], kind: str, what: str) -> list[str]:
         """Put a device at the start of each, or at the terminal of a third winding, and say so.
 
@@ -84,6 +91,7 @@ class _Switches:
             row = next((row for row in there if kind == "breaker" or row["assumed"]), None)
             if row is None:
                 id_ = unused_id(f"{_PREFIXES[kind]}_{way.id}", taken)
+                taken.add(id_)
                 row = {"id": id_, "branch": way.id, "bus": bus, "assumed": True}
                 self.rows.append(row)
                 self._on[way.id].append(row)

@@ -22,7 +22,8 @@ _MOST_CABLE_OHM_PER_KM = 0.25
 _LEAST_CABLE_US_PER_OHM = 50.0  # its charging over its reactance
 
 _KM_PER_DEGREE = 111.2
-_KM_PER_UNIT = (0.001, 0.0003048, 1.0)  # metres, feet and kilometres
+_KM_PER_UNIT = {"metres": 0.001, "feet": 0.0003048, "kilometres": 1.0}
+_AMERICAN_KV = (2.4, 4.16, 4.8, 7.2, 12, 12.47, 13.2, 13.8, 14.4, 22.86, 24.9, 24.94, 34.5)
 _LONGEST_USUAL_DEGREES = 0.05  # of the median line; with more, the coordinates are no degrees
 _LEAST_PROJECTED = 1e4  # coordinates beyond this are from a map, and not from a drawing
 _MOST_SCATTER = log(1.5)  # of distance over impedance, in coordinates that are to scale
@@ -34,6 +35,7 @@ class Lengths(NamedTuple):
 
     km: "pd.Series[float]"
     origin: "pd.Series[str]"  # "given", "coordinates", "impedance" or "section"
+    unit: str = ""  # that of the coordinates, if they were used
 
 
 def lengths_of(network: Network) -> Lengths:
@@ -46,15 +48,15 @@ def lengths_of(network: Network) -> Lengths:
         return Lengths(km, origin)
 
     by_impedance = _from_impedance(network, km)
-    by_coordinates = _from_coordinates(network, km.fillna(by_impedance))
+    by_coordinates, unit = _from_coordinates(network, km.fillna(by_impedance))
     origin[km.isna()] = "coordinates"
     km = km.fillna(by_coordinates)
     switches = network.switches
     if lines["id"][~solid].isin(switches["branch"][~switches["assumed"]]).all():
         origin[km.isna()] = "section"
-        return Lengths(km.fillna(SECTION_KM), origin)
+        return Lengths(km.fillna(SECTION_KM), origin, unit)
     origin[km.isna()] = "impedance"
-    return Lengths(km.fillna(by_impedance), origin)
+    return Lengths(km.fillna(by_impedance), origin, unit)
 
 
 def are_cables(network: Network) -> "pd.Series[bool]":
@@ -84,36 +86,42 @@ def _from_impedance(network: Network, known_km: "pd.Series[float]") -> "pd.Serie
     return (x_ohm / per_km).where(x_ohm > 0, lines["r_ohm"] / _RESISTANCE_OHM_PER_KM)
 
 
-def _from_coordinates(network: Network, rough_km: "pd.Series[float]") -> "pd.Series[float]":
-    """The straight distances. They are missing where the coordinates are, or are not to scale."""
+def _from_coordinates(
+    network: Network, rough_km: "pd.Series[float]"
+) -> tuple["pd.Series[float]", str]:
+    """The straight distances, and the coordinates' unit: that which agrees best with the rough
+    lengths. Distances are missing where the coordinates are, or are not to scale."""
     places = network.buses.set_index("id")[["x", "y"]]
     lines = network.lines
     starts = places.loc[lines["from_bus"]].to_numpy()
     spans = places.loc[lines["to_bus"]].to_numpy() - starts
     usable = (np.hypot(*spans.T) > 0) & (rough_km > 0).to_numpy()
     km = pd.Series(np.nan, lines.index)
-    if usable.any():
-        km[usable] = _in_km(starts[usable], spans[usable], rough_km.to_numpy()[usable])
-    return km
+    if not usable.any():
+        return km, ""
+    rough = rough_km.to_numpy()[usable]
+    readings = _readings(starts[usable], spans[usable], rough)
+    # A cable in metres has the reactance of an overhead line in feet, so the voltage decides.
+    if not np.isclose(line_kv(network).to_numpy()[:, None], _AMERICAN_KV, rtol=0.01).any():
+        readings.pop("feet", None)
+    disagreement = {unit: abs(log(np.median(each / rough))) for unit, each in readings.items()}
+    unit = min(disagreement, key=disagreement.__getitem__, default="")
+    if not unit or disagreement[unit] > _MOST_DISAGREEMENT:
+        return km, ""
+    km[usable] = readings[unit]
+    return km, unit
 
 
-def _in_km(starts: Array, spans: Array, rough_km: Array) -> Array:
-    """Coordinates have no unit, so it is the one that agrees best with the rough lengths."""
+def _readings(starts: Array, spans: Array, rough_km: Array) -> dict[str, Array]:
+    """The distances in km, by each unit that the coordinates could have."""
     distances = np.hypot(*spans.T)
     on_the_globe = (abs(starts) <= (180, 90)).all()
     if on_the_globe and np.median(distances) < _LONGEST_USUAL_DEGREES:
         shrinking = cos(radians(starts[:, 1].mean()))
-        candidates = [np.hypot(spans[:, 0] * shrinking, spans[:, 1]) * _KM_PER_DEGREE]
-    elif abs(starts).max() > _LEAST_PROJECTED or _are_to_scale(distances, rough_km):
-        candidates = [distances * km_per_unit for km_per_unit in _KM_PER_UNIT]
-    else:
-        candidates = []
-
-    def disagreement(km: Array) -> float:
-        return abs(log(np.median(km / rough_km)))
-
-    believable = [km for km in candidates if disagreement(km) < _MOST_DISAGREEMENT]
-    return min(believable, key=disagreement, default=np.full(len(spans), np.nan))
+        return {"degrees": np.hypot(spans[:, 0] * shrinking, spans[:, 1]) * _KM_PER_DEGREE}
+    if abs(starts).max() > _LEAST_PROJECTED or _are_to_scale(distances, rough_km):
+        return {unit: distances * km for unit, km in _KM_PER_UNIT.items()}
+    return {}
 
 
 def _are_to_scale(distances: Array, rough_km: Array) -> bool:

@@ -20,6 +20,16 @@ def protection_warnings(
             "these sectionalisers never open, as they count more trips than a device above them "
             f"follows with a reclosure; counts is usually one less than its trips: {some(idle)}"
         )
+    topology = plant.model.topology
+    if directional := [
+        name
+        for name, switch in plant.model.graph.switches.items()
+        if plant.devices[switch].is_set and topology.is_parallel(switch)
+    ]:
+        yield (
+            "these devices are on branches in parallel, and are taken to be directional or "
+            f"differential, so that only those nearest to a fault trip: {some(directional)}"
+        )
     if exposed := _unfused_services(plant, failing, customers):
         yield (
             "faults on these parts of services interrupt others too, as their transformer has no "

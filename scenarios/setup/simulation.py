@@ -188,7 +188,8 @@ class Simulation:
     def _field_factory(self) -> FieldFactory:
         field = self.settings.field
         if field.model == "textbook":
-            return partial(Textbook, field.switching_h * HOUR_S)
+            automated = self.settings.control.policy in ("central", "agents")
+            return partial(Textbook, field.switching_h * HOUR_S, automated)
         pace = Pace(
             60 * field.travel_min, HOUR_S / field.patrol_km_h, 60 * field.manual_switching_min
         )

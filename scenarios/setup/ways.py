@@ -20,6 +20,7 @@ class Way(NamedTuple):
     solid: bool  # it has no length or impedance, or is a regulator
     switched: bool
     phases: int
+    parallel: bool
 
 
 class Ways:
@@ -71,7 +72,10 @@ class Ways:
                 yield way
 
     def supply_lines(self) -> list[Way]:
-        """The lines between substations, where they leave a source or a substation."""
+        """The lines between substations, where they leave a source or a substation.
+
+        A line in a mesh is fed from both ends, and so is listed once from each.
+        """
         in_substation = self._supply - self._feeding.keys()
         for way in self.all:
             if not way.is_line and way.far in self._supply:
@@ -80,12 +84,10 @@ class Ways:
         for way in [*reversed(joints), *joints]:
             if way.near in in_substation or way.far in in_substation:
                 in_substation |= {way.near, way.far}
-        return [
-            way
-            for way in self.all
-            if way.is_line and not way.solid
-            if way.near in in_substation and way.far in self._supply
-        ]
+        lines = [way for way in self.all if way.is_line and not way.solid]
+        lines = [way for way in lines if way.far in self._supply]
+        lines += [way._replace(near=way.far, far=way.near) for way in lines if way.parallel]
+        return [way for way in lines if way.near in in_substation]
 
     def service_transformers(self) -> list[Way]:
         return [way for way in self.all if self._kv[way.near] > LOW_VOLTAGE_KV >= self._kv[way.far]]
@@ -144,5 +146,6 @@ def _ways_of(network: Network, graph: Graph) -> Iterator[Way]:
             near, far = sorted(ends, key=rank.__getitem__)
             solid = edge in normal.joints
             kind = (edge < lines, solid, branch in switched, len(normal.phases[edge]))
-            found.append((rank[far], Way(branch, buses[near], buses[far], *kind)))
+            parallel = bool(graph.parallel[edge])
+            found.append((rank[far], Way(branch, buses[near], buses[far], *kind, parallel)))
     return (way for _, way in sorted(found))

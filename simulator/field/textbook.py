@@ -39,6 +39,7 @@ class Textbook:
     def __init__(
         self,
         switching_s: float,
+        automated: bool,
         grid: Grid,
         protection: Protection,
         report: Callable[[Report], None],
@@ -47,6 +48,7 @@ class Textbook:
         self._env, self._switching_s = grid.env, switching_s
         self._site = Site(grid, protection, report)
         self._grid = grid
+        self._automated = automated
         self._crew = InstantCrew(grid.env)
 
     def live(self, trouble: Trouble) -> ProcessGenerator:
@@ -95,17 +97,20 @@ class Textbook:
     def _times_near(self, trouble: Trouble) -> dict[int, float]:
         """The time of each switch on the fault's feeders and their neighbours.
 
-        Closing a device that has tripped adds no time, unless it has its own.
+        Closing a device that has tripped adds no time, unless it has its own. Nor does a switch
+        that automation works, unless that takes longer than the crews do.
         """
         grid, topology = self._grid, self._grid.topology
         feeders = topology.around(topology.around(topology.zone_feeders[trouble.zone]))
         own = grid.plant.switching_s
         on_its_way = grid.plant.route(trouble.zone, NORMAL).guards
-        return {
-            switch: own.get(switch, self._switching_s)
-            for switch in topology.switches_within(feeders)
-            if switch in own or switch not in on_its_way
-        }
+        times = {}
+        for switch in topology.switches_within(feeders):
+            time_s = own.get(switch, self._switching_s)
+            by_remote = self._automated and topology.remote[switch] and time_s <= self._switching_s
+            if not by_remote and (switch in own or switch not in on_its_way):
+                times[switch] = time_s
+        return times
 
     def _inspect(self, trouble: Trouble, trip: Trip) -> ProcessGenerator:
         """Nothing is damaged, so the job ends with the switching."""

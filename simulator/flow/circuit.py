@@ -157,7 +157,7 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
     Draws(network, graph).add_to(nodes, 1.0, 1.0)
     np.add.at(nodes["s_impedance"], at, banks)
     np.add.at(nodes["s_impedance"], graph.ends, edges["y"].conj())
-    nodes["parallel"][graph.ends[graph.parallel]] = True
+    nodes["parallel"][graph.ends[graph.may_parallel]] = True
     nodes["source"] = NONE
     nodes["source"][graph.source_node] = graph.first_source + np.arange(len(vm))
     nodes["vm"][graph.source_node] = vm
@@ -197,7 +197,7 @@ def _arcs(edges: Array, graph: Graph) -> Array:
         arcs["near"], arcs["far"] = graph.ends[:, near], graph.ends[:, far]
         arcs["edge"], arcs["switch"] = np.arange(len(edges)), graph.edge_switch
         arcs["forward"] = near == 0
-        arcs["parallel"] = graph.parallel
+        arcs["parallel"] = graph.may_parallel
         arcs["gain"] = edges["ratio"] if near else 1 / edges["ratio"]
         arcs["z"] = edges["z"] * edges["ratio"] ** 2 if near else edges["z"]
         arcs["y_near"], arcs["y_far"] = edges["y"][:, near], edges["y"][:, far]

@@ -38,12 +38,16 @@ def normal_state_warnings(model: GridModel) -> list[str]:
 
 def service_warnings(model: GridModel, excess: Excess, when: str) -> list[str]:
     """One warning for these places in services, or none if there are none."""
-    kinds = [
-        f"{what} ({len(names)}): {some(names, 3)}" for _, what, names in _by_limit(model, excess)
-    ]
-    if not kinds:
+    if not excess:
         return []
-    return [f"services are beyond their limits {when}, and {_NOT_BINDING}; {'; '.join(kinds)}"]
+    places = in_words(model, excess)
+    return [f"services are beyond their limits {when}, and {_NOT_BINDING}; {places}"]
+
+
+def in_words(model: GridModel, excess: Excess) -> str:
+    """Each limit that is broken, with how many places break it, and the first few."""
+    broken = _by_limit(model, excess)
+    return "; ".join(f"{what} ({len(names)}): {some(names, 3)}" for _, what, names in broken)
 
 
 def _lines_in_parallel(model: GridModel) -> list[str]:

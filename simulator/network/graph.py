@@ -8,7 +8,7 @@ import numpy as np
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.normal import NONE, NormalState
-from gridheal.simulator.network.parallels import Loops, find_loops
+from gridheal.simulator.network.parallels import Loops, find_loops, with_standby
 
 __all__ = ["NONE", "Graph", "build_graph"]
 
@@ -44,6 +44,8 @@ class Graph:
     normal: NormalState
     loops: Loops  # of the normal state
     parallel: Array  # by edge: whether it is in one of their groups
+    twins: list[list[int]]  # the groups, with any standby transformers that may join them
+    may_parallel: Array  # by edge: whether it is in one of those
 
     @property
     def first_source(self) -> int:
@@ -61,7 +63,8 @@ class Graph:
         return np.array([self.buses[bus] for bus in buses], np.intp)
 
 
-def build_graph(network: Network) -> Graph:
+def build_graph(network: Network, *, standby: bool = True) -> Graph:
+    """With `standby`, a state is radial also if a standby transformer runs beside another."""
     tables = network._columns
     lines, transformers = tables["lines"], tables["transformers"]
     switches, sources, units = tables["switches"], tables["sources"], tables["generators"]
@@ -121,9 +124,7 @@ def build_graph(network: Network) -> Graph:
     roots = source_node[: len(sources["id"])]
     normal = NormalState(tables, buses, node_buses, edge_ends, edge_switches, conducting, roots)
     loops = find_loops(normal)
-    parallel = np.zeros(len(ends), np.bool_)
-    for group in loops.groups:
-        parallel[group] = True
+    twins = with_standby(normal, loops.groups) if standby else loops.groups
     return Graph(
         buses=buses,
         branches=branches,
@@ -140,8 +141,17 @@ def build_graph(network: Network) -> Graph:
         normally_closed=normally_closed,
         normal=normal,
         loops=loops,
-        parallel=parallel,
+        parallel=_marked(loops.groups, len(ends)),
+        twins=twins,
+        may_parallel=_marked(twins, len(ends)),
     )
+
+
+def _marked(groups: list[list[int]], edges: int) -> Array:
+    marks = np.zeros(edges, np.bool_)
+    for group in groups:
+        marks[group] = True
+    return marks
 
 
 def _numbered(ids: list[str]) -> dict[str, int]:

@@ -13,6 +13,8 @@ LOW_VOLTAGE_KV = 1.0
 """The highest voltage of a service."""
 HIGH_VOLTAGE_KV = 40.0
 """No distribution feeder runs above it."""
+SHORT_KM = 0.2
+"""A line that is no longer can lie within a substation."""
 
 
 class NormalState:
@@ -109,18 +111,40 @@ class NormalState:
     def joints(self) -> set[int]:
         """The edges that stay in one place at one voltage: switches, couplers and regulators."""
         lines = self._tables["lines"]
-        solid = (lines["length_km"] == 0) | ((lines["r_ohm"] == 0) & (lines["x_ohm"] == 0))
+        solid = np.flatnonzero(lines["length_km"] == 0).tolist()
         regulators = (
             edge
             for edge in range(self._lines, self.branches)
             if self.kv[self.ends[edge][0]] == self.kv[self.ends[edge][1]]
         )
-        return {*np.flatnonzero(solid).tolist(), *regulators, *range(self.branches, len(self.ends))}
+        return {*solid, *self.links_within(0.0), *regulators, *range(self.branches, len(self.ends))}
 
-    def lines_within(self, ohm: float) -> set[int]:
-        """The edges of the lines that have no more impedance than this."""
+    def links_within(self, ohm: float) -> set[int]:
+        """The lines with no more impedance than this, unless they are real lines all the same.
+
+        Data for reliability alone have no impedances, but lengths, or failures beside the loads.
+        """
         lines = self._tables["lines"]
-        return set(np.flatnonzero(np.hypot(lines["r_ohm"], lines["x_ohm"]) <= ohm).tolist())
+        slight = np.hypot(lines["r_ohm"], lines["x_ohm"]) <= ohm
+        links = np.flatnonzero(slight & ~(lines["length_km"] > SHORT_KM)).tolist()
+        return {
+            edge
+            for edge in links
+            if not lines["failures_per_year"][edge] > 0
+            or self.distribution_loads.isdisjoint(self._node_bus[self.ends[edge]].tolist())
+        }
+
+    def is_short_line(self, edge: int) -> bool:
+        return edge < self._lines and bool(self._tables["lines"]["length_km"][edge] <= SHORT_KM)
+
+    def kva_of(self, transformer: int) -> float:
+        """The rating of a transformer, which is given by its edge."""
+        return float(self._tables["transformers"]["sn_kva"][transformer - self._lines])
+
+    def load_kw(self) -> list[float]:
+        """By node."""
+        kw = abs(self._tables["loads"]["p_kw"])
+        return list(np.bincount(self.nodes_with("loads"), kw, len(self.order)).tolist())
 
     @cached_property
     def phases(self) -> list[str]:

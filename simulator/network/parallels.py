@@ -12,7 +12,7 @@ from typing import NamedTuple, cast
 import networkx as nx
 from networkx.utils import UnionFind
 
-from gridheal.simulator.network.normal import NormalState
+from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV, NormalState
 
 _SOURCES = -1  # the vertex that stands for all of them
 _BUSBAR_OHM = 0.002  # a line with no more impedance joins two points of one busbar
@@ -50,6 +50,24 @@ def find_loops(normal: NormalState) -> Loops:
     return Loops(groups, rings)
 
 
+def with_standby(normal: NormalState, groups: list[list[int]]) -> list[list[int]]:
+    """The groups as they would be with each standby transformer closed beside its twins."""
+    transformers = normal.power_transformers
+    if len(transformers) < 2:
+        return groups
+    loaded = _loaded_nodes(normal, through_substations=True)
+    standby = {
+        edge
+        for edge in transformers
+        if not normal.conducting[edge] or normal.downstream_end(edge) not in loaded
+    }.difference(*groups)
+    if not standby:
+        return groups
+    in_substations = _meshes(normal, transformers.union(normal.joints, *groups))
+    joined = [mesh for mesh in in_substations if not standby.isdisjoint(mesh)]
+    return _meshes(normal, set[int]().union(*groups, *joined))
+
+
 def splits_by_phase(normal: NormalState, group: list[int]) -> bool:
     """Whether the group's edges carry different phases, so that none can stand in for another."""
     return not any(_meshes_by_phase(normal, group))
@@ -60,12 +78,8 @@ class _Judge:
 
     def __init__(self, normal: NormalState) -> None:
         self._normal = normal
-        self._busbars = normal.joints | normal.lines_within(_BUSBAR_OHM)
-        # The nodes that have a load on them or beneath them, short of a substation.
-        self._loaded = set(normal.distribution_loads)
-        for node in reversed(normal.order):
-            if node in self._loaded and normal.feeding_edge[node] not in normal.power_transformers:
-                self._loaded.add(normal.parent[node])
+        self._busbars = normal.joints | normal.links_within(_BUSBAR_OHM)
+        self._loaded = _loaded_nodes(normal, through_substations=False)
 
     def allows(self, mesh: list[int]) -> bool:
         if self._delivers_to_one_place(mesh):
@@ -108,9 +122,21 @@ class _Judge:
         return [
             node
             for node in nodes
+            if normal.kv[node] <= HIGH_VOLTAGE_KV
             if node in normal.distribution_loads
             or any(leads_to_load(node, edge, far) for edge, far in normal.ways[node])
         ]
+
+
+def _loaded_nodes(normal: NormalState, through_substations: bool) -> set[int]:
+    """The nodes with a distribution load on them or beneath them."""
+    loaded = set(normal.distribution_loads)
+    for node in reversed(normal.order):
+        parent = normal.parent[node]
+        at_substation = normal.feeding_edge[node] in normal.power_transformers
+        if node in loaded and (through_substations or not at_substation):
+            loaded.add(parent)
+    return loaded
 
 
 def _edges_on_loops(normal: NormalState) -> set[int]:

@@ -1,13 +1,16 @@
 """Finds where the feeders start, in a network that may hold the grid above its substations."""
 
-from gridheal.simulator.network.normal import NormalState
+from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV, NormalState
+
+_LEAST_SUBSTATION_KVA = 3000.0
 
 
 def supply_nodes(normal: NormalState, parallel_groups: list[list[int]]) -> set[int]:
     """The nodes above the feeders: sources, substations with their busbars, and the lines between.
 
-    A transformer is a substation's if no distribution load is tapped off the line that leads to it.
-    Otherwise it is a step transformer, and part of its feeder.
+    A line at medium voltage is part of the supply if it feeds only transformers down to another
+    medium voltage, or if most of its load goes through large ones. Otherwise it is a feeder, and
+    those are its step transformers.
     """
     supply = set(normal.roots)
     beneath = _Beneath(normal)
@@ -23,6 +26,8 @@ def supply_nodes(normal: NormalState, parallel_groups: list[list[int]]) -> set[i
             supply.update(end for member in group for end in normal.ends[member])
         elif beneath.is_supply(edge, node):
             supply.add(node)
+            if edge in normal.power_transformers:
+                supply.update(beneath.way_to_busbar(node))
     return supply
 
 
@@ -33,6 +38,8 @@ class _Beneath:
         self._normal = normal
         self._distributing = set(normal.distribution_loads)  # short of a power transformer
         self._above_substations: set[int] = set()
+        self._kw = normal.load_kw()
+        self._substations_kw = [0.0] * len(normal.order)  # the part that large transformers carry
         # The branches that leave a node and its joints, and how many have their own switch.
         self._ways = [0] * len(normal.order)
         self._switched_ways = [0] * len(normal.order)
@@ -47,6 +54,11 @@ class _Beneath:
             self._above_substations.add(parent)
         if edge not in normal.power_transformers and node in self._distributing:
             self._distributing.add(parent)
+        is_large = (
+            edge in normal.power_transformers and normal.kva_of(edge) >= _LEAST_SUBSTATION_KVA
+        )
+        self._kw[parent] += self._kw[node]
+        self._substations_kw[parent] += self._kw[node] if is_large else self._substations_kw[node]
         ways = self._ways[node] if edge in normal.joints else 1
         self._ways[parent] += ways
         if normal.has_switch(edge):
@@ -60,12 +72,34 @@ class _Beneath:
         is_sources_own = edge >= normal.branches and not normal.has_switch(edge)
         if is_sources_own or edge in normal.power_transformers:
             return True
-        if node in self._above_substations and node not in self._distributing:
+        if node in self._above_substations and (
+            normal.kv[node] > HIGH_VOLTAGE_KV
+            or node not in self._distributing
+            or self._substations_kw[node] > self._kw[node] / 2
+        ):
             return True
         if edge not in normal.joints or self._ways[node] < 2:
             return False
         # A switch before a fork is a feeder's, unless it is an incomer with switches after it.
         return not normal.has_switch(edge) or self._switched_ways[node] > 1
+
+    def way_to_busbar(self, node: int) -> list[int]:
+        """The nodes from a transformer to its busbar, if a short cable is its only way there."""
+        normal = self._normal
+        passed: list[int] = []
+        by_cable = False
+        while node not in normal.distribution_loads:
+            onward = [(e, far) for e, far in normal.ways[node] if normal.feeding_edge[far] == e]
+            if len(onward) != 1:
+                break
+            ((edge, node),) = onward
+            if edge not in normal.joints:
+                if by_cable or not normal.is_short_line(edge):
+                    return []
+                by_cable = True
+            passed.append(node)
+        is_busbar = self._ways[node] > 2 or self._switched_ways[node] > 1
+        return passed if by_cable and is_busbar else []
 
     def has_busbar(self, joints: list[int]) -> bool:
         """Whether several branches leave these joints."""

@@ -42,7 +42,9 @@ class Topology:
         remote = (switches["control"] == "remote") & (switches["kind"] != "fuse")
         self.remote = [*remote.tolist(), *others]
 
-        self.node_zone, self.zone_nodes = components(graph, _within_zones(graph))
+        within_zones = _within_zones(graph)
+        self.node_zone, self.zone_nodes = components(graph, within_zones)
+        self.on_single_phases: list[int] = np.flatnonzero(within_zones[graph.switch_edge]).tolist()
         sides = self.node_zone[graph.ends[graph.switch_edge]].tolist()
         sides += [[GRID, zone] for zone in self.node_zone[graph.source_node].tolist()]
         self.sides: list[list[int]] = sides
@@ -90,6 +92,11 @@ class Topology:
         """Whether it lies on a loop that the normal state has, and that is allowed."""
         graph = self.graph
         return switch < graph.first_source and bool(graph.parallel[graph.switch_edge[switch]])
+
+    def may_parallel(self, switch: int) -> bool:
+        """Likewise, or it is a standby transformer's that may be closed onto such a loop."""
+        graph = self.graph
+        return switch < graph.first_source and bool(graph.may_parallel[graph.switch_edge[switch]])
 
     def is_in_supply(self, switch: int) -> bool:
         """Whether it stands above the feeders."""

@@ -90,11 +90,16 @@ class Protection:
         """
         trouble.racing, trouble.fed_since_s = True, self._env.now
         tripped: list[tuple[int, Route]] = []
+        timing_since_s = self._env.now
         while trouble.present and (route := self._route(trouble)).switches:
             currents = self._currents(trouble)
             result = self._race(trouble, route, currents)
-            if result.time_s:
-                yield self._env.timeout(result.time_s)
+            # The devices on a further path have been timing since the fault was first fed.
+            wait_s = result.time_s - (self._env.now - timing_since_s if tripped else 0.0)
+            if not tripped:
+                timing_since_s = self._env.now
+            if wait_s > 0:
+                yield self._env.timeout(wait_s)
                 if not trouble.present or self._route(trouble).switches != route.switches:
                     continue
             for switch in result.tripping:
@@ -186,9 +191,9 @@ class Protection:
         """The devices that have not failed. Protection in parallel has to be directional or
         differential, so one of those blocks those that follow it round its loops."""
         guards = [switch for switch in route.guards if switch not in trouble.failed]
-        if not self._topology.graph.loops.groups:
+        if not self._topology.graph.twins:
             return guards
-        in_parallel = self._topology.is_parallel
+        in_parallel = self._topology.may_parallel
         blocked = {far for near, far in pairwise(guards) if in_parallel(near) and in_parallel(far)}
         return [switch for switch in guards if switch not in blocked]
 

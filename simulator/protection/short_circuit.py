@@ -42,7 +42,7 @@ class ShortCircuit:
             self._into[row[1]].append(Arc(*row))
         # By edge: the arcs of its group, if they can stand in for one another.
         self._twins: dict[int, list[Arc]] = {}
-        for group in graph.loops.groups:
+        for group in graph.twins:
             if not splits_by_phase(graph.normal, group):
                 arcs = [a for e in group for a in self._into[graph.ends[e, 1]] if a.edge == e]
                 self._twins |= dict.fromkeys(group, arcs)

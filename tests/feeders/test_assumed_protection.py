@@ -169,13 +169,13 @@ ALONG = np.append(0, TRUE_KM.cumsum())
     ids=["metres", "feet", "degrees"],
 )
 def test_coordinates_give_the_lengths_whatever_their_unit(xy):
-    km, origin = lengths_of(spans_of(1.3 * TRUE_KM, xy))
+    km, origin, _ = lengths_of(spans_of(1.3 * TRUE_KM, xy))
     assert set(origin) == {"coordinates"}
     assert km.to_numpy() == pytest.approx(TRUE_KM, rel=0.005)
 
 
 def test_the_coordinates_of_a_drawing_are_not_taken_for_a_map():
-    km, origin = lengths_of(spans_of(TRUE_KM, (100.0 * np.arange(31), np.zeros(31))))
+    km, origin, _ = lengths_of(spans_of(TRUE_KM, (100.0 * np.arange(31), np.zeros(31))))
     assert set(origin) == {"impedance"}
     assert km.to_numpy() == pytest.approx(TRUE_KM)
 
@@ -183,3 +183,22 @@ def test_the_coordinates_of_a_drawing_are_not_taken_for_a_map():
 def test_a_cable_is_known_by_its_charging():
     cables = spans_of(TRUE_KM, x_ohm=0.12 * TRUE_KM, b_us=90 * TRUE_KM)
     assert lengths_of(cables).km.to_numpy() == pytest.approx(TRUE_KM)
+
+
+def test_a_cable_in_metres_is_not_taken_for_an_overhead_line_in_feet():
+    network = spans_of(TRUE_KM, (5e5 + 1000 * ALONG, 0 * ALONG), x_ohm=0.11 * TRUE_KM)
+    km, _, unit = lengths_of(network.replace(buses=network.buses.assign(vn_kv=20)))
+    assert (km.sum(), unit) == (pytest.approx(TRUE_KM.sum()), "metres")
+
+
+def test_a_crew_does_not_patrol_a_long_lateral_whose_fuse_has_held():
+    network = from_text(
+        sources="id,bus G,S",
+        lines="""id,from_bus,to_bus,r_ohm,x_ohm,length_km trunk,S,A,1,1,4
+            l1,A,B,1,1,10 l2,B,C,1,1,10""",
+        switches="id,branch,bus,kind CB,trunk,S,breaker F,l1,A,fuse",
+        loads="id,bus,p_kw A,A,100 C,C,10",
+    )
+    for branch, km in (("trunk", 4), ("l2", 20)):
+        patrol = after_a_fault(network, branch).crews.query("activity == 'patrol'").iloc[0]
+        assert patrol["end_s"] - patrol["start_s"] == pytest.approx(km / 2 / 10 * 3600)

@@ -1,10 +1,17 @@
 """Transformers and lines in parallel, couplers and ring buses; and the rings that are refused."""
 
+import json
+import re
+import shlex
+
+import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import gridheal
+from gridheal.cli.commands import app
 
-from support.networks import from_text, with_switches
+from support.networks import from_text, table, with_switches
 from support.timelines import H, moves, play, spans
 
 POLICIES = ("manual", "central", "agents")
@@ -138,6 +145,8 @@ def test_a_meshed_grid_above_the_substations_is_no_ring():
         loads="id,bus,p_kw A,A,100 B,B,100",
     )
     assert spans(play(network, (0, "gp", 3))) == {}
+    equipped = gridheal.Scenario(network, assume={"feeder_breakers": True}).network
+    assert spans(play(equipped, (0, "pq", 3))) == spans(play(equipped, (0, "qg", 3))) == {}
 
 
 def closed_ring(switches):
@@ -168,3 +177,70 @@ def test_a_ring_through_twin_transformers_is_opened_on_the_feeders():
     network = with_switches(substation(), closed={"TIE": True})
     with pytest.raises(gridheal.InputError, match=r"also_open=\[\"(TIE|CA|SC|CC)\"\]"):
         gridheal.check(network)
+
+
+@pytest.mark.parametrize("model", ["textbook", "crews"])
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("first", ["breaker", "switch"], ids=["breakers trip", "the source trips"])
+def test_no_more_is_reclosed_onto_the_surviving_twin_than_it_can_carry(first, policy, model):
+    """100 A at 11 kV is 1,905 kVA: two of the three loads."""
+    network = from_text(
+        sources="id,bus G,S",
+        lines="""id,from_bus,to_bus,r_ohm,x_ohm,max_i_a one,S,A,.1,.1,100 two,S,A,.1,.1,100
+            b,A,B,.1,.1, c,B,C,.1,.1,""",
+        switches=f"""id,branch,bus,kind 1S,one,S,{first} 2S,two,S,{first} 1A,one,A,switch
+            2A,two,A,switch SB,b,A,switch SC,c,B,switch""",
+        loads="id,bus,p_kw A,A,800 B,B,800 C,C,800",
+    )
+    result = play(network, (0, "one", 10), policy=policy, model=model)
+    assert result.events["max_loading_percent"].max() <= 100
+    back_h = {load: times[0][1] / H for load, times in spans(result).items()}
+    assert back_h["A"] == back_h["B"] < 2 < 10 <= back_h["C"]
+
+
+def test_a_standby_transformer_is_closed_beside_the_one_that_is_left():
+    network = substation(kva=1000)
+    third = network.transformers[:1].assign(id="T3")
+    standby = table("id,branch,bus,kind,control,closed L3,T3,M1,breaker,remote,0")
+    network = network.replace(
+        transformers=pd.concat([network.transformers, third]),
+        switches=pd.concat([network.switches, standby]),
+    )
+    plan = gridheal.restore(network, fault="T1")
+    assert plan.steps.to_numpy().tolist() == [["close", "L3"]]
+    assert plan.flow.branches["loading_percent"][["T2", "T3"]].max() < 70
+    faults = [{"at_s": 0, "branch": "T1", "repair_h": 4}]
+    result = gridheal.run(gridheal.Scenario(network, faults=faults))
+    assert "close L3" in [move for _, move in moves(result, until_s=60)]
+    assert spans(result) == {}
+
+
+def test_a_ring_without_impedances_is_still_a_ring():
+    network = closed_ring("5,ab,A,1")
+    lines = network.lines.assign(r_ohm=0, x_ohm=0)
+    for data in ({"length_km": 2}, {"failures_per_year": 0.1}):
+        with pytest.raises(gridheal.InputError, match="closed ring"):
+            gridheal.check(network.replace(lines=lines.assign(**data)))
+
+
+@pytest.mark.parametrize("command", ["restore --fault c", "site --units 1", "check"])
+def test_the_remedy_for_a_ring_works_as_typed(command, tmp_path):
+    gridheal.convert(closed_ring("5,ab,A,1"), tmp_path / "ring")
+    name, *flags = command.split()
+    refused = CliRunner().invoke(app, [name, str(tmp_path / "ring"), *flags, "--json"])
+    remedy = re.search("--set '.*'", json.dumps(json.loads(refused.stdout)).replace('\\"', '"'))
+    arguments = [name, str(tmp_path / "ring"), *flags, *shlex.split(remedy[0])]
+    assert (refused.exit_code, CliRunner().invoke(app, arguments).exit_code) == (2, 0)
+
+
+def test_devices_on_the_second_path_do_not_start_timing_afresh():
+    delays = {"L1": 0.6, "L2": 0.7, "H1": 2, "H2": 2}
+    network = with_switches(
+        substation(),
+        curve=dict.fromkeys(delays, "definite_time"),
+        pickup_a=dict.fromkeys(delays, 300),
+        time_dial=delays,
+    )
+    result = play(network, {"at_s": 0, "bus": "M1", "repair_h": 1}, clearing_s=3)
+    assert moves(result, until_s=5) == [(0.6, "open L1"), (0.7, "open L2")]
+    assert any("directional" in warning for warning in result.warnings)

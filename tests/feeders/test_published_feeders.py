@@ -57,39 +57,45 @@ class Replay:
         self.primary = set(self.network.buses.query("vn_kv > 1")["id"])
         lines = self.network.lines.dropna(subset="max_i_a")
         self.lines = lines[lines["from_bus"].isin(self.primary)]
-        self.units = []
+        self.elements = {}  # those that are normally enabled, with their zones
         for name in self.dss.Circuit.AllElementNames():
             self.dss.Circuit.SetActiveElement(name)
-            if name.lower().startswith(("generator", "pvsystem", "storage")):
-                self.units.append((name, self.dss.CktElement.BusNames()[0].partition(".")[0]))
+            buses = {bus.partition(".")[0].lower() for bus in self.dss.CktElement.BusNames()}
+            places = {("bus", bus) for bus in buses} & self.wiring.zone.keys()
+            if self.dss.CktElement.Enabled() and places and "control" not in name.lower():
+                self.elements[name.lower()] = {self.wiring.zone[place] for place in places}
+        self.disabled = set()
+        for branch in self.network.switches["branch"]:
+            self.dss(f"close line.{branch} 1\nclose line.{branch} 2")
 
     def solve(self, opened):
         """The voltages of the live nodes, and the loading of the lines."""
         dss, zone = self.dss, self.wiring.zone
         live = self.wiring.live_zones(set(opened))
-        for name, bus in self.units:  # the engine does not converge on a generator in the dark
-            dss(f"{'enable' if zone['bus', bus] in live else 'disable'} {name}")
-        for switch in self.network.switches.itertuples():
-            dss(f"close line.{switch.branch} 1\nclose line.{switch.branch} 2")
-            if switch.id in opened:
-                dss(f"open line.{switch.branch} 1")
-        # Its flag for convergence can stay false because of a part that floats in the dark.
-        first, volts = (self._live_voltages(live) for _ in range(2))
-        assert volts == pytest.approx(first, abs=1e-7)
+        # The engine does not converge while a part floats in the dark, so that is disabled.
+        off = {name for name, zones in self.elements.items() if not zones <= live}
+        switches = self.network.switches
+        off |= {f"line.{branch}" for branch in switches["branch"][switches["id"].isin(opened)]}
+        for name in off ^ self.disabled:
+            dss.Circuit.SetActiveElement(name)
+            dss.CktElement.Enabled(name not in off)
+        self.disabled = off
+        dss.YMatrix.SolutionInitialized(False)  # the nodes have new numbers
+        dss("solve")
+        assert dss.Solution.Converged()
+        volts = {
+            node: vm
+            for node, vm in node_voltages(dss).items()
+            if node[:-2] in self.primary and zone["bus", node[:-2]] in live
+        }
         loading = {}
         for line in self.lines.itertuples():
+            if f"line.{line.id}" in off:
+                continue
             dss.Circuit.SetActiveElement(f"line.{line.id}")
             limit_a = line.max_i_a * max(1, line.emergency_percent / 100)
             loading[line.id] = max(dss.CktElement.CurrentsMagAng()[::2]) / limit_a
         return volts, loading
-
-    def _live_voltages(self, live):
-        self.dss("solve")
-        return {
-            node: vm
-            for node, vm in node_voltages(self.dss).items()
-            if node[:-2] in self.primary and self.wiring.zone["bus", node[:-2]] in live
-        }
 
 
 def zones_of_the_9500_node_feeder():

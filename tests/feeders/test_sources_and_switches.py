@@ -124,3 +124,11 @@ def test_a_sectionaliser_that_counts_beyond_the_lockout_draws_a_warning(counts, 
     result = play(network, (0, "L2", 4))
     assert ("open X" in [move for _, move in moves(result, until_s=60)]) != warned
     assert any("never open" in warning and "X" in warning for warning in result.warnings) == warned
+
+
+@pytest.mark.parametrize("policy", ["central", "agents"])
+def test_a_remote_switchs_own_time_does_not_hold_up_the_others_until_a_crew_comes(policy):
+    result = play(
+        with_switches(two_feeders(), switching_h={"SA2": 0.01}), (0, "a1", 4), policy=policy
+    )
+    assert 36 < spans(result)["A3"][0][1] < 70

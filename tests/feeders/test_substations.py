@@ -1,11 +1,12 @@
 """A feeder starts at its substation, also when the network holds the grid above it."""
 
+import pandas as pd
 import pytest
 
 import gridheal
 
 from support.brute_force import Judge
-from support.networks import from_text
+from support.networks import from_text, table
 from support.replay import assert_consistent
 from support.timelines import H, play, spans
 
@@ -78,3 +79,33 @@ def test_two_transfers_do_not_both_count_on_one_transformers_spare_capacity(poli
     judge = Judge(network)
     assert judge.feasible(judge.solve(states)).all()
     assert any({"AC", "BD"} - opened for opened in states)
+
+
+def with_rows(network, **tables):
+    more = {name: pd.concat([getattr(network, name), table(text)]) for name, text in tables.items()}
+    return network.replace(**more)
+
+
+@pytest.mark.parametrize("kv", [69, 33])
+def test_a_small_load_on_the_grid_above_leaves_the_feeders_apart(kv):
+    network = two_substations()
+    network = network.replace(buses=network.buses.replace({"vn_kv": {69: kv}}))
+    network = with_rows(
+        network,
+        buses="id,vn_kv AUX,0.4",
+        transformers="id,hv_bus,lv_bus,sn_kva,vk_percent,vkr_percent X,HQ,AUX,50,4,1",
+        loads="id,bus,p_kw AUX,AUX,20",
+    )
+    assert feeders_of(network).keys() == {"A1", "B1", "C1", "D1", "AUX"}
+
+
+def test_a_short_cable_from_the_transformer_to_its_busbar_is_no_feeder():
+    network = from_text(
+        buses="id,vn_kv H,110 T,20 M,20 A,20 B,20 C,20",
+        sources="id,bus G,H",
+        transformers="id,hv_bus,lv_bus,sn_kva,vk_percent,vkr_percent T,H,T,9000,9,1",
+        lines="""id,from_bus,to_bus,r_ohm,x_ohm,length_km incomer,T,M,.01,.01,.05
+            a,M,A,1,1,3 b,M,B,1,1,3 c,M,C,1,1,3""",
+        loads="id,bus,p_kw A,A,10 B,B,10 C,C,10",
+    )
+    assert feeders_of(network) == {"A": ["A"], "B": ["B"], "C": ["C"]}

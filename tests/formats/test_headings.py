@@ -3,7 +3,6 @@ import pytest
 import gridheal
 
 from support.formats import write_book
-from support.networks import table
 
 LINES = [[name, "S", "A", 1, 1, 200] for name in "ab"]
 SHEETS = {
@@ -35,10 +34,9 @@ def test_a_status_in_doubt_is_not_read_and_the_loop_that_follows_points_to_it(tm
     assert "did you mean 'closed'" in warnings[0]
     assert "run in parallel" in warnings[1]
 
-    network = gridheal.load_network(book(tmp_path, states=("yes", "no")))
-    second_source = network.replace(sources=table("id,bus G,S OTHER,A"))
+    two_sources = [["Name", "Bus"], ["grid", "S"], ["other", "A"]]
     with pytest.raises(gridheal.InputError, match="has a loop") as raised:
-        gridheal.check(second_source)
+        gridheal.check(book(tmp_path, states=("yes", "no"), Sources=two_sources))
     assert "did you mean 'closed'" in raised.value.__notes__[0]
 
 

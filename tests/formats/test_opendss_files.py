@@ -149,3 +149,9 @@ def test_a_part_that_is_cut_off_and_floats_does_not_stop_the_rest(tmp_path):
     warnings = "\n".join(gridheal.load_network(path).warnings)
     assert "converges only without the generation that no source reaches" in warnings
     assert "differ" not in warnings
+
+
+def test_a_load_multiplier_that_is_set_after_the_last_solve_is_used_and_named(tmp_path):
+    network = gridheal.load_network(script(tmp_path, FEEDER + "solve\nset loadmult=0.5"))
+    assert network.loads["p_kw"].sum() == pytest.approx(550, rel=1e-3)
+    assert any("LoadMult is set to 0.5 after the last solve" in w for w in network.warnings)

@@ -38,6 +38,7 @@ class Solving:
         self._own_limits: dict[str, int] = {}
         self._needed: dict[str, int] = {}
         self._last: tuple[str, float] | None = None  # the mode and the hour
+        self._solved_load = 1.0  # the LoadMult of the script's last solution
         self._hunting = False
         self._unfed: list[str] = []
         self._steps_run = 0  # of the last solution, if they were not all of its steps
@@ -68,6 +69,7 @@ class Solving:
         self._steps_run = 0
         hour = self._run_steps() if self.mode in _TIMED else self._snapshot()
         self._last = (self.mode, hour)
+        self._solved_load = self._dss.Solution.LoadMult()
 
     def allocate_loads(self) -> None:
         """The command `allocateloads`."""
@@ -110,6 +112,11 @@ class Solving:
         ):
             if self._needed.get(option, 0) > (limit := self._own_limits[option]):
                 yield f"the script's limit of {limit} iterations was raised, as {what} more"
+        if (final := self._dss.Solution.LoadMult()) != self._solved_load:
+            yield (
+                f"LoadMult is set to {final:g} after the last solve, which had "
+                f"{self._solved_load:g}; the later value is used"
+            )
         if self._hunting:
             yield "its controls do not settle; taps and capacitors are as OpenDSS left them"
         if self._unfed:
