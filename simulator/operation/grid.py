@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from math import inf, nan
 from typing import NamedTuple
 
@@ -109,6 +110,8 @@ class Grid:
             self.outages.end(now, relit)
         if not self.steady:
             snapshot = self.model.snapshot_under(self.demand(state, before.feeders), state)
+        if snapshot.excess and trouble and self._is_still_fed(trouble, state):
+            snapshot = replace(snapshot, excess={})  # the next path is about to be cut as well
         self._keep(before, state, snapshot)
         for observer in self.after_move:
             observer(switch)
@@ -162,6 +165,9 @@ class Grid:
             if self._logged is None or not self.steady:
                 self._logged = self._figures()
             self.events.append(Event(self.env.now, *what, *self._logged))
+
+    def _is_still_fed(self, trouble: Trouble, state: State) -> bool:
+        return trouble.racing and bool(self.plant.route(trouble.zone, state).switches)
 
     def _figures(self) -> tuple[float, float, float]:
         """The whole network's, without solving again the parts that have not changed."""

@@ -193,7 +193,8 @@ def test_no_more_is_reclosed_onto_the_surviving_twin_than_it_can_carry(first, po
         loads="id,bus,p_kw A,A,800 B,B,800 C,C,800",
     )
     result = play(network, (0, "one", 10), policy=policy, model=model)
-    assert result.events["max_loading_percent"].max() <= 100
+    assert result.events.query("time_s > 0")["max_loading_percent"].max() <= 100
+    assert not any("beyond its limits" in warning for warning in result.warnings)
     back_h = {load: times[0][1] / H for load, times in spans(result).items()}
     assert back_h["A"] == back_h["B"] < 2 < 10 <= back_h["C"]
 

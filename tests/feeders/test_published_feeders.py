@@ -47,73 +47,59 @@ def test_a_study_runs_and_writes_its_report(name, tmp_path):
     assert (tmp_path / "out" / "report.html").is_file()
 
 
-class Replay:
-    """The primary of the 9500-node feeder in OpenDSS, with its taps held."""
-
-    def __init__(self):
-        self.dss = judge(FILES["ieee9500"])
-        self.network = network("ieee9500")
-        self.wiring = Wiring(self.network)
-        self.primary = set(self.network.buses.query("vn_kv > 1")["id"])
-        lines = self.network.lines.dropna(subset="max_i_a")
-        self.lines = lines[lines["from_bus"].isin(self.primary)]
-        self.elements = {}  # those that are normally enabled, with their zones
-        for name in self.dss.Circuit.AllElementNames():
-            self.dss.Circuit.SetActiveElement(name)
-            buses = {bus.partition(".")[0].lower() for bus in self.dss.CktElement.BusNames()}
-            places = {("bus", bus) for bus in buses} & self.wiring.zone.keys()
-            if self.dss.CktElement.Enabled() and places and "control" not in name.lower():
-                self.elements[name.lower()] = {self.wiring.zone[place] for place in places}
-        self.disabled = set()
-        for branch in self.network.switches["branch"]:
-            self.dss(f"close line.{branch} 1\nclose line.{branch} 2")
-
-    def solve(self, opened):
-        """The voltages of the live nodes, and the loading of the lines."""
-        dss, zone = self.dss, self.wiring.zone
-        live = self.wiring.live_zones(set(opened))
-        # The engine does not converge while a part floats in the dark, so that is disabled.
-        off = {name for name, zones in self.elements.items() if not zones <= live}
-        switches = self.network.switches
-        off |= {f"line.{branch}" for branch in switches["branch"][switches["id"].isin(opened)]}
-        for name in off ^ self.disabled:
+def replayed(opened):
+    """The live primary's voltages in OpenDSS, with its taps held, and the loading of its lines."""
+    grid, wiring = network("ieee9500"), wiring_of_the_9500_node_feeder()
+    dss, zones = judge(FILES["ieee9500"]), wiring.live_zones(set(opened))
+    live = {bus for bus in grid.buses["id"] if wiring.zone["bus", bus] in zones}
+    primary = live.intersection(grid.buses.query("vn_kv > 1")["id"])
+    for name in dss.Circuit.AllElementNames():
+        if name.lower().startswith(("generator", "pvsystem", "storage")):
             dss.Circuit.SetActiveElement(name)
-            dss.CktElement.Enabled(name not in off)
-        self.disabled = off
-        dss.YMatrix.SolutionInitialized(False)  # the nodes have new numbers
+            if dss.CktElement.BusNames()[0].partition(".")[0].lower() not in live:
+                dss(f"disable {name}")  # the engine diverges on a generator in the dark
+    for switch in grid.switches.itertuples():
+        action = "open" if switch.id in opened else "close"
+        dss(f"{action} line.{switch.branch} 1\n{action} line.{switch.branch} 2")
+
+    def solved():
         dss("solve")
-        assert dss.Solution.Converged()
-        volts = {
-            node: vm
-            for node, vm in node_voltages(dss).items()
-            if node[:-2] in self.primary and zone["bus", node[:-2]] in live
-        }
-        loading = {}
-        for line in self.lines.itertuples():
-            if f"line.{line.id}" in off:
-                continue
-            dss.Circuit.SetActiveElement(f"line.{line.id}")
-            limit_a = line.max_i_a * max(1, line.emergency_percent / 100)
-            loading[line.id] = max(dss.CktElement.CurrentsMagAng()[::2]) / limit_a
-        return volts, loading
+        return {node: vm for node, vm in node_voltages(dss).items() if node[:-2] in primary}
+
+    # Its flag for convergence can stay false because of a part that floats in the dark.
+    first, volts = solved(), solved()
+    assert volts == pytest.approx(first, abs=1e-7)
+    loading = {}
+    for line in (
+        grid.lines[grid.lines["from_bus"].isin(primary)].dropna(subset="max_i_a").itertuples()
+    ):
+        dss.Circuit.SetActiveElement(f"line.{line.id}")
+        limit_a = line.max_i_a * max(1, line.emergency_percent / 100)
+        loading[line.id] = max(dss.CktElement.CurrentsMagAng()[::2]) / limit_a
+    return volts, loading
+
+
+@cache
+def wiring_of_the_9500_node_feeder():
+    return Wiring(network("ieee9500"))
 
 
 def zones_of_the_9500_node_feeder():
     """A bus in each."""
-    zone = Wiring(network("ieee9500")).zone
+    zone = wiring_of_the_9500_node_feeder().zone
     return list({zone["bus", bus]: bus for bus in network("ieee9500").buses["id"]}.values())
 
 
 @pytest.mark.parametrize("every", [17, pytest.param(1, marks=pytest.mark.slow)])
 def test_plans_on_the_9500_node_feeder_hold_on_the_primary_in_opendss(every):
-    replay, checked = Replay(), 0
+    checked = 0
     for bus in zones_of_the_9500_node_feeder()[::every]:
-        plan = gridheal.restore(replay.network, fault_bus=bus)
+        plan = gridheal.restore(network("ieee9500"), fault_bus=bus)
         if not plan.operations:
             continue
-        volts, loading = replay.solve(plan.flow.open)
+        volts, loading = replayed(plan.flow.open)
         # With the taps held, the loss of load can itself raise a voltage; no plan may add to that.
-        isolated, _ = replay.solve({*plan.isolation, *replay.wiring.normally_open})
+        isolated, _ = replayed({*plan.isolation, *wiring_of_the_9500_node_feeder().normally_open})
         for node, vm in volts.items():
             highest = max(1.05, *(isolated.get(f"{node[:-1]}{n}", 0) for n in (1, 2, 3)))
             assert 0.9 - AGREEMENT <= vm <= highest + AGREEMENT, (bus, node)
