@@ -108,7 +108,7 @@ class Protection:
                     Step(switch, False), "protection", trouble, seen.phase_a if seen else nan
                 )
                 tripped.append((switch, route))
-            if not self._route(trouble).switches:
+            if not (self._topology.graph.twins and self._route(trouble).switches):
                 self._after_clearing(trouble, tripped)
         self._after_clearing(trouble, tripped)
         trouble.racing = False
