@@ -7,9 +7,9 @@ from math import nan
 
 from gridheal.agents.comms.directory import Address, Directory
 from gridheal.agents.comms.outages import CommsOutage, Timetable
-from gridheal.simulator.operation.control import Console
-from gridheal.simulator.operation.logs import Transmission
-from gridheal.simulator.operation.randomness import Purpose
+from gridheal.simulator.state.control import GridConsole
+from gridheal.simulator.state.logs import Transmission
+from gridheal.simulator.state.randomness import Purpose
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class LinkRules:
 class Links:
     """One run's links. Any two parties have one between them."""
 
-    def __init__(self, rules: LinkRules, directory: Directory, console: Console) -> None:
+    def __init__(self, rules: LinkRules, directory: Directory, console: GridConsole) -> None:
         self.rules, self.directory, self._log = rules, directory, console.messages
         self.flawless = not (rules.loss or rules.outages or rules.jitter_s)
         self.flawless &= 2 * rules.latency_s < rules.timeout_s

@@ -8,7 +8,7 @@ from typing import Literal
 from zlib import crc32
 
 from gridheal.agents.comms.directory import Address
-from gridheal.simulator.operation.faults import HOUR_S, YEAR_H
+from gridheal.simulator.state.faults import HOUR_S, YEAR_H
 
 Victim = tuple[Address, ...]  # an agent, or the two ends of a link in order
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from gridheal.agents.comms.directory import CENTRE, Address
 from gridheal.agents.comms.links import Links
-from gridheal.simulator.operation.control import Step, Trip
+from gridheal.simulator.state.control import Step, Trip
 
 
 class Alarm(NamedTuple):

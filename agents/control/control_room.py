@@ -14,18 +14,18 @@ from gridheal.agents.comms.directory import Directory
 from gridheal.agents.comms.links import LinkRules, Links
 from gridheal.agents.comms.scada import Scada
 from gridheal.agents.control.incidents import Concern, Errand, Incident, Incidents
-from gridheal.agents.control.location import beyond
-from gridheal.agents.control.orders import Case, Dispatcher, Orders, Stage
-from gridheal.agents.control.second_look import look_again
-from gridheal.agents.control.timing import RemoteTimes
 from gridheal.agents.restoration.forecast import Outlook, failing
+from gridheal.agents.switching.location import beyond
+from gridheal.agents.switching.orders import Case, Dispatcher, Orders, Stage
+from gridheal.agents.switching.replanning import replan_later
+from gridheal.agents.switching.timing import RemoteTimes
 from gridheal.simulator.network.topology import State
-from gridheal.simulator.operation.control import (
+from gridheal.simulator.state.control import (
     RETURN,
     Changed,
-    Console,
     Crew,
     FaultFound,
+    GridConsole,
     Move,
     Repaired,
     Report,
@@ -49,7 +49,7 @@ class Automation:
 
 class ControlRoom:
     def __init__(
-        self, dispatcher: Dispatcher, automation: Automation | None, console: Console
+        self, dispatcher: Dispatcher, automation: Automation | None, console: GridConsole
     ) -> None:
         self._dispatcher, self._topology = dispatcher, dispatcher.topology
         self._automation, self._console, self._env = automation, console, console.env
@@ -258,7 +258,7 @@ class ControlRoom:
             self._close(incident)
         elif self._varying and (orders.held_back or self._has_transfers(incident)):
             review = partial(self._review, incident, incident.revision)
-            look_again(self._console, orders, self._horizon_s(incident), review)
+            replan_later(self._console, orders, self._horizon_s(incident), review)
         if orders.moves and self._incidents.any_but(incident):
             self._revisit_neighbours(incident)
 
@@ -283,7 +283,7 @@ class ControlRoom:
         self._incidents.close(incident)
 
     def _outlook(self, feeders: frozenset[int], state: State, incident: Incident) -> Outlook:
-        until_s = self._horizon_s(incident) if self._varying or self._topology.formers else 0.0
+        until_s = self._horizon_s(incident) if self._varying or self._topology.grid_forming else 0.0
         return self._console.forecast(state, self._console.cold_until(feeders), until_s)
 
     def _horizon_s(self, incident: Incident) -> float:

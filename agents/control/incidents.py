@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import simpy
 
-from gridheal.agents.control.location import Area
-from gridheal.simulator.operation.control import Crew
+from gridheal.agents.switching.location import Area
+from gridheal.simulator.state.control import Crew
 
 
 class Concern(NamedTuple):

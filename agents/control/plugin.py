@@ -10,7 +10,7 @@ from simpy.events import ProcessGenerator
 from gridheal.simulator.errors import InputError, Problem, suggestion
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.model import Network
-from gridheal.simulator.operation import control
+from gridheal.simulator.state import control
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,9 @@ class Report:
 class Console:
     """What a controller can see and do. Sources and grid-forming units count as switches."""
 
-    def __init__(self, model: GridModel, console: control.Console) -> None:
+    def __init__(self, model: GridModel, console: control.GridConsole) -> None:
         self._model, self._console, names = model, console, model.topology.names
-        real = len(names) - len(model.graph.formers)
+        real = len(names) - len(model.graph.grid_forming)
         self._numbers = {names[switch]: switch for switch in reversed(range(real))}
 
     @property
@@ -100,7 +100,7 @@ class Plugged:
     """A user's controller, as the simulator calls it."""
 
     def __init__(
-        self, make: Callable[[Console], Controller], model: GridModel, console: control.Console
+        self, make: Callable[[Console], Controller], model: GridModel, console: control.GridConsole
     ) -> None:
         self._topology = model.topology
         self._trips: dict[int, tuple[int, ...]] = {}

@@ -2,22 +2,22 @@
 
 from simpy.events import ProcessGenerator
 
-from gridheal.simulator.operation.control import (
+from gridheal.simulator.operation.equipment import Equipment
+from gridheal.simulator.state.control import (
     RETURN,
-    Console,
     Crew,
     FaultFound,
+    GridConsole,
     Repaired,
     Report,
     Step,
     Trip,
 )
-from gridheal.simulator.operation.plant import Plant
 
 
 class WaitForRepair:
-    def __init__(self, plant: Plant, console: Console) -> None:
-        self._plant, self._console = plant, console
+    def __init__(self, equipment: Equipment, console: GridConsole) -> None:
+        self._equipment, self._console = equipment, console
         self._tripped: dict[int, int] = {}  # the switch of each trip not yet accounted for
         self._held: dict[int, list[int]] = {}  # the switches kept open for each fault
 
@@ -29,15 +29,15 @@ class WaitForRepair:
             held += [self._tripped.pop(trip) for trip in report.trips]
             if isinstance(report, Repaired):
                 report.crew.assign(self._close(self._held.pop(report.fault), report.crew))
-            elif self._plant.route(report.zone, frozenset(held)).switches:
+            elif self._equipment.route(report.zone, frozenset(held)).switches:
                 report.crew.assign(self._make_safe(report, held))
 
     def _make_safe(self, report: FaultFound, held: list[int]) -> ProcessGenerator:
         """For planned work, open the nearest switch; for a fault that tripped nothing, as it struck
         in the dark, the device that would have. Of paths in parallel, each is opened."""
         while True:
-            route = self._plant.route(report.zone, frozenset(held))
-            for switch in route.switches if report.planned else route.guards:
+            route = self._equipment.route(report.zone, frozenset(held))
+            for switch in route.switches if report.planned else route.protective_devices:
                 if self._console.is_closed(switch):
                     yield from report.crew.go_to(switch)
                 if self._console.operate(Step(switch, False), "isolation", by_crew=True):

@@ -18,7 +18,7 @@ from gridheal.agents.distributed.messages import (
 )
 from gridheal.agents.distributed.setting import Setting
 from gridheal.agents.distributed.standby import Standby
-from gridheal.simulator.operation.control import FaultFound, Repaired
+from gridheal.simulator.state.control import FaultFound, Repaired
 
 _LONGEST_PLAN = 40  # operations that a crew allows for, before it gives the agents up
 

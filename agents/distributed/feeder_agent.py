@@ -9,8 +9,6 @@ from simpy.events import ProcessGenerator
 
 from gridheal.agents.comms.agent import Agent, Story, converse
 from gridheal.agents.comms.directory import Address
-from gridheal.agents.control.orders import Stage
-from gridheal.agents.control.second_look import look_again
 from gridheal.agents.distributed.ledger import Ledger
 from gridheal.agents.distributed.messages import (
     OVERRULED,
@@ -27,10 +25,12 @@ from gridheal.agents.distributed.messages import (
     Settlement,
 )
 from gridheal.agents.distributed.negotiation import End, Hands, Negotiation
+from gridheal.agents.distributed.negotiation_view import NONE
 from gridheal.agents.distributed.neighbour import Neighbour
-from gridheal.agents.distributed.picture import NONE
 from gridheal.agents.distributed.setting import Setting
-from gridheal.simulator.operation.randomness import Purpose
+from gridheal.agents.switching.orders import Stage
+from gridheal.agents.switching.replanning import replan_later
+from gridheal.simulator.state.randomness import Purpose
 
 _MOST_SESSIONS = 12  # in a row, before it gives up
 _MOST_TURNS = 100  # that a crew is sent about for, before it is told to take over
@@ -198,14 +198,14 @@ class FeederAgent(Agent):
             del self._crews[crew]
 
     def _look_ahead(self, negotiation: Negotiation, end: End) -> None:
-        orders, picture, console = negotiation.orders, negotiation.picture, self._setting.console
+        orders, view, console = negotiation.orders, negotiation.view, self._setting.console
         self._has_dark_load = bool(orders and orders.watched)
         self._reviews += 1
         varying = console.next_change_s() < inf
-        steady = not varying and not self._setting.directory.topology.formers
+        steady = not varying and not self._setting.directory.topology.grid_forming
         self._is_at_rest = end is End.DONE and steady and not self._has_dark_load
-        if orders and varying and (picture.suspected or picture.found):
-            look_again(console, orders, picture.until_s(), partial(self._review, self._reviews))
+        if orders and varying and (view.suspected or view.found):
+            replan_later(console, orders, view.until_s(), partial(self._review, self._reviews))
 
     def _review(self, number: int) -> None:
         if number == self._reviews:

@@ -11,7 +11,7 @@ from gridheal.agents.distributed.messages import (
     Settlement,
     Suspicion,
 )
-from gridheal.agents.distributed.picture import NONE, state_from
+from gridheal.agents.distributed.negotiation_view import NONE, state_from
 from gridheal.agents.distributed.setting import Setting
 
 
@@ -93,7 +93,8 @@ class Ledger:
             state = state_from(self.positions, topology)
             demand = console.forecast(state, cold_until, console.env.now)[0]
             spare_kw = {
-                t: setting.atlas.spare_kw(self.partners | own, state, t, demand) for t in ties
+                t: setting.local_models.spare_kw(self.partners | own, state, t, demand)
+                for t in ties
             }
         if blocked:
             blocked = frozenset(s for s in blocked if own <= topology.switch_feeders[s])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from gridheal.agents.comms.directory import Address
-from gridheal.agents.control.location import Area
-from gridheal.simulator.operation.control import Step
+from gridheal.agents.switching.location import Area
+from gridheal.simulator.state.control import Step
 
 Names = Sequence[str]  # of the switches, for the log
 

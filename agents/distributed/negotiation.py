@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from gridheal.agents.comms.agent import Agent, Story
 from gridheal.agents.comms.directory import Address
-from gridheal.agents.control.orders import Case, Orders, Stage
-from gridheal.agents.distributed.atlas import Script
+from gridheal.agents.distributed.local_models import Script
 from gridheal.agents.distributed.messages import (
     BUSY,
     Ack,
@@ -26,9 +25,10 @@ from gridheal.agents.distributed.messages import (
     Session,
     Settlement,
 )
-from gridheal.agents.distributed.picture import NONE, Picture, learn
+from gridheal.agents.distributed.negotiation_view import NONE, NegotiationView, learn
 from gridheal.agents.distributed.setting import Setting
-from gridheal.simulator.operation.control import Move
+from gridheal.agents.switching.orders import Case, Orders, Stage
+from gridheal.simulator.state.control import Move
 
 _ROUNDS_FOR_ROOM = 3
 
@@ -56,10 +56,10 @@ class Negotiation:
         self, agent: Agent, setting: Setting, own: Proposal, stage: Stage, hands: Hands | None
     ) -> None:
         self._agent, self._setting, self._env = agent, setting, agent.env
-        self._topology, self._atlas = setting.directory.topology, setting.atlas
+        self._topology, self._local_models = setting.directory.topology, setting.local_models
         self._stage, self._hands, self._own = stage, hands, own.feeder
         self.session = Session(agent.address, agent.post.stamp())
-        self.picture = Picture(setting, own)
+        self.view = NegotiationView(setting, own)
         self.stale = False  # set by the agent when it has news
         self.orders: Orders | None = None
         self.wanted: tuple[int, ...] = ()
@@ -73,12 +73,12 @@ class Negotiation:
         return end, self._release()
 
     def _negotiate(self) -> Story:
-        picture, hands = self.picture, self._hands
+        view, hands = self.view, self._hands
         yield from self._complete()
-        if missing := picture.with_partners([self._own]) - picture.usable():
+        if missing := view.with_partners([self._own]) - view.usable():
             return End.WAIT if any(self._declined.get(f) == BUSY for f in missing) else End.UNABLE
-        picture.take_in([self._own])
-        if hands and (picture.silent or not hands.trips <= picture.heard):
+        view.take_in([self._own])
+        if hands and (view.silent or not hands.trips <= view.heard):
             return End.UNABLE
 
         script = yield from self._best_script()
@@ -106,27 +106,27 @@ class Negotiation:
 
     def _best_script(self) -> Story:
         """First with the dark area's ties alone; then with ever more neighbours making room."""
-        picture = self.picture
-        alone = self._case(picture.group, NONE)
-        dark, least_kw = self._atlas.dark(picture.group, alone)
+        view = self.view
+        alone = self._case(view.group, NONE)
+        dark, least_kw = self._local_models.dark(view.group, alone)
         if not dark:
-            return self._atlas.script(picture.group, alone)
-        yield from self._call(self._with_coupled(self._atlas.ties_of(dark)))
+            return self._local_models.script(view.group, alone)
+        yield from self._call(self._with_coupled(self._local_models.ties_of(dark)))
         yield from self._complete()
-        strangers = picture.usable() - picture.group
+        strangers = view.usable() - view.group
         full = [
-            t for f in strangers for t, kw in picture.proposals[f].spare_kw.items() if kw < least_kw
+            t for f in strangers for t, kw in view.proposals[f].spare_kw.items() if kw < least_kw
         ]
         script = self._script(self._topology.switches_within(strangers).union(full))
         for round_ in range(_ROUNDS_FOR_ROOM):
             if not script.orders.held_back:
                 break
-            before = len(picture.proposals)
+            before = len(view.proposals)
             yield from self._call_for_room()
-            if round_ and len(picture.proposals) == before:
+            if round_ and len(view.proposals) == before:
                 break
             script = self._script(NONE)
-        picture.take_in(script.orders.feeders & picture.proposals.keys())
+        view.take_in(script.orders.feeders & view.proposals.keys())
         return script
 
     def _with_coupled(self, ties: Mapping[int, Iterable[int]]) -> Mapping[int, Iterable[int]]:
@@ -138,19 +138,19 @@ class Negotiation:
         return {**dict.fromkeys(coupled, ()), **ties}
 
     def _script(self, fixed: frozenset[int]) -> Script:
-        picture, known = self.picture, self.picture.usable()
+        view, known = self.view, self.view.usable()
         while True:
-            script = self._atlas.script(known, self._case(known, fixed))
+            script = self._local_models.script(known, self._case(known, fixed))
             touched = script.orders.feeders & known
-            troubled = [f for f in touched - picture.group if picture.is_troubled(f)]
+            troubled = [f for f in touched - view.group if view.is_troubled(f)]
             if not troubled:
                 return script
-            picture.take_in(troubled)
-            fixed -= self._topology.switches_within(picture.group)
+            view.take_in(troubled)
+            fixed -= self._topology.switches_within(view.group)
 
     def _case(self, known: frozenset[int], fixed: frozenset[int]) -> Case:
         sparing = self._hands is not None and self._hands.takes_time
-        case = self.picture.case(known, self._stage, sparing, fixed)
+        case = self.view.case(known, self._stage, sparing, fixed)
         if self._hands and self._hands.not_reached:
             return case._replace(stuck=case.stuck | self._hands.not_reached)
         return case
@@ -167,7 +167,7 @@ class Negotiation:
     def _call_for_room(self) -> Story:
         """Each feeder that has answered asks those of its neighbours that nobody has yet."""
         calls, taken = [], set[int]()
-        for feeder in sorted(self.picture.usable(), key=lambda f: (f != self._own, f)):
+        for feeder in sorted(self.view.usable(), key=lambda f: (f != self._own, f)):
             near = self._topology.feeders.with_coupled(self._topology.around(frozenset([feeder])))
             if others := self._unasked(near - taken):
                 taken.update(others)
@@ -188,37 +188,37 @@ class Negotiation:
 
     def _complete(self) -> Story:
         """Call every partner of those that have answered, and ask after what they are unsure of."""
-        picture, owner = self.picture, self._setting.directory.owner
-        while partners := self._unasked(picture.partners):
+        view, owner = self.view, self._setting.directory.owner
+        while partners := self._unasked(view.partners):
             yield from self._call(dict.fromkeys(partners, ()))
-        polls = [(owner[switch], Poll(switch)) for switch in picture.unsure()]
+        polls = [(owner[switch], Poll(switch)) for switch in view.unsure()]
         for reply in (yield from self._agent.ask_all(polls)) if polls else ():
-            learn(picture.positions, reply.positions if reply else {})
+            learn(view.positions, reply.positions if reply else {})
 
     def _unasked(self, feeders: Iterable[int]) -> list[int]:
         return sorted(
-            [f for f in feeders if f not in self.picture.proposals and f not in self._declined]
+            [f for f in feeders if f not in self.view.proposals and f not in self._declined]
         )
 
     def _hear(self, replies: Iterable[tuple[int, Proposal | Refusal | None]]) -> None:
         for feeder, reply in replies:
             if isinstance(reply, Proposal):
-                self.picture.add(reply)
+                self.view.add(reply)
             else:
                 self._declined[feeder] = reply
 
     def _award(self, orders: Orders) -> Story:
         """Those that lose are released at once. Returns whether all the others have accepted."""
-        picture, timing = self.picture, self._setting.timing
-        for feeder in sorted(picture.proposals.keys() - picture.group):
+        view, timing = self.view, self._setting.timing
+        for feeder in sorted(view.proposals.keys() - view.group):
             self._agent.tell(
                 Address("feeder", feeder), Release(self.session, None, self._interested())
             )
-            del picture.proposals[feeder]
+            del view.proposals[feeder]
         switches = tuple(step.switch for move, _ in orders.moves for step in move)
         self._until_s = self._env.now + timing.lease_s + sum(map(timing.switching.of, switches))
-        award = Award(self.session, picture.group, switches, self._until_s)
-        others = [Address("feeder", feeder) for feeder in sorted(picture.group - {self._own})]
+        award = Award(self.session, view.group, switches, self._until_s)
+        others = [Address("feeder", feeder) for feeder in sorted(view.group - {self._own})]
         replies = yield from self._agent.ask_all([(other, award) for other in others])
         return all(isinstance(reply, Ack) for reply in replies)
 
@@ -229,7 +229,7 @@ class Negotiation:
 
     def _switch(self, move: Move, purpose: str, live: tuple[bool, bool]) -> Story:
         """Returns None if the move was made."""
-        picture, setting, step = self.picture, self._setting, move[0]
+        view, setting, step = self.view, self._setting, move[0]
         patience_s = setting.post.links.rules.patience_s
         takes_s = setting.timing.switching.of(step.switch)
         armed = move[1].switch if len(move) > 1 else None
@@ -238,22 +238,22 @@ class Negotiation:
         if armed is not None:
             arm = Arm(self.session, armed, self._until_s)
             if (yield self._agent.ask(self._worker(armed), arm)) is None:
-                picture.silent |= {armed}
+                view.silent |= {armed}
                 return End.AGAIN
         # Once the order has run out, no copy of it that is still on its way can take effect.
         until_s = self._env.now + takes_s + patience_s
-        order = Operate(self.session, step, purpose, live, armed, picture.explained, until_s)
+        order = Operate(self.session, step, purpose, live, armed, view.explained, until_s)
         reply: Position | None = yield self._agent.ask(self._worker(step.switch), order, takes_s)
         self._moved |= reply is None or not reply.hindrance
         if reply is None:
             # A switch that may be closed is taken to be: that errs on the safe side.
             guess = Seen(setting.post.stamp(), True if armed is None else None)
-            learn(picture.positions, {each.switch: guess for each in move})
-            picture.silent |= {step.switch}
+            learn(view.positions, {each.switch: guess for each in move})
+            view.silent |= {step.switch}
             return End.AGAIN
-        learn(picture.positions, reply.positions)
+        learn(view.positions, reply.positions)
         if reply.stuck is not None:
-            picture.stuck |= {reply.stuck}
+            view.stuck |= {reply.stuck}
             return End.AGAIN
         return End.WAIT if reply.hindrance else None
 
@@ -266,23 +266,23 @@ class Negotiation:
         return bool(self.orders and self.orders.watched)
 
     def _release(self) -> Settlement | None:
-        picture, settlement = self.picture, None
-        if picture.group:
-            over = not (picture.suspected or picture.found or picture.unsure())
-            over = over and not self._topology.feeders_at(picture.state()) & picture.group
+        view, settlement = self.view, None
+        if view.group:
+            over = not (view.suspected or view.found or view.unsure())
+            over = over and not self._topology.feeders_at(view.state()) & view.group
             settlement = Settlement(
-                group=NONE if over else picture.group,
-                positions=picture.positions,
-                explained=picture.explained,
-                stuck=NONE if over else picture.stuck,
-                silent=NONE if over else picture.silent,
-                heard=picture.heard,
+                group=NONE if over else view.group,
+                positions=view.positions,
+                explained=view.explained,
+                stuck=NONE if over else view.stuck,
+                silent=NONE if over else view.silent,
+                heard=view.heard,
                 moved=self._moved,
                 by_remote=self._hands is None,
             )
         unheard = {feeder for feeder, reply in self._declined.items() if reply is None}
-        for feeder in sorted((picture.proposals.keys() | unheard) - {self._own}):
-            share = settlement if feeder in picture.group else None
+        for feeder in sorted((view.proposals.keys() | unheard) - {self._own}):
+            share = settlement if feeder in view.group else None
             self._agent.tell(
                 Address("feeder", feeder), Release(self.session, share, self._interested())
             )

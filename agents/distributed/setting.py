@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from gridheal.agents.comms.agent import Post
 from gridheal.agents.comms.directory import Directory
-from gridheal.agents.control.timing import RemoteTimes
-from gridheal.agents.distributed.atlas import Atlas
+from gridheal.agents.distributed.local_models import LocalModels
 from gridheal.agents.distributed.switchgear import Switchgear
-from gridheal.simulator.operation.control import Console
+from gridheal.agents.switching.timing import RemoteTimes
+from gridheal.simulator.state.control import GridConsole
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class Setting:
 
     post: Post
     directory: Directory
-    console: Console
+    console: GridConsole
     switchgear: Switchgear
-    atlas: Atlas
+    local_models: LocalModels
     has_indicator: Sequence[bool]
     timing: Timing

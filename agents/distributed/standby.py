@@ -5,9 +5,9 @@ from itertools import filterfalse
 
 from gridheal.agents.control.control_room import ControlRoom
 from gridheal.agents.control.incidents import Incident
-from gridheal.agents.control.orders import Dispatcher
 from gridheal.agents.distributed.switchgear import Switchgear
-from gridheal.simulator.operation.control import Console, Crew, FaultFound, Repaired, Trip
+from gridheal.agents.switching.orders import Dispatcher
+from gridheal.simulator.state.control import Crew, FaultFound, GridConsole, Repaired, Trip
 
 
 class Standby(ControlRoom):
@@ -17,7 +17,7 @@ class Standby(ControlRoom):
     def __init__(
         self,
         dispatcher: Dispatcher,
-        console: Console,
+        console: GridConsole,
         gear: Switchgear,
         on_hand_back: Callable[[frozenset[int]], None],
     ) -> None:

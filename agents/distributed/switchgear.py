@@ -3,13 +3,13 @@
 from gridheal.agents.comms.agent import Post, Story
 from gridheal.agents.distributed.messages import Arm, Operate, Position, Seen, Session
 from gridheal.simulator.network.topology import GRID, Topology
-from gridheal.simulator.operation.control import RETURN, Console, Step
+from gridheal.simulator.state.control import RETURN, GridConsole, Step
 
 
 class Switchgear:
     """Nothing here looks beyond the one switch in question, or the pair of a brief parallel."""
 
-    def __init__(self, topology: Topology, console: Console, post: Post) -> None:
+    def __init__(self, topology: Topology, console: GridConsole, post: Post) -> None:
         self._topology, self._console, self._post = topology, console, post
         self.in_hand: set[int] = set()  # feeders whose switches crews have turned to local
         self.handed_back: dict[int, int] = {}  # when each was last turned to remote again

@@ -6,15 +6,15 @@ from typing import cast
 from gridheal.agents.comms.agent import Agent, Post
 from gridheal.agents.comms.directory import Address, Directory
 from gridheal.agents.comms.links import LinkRules, Links
-from gridheal.agents.control.orders import Dispatcher
-from gridheal.agents.distributed.atlas import Atlas
 from gridheal.agents.distributed.crew_terminal import CrewTerminal
 from gridheal.agents.distributed.feeder_agent import FeederAgent
+from gridheal.agents.distributed.local_models import LocalModels
 from gridheal.agents.distributed.setting import Setting, Timing
 from gridheal.agents.distributed.standby import Standby
 from gridheal.agents.distributed.switchgear import Switchgear
 from gridheal.agents.distributed.zone_agent import ZoneAgent
-from gridheal.simulator.operation.control import Changed, Console, Report, Trip
+from gridheal.agents.switching.orders import Dispatcher
+from gridheal.simulator.state.control import Changed, GridConsole, Report, Trip
 
 
 class Team:
@@ -23,18 +23,18 @@ class Team:
     def __init__(
         self,
         directory: Directory,
-        atlas: Atlas,
+        local_models: LocalModels,
         has_indicator: Sequence[bool],
         rules: LinkRules,
         timing: Timing,
         dispatcher: Dispatcher,
-        console: Console,
+        console: GridConsole,
     ) -> None:
         self._directory = directory
         self._post = post = Post(console.env, Links(rules, directory, console), self._start)
         gear = Switchgear(directory.topology, console, post)
         self._operator = Standby(dispatcher, console, gear, self._restart)
-        self._setting = Setting(post, directory, console, gear, atlas, has_indicator, timing)
+        self._setting = Setting(post, directory, console, gear, local_models, has_indicator, timing)
 
     def receive(self, report: Report) -> None:
         directory, agent = self._directory, self._post.agent

@@ -6,7 +6,6 @@ from simpy.events import ProcessGenerator
 
 from gridheal.agents.comms.agent import Agent, Story, converse
 from gridheal.agents.comms.directory import Address
-from gridheal.agents.control.location import beyond
 from gridheal.agents.distributed.messages import (
     Ack,
     Arm,
@@ -22,8 +21,9 @@ from gridheal.agents.distributed.messages import (
     Seen,
 )
 from gridheal.agents.distributed.setting import Setting
+from gridheal.agents.switching.location import beyond
 from gridheal.simulator.network.topology import GRID
-from gridheal.simulator.operation.control import Trip
+from gridheal.simulator.state.control import Trip
 
 _REMINDERS, _REMINDER_S = 20, 30.0
 _ON_CLOSING_S = 60.0  # a trip so soon after a crew's closing is put down to it

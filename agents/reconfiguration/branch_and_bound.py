@@ -12,7 +12,7 @@ import networkx as nx
 
 from gridheal.agents.reconfiguration.merlin_back import best_neighbour, open_least_loaded
 from gridheal.agents.reconfiguration.prim import closing_order
-from gridheal.agents.reconfiguration.search import Search
+from gridheal.agents.reconfiguration.search import ReconfigurationSearch
 
 
 class Fixed(NamedTuple):
@@ -23,7 +23,7 @@ class Fixed(NamedTuple):
     underlined: bool = False
 
 
-def branch_and_bound(search: Search) -> None:
+def branch_and_bound(search: ReconfigurationSearch) -> None:
     best_neighbour(search, open_least_loaded(search))
     count = search.options.prim_fixed
     for_good = list(islice(closing_order(search), count)) if count else []
@@ -46,7 +46,7 @@ def _backtrack(partial: list[Fixed]) -> bool:
     return bool(partial)
 
 
-def _descend(search: Search, partial: list[Fixed]) -> None:
+def _descend(search: ReconfigurationSearch, partial: list[Fixed]) -> None:
     """Fix the most loaded free switches as closed, until one of the five tests fathoms."""
     mesh = search.mesh
     joined: nx.utils.UnionFind[int] = nx.utils.UnionFind()

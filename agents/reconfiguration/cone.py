@@ -24,11 +24,11 @@ from typing import Any, NamedTuple, cast
 import networkx as nx
 import numpy as np
 
-from gridheal.agents.reconfiguration.search import Search
-from gridheal.agents.restoration.problem import least_demand
+from gridheal.agents.reconfiguration.search import ReconfigurationSearch
+from gridheal.agents.restoration.search.problem import least_demand
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import extra
-from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.solver import Solution
 from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.network.topology import GRID
@@ -56,7 +56,7 @@ class Carried(NamedTuple):
 class Cone:
     """`losses` is their per-unit mean. States that lose more than `most_losses` may be cut off."""
 
-    def __init__(self, search: Search, most_losses: float) -> None:
+    def __init__(self, search: ReconfigurationSearch, most_losses: float) -> None:
         self.scip = extra("pyscipopt", "exact", "the cone model")
         self.model = model = self.scip.Model()
         model.hideOutput()
@@ -280,7 +280,7 @@ class Cone:
         iron = np.flatnonzero(self._live[arcs["near"]] & (arcs["y_near"].real != 0))
         return series + total(arcs["y_near"][a].real * v_shunts[arcs["near"][a]] for a in iron)
 
-    def _most_circulating(self, envelope: Envelope, most_losses: float) -> float:
+    def _most_circulating(self, envelope: OperatingLimits, most_losses: float) -> float:
         """A bound on the current that unequal ratios or sources drive round the loops."""
         most = 0.0
         for way in self._arcs[self._parallel]:
@@ -321,12 +321,12 @@ class Cone:
         z = complex(self._arcs["z"][arc]) * self.base / float(self._arcs["gain"][arc])
         return z.imag * carried[arc].p - z.real * carried[arc].q
 
-    def _envelope(self, level: int) -> Envelope:
+    def _envelope(self, level: int) -> OperatingLimits:
         """Where nothing can raise the voltage, no node's is above the highest source's."""
         task, arcs, roots = self._task, self._arcs, list(self._roots)
         floor, ceiling, loading = (limit[level].copy() for limit in task.envelope)
         floor[self._idle], ceiling[self._idle] = floor.min(), ceiling.max()
-        envelope = Envelope(floor.clip(min=_LEAST_FLOOR_PU), ceiling, loading)
+        envelope = OperatingLimits(floor.clip(min=_LEAST_FLOOR_PU), ceiling, loading)
         nodes = task.nodes[level]
         least = least_demand(task.circuit._replace(nodes=nodes), envelope)[self._fed]
         raising = (least.real < 0).any() or (least.imag < 0).any() or (arcs["z"].imag < 0).any()
@@ -336,7 +336,12 @@ class Cone:
         return envelope
 
     def _add_arc(
-        self, arc: int, envelope: Envelope, injected: complex, most_i: float, most_losses: float
+        self,
+        arc: int,
+        envelope: OperatingLimits,
+        injected: complex,
+        most_i: float,
+        most_losses: float,
     ) -> Carried:
         model = self.model
         way = self._arcs[arc]
@@ -364,7 +369,7 @@ class Cone:
         model.addCons(p * p + q * q <= i2 * v)
         return carried
 
-    def _add_balance(self, draws: Array, node: int, v: Any, envelope: Envelope) -> None:
+    def _add_balance(self, draws: Array, node: int, v: Any, envelope: OperatingLimits) -> None:
         model, total, carried = self.model, self.scip.quicksum, self._carried[-1]
         vm = 0.0
         if draws["s_current"]:  # |V| lies between the root of v and its chord
@@ -385,7 +390,9 @@ class Cone:
             model.addCons(arriving - onward == drawn / self.base)
 
 
-def _most_current(way: Array, envelope: Envelope, most_i: float, most_losses: float) -> float:
+def _most_current(
+    way: Array, envelope: OperatingLimits, most_i: float, most_losses: float
+) -> float:
     """The bound `most_i`, tightened by an arc's rating and by its losses."""
     if way["per_rating_far"] > 0:  # the rating applies where the shunt's current has joined in
         shunt = abs(way["y_far"]) * envelope.ceiling[way["far"]]

@@ -15,7 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridheal.agents.reconfiguration.problem import Task, assess_level, movable_switch
+from gridheal.agents.reconfiguration.problem import (
+    ReconfigurationTask,
+    assess_level,
+    movable_switch,
+)
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.radial import find_currents, sweep_effort
 from gridheal.simulator.flow.sweep import scaled, squared
@@ -69,7 +73,7 @@ class Forest(NamedTuple):
     every_arc: Array  # a slice of it names one arc without allocating
 
 
-def forest_of(task: Task, closed: Array, ties: list[int], scale: float) -> Forest:
+def forest_of(task: ReconfigurationTask, closed: Array, ties: list[int], scale: float) -> Forest:
     nodes, arcs = len(task.circuit.nodes), len(task.circuit.arcs)
     forest = Forest(
         status=np.zeros(1, STATUS),
@@ -92,7 +96,7 @@ def forest_of(task: Task, closed: Array, ties: list[int], scale: float) -> Fores
 
 
 @kernel
-def solve_feeder(task: Task, forest: Forest, head: int, keep: bool) -> float:
+def solve_feeder(task: ReconfigurationTask, forest: Forest, head: int, keep: bool) -> float:
     """The change in its losses plus its penalty for breaking the limits, by AC power flow."""
     status, feeder = forest.status[0], forest.feeders[head]
     mean = excess = 0.0
@@ -121,7 +125,7 @@ def solve_feeder(task: Task, forest: Forest, head: int, keep: bool) -> float:
 
 
 @kernel
-def _guess_currents(task: Task, size: int) -> float:
+def _guess_currents(task: ReconfigurationTask, size: int) -> float:
     """Where the flow has no solution: the currents at nominal voltage, and their losses."""
     slots, losses = task.tree.slots, 0.0
     for here in slots[:size]:
@@ -135,7 +139,7 @@ def _guess_currents(task: Task, size: int) -> float:
 
 
 @kernel
-def _adopt(task: Task, forest: Forest, size: int, level: int) -> None:
+def _adopt(task: ReconfigurationTask, forest: Forest, size: int, level: int) -> None:
     slots, weight = task.tree.slots, sqrt(task.weights[level])
     for here in slots[1:size]:
         link, arc = forest.links[here.node], task.circuit.arcs[here.arc]
@@ -148,7 +152,7 @@ def _adopt(task: Task, forest: Forest, size: int, level: int) -> None:
 
 
 @kernel
-def solve_around(task: Task, forest: Forest, switches: Array, keep: bool) -> float:
+def solve_around(task: ReconfigurationTask, forest: Forest, switches: Array, keep: bool) -> float:
     """Solve the feeders that these switches, now moved, touched when last solved."""
     status, arcs, count = forest.status[0], task.circuit.arcs, 0
     status.mark += 1
@@ -167,7 +171,7 @@ def solve_around(task: Task, forest: Forest, switches: Array, keep: bool) -> flo
 
 
 @kernel
-def trace(task: Task, forest: Forest, tie: int) -> None:
+def trace(task: ReconfigurationTask, forest: Forest, tie: int) -> None:
     """List the links on a tie's loop, each with the change in losses if it opened instead."""
     status, links, options = forest.status[0], forest.links, forest.options
     arc = task.circuit.arcs[task.switch_arcs[tie]]
@@ -214,7 +218,7 @@ def _add_changes(forest: Forest, level: int, resistance: float, in_parallel: flo
 
 
 @kernel
-def exchange(task: Task, forest: Forest, place: int, chosen: int) -> None:
+def exchange(task: ReconfigurationTask, forest: Forest, place: int, chosen: int) -> None:
     """Close the tie at this place, whose loop was the last traced, and open the chosen link."""
     status, links, options, currents = (
         forest.status[0],

@@ -6,14 +6,14 @@ from math import inf
 import numpy as np
 
 from gridheal.agents.reconfiguration.problem import best_opening
-from gridheal.agents.reconfiguration.search import Search, flipped
+from gridheal.agents.reconfiguration.search import ReconfigurationSearch, flipped
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
 
 _MOST_STATES = 20_000_000
 
 
-def refuse_too_many(search: Search) -> None:
+def refuse_too_many(search: ReconfigurationSearch) -> None:
     count = search.mesh.radial_states()
     if search.limit_s == inf and (count is None or count > _MOST_STATES):
         many = f"{count:,}" if count else "countless"
@@ -21,7 +21,7 @@ def refuse_too_many(search: Search) -> None:
         raise InputError(Problem(message, column="method"))
 
 
-def exhaustive(search: Search) -> None:
+def exhaustive(search: ReconfigurationSearch) -> None:
     refuse_too_many(search)
     mesh = search.mesh
     if not mesh.loops:
@@ -35,7 +35,7 @@ def exhaustive(search: Search) -> None:
     search.lower_bound, search.proven = search.losses, True
 
 
-def last_loops(search: Search) -> Iterator[tuple[Array, list[int]]]:
+def last_loops(search: ReconfigurationSearch) -> Iterator[tuple[Array, list[int]]]:
     """States with one loop, and switches on it. Each radial state is one such opening, once.
 
     Some switch of a loop must open. Choosing the k-th keeps the earlier ones closed for good.

@@ -7,20 +7,20 @@ the limits; here a neighbour beyond them is never taken.
 
 import numpy as np
 
-from gridheal.agents.reconfiguration.search import EQUAL, Search, flipped
+from gridheal.agents.reconfiguration.search import EQUAL, ReconfigurationSearch, flipped
 from gridheal.simulator.compiled import Array
 
 
-def merlin_back(search: Search) -> None:
+def merlin_back(search: ReconfigurationSearch) -> None:
     search.offer(open_least_loaded(search))
 
 
-def merlin_back_local(search: Search) -> None:
+def merlin_back_local(search: ReconfigurationSearch) -> None:
     improve = best_neighbour if search.options.neighbours == "best" else neighbours_in_turn
     improve(search, open_least_loaded(search))
 
 
-def open_least_loaded(search: Search) -> Array:
+def open_least_loaded(search: ReconfigurationSearch) -> Array:
     """From all closed, again and again open the switch that carries least and cuts nobody off."""
     closed, switches = search.mesh.all_closed, np.array(list(search.mesh.sides))
     for _ in range(search.mesh.loops):
@@ -34,7 +34,7 @@ def open_least_loaded(search: Search) -> Array:
     return closed
 
 
-def neighbours_in_turn(search: Search, closed: Array) -> None:
+def neighbours_in_turn(search: ReconfigurationSearch, closed: Array) -> None:
     """Bortoloci: move each open point one place, at once, if that is better."""
     losses = search.offer(closed)
     for place, switch in enumerate(search.order):
@@ -45,7 +45,7 @@ def neighbours_in_turn(search: Search, closed: Array) -> None:
                 closed, losses, search.order[place] = state, theirs, other
 
 
-def best_neighbour(search: Search, closed: Array) -> None:
+def best_neighbour(search: ReconfigurationSearch, closed: Array) -> None:
     """Oliveira: try every move of one open point by one place, and make only the best."""
     losses, first = search.offer(closed), search.order
     for switch in first:
@@ -54,7 +54,7 @@ def best_neighbour(search: Search, closed: Array) -> None:
                 losses, search.order = theirs, [other if s == switch else s for s in first]
 
 
-def _neighbours(search: Search, closed: Array, switch: int) -> list[int]:
+def _neighbours(search: ReconfigurationSearch, closed: Array, switch: int) -> list[int]:
     loop = search.loop_in(flipped(closed, switch))
     place = loop.index(switch)
     return sorted({loop[place - 1], loop[(place + 1) % len(loop)]})

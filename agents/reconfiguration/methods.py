@@ -16,21 +16,21 @@ from gridheal.agents.reconfiguration.problem import (
     LoadLevel,
     Method,
     Options,
-    Task,
+    ReconfigurationTask,
     assess,
     best_opening,
 )
 from gridheal.agents.reconfiguration.reheating import empty_region, reheating, try_regions
-from gridheal.agents.reconfiguration.search import EQUAL, Search, TimeIsUp, flipped
+from gridheal.agents.reconfiguration.search import EQUAL, ReconfigurationSearch, TimeIsUp, flipped
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.circuit import Draws
 from gridheal.simulator.flow.limits import Limits, envelope_of, excess_of, widened, without_services
-from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.solver import Solver
 from gridheal.simulator.network.services import find_services
 
-METHODS: dict[Method, Callable[[Search], None]] = {
+METHODS: dict[Method, Callable[[ReconfigurationSearch], None]] = {
     "auto": reheating,
     "merlin-back": merlin_back,
     "merlin-back-local": merlin_back_local,
@@ -45,13 +45,13 @@ _BASELINES = ("merlin-back", "merlin-back-local", "prim", "branch-and-bound")
 
 def optimise(
     mesh: Mesh, limits: Limits, options: Options, levels: Sequence[LoadLevel] = (LoadLevel(),)
-) -> tuple[Array, Search]:
+) -> tuple[Array, ReconfigurationSearch]:
     """The best state within the limits. Only if none is found may what is beyond them at present
     stay so."""
     solver = Solver(mesh.network, mesh.graph)
     task = task_of(mesh, solver, limits, levels)
     lenient = tolerating(task, solver, mesh.present)
-    search = Search(mesh, solver, task, options)
+    search = ReconfigurationSearch(mesh, solver, task, options)
     limit_s = options.time_limit_s or _USUAL_LIMITS_S.get(options.method, inf)
     _run(search, limit_s, must_answer=lenient is task)
     if search.best is None and lenient is not task:
@@ -78,7 +78,7 @@ def optimise(
     return search.without_stubs(search.best), search
 
 
-def _run(search: Search, limit_s: float, must_answer: bool) -> None:
+def _run(search: ReconfigurationSearch, limit_s: float, must_answer: bool) -> None:
     """A search that another may follow gives up halfway if it has found nothing."""
     search.limit_s, search.must_answer = limit_s, must_answer
     try:
@@ -100,7 +100,9 @@ def warm_up(mesh: Mesh, method: Method) -> None:
         try_regions(task, forest_of(task, radial, [], 1.0), empty_region(0, 0), 0)
 
 
-def task_of(mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLevel]) -> Task:
+def task_of(
+    mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLevel]
+) -> ReconfigurationTask:
     circuit, draws = solver.circuit, Draws(mesh.network, mesh.graph)
     nodes = np.stack([circuit.nodes] * len(levels), dtype=circuit.nodes.dtype)
     for row, level in zip(nodes, levels, strict=True):
@@ -109,7 +111,7 @@ def task_of(mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLev
     envelope = envelope_of(limits.lasting(), mesh.graph)
     if not limits.services:
         envelope = without_services(envelope, find_services(mesh.graph))
-    return Task(
+    return ReconfigurationTask(
         circuit=circuit,
         nodes=nodes,
         envelope=_stacked([envelope] * len(levels)),
@@ -124,11 +126,11 @@ def task_of(mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLev
     )
 
 
-def tolerating(task: Task, solver: Solver, closed: Array) -> Task:
+def tolerating(task: ReconfigurationTask, solver: Solver, closed: Array) -> ReconfigurationTask:
     """With limits that this state keeps; the task itself if they need no widening."""
     envelopes, wider = [], False
     for level, nodes in enumerate(task.nodes):
-        envelope = Envelope(*(limit[level] for limit in task.envelope))
+        envelope = OperatingLimits(*(limit[level] for limit in task.envelope))
         solution = solver.on(nodes).solve(closed, task.heads)
         excess = excess_of(solution, task.circuit, envelope)
         envelopes.append(widened(envelope, excess))
@@ -136,11 +138,11 @@ def tolerating(task: Task, solver: Solver, closed: Array) -> Task:
     return task._replace(envelope=_stacked(envelopes)) if wider else task
 
 
-def _stacked(envelopes: list[Envelope]) -> Envelope:
-    return Envelope(*(np.array(limits) for limits in zip(*envelopes, strict=True)))
+def _stacked(envelopes: list[OperatingLimits]) -> OperatingLimits:
+    return OperatingLimits(*(np.array(limits) for limits in zip(*envelopes, strict=True)))
 
 
-def _take_if_no_worse(search: Search, closed: Array) -> bool:
+def _take_if_no_worse(search: ReconfigurationSearch, closed: Array) -> bool:
     losses = search.losses_of(closed)
     if losses > search.losses * (1 + EQUAL):
         return False
@@ -148,7 +150,7 @@ def _take_if_no_worse(search: Search, closed: Array) -> bool:
     return True
 
 
-def _spare_operations(search: Search) -> None:
+def _spare_operations(search: ReconfigurationSearch) -> None:
     """Among unloaded buses an open point can stand anywhere; it is best where it is now."""
     present, sparing = search.mesh.present, True
     while sparing:

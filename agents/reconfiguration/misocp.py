@@ -8,7 +8,7 @@ from math import inf, isfinite, nan
 
 from gridheal.agents.reconfiguration.cone import Cone
 from gridheal.agents.reconfiguration.reheating import reheating
-from gridheal.agents.reconfiguration.search import Search, TimeIsUp
+from gridheal.agents.reconfiguration.search import ReconfigurationSearch, TimeIsUp
 from gridheal.simulator.errors import InputError, Problem, extra
 from gridheal.simulator.flow.circuit import BASE_KVA
 
@@ -19,14 +19,14 @@ OBJECTIVE = 100.0
 MARGIN = 1.001  # on the losses of a known state, well beyond those tolerances
 
 
-def refuse_unless_possible(search: Search) -> None:
+def refuse_unless_possible(search: ReconfigurationSearch) -> None:
     if search.task.circuit.has_phases:
         message = "the cone model is of a balanced network, and this one has phases; use auto"
         raise InputError(Problem(message, column="method"))
     extra("pyscipopt", "exact", "the method misocp")
 
 
-def misocp(search: Search) -> None:
+def misocp(search: ReconfigurationSearch) -> None:
     refuse_unless_possible(search)
     reheating(search)
     if search.proven:

@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 from heapq import heappop, heappush
 
-from gridheal.agents.reconfiguration.search import Search
+from gridheal.agents.reconfiguration.search import ReconfigurationSearch
 from gridheal.simulator.network.topology import GRID
 
 
-def prim(search: Search) -> None:
+def prim(search: ReconfigurationSearch) -> None:
     search.offer(search.mesh.with_open(search.mesh.sides.keys() - set(closing_order(search))))
 
 
-def closing_order(search: Search) -> Iterator[int]:
+def closing_order(search: ReconfigurationSearch) -> Iterator[int]:
     """Of the switches with one side joined to the sources, always the one that carries most."""
     _, power = search.meshed(search.mesh.all_closed, must_solve=True)
     exits: dict[int, list[tuple[float, int, int]]] = {GRID: []}

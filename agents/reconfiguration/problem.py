@@ -7,7 +7,7 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
-from gridheal.simulator.flow.measures import Envelope, beyond
+from gridheal.simulator.flow.measures import OperatingLimits, beyond
 from gridheal.simulator.flow.radial import solve_radial
 from gridheal.simulator.flow.tree import Tree, first_ring, grow
 
@@ -40,12 +40,12 @@ class LoadLevel(NamedTuple):
     of_units: Array | float = 1.0
 
 
-class Task(NamedTuple):
+class ReconfigurationTask(NamedTuple):
     """`nodes` and the arrays of `envelope` have a row for each load level."""
 
     circuit: Circuit
     nodes: Array
-    envelope: Envelope
+    envelope: OperatingLimits
     weights: Array  # each level's share of the hours
     heads: Array  # the arcs that leave sources, but only one of any in parallel
     switch_arcs: Array
@@ -64,7 +64,7 @@ def movable_switch(circuit: Circuit, arc: int) -> int:
 
 
 @kernel
-def find_stubs(task: Task, size: int) -> int:
+def find_stubs(task: ReconfigurationTask, size: int) -> int:
     """List in `stubs` the switches of the tree beyond which all is idle. Returns how many."""
     slots, feeding, count = task.tree.slots, task.feeding, 0
     for slot in range(size):
@@ -79,7 +79,9 @@ def find_stubs(task: Task, size: int) -> int:
 
 
 @kernel
-def assess_level(task: Task, closed: Array, heads: Array, level: int) -> tuple[float, float, int]:
+def assess_level(
+    task: ReconfigurationTask, closed: Array, heads: Array, level: int
+) -> tuple[float, float, int]:
     """The losses of what hangs from `heads`, how far it is beyond the limits, and its slots."""
     circuit = at_level(task.circuit, task.nodes[level])
     size, loops = grow(circuit, closed, heads, task.tree)
@@ -94,7 +96,7 @@ def assess_level(task: Task, closed: Array, heads: Array, level: int) -> tuple[f
     if np.isnan(losses):
         return losses, _UNSOLVED * size, size
     limits = task.envelope
-    envelope = Envelope(limits.floor[level], limits.ceiling[level], limits.loading[level])
+    envelope = OperatingLimits(limits.floor[level], limits.ceiling[level], limits.loading[level])
     flows = task.flows[: size - 1 + loops]
     return losses, beyond(circuit, envelope, task.tree.slots[1:size], flows), size
 
@@ -105,7 +107,7 @@ def at_level(circuit: Circuit, nodes: Array) -> Circuit:
 
 
 @kernel
-def assess(task: Task, closed: Array) -> tuple[float, float]:
+def assess(task: ReconfigurationTask, closed: Array) -> tuple[float, float]:
     """A radial state's mean losses, and how far it is beyond the limits."""
     mean = excess = 0.0
     for level in range(len(task.weights)):
@@ -118,7 +120,7 @@ def assess(task: Task, closed: Array) -> tuple[float, float]:
 
 
 @kernel
-def best_opening(task: Task, closed: Array, switches: Array) -> tuple[int, float]:
+def best_opening(task: ReconfigurationTask, closed: Array, switches: Array) -> tuple[int, float]:
     """Of these, the one whose opening leaves the lowest losses within the limits; or -1."""
     best, lowest = -1, np.inf
     for switch in switches:
@@ -131,7 +133,7 @@ def best_opening(task: Task, closed: Array, switches: Array) -> tuple[int, float
 
 
 @kernel
-def first_loop(task: Task, closed: Array, found: Array) -> tuple[int, int]:
+def first_loop(task: ReconfigurationTask, closed: Array, found: Array) -> tuple[int, int]:
     """Fill `found` with the switches of a loop, in their order round it. Returns how many there
     are, or -1 if there is no loop, and the number of live nodes."""
     size, loops = grow(task.circuit, closed, task.heads, task.tree)

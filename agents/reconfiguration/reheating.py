@@ -19,8 +19,8 @@ from gridheal.agents.reconfiguration.exchange import (
     solve_around,
     trace,
 )
-from gridheal.agents.reconfiguration.problem import Task, assess
-from gridheal.agents.reconfiguration.search import EQUAL, Search
+from gridheal.agents.reconfiguration.problem import ReconfigurationTask, assess
+from gridheal.agents.reconfiguration.search import EQUAL, ReconfigurationSearch
 from gridheal.simulator.compiled import Array, kernel
 
 # Tries without a gain, for each tie and each other that a region could share with it.
@@ -44,7 +44,7 @@ def empty_region(ties: int, nodes: int) -> Region:
     return Region(*(np.zeros(length, np.intp) for length in (ties, ties, 2 * ties, nodes)))
 
 
-def reheating(search: Search) -> None:
+def reheating(search: ReconfigurationSearch) -> None:
     mesh, task = search.mesh, search.task
     start = mesh.nearest_radial()
     search.offer(start)
@@ -71,7 +71,7 @@ def reheating(search: Search) -> None:
 
 
 @kernel
-def try_regions(task: Task, forest: Forest, region: Region, tries: int) -> bool:
+def try_regions(task: ReconfigurationTask, forest: Forest, region: Region, tries: int) -> bool:
     """Returns whether the state has improved."""
     status, gained = forest.status[0], False
     for _ in range(tries):
@@ -93,7 +93,7 @@ def try_regions(task: Task, forest: Forest, region: Region, tries: int) -> bool:
 
 
 @kernel
-def _undo(task: Task, forest: Forest, region: Region, count: int) -> None:
+def _undo(task: ReconfigurationTask, forest: Forest, region: Region, count: int) -> None:
     moved = region.moved[: _list_moved(forest, region, count)]
     for switch in moved:
         forest.closed[switch] = not forest.closed[switch]
@@ -110,7 +110,7 @@ def _uniform(forest: Forest) -> float:
 
 
 @kernel
-def _gather(task: Task, forest: Forest, region: Region, wanted: int) -> int:
+def _gather(task: ReconfigurationTask, forest: Forest, region: Region, wanted: int) -> int:
     """The places of the ties nearest to a random one, by a search that stops at the sources."""
     status, links, arcs, ties = forest.status[0], forest.links, task.circuit.arcs, forest.ties
     status.mark += 1
@@ -145,7 +145,7 @@ def _enlist(ties: Array, places: Array, count: int, switch: int) -> int:
 
 
 @kernel
-def _anneal(task: Task, forest: Forest, places: Array) -> float:
+def _anneal(task: ReconfigurationTask, forest: Forest, places: Array) -> float:
     """Returns the mean losses of a loop. Where the limits bind it may end hot, as the estimate
     would always lead beyond them."""
     losses = 0.0
@@ -167,7 +167,7 @@ def _anneal(task: Task, forest: Forest, places: Array) -> float:
 
 
 @kernel
-def _jump(task: Task, forest: Forest, place: int, temperature: float) -> None:
+def _jump(task: ReconfigurationTask, forest: Forest, place: int, temperature: float) -> None:
     trace(task, forest, forest.ties[place])
     options, least = forest.options[: forest.status[0].length], 0.0
     for option in options:
@@ -200,7 +200,7 @@ def _list_moved(forest: Forest, region: Region, count: int) -> int:
 
 
 @kernel
-def _descend(task: Task, forest: Forest, places: Array, pair: Array) -> float:
+def _descend(task: ReconfigurationTask, forest: Forest, places: Array, pair: Array) -> float:
     """Make the best exchange of each tie in turn, by AC power flow, until none gains."""
     total, settled, turn = 0.0, 0, 0
     while settled < len(places):
@@ -214,7 +214,7 @@ def _descend(task: Task, forest: Forest, places: Array, pair: Array) -> float:
 
 
 @kernel
-def _best_exchange(task: Task, forest: Forest, tie: int, pair: Array) -> int:
+def _best_exchange(task: ReconfigurationTask, forest: Forest, tie: int, pair: Array) -> int:
     status, arc = forest.status[0], task.circuit.arcs[task.switch_arcs[tie]]
     trace(task, forest, tie)
     penalty = 0.0

@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gridheal.agents.reconfiguration.mesh import Mesh
-from gridheal.agents.reconfiguration.problem import Options, Task, assess, find_stubs, first_loop
+from gridheal.agents.reconfiguration.problem import (
+    Options,
+    ReconfigurationTask,
+    assess,
+    find_stubs,
+    first_loop,
+)
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.solver import Solver
 
@@ -26,10 +32,12 @@ class Progress(NamedTuple):
     lower_bound: float
 
 
-class Search:
+class ReconfigurationSearch:
     """Losses are per unit, and the mean over the load levels."""
 
-    def __init__(self, mesh: Mesh, solver: Solver, task: Task, options: Options) -> None:
+    def __init__(
+        self, mesh: Mesh, solver: Solver, task: ReconfigurationTask, options: Options
+    ) -> None:
         self.mesh, self.task, self.options = mesh, task, options
         self.solvers = [solver.on(nodes) for nodes in task.nodes]
         self.best: Array | None = None

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from gridheal.agents.reconfiguration.methods import tolerating
-from gridheal.agents.reconfiguration.search import Search, flipped
-from gridheal.agents.restoration.problem import Transition
+from gridheal.agents.reconfiguration.search import ReconfigurationSearch, flipped
+from gridheal.agents.restoration.search.problem import Transition
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.limits import excess_of
-from gridheal.simulator.flow.measures import Envelope
-from gridheal.simulator.operation.control import Step
+from gridheal.simulator.flow.measures import OperatingLimits
+from gridheal.simulator.state.control import Step
 
 _MOST_EFFORT = 20_000_000  # switches in all the states solved: a few seconds
 _CALL_EFFORT = 500
@@ -19,7 +19,7 @@ _CALL_EFFORT = 500
 class Exchanges:
     """A state is safe if it breaks no limit that the first or the last does not break as much."""
 
-    def __init__(self, search: Search, end: Array, transition: Transition) -> None:
+    def __init__(self, search: ReconfigurationSearch, end: Array, transition: Transition) -> None:
         self._search, self._mesh, self._end = search, search.mesh, end
         self._transition, self._effort, solver = transition, 0, search.solvers[0]
         self._task = tolerating(tolerating(search.task, solver, end), solver, search.mesh.present)
@@ -82,6 +82,6 @@ class Exchanges:
     def _is_safe(self, state: Array) -> bool:
         self._effort += len(state) + _CALL_EFFORT
         return not any(
-            excess_of(solver.solve(state, solver.heads), solver.circuit, Envelope(*limits))
+            excess_of(solver.solve(state, solver.heads), solver.circuit, OperatingLimits(*limits))
             for solver, *limits in zip(self._search.solvers, *self._task.envelope, strict=True)
         )

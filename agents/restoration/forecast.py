@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridheal.agents.restoration.planner import Planner
-from gridheal.agents.restoration.problem import Plan, Situation
+from gridheal.agents.restoration.search.problem import Plan, Situation
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.limits import no_worse
 from gridheal.simulator.flow.snapshots import GridModel
@@ -26,8 +26,8 @@ def failing(model: GridModel, state: State, than: State, outlook: Outlook) -> De
 def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
     """The grid is tried first, since a unit's energy may run out."""
     model, topology = planner.model, planner.topology
-    idle = topology.formers - situation.state
-    if situation.state & topology.formers:
+    idle = topology.grid_forming - situation.state
+    if situation.state & topology.grid_forming:
         outlook = _unplugged(outlook, situation.dark)
     plan = _holding(planner, replace(situation, fixed=situation.fixed | idle), outlook)
     left = situation.dark & model.snapshot(plan.state).lost if plan.lost and idle else None

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from gridheal.agents.restoration.workspace import Workspace
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.simulator.compiled import Array
 
 

@@ -6,7 +6,7 @@ whole dark area is too much for any tie. This finds a good plan in a few dozen, 
 
 from collections.abc import Iterable, Sequence
 
-from gridheal.agents.restoration.problem import Situation
+from gridheal.agents.restoration.search.problem import Situation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.limits import Excess, no_worse
 from gridheal.simulator.flow.snapshots import GridModel

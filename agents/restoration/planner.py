@@ -9,20 +9,27 @@ from time import perf_counter
 
 import numpy as np
 
-from gridheal.agents.restoration.fitness import bus_rewards
 from gridheal.agents.restoration.journal import Journal
 from gridheal.agents.restoration.levels import switches_by_level
-from gridheal.agents.restoration.methods import METHODS, NO_ANSWER, Answer, Search
 from gridheal.agents.restoration.pick_up import PickUp
-from gridheal.agents.restoration.problem import Plan, Rules, Situation, Task, least_demand
+from gridheal.agents.restoration.search.fitness import bus_rewards
+from gridheal.agents.restoration.search.methods import METHODS, NO_ANSWER, Answer, RestorationSearch
+from gridheal.agents.restoration.search.problem import (
+    Plan,
+    RestorationTask,
+    Rules,
+    Situation,
+    least_demand,
+)
+from gridheal.agents.restoration.search.workspace import Workspace, empty_workspace
 from gridheal.agents.restoration.steps import Sequencer
-from gridheal.agents.restoration.workspace import Workspace, empty_workspace
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.demand import NOMINAL, Demand
 from gridheal.simulator.flow.limits import widened
-from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.radial import sweep_effort
 from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.network.model import data_of
 from gridheal.simulator.network.topology import NORMAL, State
 
 __all__ = ["Planner", "Rules"]
@@ -34,7 +41,7 @@ _LARGE_EFFORT = 20_000  # of one power flow, at which the search's budget buys t
 class Planner:
     def __init__(self, model: GridModel, rules: Rules) -> None:
         self.model, self.topology, self.rules = model, model.topology, rules
-        loads, nodes = model.network._columns["loads"], len(model.circuit.nodes)
+        loads, nodes = data_of(model.network).columns["loads"], len(model.circuit.nodes)
         fed = model.load_is_fed
         at = model.load_node[fed]
         worth = (loads["p_kw"].clip(min=0) * loads["priority"])[fed]
@@ -106,7 +113,7 @@ class Planner:
         if self.rules.method not in METHODS:
             self._solve(task._replace(movable=np.zeros_like(task.movable)), nothing, NO_ANSWER)
             return
-        search = Search(task, self._work, NO_ANSWER)
+        search = RestorationSearch(task, self._work, NO_ANSWER)
         search.greedily(0)
         search.piece_by_piece(0)
 
@@ -118,7 +125,9 @@ class Planner:
     def worth_of(self, zones: Iterable[int]) -> float:
         return sum(self.zone_worth[zone] for zone in sorted(zones))
 
-    def _at_level(self, task: Task, situation: Situation, journal: Journal | None) -> Answer:
+    def _at_level(
+        self, task: RestorationTask, situation: Situation, journal: Journal | None
+    ) -> Answer:
         level = self.rules.level
         if level == "all":
             return self._solve(task, situation, NO_ANSWER, journal)
@@ -130,14 +139,14 @@ class Planner:
         wide = self._solve(task, situation, replace(narrow, losses=-inf), journal)
         return replace(wide, evaluations=narrow.evaluations + wide.evaluations)
 
-    def _up_to_level(self, level: int, task: Task, situation: Situation) -> Array:
+    def _up_to_level(self, level: int, task: RestorationTask, situation: Situation) -> Array:
         """By switch: whether it is movable, and within this level."""
         rings = switches_by_level(self.model, situation.dark, situation.isolated)
         near = np.zeros_like(task.movable)
         near[[switch for ring in islice(rings, level) for switch in ring]] = True
         return np.asarray(task.movable & near)
 
-    def _is_cut_short(self, answer: Answer, task: Task, situation: Situation) -> bool:
+    def _is_cut_short(self, answer: Answer, task: RestorationTask, situation: Situation) -> bool:
         """Whether load stays dark after a search that could afford few power flows."""
         if answer.proven or not answer.lost or self.rules.method not in METHODS:
             return False
@@ -149,7 +158,7 @@ class Planner:
         self,
         answer: Answer,
         model: GridModel,
-        task: Task,
+        task: RestorationTask,
         situation: Situation,
         journal: Journal | None,
     ) -> Answer:
@@ -175,10 +184,14 @@ class Planner:
         return replace(answer, arcs=tuple(chosen.tolist()), lost=lost, signature=int(signature))
 
     def _solve(
-        self, task: Task, situation: Situation, known: Answer, journal: Journal | None = None
+        self,
+        task: RestorationTask,
+        situation: Situation,
+        known: Answer,
+        journal: Journal | None = None,
     ) -> Answer:
         began = perf_counter()
-        search = Search(task, self._work, known)
+        search = RestorationSearch(task, self._work, known)
         if method := METHODS.get(self.rules.method):
             answer = method(search)
         else:
@@ -203,7 +216,7 @@ class Planner:
         rewards[self._nodes_in((start.lost | unfed) - situation.dark)] = nan
         return rewards
 
-    def _task(self, situation: Situation, demand: Demand) -> Task:
+    def _task(self, situation: Situation, demand: Demand) -> RestorationTask:
         model, topology = self.model.under(demand), self.topology
         least, spare = self._least(demand)
         start = model.snapshot(situation.state)
@@ -219,10 +232,10 @@ class Planner:
         concerned = topology.feeders.with_coupled(situation.feeders)
         for limit, place in start.excess:
             nodes = model.graph.ends[place].tolist() if limit == "loading" else [place]
-            if limit not in Envelope._fields:
+            if limit not in OperatingLimits._fields:
                 nodes = [topology.feeder_nodes[feeder][0] for feeder in sorted(situation.feeders)]
             seeds += [node for node in nodes if topology.node_feeder[node] in concerned]
-        return Task(
+        return RestorationTask(
             circuit=model.circuit,
             envelope=model.envelope,
             start=topology.closed_array(situation.state),
@@ -240,7 +253,9 @@ class Planner:
     def _nodes_in(self, zones: Iterable[int]) -> list[int]:
         return [node for zone in sorted(zones) for node in self.topology.zone_nodes[zone]]
 
-    def _levels(self, task: Task, situation: Situation, used: int) -> tuple[tuple[int, int], ...]:
+    def _levels(
+        self, task: RestorationTask, situation: Situation, used: int
+    ) -> tuple[tuple[int, int], ...]:
         """Where all levels are allowed, only those up to the highest that was used."""
         allowed = self.rules.level if isinstance(self.rules.level, int) else max(used, 1)
         rings = islice(switches_by_level(self.model, situation.dark, situation.isolated), allowed)
@@ -257,6 +272,6 @@ class Planner:
         return level
 
 
-def _least(model: GridModel, envelope: Envelope) -> tuple[Array, complex]:
+def _least(model: GridModel, envelope: OperatingLimits) -> tuple[Array, complex]:
     least = least_demand(model.circuit, envelope)
     return least, complex(least.real.clip(max=0).sum(), least.imag.clip(max=0).sum())

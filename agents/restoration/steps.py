@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterator
 
-from gridheal.agents.restoration.problem import Transition
+from gridheal.agents.restoration.search.problem import Transition
 from gridheal.simulator.flow.limits import no_worse
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import GRID, State
-from gridheal.simulator.operation.control import Move, Step
+from gridheal.simulator.state.control import Move, Step
 
 _MOST_DEAD_ENDS = 200
 
@@ -99,7 +99,7 @@ class Sequencer:
         if self.transition == "closed":
             for close, opening in transfers:
                 # A grid-forming unit matches the grid before the two are joined.
-                if opening in self.topology.formers or self._within_limits(state ^ {close}):
+                if opening in self.topology.grid_forming or self._within_limits(state ^ {close}):
                     yield Step(close, True), Step(opening, False)
         # Load that can be picked up again at once is interrupted before load that cannot.
         at_once = [

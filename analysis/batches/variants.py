@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gridheal.scenarios.formats.scenario_file import load_scenario, overridden
+from gridheal.scenarios.files.scenario_file import load_scenario, overridden
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.simulator.errors import Problem, refuse
 

@@ -1,7 +1,7 @@
 """What a user should know about a planned state, although no search looks at it."""
 
 from gridheal.agents.reconfiguration.mesh import Mesh
-from gridheal.agents.reconfiguration.problem import Task
+from gridheal.agents.reconfiguration.problem import ReconfigurationTask
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import some
 from gridheal.simulator.flow.limits import Limits, envelope_of, excess_of
@@ -12,7 +12,9 @@ from gridheal.simulator.network.rings import branches_of
 from gridheal.simulator.network.services import find_services
 
 
-def service_warnings(task: Task, solver: Solver, limits: Limits, closed: Array) -> list[str]:
+def service_warnings(
+    task: ReconfigurationTask, solver: Solver, limits: Limits, closed: Array
+) -> list[str]:
     """A warning if any service is beyond its limits in this state, at any load level."""
     graph = solver.graph
     services = find_services(graph)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridheal.agents.reconfiguration.mesh import Mesh
-from gridheal.agents.reconfiguration.problem import Task, assess
+from gridheal.agents.reconfiguration.problem import ReconfigurationTask, assess
 from gridheal.analysis.planning.blocks import (
     Block,
     count_places,
@@ -28,7 +28,7 @@ from gridheal.analysis.reliability.interruptions import is_sustained
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.network.topology import GRID, Topology
-from gridheal.simulator.operation.faults import HOUR_S
+from gridheal.simulator.state.faults import HOUR_S
 
 TERMS = 5
 """SAIFI, SAIDI, ENS, and the cost of the energy and of the power that is interrupted."""
@@ -163,7 +163,7 @@ def _zone_when_open(topology: Topology, switch: int) -> int:
 
 @kernel
 def judge_openings(
-    task: Task, model: Continuity, closed: Array, switches: Array, figures: Array
+    task: ReconfigurationTask, model: Continuity, closed: Array, switches: Array, figures: Array
 ) -> None:
     """Fill a row of FIGURES for opening each of these switches by itself; -1 opens none."""
     for row, switch in enumerate(switches):

@@ -10,7 +10,7 @@ from gridheal.simulator.network.model import Network, unused_id
 Work = Literal["make remote", "add switch", "add remote switch", "add recloser", "make recloser"]
 
 
-class Device(NamedTuple):
+class Investment(NamedTuple):
     work: Work
     switch: str  # its ID, be it there already or new
     branch: str
@@ -24,7 +24,7 @@ class Device(NamedTuple):
 
 def candidates(
     network: Network, costs: Mapping[str, float], only: Collection[str] | None
-) -> Iterator[Device]:
+) -> Iterator[Investment]:
     """`costs` may give those of `remote` control, a new `switch`, and a `recloser`. `only` names
     switches and lines."""
     switches = network.switches.to_dict("records")
@@ -32,9 +32,9 @@ def candidates(
         if only is None or row["id"] in only:
             place = (row["id"], row["branch"], row["bus"])
             if "remote" in costs and row["control"] == "manual" and row["kind"] != "fuse":
-                yield Device("make remote", *place, costs["remote"])
+                yield Investment("make remote", *place, costs["remote"])
             if "recloser" in costs and row["kind"] == "switch" and row["closed"]:
-                yield Device("make recloser", *place, costs["recloser"])
+                yield Investment("make recloser", *place, costs["recloser"])
     new: dict[Work, tuple[str, ...]] = {
         "add switch": ("switch",),
         "add remote switch": ("switch", "remote"),
@@ -47,10 +47,10 @@ def candidates(
             names.add(id_)
             for work, parts in new.items():
                 if (line, bus) not in taken and all(part in costs for part in parts):
-                    yield Device(work, id_, line, bus, sum(costs[part] for part in parts))
+                    yield Investment(work, id_, line, bus, sum(costs[part] for part in parts))
 
 
-def with_devices(network: Network, devices: Iterable[Device]) -> Network:
+def with_devices(network: Network, devices: Iterable[Investment]) -> Network:
     switches = network.switches
     rows: dict[str, Any] = {row["id"]: row for row in switches.to_dict("records")}
     for device in devices:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gridheal.agents.reconfiguration.exhaustive import last_loops, refuse_too_many
-from gridheal.agents.reconfiguration.search import Search, flipped
+from gridheal.agents.reconfiguration.search import ReconfigurationSearch, flipped
 from gridheal.analysis.planning.continuity import FIGURES, Continuity, judge_openings
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
@@ -44,7 +44,7 @@ class Prices:
 class Front:
     """`points` are in order of rising cost, and so of falling SAIDI."""
 
-    def __init__(self, search: Search, model: Continuity, prices: Prices) -> None:
+    def __init__(self, search: ReconfigurationSearch, model: Continuity, prices: Prices) -> None:
         self.search, self.model, self.prices = search, model, prices
         self.points: list[tuple[Opened, Array]] = []
         self.xy = np.zeros((0, 2))

@@ -23,7 +23,7 @@ Guard = int | frozenset[int]
 """What a fault trips: the arc of a protective device, or some zones of a block."""
 
 
-class Way(NamedTuple):
+class ZoneWay(NamedTuple):
     """An arc from one zone to another, outside the blocks."""
 
     arc: int
@@ -48,8 +48,8 @@ class PathModel:
         self._roots = {min(block.zones) for block in self._blocks if block.top is not None}
 
         self._ways = list(self._find_ways(arcs))
-        self._into: dict[int, list[Way]] = defaultdict(list)
-        self._out_of: dict[int, list[Way]] = defaultdict(list)
+        self._into: dict[int, list[ZoneWay]] = defaultdict(list)
+        self._out_of: dict[int, list[ZoneWay]] = defaultdict(list)
         for way in self._ways:
             self._into[way.far].append(way)
             self._out_of[way.near].append(way)
@@ -122,11 +122,11 @@ class PathModel:
             self._model.addCons(share <= value / most + (1 - when))
         return most * share
 
-    def _find_ways(self, arcs: Array) -> Iterator[Way]:
+    def _find_ways(self, arcs: Array) -> Iterator[ZoneWay]:
         for arc in self._cone.chosen:
             near, far = self._topology.node_zone[[arcs["near"][arc], arcs["far"][arc]]].tolist()
             if self._vertex[far] != self._vertex[near] and self._vertex[far] not in self._roots:
-                yield Way(arc, near, far, int(arcs["switch"][arc]))
+                yield ZoneWay(arc, near, far, int(arcs["switch"][arc]))
 
     def _is_entry(self, entry: int) -> Linear:
         """1 if its block is fed through it, and otherwise 0."""

@@ -6,7 +6,7 @@ from random import Random
 
 import numpy as np
 
-from gridheal.analysis.planning.devices import Device
+from gridheal.analysis.planning.devices import Investment
 from gridheal.analysis.planning.screen import Screen
 from gridheal.simulator.compiled import Array
 
@@ -23,7 +23,7 @@ class Portfolio:
 
     def __init__(
         self,
-        devices: Sequence[Device],
+        devices: Sequence[Investment],
         screen: Screen,
         evaluate: Callable[[Plan], float],
         limits: tuple[float, int],

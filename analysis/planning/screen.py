@@ -17,7 +17,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from gridheal.analysis.planning.devices import Device
+from gridheal.analysis.planning.devices import Investment
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
@@ -56,7 +56,7 @@ RESCUE = np.dtype([("switch", "i8"), ("second", "i8"), ("fork", "i8")], align=Tr
 LINK = np.dtype([("switch", "i8"), ("a", "i8"), ("b", "i8")], align=True)
 
 
-class Tree(NamedTuple):
+class ZoneTree(NamedTuple):
     zones: Array
     rescues: Array
     links: Array
@@ -69,13 +69,17 @@ class Screen:
     """`equipped` has a switch wherever a device could go, and `present` is the network as it is."""
 
     def __init__(
-        self, present: Simulation, equipped: Simulation, devices: Sequence[Device], objective: str
+        self,
+        present: Simulation,
+        equipped: Simulation,
+        devices: Sequence[Investment],
+        objective: str,
     ) -> None:
         topology, field = equipped.model.topology, equipped.settings.field
         numbers, real = equipped.model.graph.switches, len(present.model.graph.switches)
         self._bare = np.full(len(topology.names), PRESENT | REMOTE | PROTECTS, np.int64)
         self._bare[real : len(numbers)] = 0
-        for switch, device in enumerate(present.plant.devices[:real]):
+        for switch, device in enumerate(present.equipment.devices[:real]):
             self._bare[switch] = (
                 PRESENT
                 | REMOTE * present.model.topology.remote[switch]
@@ -96,7 +100,7 @@ class Screen:
                 0.5 / field.patrol_km_h,
                 1.0,
             )
-        self._tree, self.size = Tree(zones, rescues, links, *pace), len(zones)
+        self._tree, self.size = ZoneTree(zones, rescues, links, *pace), len(zones)
 
     def partners(self) -> Iterable[tuple[int, int]]:
         """Pairs of devices that may be of no use apart: a switch with a tie or with its breaker,
@@ -138,7 +142,7 @@ def _zones(simulation: Simulation, objective: str) -> tuple[Array, dict[int, int
     zones, place = _ordered_zones(topology, simulation.model.fed)
     for zone, number in place.items():
         if zone != GRID:
-            zones["km"][number] = simulation.plant.zone_km[zone]
+            zones["km"][number] = simulation.equipment.zone_km[zone]
     at, kw = [place[zone] for zone in consumers.zone], consumers.mean_kw
     weights = {"saidi_h": consumers.customers, "ens_kwh": kw, "cost": kw * consumers.per_kwh}
     np.add.at(zones["per_hour"], at, weights[objective])
@@ -243,7 +247,7 @@ def _ties(simulation: Simulation, live: dict[int, int]) -> Iterable[tuple[int, i
     topology = simulation.model.topology
     for near in live.keys() - {GRID}:
         for switch, far in topology.exits[near]:
-            if topology.normally_closed[switch] or switch in topology.formers:
+            if topology.normally_closed[switch] or switch in topology.grid_forming:
                 continue
             if far in live:
                 yield near, far, [switch]
@@ -254,7 +258,7 @@ def _ties(simulation: Simulation, live: dict[int, int]) -> Iterable[tuple[int, i
 
 
 @kernel
-def _values(tree: Tree, state: Array, devices: Array, additions: Array, values: Array) -> None:
+def _values(tree: ZoneTree, state: Array, devices: Array, additions: Array, values: Array) -> None:
     for row in range(len(additions)):
         a, b = devices[additions[row, 0]], devices[additions[row, 1]]
         before = state[a[0]], state[b[0]]
@@ -265,7 +269,7 @@ def _values(tree: Tree, state: Array, devices: Array, additions: Array, values: 
 
 
 @kernel
-def _value(tree: Tree, state: Array) -> float:
+def _value(tree: ZoneTree, state: Array) -> float:
     zones = tree.zones
     for kind in range(len(_PARTING)):
         _find_leaders(tree, state, kind)
@@ -293,7 +297,7 @@ def _value(tree: Tree, state: Array) -> float:
 
 
 @kernel
-def _find_leaders(tree: Tree, state: Array, kind: int) -> None:
+def _find_leaders(tree: ZoneTree, state: Array, kind: int) -> None:
     """A zone that is fed through one switch follows its parent, unless that switch parts them."""
     zones = tree.zones
     parting = _PARTING[kind]
@@ -315,7 +319,9 @@ def _find_leaders(tree: Tree, state: Array, kind: int) -> None:
 
 
 @kernel
-def _of_faults(tree: Tree, state: Array, number: int, rates: tuple[float, float, float]) -> float:
+def _of_faults(
+    tree: ZoneTree, state: Array, number: int, rates: tuple[float, float, float]
+) -> float:
     """What a zone's faults add. `rates` has a year's failures, their hours, and temporary ones."""
     rate, rate_hours, temporary = rates
     zone = tree.zones[number]
@@ -336,7 +342,7 @@ def _of_faults(tree: Tree, state: Array, number: int, rates: tuple[float, float,
 
 
 @kernel
-def _rescued(tree: Tree, state: Array, top: int, kind: int) -> float:
+def _rescued(tree: ZoneTree, state: Array, top: int, kind: int) -> float:
     """What ties take over when the part that starts at `top` is cut out by switches of a kind."""
     zones, rescued, number = tree.zones, 0.0, top + 1
     while number < zones[top].end:

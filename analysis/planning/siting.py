@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridheal.agents.reconfiguration.problem import Task, assess
+from gridheal.agents.reconfiguration.problem import ReconfigurationTask, assess
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
-from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.radial import either
 from gridheal.simulator.network.feeders import components
 from gridheal.simulator.network.graph import NONE, Graph
@@ -27,10 +27,10 @@ class Hosts(NamedTuple):
 
     of_node: Array  # the number of its service, or NONE
     of_edge: Array
-    envelope: Envelope  # with a row for each load level
+    envelope: OperatingLimits  # with a row for each load level
 
 
-def hosts_of(graph: Graph, services: Services, envelope: Envelope) -> Hosts:
+def hosts_of(graph: Graph, services: Services, envelope: OperatingLimits) -> Hosts:
     """Each of these services, with the limits that it has as a host."""
     joined, _ = components(graph, np.logical_and(*services.nodes[graph.ends].T))
     of_node = np.where(services.nodes, joined, NONE)
@@ -40,7 +40,9 @@ def hosts_of(graph: Graph, services: Services, envelope: Envelope) -> Hosts:
 class Siting:
     """`sizes` are per-unit powers. Each place's `shares` spread one over the legs of its bus."""
 
-    def __init__(self, task: Task, closed: Array, places: Array, sizes: Array, units: int) -> None:
+    def __init__(
+        self, task: ReconfigurationTask, closed: Array, places: Array, sizes: Array, units: int
+    ) -> None:
         self.task, self.closed, self.places, self.sizes = task, closed, places, sizes
         self.units, self.evaluations = units, 0
         self.best_at: dict[tuple[int, ...], tuple[float, Placement]] = {}  # within the limits
@@ -68,7 +70,7 @@ class Siting:
                 self.progress.append((self.evaluations, self.lowest))
         return figures
 
-    def _task_for(self, places: Array) -> Task:
+    def _task_for(self, places: Array) -> ReconfigurationTask:
         """The task in which the services that hold these places have their limits."""
         if self.hosts is None:
             return self.task
@@ -78,7 +80,7 @@ class Siting:
             return self.task
         nodes = np.isin(of_node, hosting)
         usual = self.task.envelope
-        envelope = Envelope(
+        envelope = OperatingLimits(
             floor=np.where(nodes, own.floor, usual.floor),
             ceiling=np.where(nodes, own.ceiling, usual.ceiling),
             loading=np.where(np.isin(of_edge, hosting), own.loading, usual.loading),
@@ -113,7 +115,12 @@ generate = either(_generate, _generate_by_phase)
 
 @kernel
 def _judge(
-    task: Task, closed: Array, bare: Array, places: Array, powers: Array, figures: Array
+    task: ReconfigurationTask,
+    closed: Array,
+    bare: Array,
+    places: Array,
+    powers: Array,
+    figures: Array,
 ) -> None:
     for row in range(len(powers) + 1):  # the last takes the units away again
         for level in range(len(bare)):

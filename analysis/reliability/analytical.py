@@ -12,8 +12,8 @@ from gridheal.analysis.reliability.interruptions import shares
 from gridheal.analysis.reliability.years import Chunk, simulate
 from gridheal.scenarios.setup.simulation import Simulation, Year
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.operation.faults import HOUR_S, YEAR_H, Component, Fault
-from gridheal.simulator.operation.randomness import Purpose, Randomness
+from gridheal.simulator.state.faults import HOUR_S, YEAR_H, Component, Fault
+from gridheal.simulator.state.randomness import Purpose, Randomness
 
 _LEAST_CHANCE = 1e-5  # of a combination of device failures, for it to be played
 _SAMPLES = 24  # of the time of a fault and of its repair, where they matter
@@ -77,10 +77,10 @@ def left_out(simulation: Simulation) -> list[str]:
         "faults that overlap, and so any waiting for a crew": True,
         "the slowing of crews in storms, whose faults count one at a time": settings.storms,
         "the effect of where along a line a fault lies: each is at its middle": (
-            simulation.plant.short_circuit
+            simulation.equipment.short_circuit
         ),
         f"combinations of device failures with a chance below {_LEAST_CHANCE:g}": any(
-            simulation.plant.odds.values()
+            simulation.equipment.odds.values()
         ),
         f"all but {_SAMPLES} samples of the hour of a fault and the length of its repair": (
             len(_samples(simulation)) > 1
@@ -122,7 +122,7 @@ def _weathers(simulation: Simulation, component: Component) -> list[tuple[bool, 
 def _samples(simulation: Simulation) -> list[tuple[float, float]]:
     """Times round the clock and the year, each with the mean repair of an equally likely slice."""
     field = simulation.settings.field
-    if field.repair_times == "fixed" and not simulation.plant.shapes.vary:
+    if field.repair_times == "fixed" and not simulation.equipment.shapes.vary:
         return [(0.0, 1.0)]
     sigma, normal = sqrt(log1p(field.repair_cv**2)), NormalDist()
 

@@ -10,8 +10,8 @@ from gridheal.analysis.reliability.interruptions import Columns, Interruptions, 
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import Problem, refuse, some
-from gridheal.simulator.operation.faults import HOUR_S, YEAR_H
-from gridheal.simulator.operation.logs import Outage
+from gridheal.simulator.state.faults import HOUR_S, YEAR_H
+from gridheal.simulator.state.logs import Outage
 
 
 def as_columns(logs: Sequence[Sequence[Outage]]) -> Columns:
@@ -27,7 +27,7 @@ class Consumers:
     unit. Units are in order of zone."""
 
     def __init__(self, simulation: Simulation) -> None:
-        model, self.shapes = simulation.model, simulation.plant.shapes
+        model, self.shapes = simulation.model, simulation.equipment.shapes
         assert model.following
         self.keys, loads, topology = (
             simulation.settings.indices,

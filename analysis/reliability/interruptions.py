@@ -10,7 +10,7 @@ import numpy as np
 
 from gridheal.scenarios.setup.settings import IndexSettings
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.operation.faults import HOUR_S
+from gridheal.simulator.state.faults import HOUR_S
 
 SUSTAINED_S = 300.0  # IEEE 1366 counts what is longer
 ANEEL_S = 180.0  # and ANEEL what is as long or longer

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridheal.analysis.batches.parcel import Parcel
 from gridheal.analysis.batches.store import Store
+from gridheal.analysis.batches.worker_scenario import WorkerScenario
 from gridheal.analysis.batches.workers import Workers
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.reliability.indices import Moments, estimates, half_width
@@ -18,7 +18,7 @@ from gridheal.analysis.reliability.major_events import Threshold, daily_saidi_h,
 from gridheal.analysis.reliability.tally import Tally
 from gridheal.analysis.reliability.years import Chunk, simulate_years
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.operation.faults import YEAR_H
+from gridheal.simulator.state.faults import YEAR_H
 
 ENOUGH_YEARS = 30
 _ENOUGH_TO_STOP = 1000  # faults, before a narrow interval is believed
@@ -32,7 +32,7 @@ class Precision(NamedTuple):
 
 
 class MonteCarlo:
-    def __init__(self, parcel: Parcel, store: Store) -> None:
+    def __init__(self, parcel: WorkerScenario, store: Store) -> None:
         self._parcel, self._store, self.simulation = parcel, store, parcel.simulation()
         self.consumers, self._targets = Consumers(self.simulation), self.simulation.settings.targets
         self.moments, self._threshold = Moments(), Threshold()

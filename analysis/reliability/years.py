@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridheal.analysis.batches.parcel import Parcel
+from gridheal.analysis.batches.worker_scenario import WorkerScenario
 from gridheal.analysis.reliability.consumers import as_columns
 from gridheal.analysis.reliability.interruptions import Columns
 from gridheal.scenarios.setup.simulation import Simulation, Year
-from gridheal.simulator.operation.faults import Fault
-from gridheal.simulator.operation.logs import Outage
+from gridheal.simulator.state.faults import Fault
+from gridheal.simulator.state.logs import Outage
 
 _FAULTS_IN_A_CHUNK = 1000
 _MOST_YEARS_IN_A_CHUNK = 1000
@@ -36,7 +36,7 @@ def years_in_a_chunk(simulation: Simulation) -> int:
     return min(max(size, 1), _MOST_YEARS_IN_A_CHUNK)
 
 
-def simulate_years(parcel: Parcel, years: range) -> Chunk:
+def simulate_years(parcel: WorkerScenario, years: range) -> Chunk:
     simulation = parcel.simulation()
     return simulate(simulation, map(simulation.year, years))
 

@@ -20,7 +20,7 @@ from gridheal.analysis.report.run_figures import MOST_MESSAGES, stretched
 from gridheal.analysis.results.notices import plain
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.scenarios.setup.simulation import Simulation
-from gridheal.simulator.operation.faults import HOUR_S
+from gridheal.simulator.state.faults import HOUR_S
 
 _HERE = Path(__file__).parent
 _OWN_PAGES = ("automation", "experiment", "reconfiguration", "siting", "tradeoff")

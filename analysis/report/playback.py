@@ -11,6 +11,7 @@ from gridheal.analysis.report.layout import layout_of, place_on
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.demand import Demand
+from gridheal.simulator.network.model import data_of
 from gridheal.simulator.network.topology import State
 
 SWITCHING = ("open", "close", "source_off", "source_on", "island_on", "island_off")
@@ -24,7 +25,7 @@ def playback(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> dict
     graph, topology = model.graph, model.topology
     numbers = {
         "switch": graph.switches,
-        "generator": {n: len(graph.switches) + k for k, n in enumerate(graph.formers)},
+        "generator": {n: len(graph.switches) + k for k, n in enumerate(graph.grid_forming)},
         "source": {n: graph.first_source + k for k, n in enumerate(graph.sources)},
     }
     solver, state = _Flows(simulation, tables), State()
@@ -76,7 +77,9 @@ def _place(simulation: Simulation, kind: str, id_: str) -> int:
     """Branches come first, and then buses. A source or a switch is shown at its bus."""
     graph = simulation.model.graph
     if kind in ("source", "switch"):
-        table = simulation.model.network._columns["sources" if kind == "source" else "switches"]
+        table = data_of(simulation.model.network).columns[
+            "sources" if kind == "source" else "switches"
+        ]
         kind, id_ = "bus", table["bus"][table["id"] == id_][0]
     return len(graph.branches) + graph.buses[id_] if kind == "bus" else graph.branches[id_]
 
@@ -94,7 +97,7 @@ def _diagram(simulation: Simulation, loads: pd.DataFrame) -> dict[str, Any]:
         switches.append([row["id"], row["kind"], int(remote), *np.round(spot, 2).tolist()])
     feeds = graph.node_bus[graph.source_node].tolist()
     own = [graph.first_source + k for k in range(len(graph.sources))] + sorted(
-        model.topology.formers
+        model.topology.grid_forming
     )
     return {
         "buses": [
@@ -107,7 +110,7 @@ def _diagram(simulation: Simulation, loads: pd.DataFrame) -> dict[str, Any]:
             [
                 id_,
                 np.round(path, 2).ravel().tolist(),
-                int(n >= len(network._frames["lines"])),
+                int(n >= len(data_of(network).frames["lines"])),
                 *ends,
             ]
             for n, (id_, path, ends) in enumerate(
@@ -115,7 +118,9 @@ def _diagram(simulation: Simulation, loads: pd.DataFrame) -> dict[str, Any]:
             )
         ],
         "switches": switches,
-        "sources": list(map(list, zip([*graph.sources, *graph.formers], feeds, own, strict=True))),
+        "sources": list(
+            map(list, zip([*graph.sources, *graph.grid_forming], feeds, own, strict=True))
+        ),
     }
 
 
@@ -133,8 +138,8 @@ class _Flows:
     """Solves each state at the load of its moment, as the run did."""
 
     def __init__(self, simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> None:
-        self._plant, self._model = simulation.plant, simulation.model
-        outages, cold = tables["outages"], simulation.plant.cold_load
+        self._equipment, self._model = simulation.equipment, simulation.model
+        outages, cold = tables["outages"], simulation.equipment.cold_load
         long = outages[outages["end_s"] - outages["start_s"] > (cold.after_s if cold else np.inf)]
         self._cold_zone = tables["loads"].set_index("load")["zone"][long["load"]].to_numpy()
         self._cold_from = long["end_s"].to_numpy(float)
@@ -147,7 +152,7 @@ class _Flows:
         topology, graph = self._model.topology, self._model.graph
         cold = (self._cold_from <= time_s) & (time_s < self._cold_from + self._lasts_s)
         zones = frozenset(self._cold_zone[cold].tolist())
-        demand = Demand(self._plant.shapes.at(time_s), zones, topology.islanded(state))
+        demand = Demand(self._equipment.shapes.at(time_s), zones, topology.islanded(state))
         if self._latest[0] == (state, demand):
             return self._latest[1]
         closed, solver = topology.closed_array(state), self._model.under(demand).solver

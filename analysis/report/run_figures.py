@@ -20,7 +20,7 @@ from gridheal.analysis.report.style import (
 )
 from gridheal.analysis.report.wording import clock
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.operation.faults import HOUR_S
+from gridheal.simulator.state.faults import HOUR_S
 
 MOST_MESSAGES = 3000
 _MOST_LABELS, _TICKS = 9, 6

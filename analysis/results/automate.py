@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args
 
 import pandas as pd
 
-from gridheal.analysis.planning.devices import Device, candidates, with_devices
+from gridheal.analysis.planning.devices import Investment, candidates, with_devices
 from gridheal.analysis.planning.portfolio import Plan, Portfolio
 from gridheal.analysis.planning.screen import Screen
 from gridheal.analysis.reliability.analytical import enumerate_failures, expected_totals
@@ -19,8 +19,8 @@ from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.planning import PlanningResult, on_network, refuse_without_customers
 from gridheal.analysis.results.result import Fact, Table
 from gridheal.analysis.results.study import refuse_without_faults
-from gridheal.scenarios.formats.scenario_file import overridden
-from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.scenarios.files.scenario_file import overridden
+from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.errors import InputError, Problem, refuse
 
@@ -85,7 +85,7 @@ def automate(
     network = scenario.network
     known = {*network.switches["id"], *network.lines["id"]}
     named = None if only is None else set(arguments.ids("only", only, "switch or line", known))
-    if objective == "cost" and not scenario._settings.costs:
+    if objective == "cost" and not definition_of(scenario).settings.costs:
         arguments.complain("objective", "cost needs [costs] in the scenario")
     refuse(arguments.problems)
     offers = list(candidates(network, costs, named))
@@ -120,7 +120,7 @@ def automate(
         (budget, max_devices or len(devices)),
     )
     portfolio = Portfolio(devices, screen, lambda plan: indices(plan)[objective], limits, asks)
-    plan, proven = portfolio.choose(scenario._settings.seed)
+    plan, proven = portfolio.choose(definition_of(scenario).settings.seed)
     order, search_s = portfolio.in_order(plan), perf_counter() - began
     bought = [frozenset(order[: count + 1]) for count in range(len(order))]
     rows = [
@@ -163,7 +163,7 @@ def automate(
     return AutomationResult(summary, tables, [planned])
 
 
-def _affordable(devices: list[Device], budget: float) -> list[Device]:
+def _affordable(devices: list[Investment], budget: float) -> list[Investment]:
     if not devices:
         message = (
             "there is no place for these devices: every switch is remote, or every line has them"

@@ -10,9 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from gridheal.analysis.batches.parcel import Parcel
 from gridheal.analysis.batches.store import Store
 from gridheal.analysis.batches.variants import Sweep, Variant
+from gridheal.analysis.batches.worker_scenario import WorkerScenario
 from gridheal.analysis.batches.workers import Workers
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.reliability.indices import estimates
@@ -23,13 +23,13 @@ from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import Result, Table
 from gridheal.analysis.results.run import figures_of_run, notes_on_run
 from gridheal.analysis.results.study import notes_on, spans_of
-from gridheal.scenarios.formats.scenario_file import overridden
-from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.scenarios.files.scenario_file import overridden
+from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.simulator.errors import InputError, refuse
-from gridheal.simulator.operation.faults import YEAR_H
+from gridheal.simulator.state.faults import YEAR_H
 
 Row = dict[str, Any]
-Job = tuple[Parcel | str, int | None, list[tuple[int, ...]] | None]
+Job = tuple[WorkerScenario | str, int | None, list[tuple[int, ...]] | None]
 
 _CASES_IN_A_JOB = 100
 _MOST_WARNINGS = 10
@@ -126,25 +126,27 @@ def _jobs(
         return
     loaded.append(scenario)
     if not contingencies:
-        yield Parcel(scenario, for_study=years is not None), years, None
+        yield WorkerScenario(scenario, for_study=years is not None), years, None
         return
     network = scenario.network
     faults = [{"at_s": 0, "branch": b} for b in (*network.lines["id"], *network.transformers["id"])]
     alone = {"faults": faults, "planned": [], "random_faults": False}
-    parcel = Parcel(overridden(scenario, alone), for_study=False)
+    parcel = WorkerScenario(overridden(scenario, alone), for_study=False)
     cases = (c for n in range(contingencies) for c in combinations(range(len(faults)), n + 1))
     while some := list(islice(cases, _CASES_IN_A_JOB)):
         yield parcel, None, some
 
 
 def _play(
-    parcel: Parcel | str, years: int | None, cases: list[tuple[int, ...]] | None
+    parcel: WorkerScenario | str, years: int | None, cases: list[tuple[int, ...]] | None
 ) -> list[Row]:
     if isinstance(parcel, str):
         return [{"error": parcel}]
     rows, consumers = [], cache(lambda: Consumers(parcel.simulation()))
     for case in cases or [()]:
-        branches = [parcel.scenario._settings.faults[number].branch or "" for number in case]
+        branches = [
+            definition_of(parcel.scenario).settings.faults[number].branch or "" for number in case
+        ]
         row: Row = (
             dict(zip(("branch", "second_branch"), [*branches, ""], strict=False)) if case else {}
         )
@@ -157,7 +159,7 @@ def _play(
     return rows
 
 
-def _run(parcel: Parcel, case: tuple[int, ...], consumers: Callable[[], Consumers]) -> Row:
+def _run(parcel: WorkerScenario, case: tuple[int, ...], consumers: Callable[[], Consumers]) -> Row:
     simulation = parcel.simulation()
     year = simulation.year(0)
     if case:
@@ -174,7 +176,7 @@ def _run(parcel: Parcel, case: tuple[int, ...], consumers: Callable[[], Consumer
     )
 
 
-def _study(parcel: Parcel, years: int) -> Row:
+def _study(parcel: WorkerScenario, years: int) -> Row:
     with tempfile.TemporaryDirectory() as scratch:
         engine = MonteCarlo(parcel, Store(Path(scratch)))
         engine.run(spans_of(engine.simulation, years), Workers())

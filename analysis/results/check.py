@@ -5,8 +5,8 @@ from typing import Any
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.results.inputs import Source, is_scenario, load_network, load_scenario
 from gridheal.analysis.results.notices import issued, plain
-from gridheal.scenarios.setup.doubts import lacks
 from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.scenarios.setup.scenario_warnings import lacks
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.errors import InputError
 from gridheal.simulator.network.schema import TABLES

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridheal.analysis.batches.parcel import Parcel
 from gridheal.analysis.batches.store import Store
 from gridheal.analysis.batches.variants import Sweep
+from gridheal.analysis.batches.worker_scenario import WorkerScenario
 from gridheal.analysis.batches.workers import Workers
 from gridheal.analysis.reliability.indices import Moments, differences, estimates
 from gridheal.analysis.reliability.monte_carlo import MonteCarlo
@@ -20,7 +20,7 @@ from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import Fact, Result, Table
 from gridheal.analysis.results.study import YEARS, notes_on, refuse_without_faults, spans_of
 from gridheal.simulator.errors import refuse
-from gridheal.simulator.operation.faults import YEAR_H
+from gridheal.simulator.state.faults import YEAR_H
 
 POLICIES = {"control.policy": ("manual", "none", "central", "agents")}
 
@@ -60,7 +60,7 @@ def compare(
     loaded = [variant.load(overrides or {}) for variant in variants]
     if seed is None and "seed" not in (vary or {}):
         seed = loaded[0].settings["seed"]
-    parcels = [Parcel(as_scenario(scenario, seed), for_study=True) for scenario in loaded]
+    parcels = [WorkerScenario(as_scenario(scenario, seed), for_study=True) for scenario in loaded]
     for parcel in parcels:
         refuse_without_faults(parcel.simulation())
     spans, names = spans_of(parcels[0].simulation(), years), [variant.name for variant in variants]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from gridheal.agents.restoration.planner import Planner
-from gridheal.agents.restoration.problem import SILVA_METHODS, Level, Rules, Situation
+from gridheal.agents.restoration.search.problem import SILVA_METHODS, Level, Rules, Situation
 from gridheal.analysis.results.arguments import Arguments
 from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.plan_search import after_isolating, search_plan

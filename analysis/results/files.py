@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from gridheal.scenarios.formats.csv_table import FORMULA
-from gridheal.scenarios.formats.manifest import MANIFEST, read_manifest
+from gridheal.scenarios.files.manifest import MANIFEST, read_manifest
+from gridheal.scenarios.tables.csv_table import FORMULA
 from gridheal.simulator.errors import InputError, Problem
 
 REPORT, SUMMARY, UNFINISHED = "report.html", "summary.json", "unfinished"

@@ -20,7 +20,7 @@ from gridheal.simulator.errors import refuse, some
 from gridheal.simulator.flow.circuit import BASE_KVA, base_amperes, zip_parts
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.network.graph import NONE, build_graph
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, data_of
 
 # ANEEL's bands for medium voltage (PRODIST module 8), in pu.
 _ADEQUATE = (0.93, 1.05)
@@ -134,7 +134,9 @@ def _loads(network: Network, vm: Array) -> pd.DataFrame:
     """What each load draws at its voltage."""
     loads = network.loads.set_index("id")
     kva = np.nan_to_num(
-        np.polynomial.polynomial.polyval(vm, zip_parts(network._columns["loads"]), tensor=False)
+        np.polynomial.polynomial.polyval(
+            vm, zip_parts(data_of(network).columns["loads"]), tensor=False
+        )
     )
     return pd.DataFrame({"p_kw": kva.real, "q_kvar": kva.imag, "live": ~np.isnan(vm)}, loads.index)
 

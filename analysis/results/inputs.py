@@ -1,18 +1,18 @@
 """Whatever takes a network takes a scenario too, and the other way round."""
 
 from collections.abc import Mapping
-from copy import copy
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from gridheal.scenarios.bundled import catalogue
-from gridheal.scenarios.formats import networks, scenario_file
-from gridheal.scenarios.formats.folder import table_in
-from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.scenarios.files import scenario_file
+from gridheal.scenarios.networks import reading as networks
+from gridheal.scenarios.networks.own_tables.folder import table_in
+from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.errors import InputError, Problem, suggestion
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, data_of, network_of
 
 Source = Network | Scenario | str | PathLike[str] | Mapping[str, Any]  # or a pandapower net
 
@@ -71,9 +71,13 @@ def _holds_tables(source: object) -> bool:
 
 
 def _network_of(scenario: Scenario) -> Network:
-    network, usual = copy(scenario.network), Settings()
+    network, usual = scenario.network, Settings()
     tables = ("limits", "load")
-    if own := [f"[{t}]" for t in tables if getattr(scenario._settings, t) != getattr(usual, t)]:
+    if own := [
+        f"[{t}]"
+        for t in tables
+        if getattr(definition_of(scenario).settings, t) != getattr(usual, t)
+    ]:
         note = f"only the network of {scenario.name} is used, and not its {' or '.join(own)}"
-        network._notes = (*network._notes, note)
+        return network_of(data_of(network).with_note(note))
     return network

@@ -11,7 +11,7 @@ from gridheal.simulator.flow.phases import bands_of, leg_shares, phase_rows
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.flow.unbalanced import demand
 from gridheal.simulator.flow.windings import POSITIVE
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, data_of
 
 
 def phase_voltages(solver: Solver, solution: Solution, roots: Array) -> Array:
@@ -41,7 +41,7 @@ def phase_loads(network: Network, u: Array) -> pd.DataFrame:
     vm, kva = abs(np.hstack([u, (u - np.roll(u, -1, axis=1)) / sqrt(3)])), np.zeros(len(u), complex)
     shares, parts, bands = (
         leg_shares(loads) / 3,
-        zip_parts(network._columns["loads"]).T,
+        zip_parts(data_of(network).columns["loads"]).T,
         bands_of(loads),
     )
     for load, leg in zip(*((shares > 0) & (vm > 0)).nonzero(), strict=True):

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridheal.agents.restoration.fitness import bus_rewards, fitness
 from gridheal.agents.restoration.journal import Journal
 from gridheal.agents.restoration.planner import Planner
-from gridheal.agents.restoration.problem import Plan, Situation
+from gridheal.agents.restoration.search.fitness import bus_rewards, fitness
+from gridheal.agents.restoration.search.problem import Plan, Situation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.snapshots import GridModel
@@ -29,7 +29,7 @@ def after_isolating(model: GridModel, places: Iterable[tuple[str, str]]) -> Situ
     isolated = frozenset(topology.zone_of(*place) for place in places)
     start = topology.opened(NORMAL, topology.boundary([zone] for zone in isolated))
     dark = model.snapshot(start).lost - isolated
-    return Situation(start, isolated, dark, topology.feeders_at(start), fixed=topology.formers)
+    return Situation(start, isolated, dark, topology.feeders_at(start), fixed=topology.grid_forming)
 
 
 def search_plan(planner: Planner, situation: Situation) -> Searched:

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.analysis.results.result import Fact, Result
-from gridheal.scenarios.formats.network_tables import as_workbook, written_tables
-from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.scenarios.networks.own_tables.writer import as_workbook, written_tables
+from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.limits import Limits
@@ -37,8 +37,10 @@ def on_network(scenario: Scenario, network: Network, name: str | None = None) ->
     keys["assume"] |= {"feeder_breakers": False, "lateral_fuses": False}
     keys["assume"] |= {"service_fuses": False, "switches": None}
     del keys["switches"]
-    changed = Scenario(network, name or scenario.name, controller=scenario._controller, **keys)
-    changed._assumed = scenario._assumed
+    changed = Scenario(
+        network, name or scenario.name, controller=definition_of(scenario).controller, **keys
+    )
+    definition_of(changed).assumed.extend(definition_of(scenario).assumed)
     return changed
 
 

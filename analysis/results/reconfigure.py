@@ -9,10 +9,10 @@ import pandas as pd
 
 from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.methods import optimise, warm_up
-from gridheal.agents.reconfiguration.problem import Method, Neighbours, Options, Task
-from gridheal.agents.reconfiguration.search import Progress, Search
+from gridheal.agents.reconfiguration.problem import Method, Neighbours, Options, ReconfigurationTask
+from gridheal.agents.reconfiguration.search import Progress, ReconfigurationSearch
 from gridheal.agents.reconfiguration.steps import Exchanges
-from gridheal.agents.restoration.problem import Transition
+from gridheal.agents.restoration.search.problem import Transition
 from gridheal.analysis.planning.checks import ring_warnings, service_warnings
 from gridheal.analysis.results.arguments import Arguments, NetworkLike
 from gridheal.analysis.results.inputs import load_network
@@ -139,7 +139,9 @@ def reconfigure(
     return ReconfigurationResult(summary, tables, [planned])
 
 
-def losses_and_voltages(task: Task, solver: Solver, closed: Array) -> tuple[float, Array]:
+def losses_and_voltages(
+    task: ReconfigurationTask, solver: Solver, closed: Array
+) -> tuple[float, Array]:
     """The mean losses in kW, and each bus's lowest voltage. NaN where there is no solution."""
     graph, losses = solver.graph, 0.0
     lowest = np.full(len(graph.node_bus), nan)
@@ -172,7 +174,7 @@ def _doubts(mesh: Mesh, limits: Limits, before_kw: float, after_kw: float) -> li
     return doubts
 
 
-def _convergence(search: Search) -> pd.DataFrame:
+def _convergence(search: ReconfigurationSearch) -> pd.DataFrame:
     table = pd.DataFrame(search.progress, columns=list(Progress._fields))
     table[["losses", "lower_bound"]] *= BASE_KVA
     return table.rename(columns={"losses": "losses_kw", "lower_bound": "lower_bound_kw"})

@@ -25,8 +25,8 @@ from gridheal.analysis.reliability.major_events import Threshold, daily_saidi_h,
 from gridheal.analysis.results.arguments import Arguments
 from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import IndexTable, Result, Table, index_table
-from gridheal.scenarios.formats.outage_records import Records, read_records
-from gridheal.scenarios.formats.scenario_file import nested
+from gridheal.scenarios.files.scenario_file import nested
+from gridheal.scenarios.records.outages import Records, read_records
 from gridheal.scenarios.setup.checking import check_settings, key_name
 from gridheal.scenarios.setup.settings import INDIVIDUAL_INDICES, Settings
 from gridheal.simulator.errors import InputError, Problem

@@ -16,7 +16,7 @@ from gridheal.analysis.results.result import (
 )
 from gridheal.analysis.results.study import refuse_without_faults
 from gridheal.scenarios.setup.simulation import Simulation
-from gridheal.simulator.operation.faults import YEAR_H
+from gridheal.simulator.state.faults import YEAR_H
 
 
 class ReliabilityResult(ScenarioResult):

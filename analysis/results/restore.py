@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridheal.agents.restoration.planner import Planner
-from gridheal.agents.restoration.problem import (
+from gridheal.agents.restoration.search.problem import (
     Level,
     Method,
     Objective,

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridheal.analysis.results import files
 from gridheal.analysis.results.notices import plain
-from gridheal.scenarios.formats.manifest import FORMAT_VERSION, MANIFEST, scenario_as_data
+from gridheal.scenarios.files.manifest import FORMAT_VERSION, MANIFEST, scenario_as_data
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.scenarios.setup.simulation import Simulation
 

@@ -16,9 +16,9 @@ from gridheal.analysis.results.notices import counted, issued
 from gridheal.analysis.results.result import Fact, ScenarioResult, Table, about, message_counts
 from gridheal.scenarios.setup.simulation import Simulation, Year
 from gridheal.simulator.errors import refuse
-from gridheal.simulator.operation.faults import HOUR_S
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.operation.logs import Event, Outage, Shift, Transmission
+from gridheal.simulator.state.faults import HOUR_S
+from gridheal.simulator.state.logs import Event, Outage, Shift, Transmission
 
 _EVENT_COLUMNS = {
     "time_s": float,

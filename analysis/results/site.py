@@ -33,7 +33,8 @@ from gridheal.analysis.results.planning import (
 )
 from gridheal.analysis.results.reconfigure import losses_and_voltages
 from gridheal.analysis.results.result import Fact, Table
-from gridheal.scenarios.formats.scenario_file import overridden
+from gridheal.scenarios.files.scenario_file import overridden
+from gridheal.scenarios.setup.scenario import definition_of
 from gridheal.simulator.errors import refuse
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.limits import Limits
@@ -75,7 +76,7 @@ def site(
     unless they are given.
     """
     scenario, arguments = as_scenario(network), Arguments()
-    network, keys = scenario.network, scenario._settings.limits
+    network, keys = scenario.network, definition_of(scenario).settings.limits
     listed = isinstance(sizes_kw, Iterable) and not isinstance(sizes_kw, str)
     sizes = list(sizes_kw) if listed else [cast(float, sizes_kw)]
     limits = arguments.limits(
@@ -83,7 +84,7 @@ def site(
         keys.v_max_pu if v_max_pu is None else v_max_pu,
     )
     levels = load_levels_of(given_levels := list(load_levels), network, arguments)
-    scale = scenario._settings.load.scale
+    scale = definition_of(scenario).settings.load.scale
     scaled = np.where(network.loads["p_kw"] < 0, 1, scale)
     levels = [level._replace(of_loads=level.of_loads * scaled) for level in levels]
     arguments.whole("units", units, 1)
@@ -146,7 +147,7 @@ def site(
     task = task_of(mesh, solver, limits, levels)
     after_kw, after_pu = losses_and_voltages(task, solver, mesh.present)
     notes += service_warnings(task, solver, limits, mesh.present)
-    if not given_levels and scenario._settings.load.profiles != "flat":
+    if not given_levels and definition_of(scenario).settings.load.profiles != "flat":
         notes.append("the scenario's profiles are left out; give load levels to weigh its hours")
     if after_kw > before_kw:
         notes.append(f"every placement of these sizes raises the losses, from {before_kw:.4f} kW")

@@ -17,7 +17,7 @@ from gridheal.analysis.results.run import RunResult
 from gridheal.analysis.results.site import SitingResult
 from gridheal.analysis.results.study import StudyResult
 from gridheal.analysis.results.tradeoff import TradeoffResult
-from gridheal.scenarios.formats.manifest import read_manifest, scenario_from_data
+from gridheal.scenarios.files.manifest import read_manifest, scenario_from_data
 from gridheal.simulator.errors import InputError, Problem
 
 _KINDS = (

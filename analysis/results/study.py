@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from gridheal.analysis.batches.parcel import Parcel
 from gridheal.analysis.batches.store import TABLES, Store
+from gridheal.analysis.batches.worker_scenario import WorkerScenario
 from gridheal.analysis.batches.workers import Workers
 from gridheal.analysis.reliability.monte_carlo import ENOUGH_YEARS, MonteCarlo, Precision
 from gridheal.analysis.reliability.years import years_in_a_chunk
@@ -27,7 +27,7 @@ from gridheal.analysis.results.result import (
     message_counts,
 )
 from gridheal.analysis.results.study_folder import unfinished, years_in
-from gridheal.scenarios.formats.manifest import MANIFEST
+from gridheal.scenarios.files.manifest import MANIFEST
 from gridheal.scenarios.setup.settings import INDICES
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.errors import InputError, Problem, refuse, suggestion
@@ -89,7 +89,7 @@ def study(
     if resume and out is None:
         arguments.complain("resume", "needs the folder of the study, as --out")
     refuse(arguments.problems)
-    parcel = Parcel(as_scenario(scenario, seed), for_study=True)
+    parcel = WorkerScenario(as_scenario(scenario, seed), for_study=True)
     spans = spans_of(parcel.simulation(), years)
     if index == "cost" and not parcel.simulation().settings.costs:
         raise InputError(Problem("the scenario has no [costs]", column="index"))

@@ -9,7 +9,7 @@ from typing import Any
 from gridheal.analysis.batches.store import TABLES
 from gridheal.analysis.results import files
 from gridheal.analysis.results.result import manifest_for
-from gridheal.scenarios.formats.manifest import MANIFEST, read_manifest
+from gridheal.scenarios.files.manifest import MANIFEST, read_manifest
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.simulator.errors import InputError, Problem
 

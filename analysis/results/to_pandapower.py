@@ -5,7 +5,7 @@ from typing import Any
 from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike
 from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.notices import issued
-from gridheal.scenarios.formats.pandapower.writer import build_net
+from gridheal.scenarios.networks.pandapower.writer import build_net
 from gridheal.simulator.errors import refuse
 
 

@@ -25,6 +25,7 @@ from gridheal.analysis.results.planning import (
 )
 from gridheal.analysis.results.result import Fact, Table
 from gridheal.analysis.results.study import refuse_without_faults
+from gridheal.scenarios.setup.scenario import definition_of
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem, refuse, some
@@ -68,7 +69,7 @@ def tradeoff(
     for name, value in optional.items():
         if value is not None:
             arguments.number(name, value, above=0)
-    targets = scenario._settings.targets
+    targets = definition_of(scenario).settings.targets
     for name, index, price in (
         ("saidi", "saidi_h", saidi_penalty),
         ("saifi", "saifi", saifi_penalty),
@@ -144,7 +145,7 @@ def tradeoff(
 def front_of(simulation: Simulation, prices: Prices) -> Front:
     """An empty one, at the scenario's peak load, whose search has found the lowest losses."""
     model, level = simulation.model, LoadLevel()
-    if factors := simulation.plant.shapes.heaviest():
+    if factors := simulation.equipment.shapes.heaviest():
         assert model.following
         level = LoadLevel(1.0, *(np.array(factors)[shapes] for shapes in model.following[:2]))
     mesh = Mesh(model.network)
@@ -169,16 +170,16 @@ def _table(front: Front, figures: Array, loss_cost: float | None) -> pd.DataFram
 
 def _doubts(simulation: Simulation, prices: Prices) -> list[str]:
     settings, doubts = simulation.settings, []
-    control, devices = settings.control, simulation.plant.devices
+    control, devices = settings.control, simulation.equipment.devices
     differences = {
         "restoration through ties": control.use_ties and control.policy != "none",
         f"policy {control.policy}": control.policy != "manual",
-        "islands": simulation.model.topology.formers and control.policy != "none",
+        "islands": simulation.model.topology.grid_forming and control.policy != "none",
         "crews' travel and patrols": settings.field.model != "textbook",
         "temporary faults": any(c.temporary_faults_per_year for c in simulation.climate.components),
         "storms and planned work": settings.storms or settings.planned,
-        "devices that fail": any(simulation.plant.odds.values()),
-        "switches' own switching times": simulation.plant.switching_s,
+        "devices that fail": any(simulation.equipment.odds.values()),
+        "switches' own switching times": simulation.equipment.switching_s,
         "settings of protection": any(d.is_set or d.kind == "sectionaliser" for d in devices),
     }
     if left_out := [what for what, differs in differences.items() if differs]:

@@ -25,7 +25,7 @@ def prepared(
 ) -> dict[str, Any]:
     """The options that are checked before any work is done."""
     from gridheal.analysis.results.files import check_free
-    from gridheal.scenarios.formats.scenario_file import parse_overrides, parse_sweep
+    from gridheal.scenarios.files.scenario_file import parse_overrides, parse_sweep
 
     if out:
         check_free(out.expanduser(), force)

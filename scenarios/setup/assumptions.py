@@ -13,9 +13,9 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV, LOW_VOLTAGE_KV
 from gridheal.simulator.network.schema import BRANCH_ENDS, MISHAPS
-from gridheal.simulator.operation.faults import HOUR_S, Component, Fault
-from gridheal.simulator.operation.randomness import Purpose
-from gridheal.simulator.protection.devices import Device
+from gridheal.simulator.protection.devices import DeviceSettings
+from gridheal.simulator.state.faults import HOUR_S, Component, Fault
+from gridheal.simulator.state.randomness import Purpose
 
 _ORIGINS = {
     "coordinates": "a length estimated from coordinates in {unit}",
@@ -127,7 +127,7 @@ class Assumptions:
             for work in self._settings.planned
         ]
 
-    def odds(self, devices: list[Device]) -> dict[Purpose, dict[int, float]]:
+    def odds(self, devices: list[DeviceSettings]) -> dict[Purpose, dict[int, float]]:
         """The probability of each way of failing, for each switch that can fail so."""
         switches, odds = self._model.network.switches, {}
         has_indicator = [device.indicator for device in devices[: len(switches)]]

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from gridheal.scenarios.setup.settings import Section, Settings
 from gridheal.simulator.errors import suggestion
-from gridheal.simulator.operation.faults import HOUR_S
+from gridheal.simulator.state.faults import HOUR_S
 
 Key = tuple[str | int, ...]
 KnownIds = Callable[[str], set[str] | None]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,17 +11,25 @@ from gridheal.agents.control.plugin import Console, Controller
 from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.methods import optimise
 from gridheal.agents.reconfiguration.problem import Options
-from gridheal.scenarios.formats.networks import load_network
-from gridheal.scenarios.formats.profile_table import with_profiles_read
-from gridheal.scenarios.formats.side_tables import with_side_tables
+from gridheal.scenarios.networks.reading import load_network
+from gridheal.scenarios.networks.side_tables import with_side_tables
 from gridheal.scenarios.setup.checking import check_settings, key_name
 from gridheal.scenarios.setup.equipment import equipped
-from gridheal.scenarios.setup.profiles import with_own_shapes
+from gridheal.scenarios.setup.profile_table import with_profiles_read
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.schema import NAMED
+
+
+class Definition(NamedTuple):
+    """What a scenario is made from, for this package to read."""
+
+    given: Network  # with its side tables, before `[assume]` and `[switches]` changed it
+    settings: Settings
+    assumed: list[str]  # what the rules for equipment added
+    controller: Callable[[Console], Controller] | None
 
 
 class Scenario:
@@ -42,16 +50,17 @@ class Scenario:
         **keys: Any,
     ) -> None:
         network = network if isinstance(network, Network) else load_network(network)
-        self._name, self._controller = name or network.name, controller
-        self._given = with_side_tables(network, keys.pop("tables", {}), Path())
+        self._name = name or network.name
+        given = with_side_tables(network, keys.pop("tables", {}), Path())
         keys = with_profiles_read(_native(keys), Path())
         # The rules add switches, which the other keys may name.
         rules, _ = check_settings({"assume": keys.get("assume", {})}, lambda _: None)
-        opened = _with_open(self._given, _also_open(keys))
-        network, self._assumed = equipped(opened, (rules or Settings()).assume)
-        self._settings = settings_for(network, with_own_shapes(keys, network))
-        network = _with_switches(network, self._settings)
-        self._network = _with_open(network, self._settings.switches.also_open)
+        opened = _with_open(given, _also_open(keys))
+        network, assumed = equipped(opened, (rules or Settings()).assume)
+        settings = settings_for(network, keys)
+        self._definition = Definition(given, settings, assumed, controller)
+        network = _with_switches(network, settings)
+        self._network = _with_open(network, settings.switches.also_open)
 
     @property
     def network(self) -> Network:
@@ -65,17 +74,22 @@ class Scenario:
     @property
     def settings(self) -> dict[str, Any]:
         """Every key with its value, defaults included."""
-        return self._settings.model_dump()
+        return self._definition.settings.model_dump()
 
     @property
     def policy(self) -> str:
         """The policy, or the name of the controller that replaces it."""
-        if self._controller:
-            return str(getattr(self._controller, "__name__", "custom"))
-        return self._settings.control.policy
+        if self._definition.controller:
+            return str(getattr(self._definition.controller, "__name__", "custom"))
+        return self._definition.settings.control.policy
 
     def __repr__(self) -> str:
         return f"<Scenario {self._name} on {self._network.name}>"
+
+
+def definition_of(scenario: Scenario) -> Definition:
+    """What a scenario is made from."""
+    return scenario._definition
 
 
 def _also_open(keys: Mapping[str, Any]) -> list[str]:

@@ -13,11 +13,17 @@ from pydantic import (
     model_validator,
 )
 
-from gridheal.agents.restoration.problem import SILVA_METHODS, Level, Method, Objective, Transition
+from gridheal.agents.restoration.search.problem import (
+    SILVA_METHODS,
+    Level,
+    Method,
+    Objective,
+    Transition,
+)
 from gridheal.scenarios.setup.profiles import Profiles, checked_profiles
 from gridheal.simulator.errors import suggestion
 from gridheal.simulator.network.sheet import column_name
-from gridheal.simulator.operation.faults import RepairTimes
+from gridheal.simulator.state.faults import RepairTimes
 
 INDICES = (
     *("saifi", "saidi_h", "caidi_h", "asai", "ens_kwh", "cost", "ctaidi_h", "caifi", "asifi"),

@@ -11,10 +11,10 @@ from gridheal.agents.control.plugin import Plugged
 from gridheal.agents.restoration.planner import Planner, Rules
 from gridheal.scenarios.setup.assumptions import Assumptions, Notes
 from gridheal.scenarios.setup.demand import Demands, demands_of
-from gridheal.scenarios.setup.doubts import doubts_about
 from gridheal.scenarios.setup.policies import controller_for
 from gridheal.scenarios.setup.protection_checks import protection_warnings
-from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.scenarios.setup.scenario import Scenario, definition_of
+from gridheal.scenarios.setup.scenario_warnings import scenario_warnings
 from gridheal.simulator.conditions.weather import Climate, Storm, marked
 from gridheal.simulator.errors import InputError, Problem, some
 from gridheal.simulator.field.crews import Pace
@@ -26,13 +26,13 @@ from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import CACHE_SIZE, GridModel
 from gridheal.simulator.flow.violations import normal_state_warnings
-from gridheal.simulator.operation.faults import HOUR_S, YEAR_H, Component, Fault, RepairLaw
+from gridheal.simulator.operation.equipment import Equipment, FaultRules, Tag
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.operation.plant import FaultRules, Plant, Tag
-from gridheal.simulator.operation.randomness import Luck, Randomness, YearsLuck
-from gridheal.simulator.operation.run import FieldFactory, live_through
 from gridheal.simulator.protection.devices import Reclosing, devices_of
 from gridheal.simulator.protection.short_circuit import ShortCircuit
+from gridheal.simulator.run import FieldFactory, live_through
+from gridheal.simulator.state.faults import HOUR_S, YEAR_H, Component, Fault, RepairLaw
+from gridheal.simulator.state.randomness import Luck, Randomness, YearsLuck
 
 
 class Year(NamedTuple):
@@ -58,8 +58,8 @@ class Simulation:
     ) -> None:
         self.scenario, network = scenario, scenario.network
         keys = scenario.settings
-        self.settings = settings = scenario._settings
-        self.assumptions = Notes(scenario._assumed)
+        self.settings = settings = definition_of(scenario).settings
+        self.assumptions = Notes(definition_of(scenario).assumed)
         demands = demands_of(network, settings, self.assumptions)
         self.model = GridModel(network, Limits(**keys["limits"]), cache_size, demands.following)
         self.at_peak = self.model.under(Demand(demands.shapes.heaviest()))
@@ -79,7 +79,7 @@ class Simulation:
         self._randomness = Randomness(settings.seed)
 
         failing = [*components, *(fault.component for fault in self.scripted)]
-        self.plant = self._plant(assumptions, demands, failing)
+        self.equipment = self._equipment(assumptions, demands, failing)
         self._rough = assumptions.warnings
         control = settings.control
         rules = Rules(
@@ -91,9 +91,9 @@ class Simulation:
             use_ties=control.use_ties,
         )
         self._planner = Planner(self.model, rules)
-        self.make_controller = controller_for(settings, self.plant, self._planner)
-        if scenario._controller:
-            self.make_controller = partial(Plugged, scenario._controller, self.model)
+        self.make_controller = controller_for(settings, self.equipment, self._planner)
+        if definition_of(scenario).controller:
+            self.make_controller = partial(Plugged, definition_of(scenario).controller, self.model)
         self._make_field = self._field_factory()
 
     def warnings(self) -> list[str]:
@@ -101,13 +101,13 @@ class Simulation:
 
     @cached_property
     def _warnings(self) -> list[str]:
-        doubts = doubts_about(self.settings, self.plant)
+        doubts = scenario_warnings(self.settings, self.equipment)
         failing = [*self.climate.components, *(fault.component for fault in self.scripted)]
         return [
             *self.scenario.network.warnings,
             *normal_state_warnings(self.at_peak),
             *doubts,
-            *protection_warnings(self.plant, failing, self.customers),
+            *protection_warnings(self.equipment, failing, self.customers),
             *self._rough,
         ]
 
@@ -124,7 +124,7 @@ class Simulation:
 
     def run(self, year: Year, keep_events: bool) -> Grid:
         """The grid after it has lived through these faults."""
-        grid = Grid(self.plant, year.luck, keep_events)
+        grid = Grid(self.equipment, year.luck, keep_events)
         live_through(grid, year.faults, year.storms, self._make_field, self.make_controller)
         if grid.outages.since:
             dark = np.isin(self.model.load_zone, list(grid.outages.since))
@@ -147,7 +147,9 @@ class Simulation:
             for storm in self.settings.storms
         ]
 
-    def _plant(self, assumptions: Assumptions, demands: Demands, failing: list[Component]) -> Plant:
+    def _equipment(
+        self, assumptions: Assumptions, demands: Demands, failing: list[Component]
+    ) -> Equipment:
         model, network, settings = self.model, self.model.network, self.settings
         topology, keys = model.topology, settings.protection
         usual = Reclosing(
@@ -161,11 +163,11 @@ class Simulation:
         devices = devices_of(network, len(topology.names), usual)
         needs_currents = any(d.is_set for d in devices) or network.sources["sk_mva"].notna().any()
         energies = network.generators.query("grid_forming")["energy_kwh"]
-        units = zip(sorted(topology.formers), energies, island_kva(network), strict=True)
+        units = zip(sorted(topology.grid_forming), energies, island_kva(network), strict=True)
         weights = self.customers * network.loads["priority"].to_numpy()
         line_km = assumptions.patrol_km(patrolled=settings.field.model == "crews")
         own_h = network.switches["switching_h"].dropna()
-        return Plant(
+        return Equipment(
             model=model,
             devices=devices,
             odds=assumptions.odds(devices),

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.operation.faults import HOUR_S
+from gridheal.simulator.state.faults import HOUR_S
 
 Factors = tuple[float, ...]
 

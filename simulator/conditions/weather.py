@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import inf, log1p
 
-from gridheal.simulator.operation.faults import HOUR_S, YEAR_H, Component, Fault, Hazard, RepairLaw
-from gridheal.simulator.operation.randomness import Purpose, Randomness
+from gridheal.simulator.state.faults import HOUR_S, YEAR_H, Component, Fault, Hazard, RepairLaw
+from gridheal.simulator.state.randomness import Purpose, Randomness
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from simpy.events import ProcessGenerator
 
 from gridheal.simulator.conditions.weather import Storm, time_for, work_in
 from gridheal.simulator.field.jobs import Site
-from gridheal.simulator.operation.faults import HOUR_S, Trouble
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.operation.logs import Shift
+from gridheal.simulator.state.faults import HOUR_S, ActiveFault
+from gridheal.simulator.state.logs import Shift
 
 USUAL_OPERATIONS = 4  # that are allowed for, in saying how long a job will take
 
@@ -27,7 +27,7 @@ class Pace:
 
 @dataclass(slots=True, eq=False)
 class Job:
-    trouble: Trouble
+    trouble: ActiveFault
     dark: frozenset[int]  # the zones behind the device that stayed open
     unfused: frozenset[int]  # those of them that lie behind no fuse that has held
     suspected: frozenset[int]  # those of them where the crew looks first
@@ -76,7 +76,7 @@ class FieldCrew:
     def go_to(self, switch: int) -> ProcessGenerator:
         if switch != self._at:
             name = self._grid.topology.names[switch]
-            work_s = self._grid.plant.switching_s.get(switch, self._pace.switching_s)
+            work_s = self._grid.equipment.switching_s.get(switch, self._pace.switching_s)
             yield from self._spend("switching", work_s, name)
             self._at = switch
 
@@ -103,7 +103,7 @@ class FieldCrew:
 
     def _patrol_km(self) -> float:
         """On average a fault lies halfway along the area that holds it."""
-        job, zone_km = self._job, self._grid.plant.zone_km
+        job, zone_km = self._job, self._grid.equipment.zone_km
         first_km = sum(zone_km[zone] for zone in sorted(job.suspected))
         if not job.trouble.present:
             return first_km

@@ -8,10 +8,10 @@ from simpy.events import ProcessGenerator
 from gridheal.simulator.conditions.weather import Storm
 from gridheal.simulator.field.crews import USUAL_OPERATIONS, FieldCrew, Job, Pace
 from gridheal.simulator.field.jobs import Site
-from gridheal.simulator.operation.control import Report, Trip
-from gridheal.simulator.operation.faults import Trouble
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.protection.sequence import Protection
+from gridheal.simulator.operation.tripping import Protection
+from gridheal.simulator.state.control import Report, Trip
+from gridheal.simulator.state.faults import ActiveFault
 
 
 class Depot:
@@ -33,7 +33,7 @@ class Depot:
         self.response_s = pace.travel_s + USUAL_OPERATIONS * pace.switching_s
         self.lead_s = 3 * pace.switching_s
 
-    def live(self, trouble: Trouble) -> ProcessGenerator:
+    def live(self, trouble: ActiveFault) -> ProcessGenerator:
         """A fault is known only once a device stays open for it; until then no crew is sent."""
         yield self._env.timeout(trouble.fault.at_s)
         own_zone = frozenset((trouble.zone,))
@@ -47,10 +47,10 @@ class Depot:
         if trouble.present and not trouble.attended and trouble.zone not in self._grid.model.fed:
             self._queue(job)
 
-    def call(self, trouble: Trouble, trip: Trip) -> None:
+    def call(self, trouble: ActiveFault, trip: Trip) -> None:
         if not trouble.attended:
             dark = self._grid.joined_to(trip.zone)
-            first = self._grid.plant.patrolled_first(trip.zone, dark)
+            first = self._grid.equipment.patrolled_first(trip.zone, dark)
             self._first_trip[trip.number] = job = Job(trouble, dark, first, first)
             self._queue(job)
 
@@ -77,7 +77,7 @@ class Depot:
         heappush(self._back, number)
 
     def _weight_out(self, job: Job) -> float:
-        weight, out = self._grid.plant.zone_weight, self._grid.outages.since
+        weight, out = self._grid.equipment.zone_weight, self._grid.outages.since
         return sum(weight[zone] for zone in sorted(job.dark) if zone in out)
 
     def _crew(self, name: str, job: Job) -> FieldCrew:

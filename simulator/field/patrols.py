@@ -5,6 +5,7 @@ import numpy as np
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.graph import NONE
+from gridheal.simulator.network.model import data_of
 
 
 def km_by_zone(model: GridModel, line_km: Array) -> list[float]:
@@ -29,7 +30,7 @@ def lateral_by_zone(model: GridModel) -> list[int]:
     if not topology.fuses:
         return laterals
     below_sources = normal.fed[len(normal.roots) :]
-    lines = len(model.network._columns["lines"]["id"])
+    lines = len(data_of(model.network).columns["lines"]["id"])
     lines_beneath = [0] * len(normal.order)  # by node, with the edge that feeds it
     only_services = [True] * len(normal.order)
     for node in reversed(below_sources):

@@ -8,11 +8,11 @@ from simpy.events import ProcessGenerator
 from gridheal.simulator.conditions.weather import Storm
 from gridheal.simulator.field.jobs import Site
 from gridheal.simulator.network.topology import NORMAL
-from gridheal.simulator.operation.control import Report, Trip
-from gridheal.simulator.operation.faults import HOUR_S, Trouble
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.operation.processes import launch
-from gridheal.simulator.protection.sequence import Protection
+from gridheal.simulator.operation.tripping import Protection
+from gridheal.simulator.state.control import Report, Trip
+from gridheal.simulator.state.faults import HOUR_S, ActiveFault
+from gridheal.simulator.state.processes import launch
 
 
 class InstantCrew:
@@ -51,7 +51,7 @@ class Textbook:
         self._automated = automated
         self._crew = InstantCrew(grid.env)
 
-    def live(self, trouble: Trouble) -> ProcessGenerator:
+    def live(self, trouble: ActiveFault) -> ProcessGenerator:
         env, site, fault = self._env, self._site, trouble.fault
         yield env.timeout(fault.at_s)
         if fault.kind == "temporary":
@@ -62,7 +62,7 @@ class Textbook:
 
         until_s = fault.at_s + fault.component.repair_h * HOUR_S
         found_s = 0.0 if fault.kind == "planned" else self._switching_s
-        if self._grid.plant.switching_s and fault.kind != "planned":
+        if self._grid.equipment.switching_s and fault.kind != "planned":
             yield from self._switch_in_stages(trouble, until_s)
         elif found_s < fault.repair_s:
             yield env.timeout(found_s)
@@ -72,7 +72,7 @@ class Textbook:
         site.finished(trouble, self._crew)  # crews return the network to normal
         site.close_job(trouble)
 
-    def call(self, trouble: Trouble, trip: Trip) -> None:
+    def call(self, trouble: ActiveFault, trip: Trip) -> None:
         if not trouble.attended:
             self._site.open_job(trouble)
             self._env.process(self._inspect(trouble, trip))
@@ -80,7 +80,7 @@ class Textbook:
     def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
         pass
 
-    def _switch_in_stages(self, trouble: Trouble, until_s: float) -> ProcessGenerator:
+    def _switch_in_stages(self, trouble: ActiveFault, until_s: float) -> ProcessGenerator:
         """At each switch's time, the crews do what they can with those that they have reached."""
         env, fault = self._env, trouble.fault
         times = self._times_near(trouble)
@@ -94,7 +94,7 @@ class Textbook:
             report(trouble, crew, until_s)
             report = self._site.reached_more
 
-    def _times_near(self, trouble: Trouble) -> dict[int, float]:
+    def _times_near(self, trouble: ActiveFault) -> dict[int, float]:
         """The time of each switch on the fault's feeders and their neighbours.
 
         Closing a device that has tripped adds no time, unless it has its own. Nor does a switch
@@ -102,8 +102,8 @@ class Textbook:
         """
         grid, topology = self._grid, self._grid.topology
         feeders = topology.around(topology.around(topology.zone_feeders[trouble.zone]))
-        own = grid.plant.switching_s
-        on_its_way = grid.plant.route(trouble.zone, NORMAL).guards
+        own = grid.equipment.switching_s
+        on_its_way = grid.equipment.route(trouble.zone, NORMAL).protective_devices
         times = {}
         for switch in topology.switches_within(feeders):
             time_s = own.get(switch, self._switching_s)
@@ -112,9 +112,9 @@ class Textbook:
                 times[switch] = time_s
         return times
 
-    def _inspect(self, trouble: Trouble, trip: Trip) -> ProcessGenerator:
+    def _inspect(self, trouble: ActiveFault, trip: Trip) -> ProcessGenerator:
         """Nothing is damaged, so the job ends with the switching."""
-        switching_s = self._grid.plant.switching_s.get(trip.switch, self._switching_s)
+        switching_s = self._grid.equipment.switching_s.get(trip.switch, self._switching_s)
         yield self._env.timeout(max(trouble.fault.at_s + switching_s - self._env.now, 0.0))
         self._site.finished(trouble, self._crew)
         self._site.close_job(trouble)

@@ -18,8 +18,9 @@ from gridheal.simulator.flow.phases import (
     mark_legs,
     widened_by,
 )
+from gridheal.simulator.network.data import Columns
 from gridheal.simulator.network.graph import NONE, Graph
-from gridheal.simulator.network.model import Columns, Network
+from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.phasing import numbers_in
 
 BASE_KVA = 1000.0
@@ -76,14 +77,14 @@ class Draws:
     """What each load draws and each generator gives, at nominal voltage."""
 
     def __init__(self, network: Network, graph: Graph) -> None:
-        loads, units = network._columns["loads"], network._columns["generators"]
+        loads, units = data_of(network).columns["loads"], data_of(network).columns["generators"]
         self.load_node = graph.nodes_of(loads["bus"].tolist())
         self.unit_node = graph.nodes_of(units["bus"].tolist())
         self.load_s = (loads["p_kw"] + 1j * loads["q_kvar"]) / BASE_KVA
         self.unit_s = (units["p_kw"] + 1j * units["q_kvar"]) / BASE_KVA
         self.parts = zip_parts(loads) / BASE_KVA
         self._legs: tuple[Array, Array] | None = None
-        if network._unbalanced:
+        if data_of(network).unbalanced:
             self._legs = (leg_shares(network.loads), leg_shares(network.generators))
 
     def add_to(self, nodes: Array, of_loads: Array | float, of_units: Array | float) -> None:
@@ -122,7 +123,7 @@ def zip_parts(loads: Columns) -> Array:
 
 def island_kva(network: Network) -> Array:
     """The rating of each grid-forming unit."""
-    units = network._columns["generators"]
+    units = data_of(network).columns["generators"]
     output = np.hypot(units["p_kw"], units["q_kvar"])
     ratings = np.where(np.isnan(units["rating_kva"]), output, units["rating_kva"])
     return np.asarray(ratings[units["grid_forming"]])
@@ -133,7 +134,7 @@ def base_amperes(vn_kv: Array) -> Array:
 
 
 def build_circuit(network: Network, graph: Graph) -> Circuit:
-    tables = network._columns
+    tables = data_of(network).columns
     kv = tables["buses"]["vn_kv"][graph.node_bus][graph.ends]
     lines, transformers, sources = tables["lines"], tables["transformers"], tables["sources"]
     edges = np.zeros(len(graph.ends), _EDGE)
@@ -142,14 +143,14 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
     _fill_lines(edges[:count], lines, kv[:count, 0])
     _fill_transformers(edges[windings], transformers, kv[windings])
     limited = graph.source_edge != NONE
-    vm = np.concatenate([sources["vm_pu"], np.ones(len(graph.formers))])
+    vm = np.concatenate([sources["vm_pu"], np.ones(len(graph.grid_forming))])
     per_capacity = vm * BASE_KVA / np.concatenate([sources["capacity_kva"], island_kva(network)])
     edges["per_rating"][graph.source_edge[limited]] = np.nan_to_num(per_capacity[limited, None])
 
     nodes, capacitors = np.zeros(len(graph.node_bus), NODE), tables["capacitors"]
     arcs, at = _arcs(edges, graph), graph.nodes_of(capacitors["bus"].tolist())
     banks = -1j * capacitors["q_kvar"] / BASE_KVA
-    if network._unbalanced:
+    if data_of(network).unbalanced:
         nodes, arcs = widened_by(nodes, NODE_FIELDS), widened_by(arcs, ARC_FIELDS)
         mark_legs(nodes, network, graph)
         fill_arcs(nodes, arcs, network, graph, BASE_KVA)

@@ -7,10 +7,10 @@ from math import inf
 import numpy as np
 
 from gridheal.simulator.flow.circuit import Circuit
-from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.solver import Solution
 from gridheal.simulator.network.graph import Graph
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.services import Services
 
 # Two solutions of one state can differ by a little more than the sweep's tolerance.
@@ -41,20 +41,20 @@ class Limits:
         return replace(self, loading_percent=min(self.loading_percent, 100.0))
 
 
-def envelope_of(limits: Limits, graph: Graph) -> Envelope:
+def envelope_of(limits: Limits, graph: Graph) -> OperatingLimits:
     """The limits at every place, services included, without the branches' emergency ratings."""
     real = np.arange(len(graph.node_bus)) < len(graph.buses)
     loading = np.ones(len(graph.ends))
     loading[: len(graph.branches)] = limits.loading_percent / 100
-    return Envelope(
+    return OperatingLimits(
         floor=np.where(real, limits.v_min_pu, min(_TERMINAL_PU[0], limits.v_min_pu)) - _SLACK_PU,
         ceiling=np.where(real, limits.v_max_pu, max(_TERMINAL_PU[1], limits.v_max_pu)) + _SLACK_PU,
         loading=loading + _SLACK_PU,
     )
 
 
-def with_emergency_ratings(envelope: Envelope, network: Network) -> Envelope:
-    tables = network._columns
+def with_emergency_ratings(envelope: OperatingLimits, network: Network) -> OperatingLimits:
+    tables = data_of(network).columns
     own = np.concatenate([tables[name]["emergency_percent"] for name in ("lines", "transformers")])
     given = np.flatnonzero(~np.isnan(own))
     loading = envelope.loading.copy()
@@ -62,22 +62,22 @@ def with_emergency_ratings(envelope: Envelope, network: Network) -> Envelope:
     return envelope._replace(loading=loading)
 
 
-def within_ratings(envelope: Envelope) -> Envelope:
+def within_ratings(envelope: OperatingLimits) -> OperatingLimits:
     """The envelope in which nothing may exceed its normal rating."""
     return envelope._replace(loading=envelope.loading.clip(max=1 + _SLACK_PU))
 
 
-def without_services(envelope: Envelope, services: Services) -> Envelope:
+def without_services(envelope: OperatingLimits, services: Services) -> OperatingLimits:
     """The envelope in which a service need only have a sane voltage, on all its phases."""
     low, high = _TERMINAL_PU
-    return Envelope(
+    return OperatingLimits(
         floor=np.where(services.nodes, np.minimum(envelope.floor, low), envelope.floor),
         ceiling=np.where(services.nodes, np.maximum(envelope.ceiling, high), envelope.ceiling),
         loading=np.where(services.edges, inf, envelope.loading),
     )
 
 
-def excess_of(solution: Solution, circuit: Circuit, envelope: Envelope) -> Excess:
+def excess_of(solution: Solution, circuit: Circuit, envelope: OperatingLimits) -> Excess:
     if not solution.converged:
         return UNSOLVED
     nodes, vm = solution.nodes, abs(solution.v)
@@ -94,18 +94,18 @@ def excess_of(solution: Solution, circuit: Circuit, envelope: Envelope) -> Exces
     }
 
 
-def widened(envelope: Envelope, excess: Excess) -> Envelope:
+def widened(envelope: OperatingLimits, excess: Excess) -> OperatingLimits:
     """The envelope in which these places may stay as they are, but get no worse."""
-    wider = Envelope(*(limit.copy() for limit in envelope))
+    wider = OperatingLimits(*(limit.copy() for limit in envelope))
     for (limit, place), beyond in excess.items():
-        if limit in Envelope._fields:
+        if limit in OperatingLimits._fields:
             getattr(wider, limit)[place] += (beyond + 2 * _SLACK_PU) * (
                 -1 if limit == "floor" else 1
             )
     return wider
 
 
-def with_margins(envelope: Envelope, excess: Excess) -> Envelope:
+def with_margins(envelope: OperatingLimits, excess: Excess) -> OperatingLimits:
     """The envelope for places that are this far beyond it in the normal state.
 
     Any transfer adds a little to an overload or a high voltage, so those get a margin. A voltage

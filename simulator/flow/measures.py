@@ -23,7 +23,7 @@ def empty_flows(circuit: Circuit) -> Array:
     return widened_by(np.zeros(len(circuit.arcs) // 2, FLOW), by_phase)
 
 
-class Envelope(NamedTuple):
+class OperatingLimits(NamedTuple):
     """What each node's voltage and each edge's loading may be, in per unit."""
 
     floor: Array
@@ -88,7 +88,7 @@ def measure_magnitudes(circuit: Circuit, slots: Array, size: int, flows: Array) 
 
 
 @kernel
-def within(circuit: Circuit, envelope: Envelope, slots: Array, flows: Array) -> bool:
+def within(circuit: Circuit, envelope: OperatingLimits, slots: Array, flows: Array) -> bool:
     """Whether these measured slots and flows keep every limit."""
     inside = True
     for here in slots:
@@ -101,7 +101,7 @@ def within(circuit: Circuit, envelope: Envelope, slots: Array, flows: Array) -> 
 
 
 @kernel
-def beyond(circuit: Circuit, envelope: Envelope, slots: Array, flows: Array) -> float:
+def beyond(circuit: Circuit, envelope: OperatingLimits, slots: Array, flows: Array) -> float:
     """How far these measured slots and flows lie beyond their limits, summed."""
     excess = 0.0
     for here in slots:

@@ -22,11 +22,11 @@ from gridheal.simulator.flow.limits import (
     within_ratings,
     without_services,
 )
-from gridheal.simulator.flow.measures import Envelope
+from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.phases import as_bits, phase_rows
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.network.graph import build_graph
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.rings import ring_problems
 from gridheal.simulator.network.services import find_services
 from gridheal.simulator.network.topology import State, Topology
@@ -137,17 +137,17 @@ class GridModel:
         model.snapshot = partial(self.snapshot_under, demand)
         if demand == usual:
             model._solve_normal_state()
-        if self.graph.formers:
+        if self.graph.grid_forming:
             model.envelope = model._with_island_limits(demand)
         zones = demand.cold | demand.unplugged
         feeders = frozenset(f for zone in zones for f in self.topology.zone_feeders[zone])
         model._unusual = self.topology.feeders.with_coupled(feeders)
         return model
 
-    def _with_island_limits(self, demand: Demand) -> Envelope:
+    def _with_island_limits(self, demand: Demand) -> OperatingLimits:
         """A unit without a battery gives no more of its rating than its profile allows."""
         assert self.following
-        units, loading = self.network._columns["generators"], self.envelope.loading.copy()
+        units, loading = data_of(self.network).columns["generators"], self.envelope.loading.copy()
         forming = units["grid_forming"]
         edges = self.graph.switch_edge[len(self.graph.switches) :]
         shares = np.ones(len(edges))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from gridheal.simulator.errors import some
 from gridheal.simulator.flow.limits import Excess
 from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.network.model import data_of
 from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV
 from gridheal.simulator.network.parallels import splits_by_phase
 
@@ -53,7 +54,7 @@ def in_words(model: GridModel, excess: Excess) -> str:
 def _lines_in_parallel(model: GridModel) -> list[str]:
     """Those of feeders. A tie that was left closed by mistake can look like a twin circuit."""
     normal = model.graph.normal
-    names = model.network._columns["lines"]["id"]
+    names = data_of(model.network).columns["lines"]["id"]
     return [
         names[edge]
         for group in model.graph.loops.groups

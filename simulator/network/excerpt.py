@@ -7,7 +7,7 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.network.graph import NONE
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, data_of, network_of
 from gridheal.simulator.network.topology import Topology
 
 
@@ -19,11 +19,11 @@ class Excerpt(NamedTuple):
     def numbers_in_whole(self, own: Topology, whole: Topology) -> tuple[list[int], Array]:
         """The number in the whole of each of its switches, and of each of its nodes."""
         ours, theirs = own.graph, whole.graph
-        formers = [theirs.formers.index(unit) for unit in ours.formers]
+        grid_forming = [theirs.grid_forming.index(unit) for unit in ours.grid_forming]
         sources = [theirs.sources.index(source) for source in ours.sources]
-        sources += [len(theirs.sources) + unit for unit in formers]
+        sources += [len(theirs.sources) + unit for unit in grid_forming]
         switches = [theirs.switches[name] for name in ours.switches]
-        switches += [len(theirs.switches) + unit for unit in formers]
+        switches += [len(theirs.switches) + unit for unit in grid_forming]
         nodes = np.full(len(ours.node_bus), NONE)
         nodes[: len(ours.buses)] = [theirs.buses[bus] for bus in ours.buses]
         nodes[ours.ends[ours.switch_edge]] = theirs.ends[theirs.switch_edge[switches]]
@@ -42,17 +42,22 @@ class Excerpts:
         self._branches_at = _grouped(ends.ravel().tolist(), np.arange(len(ends)).repeat(4).tolist())
         self._rows_at = {
             table: _grouped(
-                graph.nodes_of(buses := network._columns[table]["bus"].tolist()).tolist(),
+                graph.nodes_of(buses := data_of(network).columns[table]["bus"].tolist()).tolist(),
                 range(len(buses)),
             )
             for table in ("sources", "loads", "generators", "capacitors")
         }
-        on = [graph.branches[name] for name in network._columns["switches"]["branch"].tolist()]
+        on = [
+            graph.branches[name] for name in data_of(network).columns["switches"]["branch"].tolist()
+        ]
         self._switches_on = _grouped(on, range(len(on)))
 
     def of(self, feeders: frozenset[int]) -> Excerpt:
         """With their sources, and their ties up to a bare bus on the far side."""
-        node_bus, lines = self._topology.graph.node_bus, len(self._network._columns["lines"]["id"])
+        node_bus, lines = (
+            self._topology.graph.node_bus,
+            len(data_of(self._network).columns["lines"]["id"]),
+        )
         known = {node for feeder in feeders for node in self._topology.feeder_nodes[feeder]}
         roots = known & self._roots
         between_roots = [
@@ -75,7 +80,8 @@ class Excerpts:
                 (b for b in buses.tolist() if b in known or b in self._roots),
             ),
         }
-        return Excerpt(self._network._rows(rows), rows["loads"], rows["generators"])
+        network = network_of(data_of(self._network).with_rows(rows))
+        return Excerpt(network, rows["loads"], rows["generators"])
 
 
 def _grouped(keys: Iterable[int], values: Iterable[int]) -> dict[int, list[int]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.normal import NONE, NormalState
 from gridheal.simulator.network.parallels import Loops, find_loops, with_standby
 
@@ -25,13 +25,13 @@ class Graph:
 
     A grid-forming unit is also a source, after the real ones, behind a switch that is closed
     only while it carries an island. Switch numbers thus run: the real switches; those of these
-    `formers`; and one for each source, which stands for the protection upstream of the network.
+    units; and one for each source, which stands for the protection upstream of the network.
     """
 
     buses: dict[str, int]
     branches: dict[str, int]
     switches: dict[str, int]
-    formers: list[str]
+    grid_forming: list[str]
     sources: list[str]  # the real ones
     node_bus: Array  # the bus that a node is, or is next to
     ends: Array  # (edges, 2) nodes
@@ -65,7 +65,7 @@ class Graph:
 
 def build_graph(network: Network, *, standby: bool = True) -> Graph:
     """With `standby`, a state is radial also if a standby transformer runs beside another."""
-    tables = network._columns
+    tables = data_of(network).columns
     lines, transformers = tables["lines"], tables["transformers"]
     switches, sources, units = tables["switches"], tables["sources"], tables["generators"]
     buses = _numbered(tables["buses"]["id"].tolist())
@@ -77,7 +77,7 @@ def build_graph(network: Network, *, standby: bool = True) -> Graph:
         *(lines["b_us"] + lines["g_us"] > 0),
         *(transformers["pfe_kw"] + transformers["i0_percent"] > 0),
     ]
-    if network._unbalanced:  # an earthed wye with a delta behind it draws current by itself
+    if data_of(network).unbalanced:  # an earthed wye with a delta behind it draws current by itself
         shunted[len(lines["id"]) :] = [True] * len(transformers["id"])
     node_bus = list(range(len(buses)))
     edge_switch = [NONE] * len(ends)
@@ -109,12 +109,12 @@ def build_graph(network: Network, *, standby: bool = True) -> Graph:
         source_node.append(extend(buses[bus], NONE) if limited else buses[bus])
         source_edge.append(len(ends) - 1 if limited else NONE)
 
-    formers = units["id"][units["grid_forming"]].tolist()
+    grid_forming = units["id"][units["grid_forming"]].tolist()
     for bus in units["bus"][units["grid_forming"]]:
         source_node.append(extend(buses[bus], len(switch_edge)))
         source_edge.append(len(ends) - 1)
         switch_edge.append(len(ends) - 1)
-    closed = [*switches["closed"], *[False] * len(formers), *[True] * len(source_node)]
+    closed = [*switches["closed"], *[False] * len(grid_forming), *[True] * len(source_node)]
 
     node_buses = np.array(node_bus, np.intp)
     edge_ends = np.array(ends, np.intp).reshape(-1, 2)
@@ -129,7 +129,7 @@ def build_graph(network: Network, *, standby: bool = True) -> Graph:
         buses=buses,
         branches=branches,
         switches=_numbered(switches["id"].tolist()),
-        formers=formers,
+        grid_forming=grid_forming,
         sources=sources["id"].tolist(),
         node_bus=node_buses,
         ends=edge_ends,

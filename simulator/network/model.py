@@ -1,24 +1,15 @@
 """The network: validated once, and never changed."""
 
-from collections.abc import Container, Mapping
-from copy import copy
-from functools import cached_property
+from collections.abc import Container
 from typing import Self
 
 import pandas as pd
 
-from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import Problem, refuse, suggestion
-from gridheal.simulator.network.phasing import is_unbalanced
+from gridheal.simulator.network.data import NetworkData
 from gridheal.simulator.network.schema import TABLES
 from gridheal.simulator.network.sheet import Sheet
 from gridheal.simulator.network.validation import Validation
-
-Columns = Mapping[str, Array]
-
-
-def columns_of(frame: pd.DataFrame) -> Columns:
-    return {str(name): column.to_numpy() for name, column in frame.items()}
 
 
 def unused_id(wanted: str, taken: Container[str]) -> str:
@@ -50,107 +41,92 @@ class Network:
         )
         sheets = {table: Sheet.from_frame(table, frame) for table, frame in tables.items()}
         validation = Validation(sheets)
-        self._adopt(name, validation)
+        self._data = NetworkData.from_validation(name, validation)
         for table, given in tables.items():  # the user's own columns keep their types
-            frame = self._frames[table]
+            frame = self._data.frames[table]
             for own in frame.columns[len(TABLES[table]) :].intersection(given.columns):
                 cells = given[own].reset_index(drop=True)
                 frame[own] = cells.drop(validation.left_out.get(table, [])).reset_index(drop=True)
 
-    @classmethod
-    def _validated(cls, name: str, validation: Validation) -> Self:
-        network = cls.__new__(cls)
-        network._adopt(name, validation)
-        return network
-
-    def _adopt(self, name: str, validation: Validation) -> None:
-        refuse(validation.problems)
-        self._name = name
-        self._frames = validation.frames()
-        self._unbalanced = is_unbalanced(self._frames)
-        self._warnings, self._notes = tuple(map(str, validation.warnings)), tuple(validation.notes)
-
-    @cached_property
-    def _columns(self) -> dict[str, Columns]:
-        """The schema's columns as arrays, which are far quicker than frames to take apart."""
-        return {
-            name: columns_of(self._frames[name][[c.name for c in TABLES[name]]]) for name in TABLES
-        }
-
-    @cached_property
-    def _frames(self) -> dict[str, pd.DataFrame]:
-        return {name: pd.DataFrame(dict(columns)) for name, columns in self._columns.items()}
-
-    def _rows(self, chosen: Mapping[str, Array]) -> Self:
-        """Some rows of each table, which must make a valid network by themselves."""
-        whole, network = self._columns, copy(self)
-        del network._frames
-        network._columns = whole | {
-            name: {key: values[at] for key, values in whole[name].items()}
-            for name, at in chosen.items()
-        }
-        return network
-
     def replace(self, **tables: pd.DataFrame) -> Self:
         """A new network with these tables in place of this one's."""
         # The shapes can be long, and depend on no other table, so they are not checked again.
-        kept = {name: frame for name, frame in self._frames.items() if name != "load_shapes"}
-        network = type(self)(self._name, **(kept | tables))
+        frames = self._data.frames
+        kept = {name: frame for name, frame in frames.items() if name != "load_shapes"}
+        network = type(self)(self.name, **(kept | tables))
+        data = data_of(network)
         if "load_shapes" not in tables:
-            network._frames["load_shapes"] = self._frames["load_shapes"]
-        network._notes = self._notes + network._notes
+            data.frames["load_shapes"] = frames["load_shapes"]
+        data.notes = self._data.notes + data.notes
         return network
 
     @property
     def name(self) -> str:
-        return self._name
+        return self._data.name
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What its reader assumed, approximated or left out, and what looked doubtful."""
-        return self._notes + self._warnings
+        return self._data.notes + self._data.warnings
 
     @property
     def buses(self) -> pd.DataFrame:
-        return self._frames["buses"].copy()
+        return self._data.frames["buses"].copy()
 
     @property
     def sources(self) -> pd.DataFrame:
-        return self._frames["sources"].copy()
+        return self._data.frames["sources"].copy()
 
     @property
     def lines(self) -> pd.DataFrame:
-        return self._frames["lines"].copy()
+        return self._data.frames["lines"].copy()
 
     @property
     def transformers(self) -> pd.DataFrame:
-        return self._frames["transformers"].copy()
+        return self._data.frames["transformers"].copy()
 
     @property
     def switches(self) -> pd.DataFrame:
-        return self._frames["switches"].copy()
+        return self._data.frames["switches"].copy()
 
     @property
     def loads(self) -> pd.DataFrame:
-        return self._frames["loads"].copy()
+        return self._data.frames["loads"].copy()
 
     @property
     def generators(self) -> pd.DataFrame:
-        return self._frames["generators"].copy()
+        return self._data.frames["generators"].copy()
 
     @property
     def capacitors(self) -> pd.DataFrame:
-        return self._frames["capacitors"].copy()
+        return self._data.frames["capacitors"].copy()
 
     @property
     def curves(self) -> pd.DataFrame:
-        return self._frames["curves"].copy()
+        return self._data.frames["curves"].copy()
 
     @property
     def load_shapes(self) -> pd.DataFrame:
         """The network's own hourly profiles, which loads and generators name in `profile`."""
-        return self._frames["load_shapes"].copy()
+        return self._data.frames["load_shapes"].copy()
 
     def __repr__(self) -> str:
-        sizes = ", ".join(f"{len(f)} {table}" for table, f in self._frames.items() if len(f))
-        return f"<Network {self._name}: {sizes}>"
+        sizes = ", ".join(f"{len(f)} {table}" for table, f in self._data.frames.items() if len(f))
+        return f"<Network {self._data.name}: {sizes}>"
+
+
+def data_of(network: Network) -> NetworkData:
+    """What a network holds, without copies. It is for this package, which must not change it."""
+    return network._data
+
+
+def network_of(data: NetworkData) -> Network:
+    """The network that holds these data, which are not checked again."""
+    network = Network.__new__(Network)
+    network._data = data
+    return network
+
+
+def validated_network(name: str, validation: Validation) -> Network:
+    """The network that a reader has checked. Raises InputError if that found problems."""
+    return network_of(NetworkData.from_validation(name, validation))

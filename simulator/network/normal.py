@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.network.model import Columns
+from gridheal.simulator.network.data import Columns
 
 NONE = -1
 LOW_VOLTAGE_KV = 1.0

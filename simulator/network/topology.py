@@ -11,7 +11,7 @@ import numpy as np
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.network.feeders import Feeders, components
 from gridheal.simulator.network.graph import NONE, Graph
-from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.parallels import splits_by_phase
 from gridheal.simulator.network.schema import PROTECTIVE_KINDS
 
@@ -31,11 +31,11 @@ class Topology:
     """
 
     def __init__(self, network: Network, graph: Graph) -> None:
-        switches = network._columns["switches"]
+        switches = data_of(network).columns["switches"]
         self.graph = graph
-        self.names = [*graph.switches, *graph.formers, *graph.sources, *graph.formers]
+        self.names = [*graph.switches, *graph.grid_forming, *graph.sources, *graph.grid_forming]
         self.normally_closed: list[bool] = graph.normally_closed.tolist()
-        self.formers = frozenset(range(len(graph.switches), graph.first_source))
+        self.grid_forming = frozenset(range(len(graph.switches), graph.first_source))
         others = [True] * (len(self.names) - len(graph.switches))
         self.protective = [*(kind in PROTECTIVE_KINDS for kind in switches["kind"]), *others]
         self.fuses = frozenset(np.flatnonzero(switches["kind"] == "fuse").tolist())
@@ -203,7 +203,7 @@ class Topology:
 
     def islanded(self, state: State) -> frozenset[int]:
         """The zones that grid-forming units feed."""
-        islands = (self.joined(self.sides[unit][0], state) for unit in state & self.formers)
+        islands = (self.joined(self.sides[unit][0], state) for unit in state & self.grid_forming)
         return frozenset[int]().union(*islands)
 
 

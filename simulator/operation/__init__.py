@@ -1,1 +1,1 @@
-"""The network in time: its faults, its switches, its logs and its controller's console."""
+"""The network in operation: its switches' positions, its protection at work, tags and islands."""

@@ -12,11 +12,11 @@ from gridheal.simulator.flow.demand import NOMINAL, Demand
 from gridheal.simulator.flow.limits import UNSOLVED
 from gridheal.simulator.flow.snapshots import Snapshot
 from gridheal.simulator.network.topology import NORMAL, State
-from gridheal.simulator.operation.control import Step
-from gridheal.simulator.operation.faults import Trouble
-from gridheal.simulator.operation.logs import Event, MessageLog, OutageLog, Shift
-from gridheal.simulator.operation.plant import Plant
-from gridheal.simulator.operation.randomness import Luck, Purpose
+from gridheal.simulator.operation.equipment import Equipment
+from gridheal.simulator.state.control import Step
+from gridheal.simulator.state.faults import ActiveFault
+from gridheal.simulator.state.logs import Event, MessageLog, OutageLog, Shift
+from gridheal.simulator.state.randomness import Luck, Purpose
 
 _NOTHING: frozenset[int] = frozenset()
 
@@ -37,14 +37,18 @@ _HEALTHY = _Part(_NOTHING, NORMAL, _NOTHING, False, False)
 class Grid:
     """One run's network, which starts healthy. Without `keep_events` only outages are logged."""
 
-    def __init__(self, plant: Plant, luck: Luck, keep_events: bool) -> None:
+    def __init__(self, equipment: Equipment, luck: Luck, keep_events: bool) -> None:
         self.env = simpy.Environment()
-        self.plant, self.model, self.topology = plant, plant.model, plant.model.topology
+        self.equipment, self.model, self.topology = (
+            equipment,
+            equipment.model,
+            equipment.model.topology,
+        )
         self.luck, self.keep_events = luck, keep_events
         self.off_normal: set[int] = set()
         self.blocked: set[int] = set()  # switches that are tagged, or out of energy
         self.broken: Counter[int] = Counter()  # switches that have failed, and so cannot move
-        self.open_troubles: dict[int, Trouble] = {}  # those that someone still has to see to
+        self.open_faults: dict[int, ActiveFault] = {}  # those that someone still has to see to
         self.after_move: list[Callable[[int], None]] = []
         self.outages = OutageLog(self.model.loaded)
         self.events: list[Event] = []
@@ -56,7 +60,9 @@ class Grid:
         self._parts: dict[int, _Part] = {}  # by feeder
         self._logged: tuple[float, float, float] | None = None  # until a switch moves
         self._cold_until: dict[int, float] = {}  # by zone
-        self.steady = not (plant.demand_varies or plant.shapes.at(0) or self.topology.formers)
+        self.steady = not (
+            equipment.demand_varies or equipment.shapes.at(0) or self.topology.grid_forming
+        )
 
     def is_closed(self, switch: int) -> bool:
         return self.topology.normally_closed[switch] != (switch in self.off_normal)
@@ -83,15 +89,15 @@ class Grid:
         own = self.topology.switch_reach[switch]
         return self._parts.get(min(own), _HEALTHY).feeders | own
 
-    def mishap(self, purpose: Purpose, switch: int, trouble: Trouble | None = None) -> bool:
+    def mishap(self, purpose: Purpose, switch: int, trouble: ActiveFault | None = None) -> bool:
         """Whether the switch fails in this way. It is drawn once for each fault."""
-        if not (probability := self.plant.odds[purpose].get(switch)):
+        if not (probability := self.equipment.odds[purpose].get(switch)):
             return False
         number = trouble.number if trouble else self._to_blame(switch, self.feeders_with(switch))
         return probability == 1 or self.luck.happens(purpose, number, switch, probability)
 
     def move(
-        self, step: Step, cause: str, trouble: Trouble | None = None, current_a: float = nan
+        self, step: Step, cause: str, trouble: ActiveFault | None = None, current_a: float = nan
     ) -> None:
         switch, now = step.switch, self.env.now
         self.off_normal ^= {switch}
@@ -104,8 +110,8 @@ class Grid:
             doomed_s = trouble.fed_since_s if trouble and trouble.racing else now
             self.outages.begin(now, darkened, blamed, doomed_s)
         if relit := before.lost - snapshot.lost:
-            if self.plant.cold_load:
-                until_s = now + self.plant.cold_load.lasts_s
+            if self.equipment.cold_load:
+                until_s = now + self.equipment.cold_load.lasts_s
                 self._cold_until |= dict.fromkeys(self._long_dark() & relit, until_s)
             self.outages.end(now, relit)
         if not self.steady:
@@ -132,18 +138,18 @@ class Grid:
         cold, on = self._still_cold(), self.topology.zone_feeders
         if feeders is not None:
             cold = frozenset(zone for zone in cold if not feeders.isdisjoint(on[zone]))
-        return Demand(self.plant.shapes.at(self.env.now), cold, self.topology.islanded(state))
+        return Demand(self.equipment.shapes.at(self.env.now), cold, self.topology.islanded(state))
 
     def next_change_s(self) -> float:
         """When the demand next changes by itself, or at the latest on the hour."""
-        if not self.plant.demand_varies:
+        if not self.equipment.demand_varies:
             return inf
         warming = (time_s for time_s in self._cold_until.values() if time_s > self.env.now)
-        return min((self.plant.shapes.next_change_s(self.env.now), *warming))
+        return min((self.equipment.shapes.next_change_s(self.env.now), *warming))
 
     def cold_until(self, feeders: frozenset[int]) -> dict[int, float]:
         """When each zone's cold load ends, or would end if the zone were picked up now."""
-        if not (cold := self.plant.cold_load):
+        if not (cold := self.equipment.cold_load):
             return {}
         ends = dict.fromkeys(self._long_dark(), self.env.now + cold.lasts_s)
         ends = {zone: self._cold_until[zone] for zone in self._still_cold()} | ends
@@ -166,8 +172,8 @@ class Grid:
                 self._logged = self._figures()
             self.events.append(Event(self.env.now, *what, *self._logged))
 
-    def _is_still_fed(self, trouble: Trouble, state: State) -> bool:
-        return trouble.racing and bool(self.plant.route(trouble.zone, state).switches)
+    def _is_still_fed(self, trouble: ActiveFault, state: State) -> bool:
+        return trouble.racing and bool(self.equipment.route(trouble.zone, state).switches)
 
     def _figures(self) -> tuple[float, float, float]:
         """The whole network's, without solving again the parts that have not changed."""
@@ -194,7 +200,7 @@ class Grid:
 
     def _keep(self, before: _Part, state: State, snapshot: Snapshot) -> None:
         # A unit matches the grid before the two are joined, which a flow at 1 pu does not show.
-        matched = not snapshot.radial and not state.isdisjoint(self.topology.formers)
+        matched = not snapshot.radial and not state.isdisjoint(self.topology.grid_forming)
         if snapshot.excess and not (before.beyond_limits or matched):
             self.warnings.append(
                 "a state arose whose power flow does not converge"
@@ -219,8 +225,8 @@ class Grid:
         return frozenset(self._cold_until)
 
     def _long_dark(self) -> frozenset[int]:
-        assert self.plant.cold_load
-        before_s = self.env.now - self.plant.cold_load.after_s
+        assert self.equipment.cold_load
+        before_s = self.env.now - self.equipment.cold_load.after_s
         return frozenset(z for z, out in self.outages.since.items() if out.start_s < before_s)
 
     def _to_blame(self, switch: int, feeders: frozenset[int]) -> int:
@@ -231,15 +237,15 @@ class Grid:
         if (own := topology.switch_feeders[switch]) != topology.switch_reach[switch]:
             ever_wider.insert(0, own)
         for near in ever_wider:
-            for trouble in reversed(self.open_troubles.values()):
+            for trouble in reversed(self.open_faults.values()):
                 if not near.isdisjoint(on[trouble.zone]):
                     return trouble.number
-        return next(reversed(self.open_troubles or self.repaired_s), 0)
+        return next(reversed(self.open_faults or self.repaired_s), 0)
 
     def _log_move(self, step: Step, cause: str, current_a: float, changed: frozenset[int]) -> None:
         if self.topology.is_source(step.switch):
             kinds, element_type = ("source_off", "source_on"), "source"
-        elif step.switch in self.topology.formers:
+        elif step.switch in self.topology.grid_forming:
             kinds, element_type = ("island_off", "island_on"), "generator"
         else:
             kinds, element_type = ("open", "close"), "switch"

@@ -8,9 +8,9 @@ import numpy as np
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.flow.circuit import BASE_KVA
-from gridheal.simulator.operation.control import Changed, Report, Step
-from gridheal.simulator.operation.faults import HOUR_S
 from gridheal.simulator.operation.grid import Grid
+from gridheal.simulator.state.control import Changed, Report, Step
+from gridheal.simulator.state.faults import HOUR_S
 
 _EMPTY_KWH = 1e-6
 _READY_SHARE = 0.1  # of its energy, which an empty battery must regain before it is used again
@@ -30,7 +30,7 @@ class _Battery:
 class Batteries:
     def __init__(self, grid: Grid, report: Callable[[Report], None]) -> None:
         self._grid, self._env, self._report = grid, grid.env, report
-        self._batteries = [_Battery(s, kwh, kw, kwh) for s, kwh, kw in grid.plant.batteries]
+        self._batteries = [_Battery(s, kwh, kw, kwh) for s, kwh, kw in grid.equipment.batteries]
         grid.after_move.append(self._notice)
 
     def rations(self, until_s: float) -> tuple[tuple[int, float], ...]:
@@ -69,7 +69,7 @@ class Batteries:
                     grid.blocked.remove(switch)
                     return
                 wait_s = missing_kwh / -battery.kw * HOUR_S
-            elif grid.is_closed(switch) and grid.plant.demand_varies:
+            elif grid.is_closed(switch) and grid.equipment.demand_varies:
                 wait_s = inf
             else:
                 return

@@ -16,7 +16,7 @@ def watch_load(grid: Grid) -> None:
         nonlocal watching
         # With nothing else to come, a tie that a controller has left closed would never open.
         while closed_ties and env.peek() < inf:
-            yield env.timeout(grid.plant.shapes.next_change_s(env.now) - env.now)
+            yield env.timeout(grid.equipment.shapes.next_change_s(env.now) - env.now)
             for tie in sorted(closed_ties):
                 grid.check_limits(tie)
         watching = False

@@ -9,11 +9,11 @@ from math import inf
 import simpy
 from simpy.events import ProcessGenerator
 
-from gridheal.simulator.operation.control import Changed, Report
-from gridheal.simulator.operation.faults import Trouble
+from gridheal.simulator.operation.equipment import Tag
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.operation.plant import Tag
-from gridheal.simulator.operation.processes import launch
+from gridheal.simulator.state.control import Changed, Report
+from gridheal.simulator.state.faults import ActiveFault
+from gridheal.simulator.state.processes import launch
 
 
 def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
@@ -36,7 +36,7 @@ def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
         hanging[switch] += 1
         grid.blocked.add(switch)
         grid.log("tagged", name, "switch")
-        for trouble in grid.open_troubles.values():
+        for trouble in grid.open_faults.values():
             if trouble.fault.kind == "planned" and trouble.attended and hanging[switch] == 1:
                 warn_of_tags(grid, trouble, [switch])
         if tag.until_s < inf:
@@ -48,11 +48,11 @@ def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
                 report(Changed(switch))
 
     grid.after_move.append(notice)
-    for tag in grid.plant.tags:
+    for tag in grid.equipment.tags:
         launch(env, life_of(tag))
 
 
-def warn_of_tags(grid: Grid, work: Trouble, tagged: Iterable[int]) -> None:
+def warn_of_tags(grid: Grid, work: ActiveFault, tagged: Iterable[int]) -> None:
     """Planned work goes ahead whatever is tagged, though a planner would have moved it."""
     topology, component = grid.topology, work.fault.component
     for switch in sorted(tagged):

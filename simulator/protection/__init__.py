@@ -1,1 +1,1 @@
-"""How a fault is cleared: its current, the devices' race, reclosing and lockout."""
+"""How a fault is cleared: its current, the devices' settings, and their race."""

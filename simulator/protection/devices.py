@@ -35,7 +35,7 @@ class Reclosing:
 
 
 @dataclass(frozen=True, slots=True)
-class Device:
+class DeviceSettings:
     kind: str
     indicator: bool = False
     dead_times_s: tuple[float, ...] = ()  # one for each reclosure
@@ -71,16 +71,16 @@ class Device:
         return time_s
 
 
-def devices_of(network: Network, switches: int, usual: Reclosing) -> list[Device]:
+def devices_of(network: Network, switches: int, usual: Reclosing) -> list[DeviceSettings]:
     """One for each of the graph's switches. Those of sources and islands are ideal breakers."""
     curves, table = Curves(network.curves), network.switches
     remote = (table["control"] == "remote") & (table["kind"] != "fuse")
     table["indicator"] = table["indicator"].fillna(remote).astype(bool)
     devices = [_device(row, curves, usual) for row in table.itertuples()]
-    return devices + [Device("breaker")] * (switches - len(devices))
+    return devices + [DeviceSettings("breaker")] * (switches - len(devices))
 
 
-def _device(row: Any, curves: Curves, usual: Reclosing) -> Device:
+def _device(row: Any, curves: Curves, usual: Reclosing) -> DeviceSettings:
     def given(value: float, default: float) -> float:
         return default if pd.isna(value) else value
 
@@ -88,7 +88,7 @@ def _device(row: Any, curves: Curves, usual: Reclosing) -> Device:
         return None if isnan(pickup_a) else Element(pickup_a, curves.named(curve), dial)
 
     if row.kind == "switch":
-        return Device(row.kind, row.indicator)
+        return DeviceSettings(row.kind, row.indicator)
     pauses = tuple(map(float, row.dead_times_s.split()))
     reclosures = 0
     if row.kind in usual.reclosures:
@@ -96,7 +96,7 @@ def _device(row: Any, curves: Curves, usual: Reclosing) -> Device:
         reclosures = int(given(row.reclosures, len(pauses) or usual.reclosures[like]))
     pauses = pauses or usual.dead_times_s
     fast_trips = int(given(row.fast_trips, min(usual.fast_trips, reclosures)))
-    return Device(
+    return DeviceSettings(
         kind=row.kind,
         indicator=row.indicator,
         dead_times_s=(pauses + pauses[-1:] * reclosures)[:reclosures],

@@ -19,9 +19,9 @@ from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.network.parallels import splits_by_phase
 from gridheal.simulator.network.topology import State
-from gridheal.simulator.operation.faults import Component
 from gridheal.simulator.protection.devices import Current
 from gridheal.simulator.protection.sharing import Arc, Stretch, current_shares
+from gridheal.simulator.state.faults import Component
 
 _UNKNOWN = complex(nan, nan)
 _LEAST_Z = 1e-9  # for a bolted fault on a source of unlimited power

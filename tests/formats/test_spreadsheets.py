@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import gridheal
-from gridheal.scenarios.formats.outage_records import read_records
-from gridheal.scenarios.formats.profile_table import read_profiles
-from gridheal.scenarios.formats.sizes import LIMITS
+from gridheal.scenarios.records.outages import read_records
+from gridheal.scenarios.setup.profile_table import read_profiles
+from gridheal.scenarios.tables.sizes import LIMITS
 
 from support.formats import assert_same, fuzz, mutants, write_book
 

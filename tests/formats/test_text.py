@@ -7,7 +7,7 @@ import struct
 import pytest
 
 import gridheal
-from gridheal.scenarios.formats.text import read_text
+from gridheal.scenarios.tables.text import read_text
 
 from support.formats import assert_same
 

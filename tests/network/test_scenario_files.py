@@ -2,7 +2,7 @@ import pytest
 
 import gridheal
 from gridheal.scenarios.bundled import catalogue
-from gridheal.scenarios.formats.scenario_file import parse_overrides
+from gridheal.scenarios.files.scenario_file import parse_overrides
 
 from support.networks import two_feeders
 

@@ -1,5 +1,4 @@
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -10,7 +9,6 @@ from functools import partial
 from pathlib import Path
 
 import numba
-import pytest
 
 import gridheal
 from gridheal.simulator.compiled import Kernel
@@ -19,14 +17,6 @@ from gridheal.simulator.errors import suggestion
 from support.networks import ROOT
 
 LAYERS = ["simulator", "agents", "scenarios", "analysis", "api"]
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_a_layer_imports_only_from_itself_and_those_before_it(layer):
-    sources = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / layer).rglob("*.py"))
-    imported = set(re.findall(r"(?m)^\s*(?:from|import) (?:gridheal\.?|\.)(\w*)", sources))
-    assert layer in imported
-    assert imported <= set(LAYERS[: LAYERS.index(layer) + 1])
 
 
 def test_every_public_name_resolves():

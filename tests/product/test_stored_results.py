@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import gridheal
-from gridheal.scenarios.formats.manifest import scenario_from_data
+from gridheal.scenarios.files.manifest import scenario_from_data
 
 from support import public_api
 from support.networks import DATA

@@ -6,7 +6,7 @@ from scipy import stats
 
 import gridheal
 from gridheal.scenarios.setup.simulation import Simulation
-from gridheal.simulator.operation.randomness import Purpose, Randomness
+from gridheal.simulator.state.randomness import Purpose, Randomness
 
 from support.networks import two_feeders
 

@@ -2,12 +2,13 @@
 
 from gridheal.scenarios.setup.assumptions import Notes
 from gridheal.scenarios.setup.demand import demands_of
+from gridheal.scenarios.setup.scenario import definition_of
 
 
 def hourly_kva(scenario, hours):
     """For each of these hours, the kW + j kvar of each row, by its table and ID."""
     network = scenario.network
-    shapes, following, _ = demands_of(network, scenario._settings, Notes())
+    shapes, following, _ = demands_of(network, definition_of(scenario).settings, Notes())
     for hour in hours:
         factors = shapes.at(3600 * (hour + 0.5))
         yield {

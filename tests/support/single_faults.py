@@ -4,7 +4,7 @@ import pandas as pd
 
 import gridheal
 from gridheal.scenarios.setup.simulation import Simulation
-from gridheal.simulator.operation.faults import HOUR_S
+from gridheal.simulator.state.faults import HOUR_S
 
 from support.brute_force import Judge
 

@@ -11,17 +11,17 @@ free switches. Departures:
 
 from math import ceil, log
 
-from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.search.problem import RestorationTask
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.agents.restoration.silva.construction import construct
 from gridheal.agents.restoration.silva.swaps import swap_at
 from gridheal.agents.restoration.silva.walk import Walk
-from gridheal.agents.restoration.workspace import Workspace
 
 _FIRST, _LAST, _ALPHA = 10.0, 0.01, 0.97
 TEMPERATURES = tuple(_FIRST * _ALPHA**k for k in range(ceil(log(_LAST / _FIRST, _ALPHA))))
 
 
-def annealing(task: Task, work: Workspace, walk: Walk) -> None:
+def annealing(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     construct(task, work, walk)
     for temperature in TEMPERATURES:
         swap_at(task, work, walk, temperature)

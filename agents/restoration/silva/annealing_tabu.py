@@ -5,11 +5,11 @@ paper does not say what happens when every switch that could move is barred: her
 without an evaluation. The departures of `annealing` apply too.
 """
 
-from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.search.problem import RestorationTask
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.agents.restoration.silva.annealing import annealing
 from gridheal.agents.restoration.silva.walk import Walk, with_tabu_list
-from gridheal.agents.restoration.workspace import Workspace
 
 
-def annealing_tabu(task: Task, work: Workspace, walk: Walk) -> None:
+def annealing_tabu(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     annealing(task, work, with_tabu_list(walk))

@@ -4,16 +4,16 @@ from math import inf
 
 import numpy as np
 
-from gridheal.agents.restoration.methods import Answer, Search
-from gridheal.agents.restoration.problem import Rules, Task
+from gridheal.agents.restoration.search.methods import Answer, RestorationSearch
+from gridheal.agents.restoration.search.problem import RestorationTask, Rules
+from gridheal.agents.restoration.search.survey import find_parts, part_holding, solve_part
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.agents.restoration.silva.annealing import annealing
 from gridheal.agents.restoration.silva.annealing_tabu import annealing_tabu
 from gridheal.agents.restoration.silva.grasp import grasp
 from gridheal.agents.restoration.silva.grasp_tabu import grasp_tabu
 from gridheal.agents.restoration.silva.scoring import evaluate
 from gridheal.agents.restoration.silva.walk import BEST, KNOWN, TRIED, new_walk
-from gridheal.agents.restoration.survey import find_parts, part_holding, solve_part
-from gridheal.agents.restoration.workspace import Workspace
 from gridheal.simulator.compiled import Array, kernel
 
 _METHODS = {
@@ -24,7 +24,7 @@ _METHODS = {
 }
 
 
-def solve(search: Search, rules: Rules, rewards: Array) -> Answer:
+def solve(search: RestorationSearch, rules: Rules, rewards: Array) -> Answer:
     """`rewards` are by node: see `Walk`."""
     task, work, status = search.task, search.work, search.status
     arcs = task.circuit.arcs
@@ -44,13 +44,13 @@ def solve(search: Search, rules: Rules, rewards: Array) -> Answer:
     return search.answer(proven=bool(nothing_to_do or not task.movable.any()))
 
 
-def _reaching(task: Task, free: Array) -> Task:
+def _reaching(task: RestorationTask, free: Array) -> RestorationTask:
     ways = task.circuit.arcs[free]
     return task._replace(seeds=np.union1d(task.seeds, [ways["near"], ways["far"]]).astype(np.intp))
 
 
 @kernel
-def _freeze_others_trouble(task: Task, work: Workspace, own_seeds: Array) -> None:
+def _freeze_others_trouble(task: RestorationTask, work: Workspace, own_seeds: Array) -> None:
     """A feeder that another fault has taken beyond its limits is left alone."""
     find_parts(task, work, work.closed)
     for number in range(work.status[0].parts):

@@ -7,16 +7,16 @@ the list, and at the end a closing that has gained nothing is undone too.
 
 from math import inf
 
-from gridheal.agents.restoration.branching import random_below
-from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.search.branching import random_below
+from gridheal.agents.restoration.search.problem import RestorationTask
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.agents.restoration.silva.scoring import accept, evaluate, gain, record
 from gridheal.agents.restoration.silva.walk import DARK, PRESENT, TRIED, Walk
-from gridheal.agents.restoration.workspace import Workspace
 from gridheal.simulator.compiled import kernel
 
 
 @kernel
-def construct(task: Task, work: Workspace, walk: Walk) -> None:
+def construct(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     for arc in walk.free:
         switch = task.circuit.arcs[arc].switch
         work.closed[switch], walk.refused[switch] = task.start[switch], False
@@ -41,7 +41,7 @@ def construct(task: Task, work: Workspace, walk: Walk) -> None:
 
 
 @kernel
-def _draw_candidate(task: Task, work: Workspace, walk: Walk) -> int:
+def _draw_candidate(task: RestorationTask, work: Workspace, walk: Walk) -> int:
     """A switch, or -1."""
     drawn, seen = -1, 0
     for arc in walk.free:
@@ -55,7 +55,7 @@ def _draw_candidate(task: Task, work: Workspace, walk: Walk) -> int:
 
 
 @kernel
-def _shed(task: Task, work: Workspace, walk: Walk) -> None:
+def _shed(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     """The load has outgrown an earlier plan: cut off all that may end dark, and build anew."""
     if walk.at_stake <= walk.scores[PRESENT].lost + task.tolerance:
         return
@@ -71,7 +71,7 @@ def _shed(task: Task, work: Workspace, walk: Walk) -> None:
 
 
 @kernel
-def _undo_idle_closings(task: Task, work: Workspace, walk: Walk) -> None:
+def _undo_idle_closings(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     again = True
     while again:
         again = False

@@ -10,15 +10,15 @@ Departures:
 - Limits are constraints. In the paper a low voltage only lowers the fitness.
 """
 
-from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.search.problem import RestorationTask
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.agents.restoration.silva.annealing import TEMPERATURES
 from gridheal.agents.restoration.silva.construction import construct
 from gridheal.agents.restoration.silva.swaps import swap_at
 from gridheal.agents.restoration.silva.walk import Walk
-from gridheal.agents.restoration.workspace import Workspace
 
 
-def grasp(task: Task, work: Workspace, walk: Walk) -> None:
+def grasp(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     for _ in TEMPERATURES:
         construct(task, work, walk)
         swap_at(task, work, walk, 0.0)

@@ -5,11 +5,11 @@ paper does not say whether the list outlives an iteration: here each constructio
 departures of `grasp` apply too.
 """
 
-from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.search.problem import RestorationTask
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.agents.restoration.silva.grasp import grasp
 from gridheal.agents.restoration.silva.walk import Walk, with_tabu_list
-from gridheal.agents.restoration.workspace import Workspace
 
 
-def grasp_tabu(task: Task, work: Workspace, walk: Walk) -> None:
+def grasp_tabu(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     grasp(task, work, with_tabu_list(walk))

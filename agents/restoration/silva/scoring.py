@@ -4,12 +4,17 @@ from math import inf, isnan
 
 import numpy as np
 
-from gridheal.agents.restoration.best import is_rejected, keep_as_best, signature_of_flips
-from gridheal.agents.restoration.fitness import ALL_LIVE, PER_PU
-from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.search.best import is_rejected, keep_as_best, signature_of_flips
+from gridheal.agents.restoration.search.fitness import ALL_LIVE, PER_PU
+from gridheal.agents.restoration.search.problem import RestorationTask
+from gridheal.agents.restoration.search.survey import (
+    find_parts,
+    grow_part,
+    part_holding,
+    solve_part,
+)
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.agents.restoration.silva.walk import BEST, DARK, KNOWN, PRESENT, TRIED, Walk
-from gridheal.agents.restoration.survey import find_parts, grow_part, part_holding, solve_part
-from gridheal.agents.restoration.workspace import Workspace
 from gridheal.simulator.compiled import kernel
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.tree import is_root
@@ -19,7 +24,7 @@ _NOISE = 1e-12
 
 
 @kernel
-def evaluate(task: Task, work: Workspace, walk: Walk) -> None:
+def evaluate(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     """Score `work.closed` as TRIED, and list the flips of its plan."""
     status, score = work.status[0], walk.scores[TRIED]
     status.evaluations += 1
@@ -46,14 +51,16 @@ def evaluate(task: Task, work: Workspace, walk: Walk) -> None:
 
 
 @kernel
-def _is_live(task: Task, work: Workspace, node: int) -> bool:
+def _is_live(task: RestorationTask, work: Workspace, node: int) -> bool:
     if is_root(task.circuit, work.closed, node):
         return True
     return bool(work.parts[part_holding(work, node)].head >= 0)
 
 
 @kernel
-def _part_figures(task: Task, work: Workspace, walk: Walk, number: int) -> tuple[float, float]:
+def _part_figures(
+    task: RestorationTask, work: Workspace, walk: Walk, number: int
+) -> tuple[float, float]:
     """A live part's losses, infinite if it is broken, and its share of the fitness."""
     part = work.parts[number]
     if part.looped:
@@ -71,7 +78,7 @@ def _part_figures(task: Task, work: Workspace, walk: Walk, number: int) -> tuple
 
 
 @kernel
-def gain(task: Task, walk: Walk, than: int) -> float:
+def gain(task: RestorationTask, walk: Walk, than: int) -> float:
     """How much better TRIED is than another score.
 
     By rank, it is the difference in the first aim that differs, at about the fitness's weight.
@@ -93,7 +100,7 @@ def gain(task: Task, walk: Walk, than: int) -> float:
 
 
 @kernel
-def record(task: Task, work: Workspace, walk: Walk) -> None:
+def record(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     """Keep the state just evaluated if it is feasible and the best so far."""
     tried, known = walk.scores[TRIED], walk.scores[KNOWN]
     if tried.broken or gain(task, walk, BEST) <= _NOISE:
@@ -109,7 +116,7 @@ def record(task: Task, work: Workspace, walk: Walk) -> None:
 
 
 @kernel
-def accept(task: Task, work: Workspace, walk: Walk) -> None:
+def accept(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     """Make the state just evaluated the present one."""
     walk.scores[PRESENT] = walk.scores[TRIED]
     for number in range(work.status[0].parts):

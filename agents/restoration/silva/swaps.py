@@ -8,12 +8,12 @@ alone if that fits, or else paired with an opening that sheds another zone of th
 
 from math import exp, inf
 
-from gridheal.agents.restoration.branching import random_below
-from gridheal.agents.restoration.problem import Task
+from gridheal.agents.restoration.search.branching import random_below
+from gridheal.agents.restoration.search.problem import RestorationTask
+from gridheal.agents.restoration.search.survey import part_holding
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.agents.restoration.silva.scoring import accept, evaluate, gain, record
 from gridheal.agents.restoration.silva.walk import DARK, PRESENT, TRIED, Walk
-from gridheal.agents.restoration.survey import part_holding
-from gridheal.agents.restoration.workspace import Workspace
 from gridheal.simulator.compiled import kernel
 
 _NONE = -1
@@ -21,7 +21,7 @@ _GRAINS = 1 << 30
 
 
 @kernel
-def swap_at(task: Task, work: Workspace, walk: Walk, temperature: float) -> None:
+def swap_at(task: RestorationTask, work: Workspace, walk: Walk, temperature: float) -> None:
     """Try as many moves as there are free switches. At zero temperature none may be worse."""
     for _ in range(len(walk.free)):
         walk.clock[0] += 1
@@ -42,7 +42,7 @@ def swap_at(task: Task, work: Workspace, walk: Walk, temperature: float) -> None
 
 
 @kernel
-def _try_move(task: Task, work: Workspace, walk: Walk) -> tuple[int, int]:
+def _try_move(task: RestorationTask, work: Workspace, walk: Walk) -> tuple[int, int]:
     """Flip up to two switches, evaluate the state, and return them."""
     arc = _draw_first(task, work, walk)
     if arc == _NONE:
@@ -71,14 +71,14 @@ def _may_move(work: Workspace, walk: Walk, switch: int) -> bool:
 
 
 @kernel
-def _fed_through(task: Task, walk: Walk, arc: int) -> int:
+def _fed_through(task: RestorationTask, walk: Walk, arc: int) -> int:
     """The downstream node of a closed, live edge."""
     way = task.circuit.arcs[arc]
     return int(way.far if walk.depth[way.far] > walk.depth[way.near] else way.near)
 
 
 @kernel
-def _draw_first(task: Task, work: Workspace, walk: Walk) -> int:
+def _draw_first(task: RestorationTask, work: Workspace, walk: Walk) -> int:
     """An arc of an open switch with a live side; or of one that was closed onto an empty tie
     line, which no swap could open again."""
     drawn, seen = _NONE, 0
@@ -98,7 +98,7 @@ def _draw_first(task: Task, work: Workspace, walk: Walk) -> int:
 
 
 @kernel
-def _draw_on_loop(task: Task, work: Workspace, walk: Walk, a: int, b: int) -> int:
+def _draw_on_loop(task: RestorationTask, work: Workspace, walk: Walk, a: int, b: int) -> int:
     """A switch on the paths from two live nodes up to where they meet, or to their sources."""
     drawn, seen = _NONE, 0
     while a != b and walk.depth[a] + walk.depth[b] > 0:
@@ -114,7 +114,7 @@ def _draw_on_loop(task: Task, work: Workspace, walk: Walk, a: int, b: int) -> in
 
 
 @kernel
-def _draw_to_shed(task: Task, work: Workspace, walk: Walk, picked_up: int) -> int:
+def _draw_to_shed(task: RestorationTask, work: Workspace, walk: Walk, picked_up: int) -> int:
     """A switch of the part that has just picked up this node, above a node that may end dark."""
     drawn, seen, part = _NONE, 0, part_holding(work, picked_up)
     for arc in walk.free:

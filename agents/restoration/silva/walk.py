@@ -5,9 +5,9 @@ from zlib import crc32
 
 import numpy as np
 
-from gridheal.agents.restoration.fitness import PER_OPERATION
-from gridheal.agents.restoration.problem import Rules, Task
-from gridheal.agents.restoration.workspace import Workspace
+from gridheal.agents.restoration.search.fitness import PER_OPERATION
+from gridheal.agents.restoration.search.problem import RestorationTask, Rules
+from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.simulator.compiled import Array
 
 _MEMO_SIZE = 1 << 12
@@ -46,7 +46,9 @@ class Walk(NamedTuple):
     memos: Array
 
 
-def new_walk(task: Task, work: Workspace, rules: Rules, rewards: Array, free: Array) -> Walk:
+def new_walk(
+    task: RestorationTask, work: Workspace, rules: Rules, rewards: Array, free: Array
+) -> Walk:
     """One without a tabu list. It also seeds the random numbers."""
     problem = [crc32(array.tobytes()) for array in (task.start, task.movable)]
     entropy = np.random.SeedSequence([*problem, len(task.rejected), rules.seed])

@@ -1,0 +1,131 @@
+"""What an initiator makes of the proposals in its hands."""
+
+from collections.abc import Iterable
+
+from gridheal.agents.distributed.messages import Positions, Proposal, Seen, Suspicion
+from gridheal.agents.distributed.setting import Setting
+from gridheal.agents.switching.orders import Case, Stage
+from gridheal.simulator.network.topology import State, Topology
+from gridheal.simulator.state.control import horizon_s
+
+NONE: frozenset[int] = frozenset()
+
+
+def learn(known: dict[int, Seen], news: Positions) -> None:
+    for switch, seen in news.items():
+        if switch not in known or known[switch].stamp < seen.stamp:
+            known[switch] = seen
+
+
+def state_from(positions: Positions, topology: Topology) -> State:
+    normal = topology.normally_closed
+    return frozenset([s for s, (_, closed) in positions.items() if closed == (not normal[s])])
+
+
+class NegotiationView:
+    """`group` holds the feeders that the plan is for; the others are its surroundings."""
+
+    def __init__(self, setting: Setting, own: Proposal) -> None:
+        self._setting, self._topology = setting, setting.directory.topology
+        self.proposals: dict[int, Proposal] = {}
+        self.positions: dict[int, Seen] = {}
+        self.heard = NONE  # the trips that its group's agents have located
+        self.partners = NONE  # of any that has made a proposal
+        self.group = self.explained = self.stuck = self.silent = self._tripped = NONE
+        self.suspected: dict[int, Suspicion] = {}
+        self.found: list[Suspicion] = []
+        self.add(own)
+
+    def add(self, proposal: Proposal) -> None:
+        self.proposals[proposal.feeder] = proposal
+        self.partners |= proposal.partners
+        learn(self.positions, proposal.positions)
+        topology = self._topology
+        for switch, seen in self.positions.items():
+            for each in self.proposals.values():
+                stamp = each.normal_at.get(switch, 0)
+                if each.since > stamp and each.feeder in topology.switch_feeders[switch]:
+                    stamp = each.since
+                if stamp > seen.stamp:
+                    seen = self.positions[switch] = Seen(stamp, topology.normally_closed[switch])
+
+    def with_partners(self, feeders: Iterable[int]) -> frozenset[int]:
+        """These and their partners, and theirs, as far as is known."""
+        found = frozenset(feeders)
+        for feeder in (front := list(found)):
+            if feeder in self.proposals and (more := self.proposals[feeder].partners - found):
+                front += more
+                found |= more
+        return found
+
+    def take_in(self, feeders: Iterable[int]) -> None:
+        """Add these to the group."""
+        for feeder in self.with_partners(feeders) - self.group:
+            proposal = self.proposals[feeder]
+            self.group |= {feeder}
+            self.explained |= proposal.explained
+            self.stuck |= proposal.stuck
+            self.silent |= proposal.silent
+            self._tripped |= proposal.tripped
+            self.heard = self.heard.union(proposal.suspected)
+            self.suspected.update(proposal.suspected)
+            self.found += proposal.found.values()
+        for trip in self.explained.intersection(self.suspected):
+            del self.suspected[trip]
+
+    def is_troubled(self, feeder: int) -> bool:
+        proposal = self.proposals[feeder]
+        return bool(proposal.partners or proposal.suspected or proposal.found)
+
+    def unsure(self) -> list[int]:
+        """The switches whose positions it would have to ask for."""
+        return [s for s, seen in self.positions.items() if seen.closed is None and self._is_ours(s)]
+
+    def usable(self) -> frozenset[int]:
+        """The feeders whose partners have all answered, and in which nothing is unsure."""
+        sure = frozenset(self.proposals)
+        if unsure := self.unsure():
+            sure -= self._topology.feeders_at(unsure)
+        elif self.partners <= sure:
+            return sure
+        return frozenset(
+            f for f in sure if not self.proposals[f].partners or self.with_partners([f]) <= sure
+        )
+
+    def state(self) -> State:
+        return frozenset(filter(self._is_ours, state_from(self.positions, self._topology)))
+
+    def until_s(self) -> float:
+        ends = [concern.until_s for concern in (*self.suspected.values(), *self.found)]
+        return horizon_s(ends, self._setting.console.env.now)
+
+    def case(
+        self, known: frozenset[int], stage: Stage, sparing: bool, fixed: frozenset[int]
+    ) -> Case:
+        setting, state = self._setting, self.state()
+        areas = [found.areas[0] for found in self.found]
+        if self.suspected:  # a silent section may be live in part
+            lost = setting.local_models.lost(self.group, state).union(self._topology.source_zones)
+            areas += [area & lost for each in self.suspected.values() for area in each.areas]
+        blocked = fixed
+        cold_until: dict[int, float] = {}
+        for feeder in known:
+            proposal = self.proposals[feeder]
+            if proposal.blocked or proposal.cold_until:
+                blocked |= proposal.blocked
+                cold_until.update(proposal.cold_until)
+        is_closed = self._topology.is_closed
+        return Case(
+            state,
+            self.group,
+            frozenset(filter(None, areas)),
+            frozenset([switch for switch in self._tripped if not is_closed(switch, state)]),
+            stage,
+            sparing,
+            blocked,
+            self.stuck | self.silent,
+            setting.console.forecast(state, cold_until, self.until_s()),
+        )
+
+    def _is_ours(self, switch: int) -> bool:
+        return not self._topology.switch_feeders[switch].isdisjoint(self.proposals)

@@ -1,0 +1,1 @@
+"""The restoration problem, and the branch and bound that solves it."""

@@ -1,0 +1,108 @@
+"""The methods `auto` and `exact`: how each spends its effort on the search kernels.
+
+Effort is a count, and the random choices start from a fixed seed, so a problem always gets the
+same answer.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from gridheal.agents.restoration.search.depth_first import begin, proceed, shake
+from gridheal.agents.restoration.search.problem import Method, RestorationTask
+from gridheal.agents.restoration.search.workspace import Workspace
+
+# Sixty million is about a second.
+_FEW_OPERATIONS_EFFORT = 1_500_000
+_GREEDY_EFFORT = 300_000
+_QUICK_PROOF_EFFORT = 3_000_000
+_SHAKE_EFFORT = 15_000_000
+_ONE_SHAKE_EFFORT = 50_000
+_PROOF_EFFORT = 10_000_000
+_EXACT_ROUNDS = 3000
+
+
+@dataclass(frozen=True)
+class Answer:
+    arcs: tuple[int, ...]  # an arc of each switch to flip
+    lost: float  # infinite if no feasible state was found
+    losses: float  # only to compare answers of one search
+    signature: int
+    proven: bool
+    evaluations: int
+
+
+NO_ANSWER = Answer((), inf, inf, 0, False, 0)
+
+
+class RestorationSearch:
+    """One problem's search, which goes on from the `known` answer."""
+
+    def __init__(self, task: RestorationTask, work: Workspace, known: Answer) -> None:
+        self.task, self.work = task, work
+        self.status = status = work.status[0]
+        number = status["search"] + 1
+        work.status.view(np.uint8).fill(0)  # as bytes, which is quicker than field by field
+        status["search"] = number
+        status["best_lost"], status["best_losses"] = known.lost, known.losses
+        status["best_flips"], status["best_signature"] = len(known.arcs), known.signature
+        work.best[: len(known.arcs)] = known.arcs
+        work.closed[:], work.free[:] = task.start, task.movable
+
+    def fewest_operations_first(self, effort: int) -> bool:
+        """Search ever longer plans. This settles most problems, as most need few operations."""
+        until = self._after(effort)
+        for most in range(1, len(self.task.start) + 1):
+            begin(self.task, self.work, most, True)
+            if not proceed(self.task, self.work, until):
+                break
+            if not self.status["cut_short"]:
+                return True
+        return False
+
+    def greedily(self, effort: int) -> None:
+        """Dive for a plan of any length."""
+        begin(self.task, self.work, len(self.task.start), False)
+        proceed(self.task, self.work, self._after(effort))
+
+    def piece_by_piece(self, effort: int) -> None:
+        """Improve the best plan by large neighbourhood search."""
+        shake(self.task, self.work, self._after(effort), _ONE_SHAKE_EFFORT)
+
+    def exhaustively(self, effort: int, rounds: int) -> bool:
+        """Search all plans. Between rounds Python has control, so Ctrl-C works."""
+        begin(self.task, self.work, len(self.task.start), True)
+        ended = any(proceed(self.task, self.work, self._after(effort)) for _ in range(rounds))
+        return ended and not self.status["cut_short"]
+
+    def answer(self, proven: bool) -> Answer:
+        status = self.status
+        return Answer(
+            arcs=tuple(self.work.best[: status["best_flips"]].tolist()),
+            lost=float(status["best_lost"]),
+            losses=float(status["best_losses"]),
+            signature=int(status["best_signature"]),
+            proven=proven,
+            evaluations=int(status["evaluations"]),
+        )
+
+    def _after(self, effort: int) -> int:
+        return int(self.status["effort"]) + effort
+
+
+def _solve(search: RestorationSearch, rounds: int) -> Answer:
+    if search.fewest_operations_first(_FEW_OPERATIONS_EFFORT):
+        return search.answer(True)
+    search.greedily(_GREEDY_EFFORT)
+    if search.exhaustively(_QUICK_PROOF_EFFORT, 1):
+        return search.answer(True)
+    search.piece_by_piece(_SHAKE_EFFORT)
+    return search.answer(search.exhaustively(_PROOF_EFFORT, rounds))
+
+
+METHODS: dict[Method, Callable[[RestorationSearch], Answer]] = {
+    "auto": lambda search: _solve(search, rounds=1),
+    "exact": lambda search: _solve(search, rounds=_EXACT_ROUNDS),
+}

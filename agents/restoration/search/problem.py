@@ -1,0 +1,81 @@
+"""The restoration problem, as every method sees it, and the plan that answers it."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.measures import OperatingLimits
+from gridheal.simulator.network.topology import State
+from gridheal.simulator.state.control import Move
+
+Level = int | Literal["auto", "all"]
+Method = Literal["auto", "exact", "grasp", "annealing", "grasp-tabu", "annealing-tabu"]
+Objective = Literal["ranked", "silva"]
+Transition = Literal["closed", "open"]
+
+SILVA_METHODS: tuple[Method, ...] = ("grasp", "annealing", "grasp-tabu", "annealing-tabu")
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`objective`, `seed` and `count_operations` matter only to Silva's methods."""
+
+    level: Level = "auto"
+    method: Method = "auto"
+    transition: Transition = "closed"
+    objective: Objective = "ranked"
+    seed: int = 0
+    count_operations: bool = True
+    use_ties: bool = True
+
+
+class RestorationTask(NamedTuple):
+    """One problem in arrays. It is solved by flipping `movable` switches from `start`."""
+
+    circuit: Circuit
+    envelope: OperatingLimits
+    start: Array  # by switch: closed
+    movable: Array  # by switch
+    worth: Array  # by node: the weighted kW lost if it ends dark; infinite if it must stay live
+    priority: Array  # by node: its loads' highest
+    least: Array  # by node: the least P and Q that it can draw within the voltage limits
+    spare: complex  # all that nodes can inject: the negative parts of `least`, summed
+    passive: bool  # `bound` holds: it is balanced, and no impedance has a negative part
+    seeds: Array  # nodes in every part that is dark or beyond its limits at the start
+    rejected: Array  # the signatures of end states that no safe order of steps reaches
+    tolerance: float  # worth that differs by less is equal
+
+
+@dataclass(frozen=True)
+class Situation:
+    """The state after isolation, and what a controller wants from it."""
+
+    state: State
+    isolated: frozenset[int]  # zones
+    dark: frozenset[int]  # the healthy zones to restore. Any that are live may end dark
+    feeders: frozenset[int]  # those whose limits are this plan's concern
+    remote_only: bool = False
+    fixed: frozenset[int] = frozenset()  # switches that may not move
+
+
+@dataclass(frozen=True)
+class Plan:
+    state: State  # where it ends
+    moves: tuple[Move, ...]
+    lost: float  # priority-weighted kW that stays dark
+    level: int  # the highest level of a switch that it moves
+    proven_optimal: bool
+    evaluations: int
+    levels: tuple[tuple[int, int], ...] = ()  # each switch that it could use, with its level
+
+
+def least_demand(circuit: Circuit, envelope: OperatingLimits) -> Array:
+    nodes = circuit.nodes
+    least: Array = nodes["s_power"].copy()
+    for part, exponent in (("s_current", 1), ("s_impedance", 2)):
+        low, high = nodes[part] * envelope.floor**exponent, nodes[part] * envelope.ceiling**exponent
+        least += np.minimum(low.real, high.real) + 1j * np.minimum(low.imag, high.imag)
+    return least

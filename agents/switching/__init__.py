@@ -1,0 +1,1 @@
+"""Switching orders, which every policy writes and times in the same way."""

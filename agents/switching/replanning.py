@@ -1,0 +1,22 @@
+"""When orders that have been carried out are looked at again, if the load changes with time."""
+
+from collections.abc import Callable
+
+from simpy.events import ProcessGenerator
+
+from gridheal.agents.switching.orders import Orders
+from gridheal.simulator.state.control import GridConsole
+
+
+def replan_later(
+    console: GridConsole, orders: Orders, until_s: float, look: Callable[[], None]
+) -> None:
+    """A lower load may let more be restored, and a repair that overruns `until_s` may meet a
+    higher one. It is for `look` to notice that newer orders have been written meanwhile."""
+    env, at_s = console.env, console.next_change_s() if orders.held_back else until_s + 1
+
+    def wait() -> ProcessGenerator:
+        yield env.timeout(at_s - env.now)
+        look()
+
+    env.process(wait())

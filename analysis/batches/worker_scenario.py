@@ -1,0 +1,46 @@
+"""A scenario on its way to a worker, which builds its simulation once and keeps it."""
+
+import threading
+from importlib.metadata import version
+from typing import Any
+from uuid import uuid4
+
+from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.scenarios.setup.simulation import Simulation
+from gridheal.simulator.errors import InputError, Problem
+
+_latest = threading.local()  # a simulation serves one thread
+
+
+class WorkerScenario:
+    def __init__(self, scenario: Scenario, *, for_study: bool) -> None:
+        self.scenario, self._for_study = scenario, for_study
+        self._name, self._version = uuid4().hex, version("gridheal")
+        self._at_home: tuple[int, Simulation] | None = None
+        self._has_travelled = False
+
+    def simulation(self) -> Simulation:
+        if not self._has_travelled:
+            self._at_home = self._at_home or (threading.get_ident(), self._build())
+            if self._at_home[0] == threading.get_ident():
+                return self._at_home[1]
+        if getattr(_latest, "name", None) != self._name:
+            _latest.simulation, _latest.name = self._build(), self._name
+        simulation: Simulation = _latest.simulation
+        return simulation
+
+    def put_away(self) -> None:
+        """Keep its simulation only until another parcel's is needed."""
+        if self._at_home:
+            _latest.simulation, _latest.name = self._at_home[1], self._name
+        self._at_home, self._has_travelled = None, True
+
+    def _build(self) -> Simulation:
+        if (installed := version("gridheal")) != self._version:
+            raise InputError(Problem(f"a worker has gridheal {installed}, not {self._version}"))
+        simulation = Simulation(self.scenario, for_study=self._for_study)
+        simulation.warm_up()  # at home, this leaves the kernels on disk for the workers
+        return simulation
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_at_home": None, "_has_travelled": True}

@@ -1,0 +1,1 @@
+"""Scenario files, and the manifests in which results keep their scenarios."""

@@ -1,0 +1,1 @@
+"""The readers and writers of networks, with one folder for each format."""

@@ -1,0 +1,11 @@
+"""The switches of a network whose file only says which branches are open."""
+
+from gridheal.scenarios.networks.conversion.imported import Imported
+
+
+def add_switch(out: Imported, branch: str, from_bus: str, closed: bool) -> None:
+    """As in the reconfiguration literature. An open tie is the file's own, and not assumed."""
+    place = {"id": f"S{branch}", "branch": branch, "bus": from_bus}
+    out.add("switches", **place, control="remote", closed=closed, assumed=closed)
+    if closed:
+        out.note("has no switches, so a remote one is assumed at the from end of every line")

@@ -1,0 +1,245 @@
+"""Takes transformers apart into single-phase units, each between two buses.
+
+Three windings meet at a star point, which is a bus of its own. Its voltages are those across the
+windings of each phase, so it is an earthed wye however the windings are connected.
+"""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+
+from gridheal.scenarios.networks.opendss.circuit import EARTH, WOUND, Circuit, Element
+
+Ends = tuple[str, str]  # the phases between which a winding lies
+
+STAR = -1
+"""In place of a winding's number: the side of a unit that is at the star point."""
+
+_LEAST_PERCENT = 1e-3  # an arm keeps some reactance, or nothing would limit a delta's current
+
+
+@dataclass(frozen=True)
+class Side:
+    """One winding of a single-phase unit."""
+
+    winding: int  # its number in the script, from 0, or STAR
+    bus: str
+    ends: Ends
+    kv: float  # line to line
+    tap: float = 1.0
+    special: str = ""  # a connection that the ends do not show
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A single-phase transformer."""
+
+    element: Element
+    hv: Side
+    lv: Side
+    kva: float
+    z_percent: complex
+    name: str  # that of its row, if it gets one by itself
+    fails: bool = True  # of a star's units, only those of the primary do
+    has_iron: bool = True  # and only those of the second winding have no-load losses
+    windings_percent: tuple[complex, ...] = ()  # a centre tap's primary and legs
+    leg_turns: tuple[float, ...] = ()  # those legs' voltages, over the rated one of the first
+
+
+@dataclass
+class _Star:
+    """A star point. The single-phase transformers of one bank share it, each on a phase."""
+
+    bus: str
+    phases: set[str] = field(default_factory=set)
+
+
+class Units:
+    """The units of a circuit. The buses that their stars need are added to the circuit."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self._circuit = circuit
+        self._uses = Counter(bus for element in circuit.elements for bus in set(element.buses))
+        self._floating = _floating_neutrals(circuit)
+        self._stars: dict[tuple[object, ...], list[_Star]] = defaultdict(list)
+        self.by_buses: dict[tuple[str, str], list[Unit]] = defaultdict(list)
+        """By HV and LV bus."""
+        self.reactances: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+        """The negative reactances of stars in ohms, which only a line can have: by buses, phase."""
+        for element in circuit.transformers:
+            for unit in self._units_of(element):
+                self._add(unit)
+
+    def _add(self, unit: Unit) -> None:
+        hv, lv = unit.hv.bus, unit.lv.bus
+        upside_down = self._circuit.kv[hv] < self._circuit.kv[lv] or (lv, hv) in self.by_buses
+        if upside_down and not unit.windings_percent:
+            unit = replace(unit, hv=unit.lv, lv=unit.hv)
+        self.by_buses[unit.hv.bus, unit.lv.bus].append(unit)
+
+    def _units_of(self, element: Element) -> list[Unit]:
+        buses = element.buses
+        if element.phases == 1 and len(buses) == 3 and buses[1] == buses[2]:
+            return [_centre_tapped(self._circuit, element)]
+        windings = [0, 1]
+        for winding, bus in enumerate(buses[2:], 2):
+            # A current circulates in a delta even if nothing is connected to it.
+            if self._uses[bus] > 1 or bus in buses[:winding] or _is_delta(element, winding):
+                windings.append(winding)
+            else:
+                self._circuit.kv.pop(bus, None)
+                self._circuit.out.note("windings that feed nothing are left out", element.name)
+        if len(windings) > 2:
+            return self._star_units(element, windings)
+        kva = element.values["kVAs"][0] / element.phases
+        pairs = zip(self._sides(element, 0), self._sides(element, 1), strict=True)
+        z = _leakage(element, 0, 1)
+        return [Unit(element, first, second, kva, z, element.name) for first, second in pairs]
+
+    def _sides(self, element: Element, winding: int) -> list[Side]:
+        """A winding's part in each unit."""
+        count = element.phases
+        bus = element.buses[winding]
+        letters = self._circuit.letters(element, winding)
+        neutral = element.terminal(winding)[count]
+        special = ""
+        if _is_delta(element, winding):
+            others = np.roll(letters[:3], -_delta_direction(element)).tolist()
+        else:
+            others = [letters[count]] * count
+            if (bus, neutral) in self._floating:
+                special = "unearthed"
+            elif neutral > 3:
+                self._circuit.out.note("these neutrals are taken as solidly earthed", element.name)
+        kv = element.line_kv(winding)
+        tap = element.values["Taps"][winding]
+        return [
+            Side(winding, bus, ends, kv, tap, special)
+            for ends in zip(letters[:count], others, strict=False)
+        ]
+
+    def _star_units(self, element: Element, windings: list[int]) -> list[Unit]:
+        """The units between each winding and the star point, on that winding's own rating."""
+        circuit = self._circuit
+        what = "these are taken as one transformer for each winding, which meet at a star point"
+        circuit.out.note(what, element.name)
+        if len(windings) > 3:
+            what = "a star only approximates the impedances between more than three windings"
+            circuit.out.note(what, element.name)
+        primary = max(windings, key=lambda winding: circuit.kv[element.buses[winding]])
+        star, phases = self._star_of(element, primary)
+        star_kv = element.line_kv(primary)
+        kvas = element.values["kVAs"]
+        units = []
+        for winding, z in _star_impedances(element, windings).items():
+            name = element.name if winding == primary else f"{element.name}_{winding + 1}"
+            inner_bus = star.bus
+            kept = max(z.imag, -0.01 * z.imag, _LEAST_PERCENT)
+            if z.imag < 0:
+                inner_bus = f"{star.bus}.{winding + 1}"
+                circuit.add_inner_bus(inner_bus, star.bus)
+                base_ohm = 1000 * star_kv**2 * element.phases / (3 * kvas[0])
+                ohm = (z.imag - kept) / 100 * base_ohm
+                self.reactances[star.bus, inner_bus] |= dict.fromkeys(phases, ohm)
+            for outer, phase in zip(self._sides(element, winding), phases, strict=False):
+                inner = Side(STAR, inner_bus, (phase, EARTH), star_kv)
+                hv, lv = (outer, inner) if winding == primary else (inner, outer)
+                unit = Unit(
+                    element,
+                    hv,
+                    lv,
+                    kva=kvas[winding] / element.phases,
+                    z_percent=complex(z.real, kept) * kvas[winding] / kvas[0],
+                    name=name,
+                    fails=winding == primary,
+                    has_iron=winding == 1,
+                )
+                units.append(unit)
+        return units
+
+    def _star_of(self, element: Element, primary: int) -> tuple[_Star, list[str]]:
+        """A transformer's star point, and the phases that it has there."""
+        stars = self._stars[(*element.buses, element.conducts)]
+        letters = [letter for letter in self._circuit.letters(element, primary) if letter]
+        for star in stars:
+            free = [letter for letter in letters if letter not in star.phases]
+            if len(free) >= element.phases:
+                break
+        else:
+            star = _Star(f"{element.name}.star")  # no bus of the script has a dot in its name
+            free = letters
+            stars.append(star)
+            self._circuit.add_inner_bus(star.bus, element.buses[primary])
+        phases = free[: element.phases]
+        star.phases.update(phases)
+        return star, phases
+
+
+def _is_delta(element: Element, winding: int) -> bool:
+    return element.phases > 1 and element.values["Conns"][winding] == "delta"
+
+
+def _delta_direction(element: Element) -> int:
+    """The step from the phase at which a delta's winding starts to that at which it ends. If just
+    one of the first two windings is a delta, it makes the LV side lag by 30 degrees, or lead."""
+    if _is_delta(element, 0) == _is_delta(element, 1):
+        return 1
+    kvs = element.values["kVs"]
+    hv = 0 if kvs[0] >= kvs[1] else 1
+    lags = element.values["LeadLag"].lower() in ("lag", "ansi")
+    return -1 if _is_delta(element, hv) == lags else 1
+
+
+def _leakage(element: Element, first: int, second: int) -> complex:
+    """The impedance between two windings, in percent on the rating of the script's first."""
+    pairs = list(combinations(range(len(element.buses)), 2))
+    x = element.values["XSCArray"][pairs.index((first, second))]
+    return complex(element.values["pctRs"][first] + element.values["pctRs"][second], x)
+
+
+def _star_impedances(element: Element, windings: list[int]) -> dict[int, complex]:
+    """Each winding's arm of the star. With more than three, it is the fit by least squares."""
+    count = len(windings)
+    x = {pair: _leakage(element, *pair).imag for pair in combinations(windings, 2)}
+    arms = {}
+    for winding in windings:
+        # For three windings: x1 = (x12 + x13 - x23) / 2
+        own = sum(value for pair, value in x.items() if winding in pair)
+        reactance = (own - sum(x.values()) / (count - 1)) / (count - 2)
+        arms[winding] = complex(element.values["pctRs"][winding], round(reactance, 12))
+    return arms
+
+
+def _centre_tapped(circuit: Circuit, element: Element) -> Unit:
+    taps = element.values["Taps"]
+    (start, finish), *legs = (circuit.letters(element, winding) for winding in range(3))
+    opposed = legs[0].count(EARTH) == 1 and bool(legs[0][0]) != bool(legs[1][0])
+    special = "centre_tap" if opposed and all(map(any, legs)) else "unknown"
+    lv_ends = ("".join(legs[0]), "".join(legs[1]))
+    lv_kv = element.line_kv(1)
+    primary, first, second = _star_impedances(element, [0, 1, 2]).values()
+    return Unit(
+        element,
+        hv=Side(0, element.buses[0], (start, finish), element.line_kv(0), taps[0]),
+        lv=Side(1, element.buses[1], lv_ends, lv_kv, taps[1], special),
+        kva=element.values["kVAs"][0],
+        z_percent=primary + (first + second) / 4,  # with both legs in series
+        name=element.name,
+        windings_percent=(primary, first, second),
+        leg_turns=(taps[1], taps[2] * element.line_kv(2) / lv_kv),
+    )
+
+
+def _floating_neutrals(circuit: Circuit) -> set[tuple[str, int]]:
+    """The nodes at which the windings of three phases meet, and nothing else."""
+    windings: Counter[tuple[str, int]] = Counter()
+    wired = set()
+    for element in circuit.elements:
+        for n, bus in enumerate(element.buses if element.nodes else ()):
+            if element.kind in WOUND and not element.has_earthing(n):
+                windings[bus, element.terminal(n)[-1]] += element.phases
+            else:
+                wired |= {(bus, node) for node in element.terminal(n)}
+    return {node for node, count in windings.items() if node[1] > 3 and count >= 3} - wired

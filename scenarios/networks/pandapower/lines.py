@@ -1,0 +1,148 @@
+"""Lines, series impedances and switches."""
+
+from math import ceil, hypot, nan, pi
+
+from gridheal.scenarios.networks.pandapower.columns import AT_A_COUPLER, OF_LINE, REVERSED, SOLID
+from gridheal.scenarios.networks.pandapower.conversion import Conversion, Row
+from gridheal.scenarios.networks.pandapower.tables import Element
+from gridheal.simulator.errors import some
+
+_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
+_KINDS = {"cb": "breaker", "fuse": "fuse"}  # a relay's type is CB_DTOC, CB_IDMT and so on
+_KINDS_IN_WORDS = {"breaker": "a remote breaker", "fuse": "a fuse", "switch": "a manual switch"}
+
+
+def add_line(conversion: Conversion, line: Element) -> None:
+    buses = conversion.buses
+    ends = {column: conversion.bus(line, column) for column in ("from_bus", "to_bus")}
+    live = [bus for bus in ends.values() if bus in buses]
+    if not live:
+        conversion.in_service(line, *ends)
+        return
+    km, circuits = line.number("length_km"), line.positive("parallel", 1)
+    scale = conversion.rebased(live[0])
+    series, shunt = km / circuits * scale**2, km * circuits / scale**2
+    nf = line.number("c_nf_per_km", 0)
+    row = conversion.add(
+        "lines",
+        line,
+        r_ohm=line.number("r_ohm_per_km") * series,
+        x_ohm=line.number("x_ohm_per_km") * series,
+        b_us=nf and 2e-3 * pi * conversion.net.frequency_hz() * nf * shunt,
+        g_us=line.number("g_us_per_km", 0) * shunt,
+        r0_ohm=line.number("r0_ohm_per_km", nan) * series,
+        x0_ohm=line.number("x0_ohm_per_km", nan) * series,
+        max_i_a=1000 * line.limit("max_i_ka") * line.positive("df", 1) * circuits / scale,
+        length_km=km,
+        circuits=ceil(circuits),
+    )
+    for column, bus in ends.items():
+        if bus in buses:
+            row[column] = buses[bus]["id"]
+            conversion.ends.setdefault(("line", line.index), {})[bus] = row, column
+        else:  # it still draws its charging current from the other end
+            row[column] = conversion.add_inner_bus(
+                f"line_{line.index}_end", buses[live[0]]["vn_kv"]
+            )
+            conversion.out.note("ends at a bus out of service, and is open there", str(line))
+
+
+def add_impedance(conversion: Conversion, element: Element) -> None:
+    if not conversion.in_service(element, "from_bus", "to_bus"):
+        return
+    for there, back in (("rft", "rtf"), ("xft", "xtf"), ("gf", "gt"), ("bf", "bt")):
+        value = element.number(f"{there}_pu", 0)
+        if element.number(f"{back}_pu", value) != value:
+            raise element.error(f"{back}_pu", f"differs from {there}_pu, which is not supported")
+    a, b = (conversion.buses[conversion.bus(element, end)] for end in ("from_bus", "to_bus"))
+    r, x, mva = element.number("rft_pu"), element.number("xft_pu"), element.positive("sn_mva")
+    g_pu, b_pu = 2 * element.number("gf_pu", 0), 2 * element.number("bf_pu", 0)
+    if a["vn_kv"] == b["vn_kv"]:
+        ohm = a["vn_kv"] ** 2 / mva
+        cells = {"r_ohm": r * ohm, "x_ohm": x * ohm}
+        cells |= {"g_us": 1e6 * g_pu / ohm, "b_us": 1e6 * b_pu / ohm}
+        conversion.add("lines", element, from_bus=a["id"], to_bus=b["id"], **cells)
+        return
+    if x < 0 or g_pu or b_pu:
+        raise element.error(None, "between voltage levels, it can have no shunt or negative x")
+    lv, hv = sorted((a, b), key=lambda bus: bus["vn_kv"])
+    cells = {"sn_kva": 1000 * mva, "vk_percent": 100 * hypot(r, x), "vkr_percent": 100 * r}
+    conversion.add("transformers", element, hv_bus=hv["id"], lv_bus=lv["id"], **cells)
+    conversion.out.note("joins voltage levels: taken as a transformer rated sn_mva", str(element))
+
+
+def add_switch(conversion: Conversion, switch: Element) -> None:
+    """Add a switch of any `et`. Several at one end of a branch stand in series, in their order."""
+    kind = switch.text("et")
+    if kind == "b":
+        _add_coupler(conversion, switch)
+        return
+    if kind not in _SWITCHED:
+        raise switch.error("et", f"must be b, l, t or t3, but is '{kind:.40}'")
+    table, index, bus = _SWITCHED[kind], switch.reference("element"), conversion.bus(switch)
+    if not conversion.net.has_row(table, index):
+        raise switch.error("element", f"there is no {table} {index}")
+    if (table, index) not in conversion.ends or bus not in conversion.buses:
+        conversion.out.note("left out with its branch or bus", str(switch))
+        return
+    if bus not in conversion.ends[table, index]:
+        raise switch.error("bus", f"{table} {index} does not end at bus {bus}")
+    if switch.limit("in_ka") > 0:
+        conversion.out.note("the rating in_ka of a switch on a branch is left out", str(switch))
+    branch, column = conversion.ends[table, index][bus]
+    _add(conversion, switch, branch["id"], branch[column])
+
+
+def note_switch_types(conversion: Conversion) -> None:
+    """Say what the net's types of switch were taken for, where it gives no kind or control."""
+    clauses = []
+    for kind, words in _KINDS_IN_WORDS.items():
+        types = sorted(name for name, taken in conversion.switch_types.items() if taken == kind)
+        if types:
+            clauses.append(f"{some(name or 'no type' for name in types)} as {words}")
+    if clauses:
+        what = "where a switch has no kind or control column, it is read by its type"
+        conversion.out.note(f"{what}: {'; '.join(clauses)}")
+
+
+def _add_coupler(conversion: Conversion, switch: Element) -> None:
+    """Add a bus-bus switch, on a line that never fails: the failure rate is the switch's."""
+    if not conversion.in_service(switch, "bus", "element"):
+        return
+    a, b = conversion.bus(switch), conversion.bus(switch, "element")
+    if a == b:
+        conversion.out.note("joins a bus to itself, and is left out", str(switch))
+        return
+    ends = [conversion.buses[bus]["id"] for bus in (a, b)]
+    line = _link(f"switch_{switch.index}", *(ends[::-1] if switch.flag(REVERSED) else ends))
+    rx, scale = conversion.net.options.number("switch_rx_ratio", 2), conversion.rebased(a)
+    x_ohm = max(switch.number("z_ohm", 0), 0) * scale**2 / hypot(1, rx)
+    line |= {"r_ohm": rx * x_ohm, "x_ohm": x_ohm, "max_i_a": 1000 * switch.limit("in_ka") / scale}
+    cells = switch.cells
+    is_solid = switch.flag(SOLID) and switch.flag("closed", True)
+    if is_solid:  # it stands for a line alone, so there is no switch to carry the rate
+        line |= {name: cells[name] for name in ("failures_per_year", "repair_h") if name in cells}
+    carried = {k.removeprefix(OF_LINE): str(v) for k, v in cells.items() if k.startswith(OF_LINE)}
+    line |= {name: text for name, text in carried.items() if name not in AT_A_COUPLER}
+    conversion.out.rows["lines"].append(line)
+    if not is_solid:
+        _add(conversion, switch, line["id"], ends[0])
+
+
+def _link(id_: str, a: str, b: str) -> Row:
+    return {"id": id_, "from_bus": a, "to_bus": b, "r_ohm": 0, "x_ohm": 0, "failures_per_year": 0}
+
+
+def _add(conversion: Conversion, switch: Element, branch: str, bus: str) -> None:
+    kind = _KINDS.get(switch.text("type").lower().partition("_")[0], "switch")
+    if not {"kind", "control"} <= switch.cells.keys():
+        conversion.switch_types[switch.text("type")] = kind
+    conversion.add(
+        "switches",
+        switch,
+        branch=branch,
+        bus=bus,
+        closed=switch.flag("closed", True),
+        kind=kind,
+        control="remote" if kind == "breaker" else "manual",
+    )

@@ -1,0 +1,1 @@
+"""A utility's records of past outages."""

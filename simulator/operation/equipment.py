@@ -1,0 +1,78 @@
+"""What every run on one network shares: its data, and the answers worth remembering."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+from gridheal.simulator.conditions.load import ColdLoad, Shapes
+from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.network.topology import State
+from gridheal.simulator.protection.devices import DeviceSettings
+from gridheal.simulator.protection.short_circuit import ShortCircuit
+from gridheal.simulator.state.randomness import Purpose
+
+
+class Route(NamedTuple):
+    """The way from a zone to its source, nearest first. It is empty if the zone is dark."""
+
+    switches: tuple[int, ...]
+    zones: tuple[int, ...]  # on the near side of each switch
+    protective_devices: tuple[int, ...]  # the switches that can clear a fault
+
+    def beyond(self, switch: int) -> int:
+        """The zone that the switch feeds."""
+        return self.zones[self.switches.index(switch)]
+
+
+class FaultRules(NamedTuple):
+    """For faults that do not say."""
+
+    earth_fault_share: float
+    fault_ohm: float
+
+
+class Tag(NamedTuple):
+    switch: int
+    from_s: float
+    until_s: float
+
+
+@dataclass
+class Equipment:
+    model: GridModel
+    devices: Sequence[DeviceSettings]
+    odds: Mapping[Purpose, Mapping[int, float]]  # by mishap and switch, where it is not zero
+    short_circuit: ShortCircuit | None  # if there is any use for it
+    fault_rules: FaultRules
+    shapes: Shapes
+    cold_load: ColdLoad | None
+    tags: Sequence[Tag]
+    batteries: Sequence[tuple[int, float, float]]  # the switch, kWh and kW of each
+    switching_s: Mapping[int, float]  # by switch, where it has an operating time of its own
+    zone_km: Sequence[float]  # to patrol
+    zone_lateral: Sequence[int]  # the fuse of the lateral or service that it is on, or NONE
+    zone_weight: Sequence[float]  # customers times priority
+    zone_repair_s: Sequence[float]  # the longest mean
+    route: Callable[[int, State], Route] = field(init=False)
+    patrolled_first: Callable[[int, frozenset[int]], frozenset[int]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.route = lru_cache(self.model.cache_size)(self._route)
+        self.patrolled_first = lru_cache(min(self.model.cache_size, 1 << 12))(self._patrolled_first)
+        self.demand_varies = bool(self.shapes.vary or self.cold_load)
+
+    def _patrolled_first(self, zone: int, dark: frozenset[int]) -> frozenset[int]:
+        """Of the zones behind a trip, those that a crew searches first. `zone` is the nearest."""
+        return frozenset(z for z in dark if self.zone_lateral[z] == self.zone_lateral[zone])
+
+    def _route(self, zone: int, state: State) -> Route:
+        topology = self.model.topology
+        switches, zones = topology.supply_path(zone, state), []
+        for switch in switches:
+            zones.append(zone)
+            zone = sum(topology.sides[switch]) - zone
+        protective_devices = [switch for switch in switches if topology.protective[switch]]
+        if protective_devices[-2:-1] and protective_devices[-2] in topology.grid_forming:
+            protective_devices.pop()
+        return Route(switches, tuple(zones), tuple(protective_devices))

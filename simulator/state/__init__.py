@@ -1,0 +1,1 @@
+"""What a run is made of: faults, logs, randomness, and the controller's interface."""

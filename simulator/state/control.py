@@ -1,0 +1,160 @@
+"""The interface between the network and whoever controls it.
+
+A controller learns of faults only from the reports below, and acts only through its console and
+the crews that report to it.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import simpy
+from simpy.events import ProcessGenerator
+
+from gridheal.simulator.flow.demand import Demand
+from gridheal.simulator.network.topology import State
+from gridheal.simulator.state.faults import HOUR_S
+from gridheal.simulator.state.logs import MessageLog
+from gridheal.simulator.state.randomness import Purpose
+
+RETURN = "return to normal"
+"""The cause of switching that cannot fail, since the crew that has done the repair sees to it."""
+
+
+class Step(NamedTuple):
+    switch: int
+    close: bool
+
+
+Move = tuple[Step, ...]
+"""Steps taken at one instant: one, or the closing and the opening of a brief parallel."""
+
+
+class Crew(Protocol):
+    """A crew at a fault. It can be sent to work manual switches until it leaves."""
+
+    @property
+    def takes_time(self) -> bool:
+        """In the textbook field model switching takes none, not even by remote control."""
+
+    @property
+    def not_reached(self) -> frozenset[int]:
+        """The switches that it cannot work yet. It reports the fault again when it can."""
+
+    def assign(self, errand: ProcessGenerator) -> None:
+        """The crew puts its repair aside, and does not leave, until the errand has ended."""
+
+    def go_to(self, switch: int) -> ProcessGenerator:
+        """Within an errand: the time until the crew is ready to work this switch."""
+
+
+@dataclass(slots=True)
+class Trip:
+    """Protection has opened a switch, and will not close it again."""
+
+    number: int
+    switch: int
+    zone: int  # the one that it fed
+    indicators: frozenset[int]  # the switches beyond it whose fault indicators are lit
+
+
+@dataclass(slots=True)
+class FaultFound:
+    """A crew is at a fault, or at planned work, whose zone it needs isolated."""
+
+    fault: int
+    zone: int
+    trips: tuple[int, ...]  # the numbers of those that this accounts for
+    crew: Crew
+    until_s: float  # when it expects to have finished
+    planned: bool
+
+
+@dataclass(slots=True)
+class Repaired:
+    """A crew has mended a fault, which it may not have reported before, or has found none."""
+
+    fault: int
+    zone: int
+    trips: tuple[int, ...]
+    crew: Crew
+
+
+@dataclass(slots=True)
+class Changed:
+    """A switch's tag was lifted, or the battery behind it has run out."""
+
+    switch: int
+
+
+Report = Trip | FaultFound | Repaired | Changed
+
+
+def horizon_s(expected_ends_s: Iterable[float], now_s: float) -> float:
+    """Until when a plan must hold. A repair that is overdue is expected to take another hour."""
+    until_s = max(expected_ends_s, default=now_s)
+    return until_s if until_s >= now_s else now_s + HOUR_S
+
+
+class GridConsole(Protocol):
+    """What a controller can see and do."""
+
+    @property
+    def env(self) -> simpy.Environment: ...
+
+    @property
+    def messages(self) -> MessageLog: ...
+
+    def uniforms(self, purpose: Purpose, stream: int) -> Iterator[float]:
+        """Random numbers of the controller's own."""
+
+    def state_of(self, feeders: Iterable[int]) -> State:
+        """The switches that are off normal on these feeders, and on those switched to them."""
+
+    def is_closed(self, switch: int) -> bool: ...
+
+    def blocked(self) -> frozenset[int]:
+        """The switches that are tagged, or out of energy. Only RETURN moves one that tripped."""
+
+    def settling(self, feeders: frozenset[int]) -> simpy.Event | None:
+        """What to wait for, if a device on these feeders is in the middle of reclosing."""
+
+    def is_live(self, zone: int) -> bool: ...
+
+    def cold_until(self, feeders: frozenset[int]) -> dict[int, float]:
+        """When each zone's cold load ends, or would end if the zone were picked up now."""
+
+    def forecast(
+        self, state: State, cold_until: Mapping[int, float], until_s: float
+    ) -> tuple[Demand, ...]:
+        """The demands from now until then that a plan must hold for."""
+
+    def next_change_s(self) -> float:
+        """When the forecast may next differ. Infinite if the load never changes."""
+
+    def expected_end_s(self, zones: Iterable[int]) -> float:
+        """When a fault that struck somewhere in these zones just now should be repaired."""
+
+    def operate(self, step: Step, cause: str, by_crew: bool) -> bool:
+        """Move a switch now, and say whether it is where it was told to be.
+
+        Only a crew can move a manual one. Closing onto a fault sets protection off.
+        """
+
+    def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
+        """Tell the crew for this trip where to look first."""
+
+    def note(self, kind: str, detail: str, levels: Iterable[tuple[int, int]] = ()) -> None:
+        """Write a line in the event log; for a plan, with the level of each switch it could use."""
+
+    def warn(self, message: str) -> None:
+        """Add a warning to the results, where equal messages are counted."""
+
+
+class GridController(Protocol):
+    def receive(self, report: Report) -> None:
+        """Called the moment that a report is made. To act later, start a process."""
+
+
+ControllerFactory = Callable[[GridConsole], GridController]
+"""Makes a fresh controller for each run or year."""
