@@ -92,8 +92,8 @@ class Simulation:
         )
         self._planner = Planner(self.model, rules)
         self.make_controller = controller_for(settings, self.equipment, self._planner)
-        if definition_of(scenario).controller:
-            self.make_controller = partial(Plugged, definition_of(scenario).controller, self.model)
+        if own := definition_of(scenario).controller:
+            self.make_controller = partial(Plugged, own, self.model)
         self._make_field = self._field_factory()
 
     def warnings(self) -> list[str]:
