@@ -51,7 +51,8 @@ class Kernel:
         options |= {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
         options["fastmath"] = {"contract"}  # a b + c in one step, and no other liberty
         with _ONE_AT_A_TIME:
-            folder, setting = _cache_folder(self.py_func.__module__), numba.config.CACHE_DIR
+            folder = _cache_folder(self.py_func.__module__)
+            setting = numba.config.CACHE_DIR
             numba.config.CACHE_DIR = str(folder / use) if folder else ""
             try:
                 return numba.njit(cache=bool(folder), error_model="numpy", **options)(self.py_func)

@@ -85,13 +85,21 @@ class _Console:
     def __init__(
         self, grid: Grid, protection: Protection, field: Field, batteries: Batteries | None
     ) -> None:
-        self._grid, self._equipment, self._protection = grid, grid.equipment, protection
-        self._field, self._batteries = field, batteries
+        self._grid = grid
+        self._equipment = grid.equipment
+        self._protection = protection
+        self._field = field
+        self._batteries = batteries
         self.env: simpy.Environment = grid.env
-        self.state_of, self.is_closed = grid.state_of, grid.is_closed
-        self.next_change_s, self.cold_until = grid.next_change_s, grid.cold_until
-        self.is_live, self.messages, self.uniforms = grid.is_live, grid.messages, grid.luck.uniforms
-        self.settling, self.direct_patrol = protection.settling, field.direct_patrol
+        self.state_of = grid.state_of
+        self.is_closed = grid.is_closed
+        self.next_change_s = grid.next_change_s
+        self.cold_until = grid.cold_until
+        self.is_live = grid.is_live
+        self.messages = grid.messages
+        self.uniforms = grid.luck.uniforms
+        self.settling = protection.settling
+        self.direct_patrol = field.direct_patrol
 
     def blocked(self) -> frozenset[int]:
         return frozenset(self._grid.blocked)
@@ -99,7 +107,9 @@ class _Console:
     def forecast(
         self, state: State, cold_until: Mapping[int, float], until_s: float
     ) -> tuple[Demand, ...]:
-        grid, equipment, now = self._grid, self._equipment, self.env.now
+        grid = self._grid
+        equipment = self._equipment
+        now = self.env.now
         if grid.steady:
             return (NOMINAL,)
         until_s += self._field.lead_s
@@ -120,7 +130,9 @@ class _Console:
         return self.env.now + self._field.response_s + longest_s
 
     def operate(self, step: Step, cause: str, by_crew: bool) -> bool:
-        grid, topology, switch = self._grid, self._grid.topology, step.switch
+        grid = self._grid
+        topology = self._grid.topology
+        switch = step.switch
         if not (by_crew or topology.remote[switch]):
             message = f"switch '{topology.names[switch]}' is manual, and needs a crew"
             raise InputError(Problem(message))

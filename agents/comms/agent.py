@@ -21,7 +21,8 @@ Story = Generator[simpy.Event, Any, Any]
 class _Arrival(simpy.Event):
     def comes_in(self, delay_s: float, message: object) -> None:
         """Like a timeout, for when nothing else could settle it first."""
-        self._ok, self._value = True, message
+        self._ok = True
+        self._value = message
         self.env.schedule(self, delay=delay_s)
 
 
@@ -45,7 +46,9 @@ class Post:
     def __init__(
         self, env: simpy.Environment, links: Links, start: Callable[[Address], "Agent"]
     ) -> None:
-        self.env, self.links, self._start = env, links, start
+        self.env = env
+        self.links = links
+        self._start = start
         self.agents: dict[Address, Agent] = {}
         self.stamp = count(1).__next__  # the agents' clocks agree, and never tie
 
@@ -57,8 +60,11 @@ class Agent:
     """A subclass's `handle` answers each request: with a message, or a story that ends in one."""
 
     def __init__(self, address: Address, post: Post) -> None:
-        self.address, self.post, self.env = address, post, post.env
-        self._links, self._rules = post.links, post.links.rules
+        self.address = address
+        self.post = post
+        self.env = post.env
+        self._links = post.links
+        self._rules = post.links.rules
         self._inbox: deque[_Request] = deque()
         self._idle: _Arrival | None = None  # what it waits on, until something is on its way
         self._booked = False  # its process waits for one particular message, which is on its way
@@ -120,14 +126,17 @@ class Agent:
             self._reply(request, answer)
 
     def _send(self, request: _Request) -> None:
-        links, now, to = self._links, self.env.now, request.receiver
+        links = self._links
+        now = self.env.now
+        to = request.receiver
         delay_s = links.carry(now, self.address, to, request.body, request.got_through)
         if delay_s is not None:
             request.got_through = True
             receiver = self.post.agents.get(to) or self.post.agent(to)
             if links.flawless and receiver._idle:  # this saves an event
                 receiver._idle.comes_in(delay_s, request)
-                receiver._idle, receiver._booked = None, True
+                receiver._idle = None
+                receiver._booked = True
             else:
                 Timeout(self.env, delay_s).callbacks.append(partial(receiver._arrive, request))
 

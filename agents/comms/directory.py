@@ -21,7 +21,8 @@ class Directory:
     """
 
     def __init__(self, topology: Topology) -> None:
-        self.topology, graph = topology, topology.graph
+        self.topology = topology
+        graph = topology.graph
 
         def inner(switch: int, far: int) -> bool:
             sides = topology.sides[switch]

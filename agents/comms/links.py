@@ -31,7 +31,9 @@ class Links:
     """One run's links. Any two parties have one between them."""
 
     def __init__(self, rules: LinkRules, directory: Directory, console: GridConsole) -> None:
-        self.rules, self.directory, self._log = rules, directory, console.messages
+        self.rules = rules
+        self.directory = directory
+        self._log = console.messages
         self.flawless = not (rules.loss or rules.outages or rules.jitter_s)
         self.flawless &= 2 * rules.latency_s < rules.timeout_s
         self._only_counted = self.flawless and self._log.kept is None
@@ -50,18 +52,22 @@ class Links:
         if self._only_counted:
             self._log.counts["delivered"] += 1
             return self.rules.latency_s
-        rules, outcome = self.rules, "duplicate" if again else "delivered"
+        rules = self.rules
+        outcome = "duplicate" if again else "delivered"
         delay_s: float | None = rules.latency_s
         if not self.flawless:
             delay_s = rules.latency_s + rules.jitter_s * next(self._uniforms)
             if self.is_down(sender, time_s):
                 return None
             if rules.outages and self._timetable.link_is_down(sender, receiver, time_s):
-                delay_s, outcome = None, "link down"
+                delay_s = None
+                outcome = "link down"
             elif next(self._uniforms) < rules.loss:
-                delay_s, outcome = None, "lost"
+                delay_s = None
+                outcome = "lost"
             elif self.is_down(receiver, time_s + delay_s):
-                delay_s, outcome = None, "receiver down"
+                delay_s = None
+                outcome = "receiver down"
         log = self._log
         log.counts[outcome] += 1
         if log.kept is not None:

@@ -29,7 +29,8 @@ class Timetable:
     def __init__(
         self, outages: Sequence[CommsOutage], uniforms: Callable[[int], Iterator[float]]
     ) -> None:
-        self._outages, self._uniforms = outages, uniforms
+        self._outages = outages
+        self._uniforms = uniforms
         self._drawn: dict[tuple[int, Victim], tuple[list[float], Iterator[float]]] = {}
 
     def agent_is_down(self, agent: Address, time_s: float) -> bool:

@@ -41,7 +41,8 @@ class Heard(NamedTuple):
 
 class Scada:
     def __init__(self, links: Links) -> None:
-        self._links, self._owner = links, links.directory.owner
+        self._links = links
+        self._owner = links.directory.owner
 
     def hear(self, trip: Trip, time_s: float) -> Heard | None:
         """What reaches the centre of a trip. None if its alarm does not."""
@@ -64,7 +65,8 @@ class Scada:
         self, time_s: float, sender: Address, receiver: Address, what: object
     ) -> tuple[float | None, float | None]:
         """How long until it first arrives, and until its sender knows that it has."""
-        links, rules = self._links, self._links.rules
+        links = self._links
+        rules = self._links.rules
         arrived_s: float | None = None
         acked_s = inf
         for attempt in range(rules.retries + 1):

@@ -51,8 +51,11 @@ class ControlRoom:
     def __init__(
         self, dispatcher: Dispatcher, automation: Automation | None, console: GridConsole
     ) -> None:
-        self._dispatcher, self._topology = dispatcher, dispatcher.topology
-        self._automation, self._console, self._env = automation, console, console.env
+        self._dispatcher = dispatcher
+        self._topology = dispatcher.topology
+        self._automation = automation
+        self._console = console
+        self._env = console.env
         self._incidents = Incidents()
         self._scada = automation and Scada(Links(automation.links, automation.directory, console))
         self._varying = console.next_change_s() < inf
@@ -68,7 +71,8 @@ class ControlRoom:
             self._hear_from_crew(report)
 
     def _hear_of_trip(self, trip: Trip) -> None:
-        console, dispatcher = self._console, self._dispatcher
+        console = self._console
+        dispatcher = self._dispatcher
         incident = self._incident_on(self._topology.switch_feeders[trip.switch])
         state = console.state_of(incident.feeders)
         if heard := self._scada and self._scada.hear(trip, self._env.now):
@@ -76,7 +80,8 @@ class ControlRoom:
         else:  # nobody reads the indicators
             areas = (self._topology.joined(trip.zone, state),)
         if (closed := incident.just_closed) is not None:
-            topology, is_closed = self._topology, console.is_closed
+            topology = self._topology
+            is_closed = console.is_closed
             areas = tuple(beyond(topology, is_closed, area, trip.zone, closed) for area in areas)
         zones = areas[0] if len(areas) == 1 else frozenset().union(*areas)
         if heard:
@@ -209,12 +214,14 @@ class ControlRoom:
     def _record(self, orders: Orders, incident: Incident) -> None:
         if orders.plan and (orders.moves or orders.plan.lost != incident.lost):
             orders.log_plan(self._console)
-        incident.watched, incident.lost = orders.watched, orders.plan.lost if orders.plan else 0.0
+        incident.watched = orders.watched
+        incident.lost = orders.plan.lost if orders.plan else 0.0
 
     def _get_ready(self, move: Move, incident: Incident, crew: Crew | None) -> Attempt:
         """Returns false if a switch does not answer, and there is no crew to work it by hand."""
         for step in move:
-            switch, reached = step.switch, False
+            switch = step.switch
+            reached = False
             if self._automation and self._scada and self._topology.remote[switch]:
                 if switch not in incident.silent:
                     taken_s, reached = self._scada.command(step, self._env.now)
@@ -253,7 +260,8 @@ class ControlRoom:
 
     def _conclude(self, incident: Incident, orders: Orders, by_crew: bool) -> None:
         if by_crew:
-            incident.errand, incident.repaired = None, False
+            incident.errand = None
+            incident.repaired = False
         if by_crew and not (incident.found or incident.suspected):
             self._close(incident)
         elif self._varying and (orders.held_back or self._has_transfers(incident)):

@@ -39,7 +39,9 @@ class Console:
     """What a controller can see and do. Sources and grid-forming units count as switches."""
 
     def __init__(self, model: GridModel, console: control.GridConsole) -> None:
-        self._model, self._console, names = model, console, model.topology.names
+        self._model = model
+        self._console = console
+        names = model.topology.names
         real = len(names) - len(model.graph.grid_forming)
         self._numbers = {names[switch]: switch for switch in reversed(range(real))}
 
@@ -107,7 +109,8 @@ class Plugged:
         self._controller = make(Console(model, console))
 
     def receive(self, report: control.Report) -> None:
-        topology, names = self._topology, self._topology.names
+        topology = self._topology
+        names = self._topology.names
         if isinstance(report, control.Trip):
             lit = frozenset(names[switch] for switch in report.indicators)
             told = Report("trip", names[report.switch], lit, (report.number,))

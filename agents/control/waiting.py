@@ -17,7 +17,8 @@ from gridheal.simulator.state.control import (
 
 class WaitForRepair:
     def __init__(self, equipment: Equipment, console: GridConsole) -> None:
-        self._equipment, self._console = equipment, console
+        self._equipment = equipment
+        self._console = console
         self._tripped: dict[int, int] = {}  # the switch of each trip not yet accounted for
         self._held: dict[int, list[int]] = {}  # the switches kept open for each fault
 

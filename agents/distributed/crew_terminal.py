@@ -26,7 +26,8 @@ _LONGEST_PLAN = 40  # operations that a crew allows for, before it gives the age
 class CrewTerminal(Agent):
     def __init__(self, address: Address, setting: Setting, operator: Standby) -> None:
         super().__init__(address, setting.post)
-        self._setting, self._operator = setting, operator
+        self._setting = setting
+        self._operator = operator
         self._report: FaultFound | Repaired
         timing = setting.timing
         self._patience_s = timing.decision_s + 3 * timing.lease_s
@@ -37,13 +38,16 @@ class CrewTerminal(Agent):
         self._repairing = False
 
     def pass_on(self, report: FaultFound | Repaired) -> None:
-        self._report, self._repairing = report, False
+        self._report = report
+        self._repairing = False
         report.crew.assign(self._errand(report, None))
 
     def stand_down(self, report: FaultFound | Repaired) -> None:
         """The operator is giving the orders."""
         self._report = report
-        self._turn, self._repairing, self._ready = self._turn + 1, False, frozenset()
+        self._turn = self._turn + 1
+        self._repairing = False
+        self._ready = frozenset()
 
     def handle(self, message: Any, sender: Address) -> object:
         match message:
@@ -61,7 +65,8 @@ class CrewTerminal(Agent):
         return Refusal("that turn is over")
 
     def _operate(self, order: Operate) -> Story:
-        gear, switch = self._setting.switchgear, order.step.switch
+        gear = self._setting.switchgear
+        switch = order.step.switch
         yield from gear.settled(switch)
         if switch not in self._ready:
             return gear.position(switch, hindrance="the crew is not there")

@@ -50,21 +50,26 @@ class _Visitor:
 class FeederAgent(Agent):
     def __init__(self, address: Address, setting: Setting) -> None:
         super().__init__(address, setting.post)
-        self._setting, self._gear, self._feeder = setting, setting.switchgear, address.number
+        self._setting = setting
+        self._gear = setting.switchgear
+        self._feeder = address.number
         self._ledger = Ledger(self._feeder, setting, self._gear.handed_back.get(self._feeder, 0))
         self._neighbour = Neighbour(self, self._ledger, self._be_free)
         self._negotiation: Negotiation | None = None
         self._crews: dict[Address, _Visitor] = {}
         self._has_work = self._by_remote_first = self._working = self._has_dark_load = False
         self._is_at_rest = False  # its last session left nothing that a crew could improve on
-        self._reviews, self._decided_s = 0, 0.0
+        self._reviews = 0
+        self._decided_s = 0.0
         self._uniforms = setting.console.uniforms(Purpose.BACK_OFF, self._feeder)
 
     def restart(self) -> None:
         """Crews have put the feeder back to normal, and turned it over to the agents again."""
         since = self._gear.handed_back[self._feeder]
         self._ledger = Ledger(self._feeder, self._setting, since, self._ledger.explained)
-        self._crews, self._has_work, self._has_dark_load = {}, False, False
+        self._crews = {}
+        self._has_work = False
+        self._has_dark_load = False
         self._neighbour.restart(self._ledger)
 
     def handle(self, message: Any, sender: Address) -> object:
@@ -125,7 +130,8 @@ class FeederAgent(Agent):
             self._think_again()
 
     def _think_again(self) -> None:
-        ledger, self._is_at_rest = self._ledger, False
+        ledger = self._ledger
+        self._is_at_rest = False
         self._has_work = bool(ledger.suspected or ledger.partners or self._crews)
         if self._negotiation:
             self._negotiation.stale = True
@@ -134,15 +140,20 @@ class FeederAgent(Agent):
 
     def _work(self) -> ProcessGenerator:
         """Hold sessions until there is nothing more to do, or someone else needs the feeder."""
-        self._working, tries, neighbour = True, 0, self._neighbour
+        self._working = True
+        tries = 0
+        neighbour = self._neighbour
         while self._has_work and not neighbour.lease and self._feeder not in self._gear.in_hand:
             if self.env.now < self._decided_s:
                 yield self.env.timeout(self._decided_s - self.env.now + 1e-9)
                 continue
-            self._has_work, tries = False, tries + 1
+            self._has_work = False
+            tries = tries + 1
             crew = None if self._by_remote_first else self._crew_at_hand()
-            visitor, negotiation = self._crews[crew] if crew else None, self._open_session(crew)
-            ledger, revision = self._ledger, self._ledger.revision
+            visitor = self._crews[crew] if crew else None
+            negotiation = self._open_session(crew)
+            ledger = self._ledger
+            revision = self._ledger.revision
             end, settlement = yield from negotiation.run()
             self._negotiation = None
             if ledger is not self._ledger:
@@ -164,7 +175,8 @@ class FeederAgent(Agent):
 
     def _open_session(self, crew: Address | None) -> Negotiation:
         stage: Stage = "remote"
-        hands, self._by_remote_first = None, False
+        hands = None
+        self._by_remote_first = False
         if crew:
             visitor = self._crews[crew]
             ready = visitor.report.ready if visitor.waiting else NONE
@@ -193,12 +205,15 @@ class FeederAgent(Agent):
             self.tell(crew, Instruction(turn, "take over"))
         elif visitor.waiting:
             self.tell(crew, Instruction(turn, "carry on"))
-        visitor.waiting, visitor.trips = False, NONE
+        visitor.waiting = False
+        visitor.trips = NONE
         if visitor.repaired and not visitor.away:
             del self._crews[crew]
 
     def _look_ahead(self, negotiation: Negotiation, end: End) -> None:
-        orders, view, console = negotiation.orders, negotiation.view, self._setting.console
+        orders = negotiation.orders
+        view = negotiation.view
+        console = self._setting.console
         self._has_dark_load = bool(orders and orders.watched)
         self._reviews += 1
         varying = console.next_change_s() < inf

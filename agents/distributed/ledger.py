@@ -43,7 +43,8 @@ class Ledger:
                     self.positions[switch] = seen
 
     def note_fault(self, news: Located) -> None:
-        topology, clue = self.setting.directory.topology, news.clue
+        topology = self.setting.directory.topology
+        clue = news.clue
         earlier = self.suspected.get(clue.trip)
         areas = (*(earlier.areas if earlier else ()), news.area)
         self.suspected[clue.trip] = Suspicion(areas, self.setting.console.expected_end_s(news.area))
@@ -86,9 +87,13 @@ class Ledger:
         self.silent |= settlement.silent
 
     def proposal(self, ties: tuple[int, ...] = ()) -> Proposal:
-        setting, own = self.setting, frozenset([self.feeder])
-        console, topology = setting.console, setting.directory.topology
-        cold_until, blocked, spare_kw = console.cold_until(own), console.blocked(), {}
+        setting = self.setting
+        own = frozenset([self.feeder])
+        console = setting.console
+        topology = setting.directory.topology
+        cold_until = console.cold_until(own)
+        blocked = console.blocked()
+        spare_kw = {}
         if ties:
             state = state_from(self.positions, topology)
             demand = console.forecast(state, cold_until, console.env.now)[0]

@@ -32,8 +32,10 @@ class Script(NamedTuple):
 
 class LocalModels:
     def __init__(self, whole: GridModel, rules: Rules) -> None:
-        self._topology, self._fed = whole.topology, whole.fed
-        remembered, excerpts = lru_cache(whole.cache_size), Excerpts(whole.network, whole.topology)
+        self._topology = whole.topology
+        self._fed = whole.fed
+        remembered = lru_cache(whole.cache_size)
+        excerpts = Excerpts(whole.network, whole.topology)
         in_a_piece = 2 * len(whole.graph.node_bus) // len(whole.topology.feeder_nodes)
         kept = min(whole.cache_size, max(_FEWEST_KEPT, _NODES_KEPT // max(in_a_piece, 200)))
         coupled = whole.topology.feeders.with_coupled
@@ -56,7 +58,8 @@ class LocalModels:
 
     def _ties_of(self, dark: frozenset[int]) -> dict[int, list[int]]:
         """By neighbour. A tie line that is open at both ends is looked through."""
-        topology, fed = self._topology, self._fed
+        topology = self._topology
+        fed = self._fed
         ties: dict[int, list[int]] = {}
         for zone in sorted(topology.flood(dark, lambda _, far: far not in fed)):
             for switch, far in topology.exits[zone]:
@@ -101,8 +104,10 @@ class LocalModel:
                 vars(owner).clear()
 
     def script(self, case: Case) -> Script:
-        own, topology = self._own_case(case), self._model.topology
-        orders, state = self._dispatcher.orders(own), own.state
+        own = self._own_case(case)
+        topology = self._model.topology
+        orders = self._dispatcher.orders(own)
+        state = own.state
         moves: list[Order] = []
         live = []
         for move, purpose in orders.moves:

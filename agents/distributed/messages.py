@@ -32,7 +32,8 @@ class Refusal(NamedTuple):
         return self.reason
 
 
-BUSY, OVERRULED = Refusal("busy"), Refusal("crews have taken over")
+BUSY = Refusal("busy")
+OVERRULED = Refusal("crews have taken over")
 
 
 # Between zone agents.

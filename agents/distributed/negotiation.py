@@ -55,9 +55,14 @@ class Negotiation:
     def __init__(
         self, agent: Agent, setting: Setting, own: Proposal, stage: Stage, hands: Hands | None
     ) -> None:
-        self._agent, self._setting, self._env = agent, setting, agent.env
-        self._topology, self._local_models = setting.directory.topology, setting.local_models
-        self._stage, self._hands, self._own = stage, hands, own.feeder
+        self._agent = agent
+        self._setting = setting
+        self._env = agent.env
+        self._topology = setting.directory.topology
+        self._local_models = setting.local_models
+        self._stage = stage
+        self._hands = hands
+        self._own = own.feeder
         self.session = Session(agent.address, agent.post.stamp())
         self.view = NegotiationView(setting, own)
         self.stale = False  # set by the agent when it has news
@@ -73,7 +78,8 @@ class Negotiation:
         return end, self._release()
 
     def _negotiate(self) -> Story:
-        view, hands = self.view, self._hands
+        view = self.view
+        hands = self._hands
         yield from self._complete()
         if missing := view.with_partners([self._own]) - view.usable():
             return End.WAIT if any(self._declined.get(f) == BUSY for f in missing) else End.UNABLE
@@ -138,7 +144,8 @@ class Negotiation:
         return {**dict.fromkeys(coupled, ()), **ties}
 
     def _script(self, fixed: frozenset[int]) -> Script:
-        view, known = self.view, self.view.usable()
+        view = self.view
+        known = self.view.usable()
         while True:
             script = self._local_models.script(known, self._case(known, fixed))
             touched = script.orders.feeders & known
@@ -166,7 +173,8 @@ class Negotiation:
 
     def _call_for_room(self) -> Story:
         """Each feeder that has answered asks those of its neighbours that nobody has yet."""
-        calls, taken = [], set[int]()
+        calls = []
+        taken = set[int]()
         for feeder in sorted(self.view.usable(), key=lambda f: (f != self._own, f)):
             near = self._topology.feeders.with_coupled(self._topology.around(frozenset([feeder])))
             if others := self._unasked(near - taken):
@@ -188,7 +196,8 @@ class Negotiation:
 
     def _complete(self) -> Story:
         """Call every partner of those that have answered, and ask after what they are unsure of."""
-        view, owner = self.view, self._setting.directory.owner
+        view = self.view
+        owner = self._setting.directory.owner
         while partners := self._unasked(view.partners):
             yield from self._call(dict.fromkeys(partners, ()))
         polls = [(owner[switch], Poll(switch)) for switch in view.unsure()]
@@ -209,7 +218,8 @@ class Negotiation:
 
     def _award(self, orders: Orders) -> Story:
         """Those that lose are released at once. Returns whether all the others have accepted."""
-        view, timing = self.view, self._setting.timing
+        view = self.view
+        timing = self._setting.timing
         for feeder in sorted(view.proposals.keys() - view.group):
             self._agent.tell(
                 Address("feeder", feeder), Release(self.session, None, self._interested())
@@ -229,7 +239,9 @@ class Negotiation:
 
     def _switch(self, move: Move, purpose: str, live: tuple[bool, bool]) -> Story:
         """Returns None if the move was made."""
-        view, setting, step = self.view, self._setting, move[0]
+        view = self.view
+        setting = self._setting
+        step = move[0]
         patience_s = setting.post.links.rules.patience_s
         takes_s = setting.timing.switching.of(step.switch)
         armed = move[1].switch if len(move) > 1 else None
@@ -266,7 +278,8 @@ class Negotiation:
         return bool(self.orders and self.orders.watched)
 
     def _release(self) -> Settlement | None:
-        view, settlement = self.view, None
+        view = self.view
+        settlement = None
         if view.group:
             over = not (view.suspected or view.found or view.unsure())
             over = over and not self._topology.feeders_at(view.state()) & view.group

@@ -26,7 +26,8 @@ class NegotiationView:
     """`group` holds the feeders that the plan is for; the others are its surroundings."""
 
     def __init__(self, setting: Setting, own: Proposal) -> None:
-        self._setting, self._topology = setting, setting.directory.topology
+        self._setting = setting
+        self._topology = setting.directory.topology
         self.proposals: dict[int, Proposal] = {}
         self.positions: dict[int, Seen] = {}
         self.heard = NONE  # the trips that its group's agents have located
@@ -102,7 +103,8 @@ class NegotiationView:
     def case(
         self, known: frozenset[int], stage: Stage, sparing: bool, fixed: frozenset[int]
     ) -> Case:
-        setting, state = self._setting, self.state()
+        setting = self._setting
+        state = self.state()
         areas = [found.areas[0] for found in self.found]
         if self.suspected:  # a silent section may be live in part
             lost = setting.local_models.lost(self.group, state).union(self._topology.source_zones)

@@ -39,14 +39,18 @@ class Neighbour:
     def __init__(
         self, agent: Agent, ledger: Ledger, on_free: Callable[[Settlement | None, int], None]
     ) -> None:
-        self._agent, self._env, self._ledger, self._on_free = agent, agent.env, ledger, on_free
+        self._agent = agent
+        self._env = agent.env
+        self._ledger = ledger
+        self._on_free = on_free
         self.lease: _Lease | None = None
         self._ended: set[Session] = set()
         self._refused: set[Address] = set()  # to be told when it is free
         self._interested: set[Address] = set()  # to be told when anything has moved
 
     def restart(self, ledger: Ledger) -> None:
-        self._ledger, self.lease = ledger, None
+        self._ledger = ledger
+        self.lease = None
         self.announce(moved=True)
 
     def propose(self, call: CallForProposals, is_busy: bool) -> object:
@@ -63,7 +67,8 @@ class Neighbour:
         self._refused.add(call.session.initiator)
 
     def make_room(self, call: CallForRoom) -> Story:
-        topology, own = self._ledger.setting.directory.topology, frozenset([self._ledger.feeder])
+        topology = self._ledger.setting.directory.topology
+        own = frozenset([self._ledger.feeder])
         calls = [
             (
                 Address("feeder", other),
@@ -75,10 +80,12 @@ class Neighbour:
         return Room(dict(zip(call.neighbours, replies, strict=True)))
 
     def accept(self, award: Award) -> object:
-        lease, ledger = self.lease, self._ledger
+        lease = self.lease
+        ledger = self._ledger
         if not lease or lease.session != award.session or lease.revision != ledger.revision:
             return Refusal("the proposal no longer stands")
-        lease.until_s, lease.awarded = max(lease.until_s, award.until_s), award.switches
+        lease.until_s = max(lease.until_s, award.until_s)
+        lease.awarded = award.switches
         ledger.partners |= award.group - {ledger.feeder}
         return Ack()
 
@@ -92,9 +99,11 @@ class Neighbour:
 
     def announce(self, moved: bool) -> None:
         """Tell those that wait for this feeder that it is worth calling again."""
-        listeners, self._refused = self._refused, set()
+        listeners = self._refused
+        self._refused = set()
         if moved:
-            listeners, self._interested = listeners | self._interested, set()
+            listeners = listeners | self._interested
+            self._interested = set()
         for listener in sorted(listeners):
             self._agent.tell(listener, Available())
 

@@ -22,7 +22,8 @@ class Standby(ControlRoom):
         on_hand_back: Callable[[frozenset[int]], None],
     ) -> None:
         super().__init__(dispatcher, None, console)
-        self._gear, self._on_hand_back = gear, on_hand_back
+        self._gear = gear
+        self._on_hand_back = on_hand_back
 
     def is_in_charge(self, report: Trip | FaultFound | Repaired) -> bool:
         if not self._gear.in_hand:

@@ -10,7 +10,9 @@ class Switchgear:
     """Nothing here looks beyond the one switch in question, or the pair of a brief parallel."""
 
     def __init__(self, topology: Topology, console: GridConsole, post: Post) -> None:
-        self._topology, self._console, self._post = topology, console, post
+        self._topology = topology
+        self._console = console
+        self._post = post
         self.in_hand: set[int] = set()  # feeders whose switches crews have turned to local
         self.handed_back: dict[int, int] = {}  # when each was last turned to remote again
         self.closed_by_crew_s: dict[int, float] = {}
@@ -56,7 +58,8 @@ class Switchgear:
         return self.position(order.switch)
 
     def operate(self, order: Operate, by_crew: bool) -> Position:
-        console, (switch, close) = self._console, order.step
+        console = self._console
+        (switch, close) = order.step
         both = (switch,) if order.armed is None else (switch, order.armed)
         if hindrance := self._hindrance(order):
             return self.position(*both, hindrance=hindrance)
@@ -73,7 +76,8 @@ class Switchgear:
         return self.position(*both)
 
     def _hindrance(self, order: Operate) -> str:
-        console, (switch, close) = self._console, order.step
+        console = self._console
+        (switch, close) = order.step
         if console.env.now > order.until_s:
             return "too late"
         if not self.obeys(switch, order.session.stamp):

@@ -37,7 +37,8 @@ class Team:
         self._setting = Setting(post, directory, console, gear, local_models, has_indicator, timing)
 
     def receive(self, report: Report) -> None:
-        directory, agent = self._directory, self._post.agent
+        directory = self._directory
+        agent = self._post.agent
         in_hand = not isinstance(report, Changed) and self._operator.is_in_charge(report)
         self._operator.receive(report)
         if isinstance(report, Changed):
@@ -54,8 +55,10 @@ class Team:
 
     def _first_to_notice(self, trip: Trip) -> Address | None:
         """The agent behind the tripped device, or if that is down the next one that went dark."""
-        directory, console = self._directory, self._setting.console
-        own, is_down = directory.agent_of[trip.zone], self._post.links.is_down
+        directory = self._directory
+        console = self._setting.console
+        own = directory.agent_of[trip.zone]
+        is_down = self._post.links.is_down
         if not is_down(own, console.env.now):
             return own
         dark = directory.topology.flood([trip.zone], lambda switch, _: console.is_closed(switch))

@@ -25,7 +25,8 @@ from gridheal.agents.switching.location import beyond
 from gridheal.simulator.network.topology import GRID
 from gridheal.simulator.state.control import Trip
 
-_REMINDERS, _REMINDER_S = 20, 30.0
+_REMINDERS = 20
+_REMINDER_S = 30.0
 _ON_CLOSING_S = 60.0  # a trip so soon after a crew's closing is put down to it
 
 Exit = tuple[int, int]  # a switch, and the zone beyond it
@@ -36,8 +37,11 @@ class ZoneAgent(Agent):
 
     def __init__(self, address: Address, setting: Setting) -> None:
         super().__init__(address, setting.post)
-        self._setting, self._gear, self._console = setting, setting.switchgear, setting.console
-        self._directory, self._topology = setting.directory, setting.directory.topology
+        self._setting = setting
+        self._gear = setting.switchgear
+        self._console = setting.console
+        self._directory = setting.directory
+        self._topology = setting.directory.topology
         self._section = self._directory.sections[address.number]
         self._followed: set[tuple[int, int]] = set()  # each trip, with a switch that it came in by
 
@@ -89,7 +93,8 @@ class ZoneAgent(Agent):
             if (clue.trip, entry) in self._followed:
                 return
             self._followed.add((clue.trip, entry))
-        is_closed, area = self._console.is_closed, {zone}
+        is_closed = self._console.is_closed
+        area = {zone}
         if zone not in self._section:
             yield self.env.timeout(self._rules.patience_s)
             area = set(self._section_of(zone))
@@ -115,7 +120,8 @@ class ZoneAgent(Agent):
         """Whether the current is known to have gone on, and the exits that it may have taken."""
         directory = self._directory
         queries = [(directory.owner[switch], Query(clue, switch, far)) for switch, far in exits]
-        went_on, unsure = False, []
+        went_on = False
+        unsure = []
         for (switch, far), reply in zip(exits, (yield from self.ask_all(queries)), strict=True):
             if reply is None:
                 known_open = not self._topology.normally_closed[switch]
@@ -138,7 +144,8 @@ class ZoneAgent(Agent):
         longest_s = max([times.usual_s, *map(times.of, boundary)])
         replies = yield from self.ask_all(locks, longest_s)
         positions = {clue.tripped: Seen(clue.stamp, False)}
-        stuck, silent = set(), set()
+        stuck = set()
+        silent = set()
         for switch, reply in zip(boundary, replies, strict=True):
             if reply is not None:
                 positions |= reply.positions

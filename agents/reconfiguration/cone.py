@@ -60,7 +60,9 @@ class Cone:
         self.scip = extra("pyscipopt", "exact", "the cone model")
         self.model = model = self.scip.Model()
         model.hideOutput()
-        self._search, self._task, mesh = search, search.task, search.mesh
+        self._search = search
+        self._task = search.task
+        mesh = search.mesh
         self._arcs = arcs = search.task.circuit.arcs
         self._roots = set(mesh.graph.source_node[: len(mesh.graph.sources)].tolist())
         zones = mesh.topology.node_zone
@@ -215,7 +217,10 @@ class Cone:
         ]
 
     def _add_tree(self) -> None:
-        model, total, arcs, y = self.model, self.scip.quicksum, self._arcs, self.chosen
+        model = self.model
+        total = self.scip.quicksum
+        arcs = self._arcs
+        y = self.chosen
         for node in self._fed:
             model.addCons(total(y[arc] for arc in self._into[node]) == 1)
         for arc in y:
@@ -236,8 +241,11 @@ class Cone:
 
     def _add_level(self, level: int, most_losses: float) -> Any:
         """Returns the level's losses."""
-        model, total, arcs = self.model, self.scip.quicksum, self._arcs
-        nodes, envelope = self._task.nodes[level], self._envelope(level)
+        model = self.model
+        total = self.scip.quicksum
+        arcs = self._arcs
+        nodes = self._task.nodes[level]
+        envelope = self._envelope(level)
         least = least_demand(self._task.circuit._replace(nodes=nodes), envelope)[self._fed]
         vm = envelope.ceiling
         most = (
@@ -323,9 +331,12 @@ class Cone:
 
     def _envelope(self, level: int) -> OperatingLimits:
         """Where nothing can raise the voltage, no node's is above the highest source's."""
-        task, arcs, roots = self._task, self._arcs, list(self._roots)
+        task = self._task
+        arcs = self._arcs
+        roots = list(self._roots)
         floor, ceiling, loading = (limit[level].copy() for limit in task.envelope)
-        floor[self._idle], ceiling[self._idle] = floor.min(), ceiling.max()
+        floor[self._idle] = floor.min()
+        ceiling[self._idle] = ceiling.max()
         envelope = OperatingLimits(floor.clip(min=_LEAST_FLOOR_PU), ceiling, loading)
         nodes = task.nodes[level]
         least = least_demand(task.circuit._replace(nodes=nodes), envelope)[self._fed]
@@ -370,10 +381,13 @@ class Cone:
         return carried
 
     def _add_balance(self, draws: Array, node: int, v: Any, envelope: OperatingLimits) -> None:
-        model, total, carried = self.model, self.scip.quicksum, self._carried[-1]
+        model = self.model
+        total = self.scip.quicksum
+        carried = self._carried[-1]
         vm = 0.0
         if draws["s_current"]:  # |V| lies between the root of v and its chord
-            low, high = envelope.floor[node], envelope.ceiling[node]
+            low = envelope.floor[node]
+            high = envelope.ceiling[node]
             vm = self._magnitudes[-1][node] = model.addVar(lb=low, ub=high)
             model.addCons(vm * vm <= v)
             model.addCons(vm * (low + high) >= v + low * high)

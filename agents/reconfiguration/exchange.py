@@ -74,7 +74,8 @@ class Forest(NamedTuple):
 
 
 def forest_of(task: ReconfigurationTask, closed: Array, ties: list[int], scale: float) -> Forest:
-    nodes, arcs = len(task.circuit.nodes), len(task.circuit.arcs)
+    nodes = len(task.circuit.nodes)
+    arcs = len(task.circuit.arcs)
     forest = Forest(
         status=np.zeros(1, STATUS),
         closed=closed.copy(),
@@ -98,7 +99,8 @@ def forest_of(task: ReconfigurationTask, closed: Array, ties: list[int], scale: 
 @kernel
 def solve_feeder(task: ReconfigurationTask, forest: Forest, head: int, keep: bool) -> float:
     """The change in its losses plus its penalty for breaking the limits, by AC power flow."""
-    status, feeder = forest.status[0], forest.feeders[head]
+    status = forest.status[0]
+    feeder = forest.feeders[head]
     mean = excess = 0.0
     heads = forest.every_arc[head : head + 1]
     for level in range(len(task.weights)):
@@ -113,13 +115,15 @@ def solve_feeder(task: ReconfigurationTask, forest: Forest, head: int, keep: boo
             losses = _guess_currents(task, size)
         elif keep:
             find_currents(task.circuit, task.tree.slots, size)
-        mean, excess = mean + task.weights[level] * losses, excess + more
+        mean = mean + task.weights[level] * losses
+        excess = excess + more
         if keep:
             _adopt(task, forest, size, level)
     penalty = status.scale * (1 + _PER_EXCESS * excess) if excess > 0 else 0.0
     change: float = (mean - feeder.losses) + (penalty - feeder.penalty)
     if keep:
-        feeder.losses, feeder.penalty = mean, penalty
+        feeder.losses = mean
+        feeder.penalty = penalty
         status.binding |= excess > 0
     return change
 
@@ -127,7 +131,8 @@ def solve_feeder(task: ReconfigurationTask, forest: Forest, head: int, keep: boo
 @kernel
 def _guess_currents(task: ReconfigurationTask, size: int) -> float:
     """Where the flow has no solution: the currents at nominal voltage, and their losses."""
-    slots, losses = task.tree.slots, 0.0
+    slots = task.tree.slots
+    losses = 0.0
     for here in slots[:size]:
         here.i = 0.0
     for slot in range(size - 1, 0, -1):
@@ -140,9 +145,11 @@ def _guess_currents(task: ReconfigurationTask, size: int) -> float:
 
 @kernel
 def _adopt(task: ReconfigurationTask, forest: Forest, size: int, level: int) -> None:
-    slots, weight = task.tree.slots, sqrt(task.weights[level])
+    slots = task.tree.slots
+    weight = sqrt(task.weights[level])
     for here in slots[1:size]:
-        link, arc = forest.links[here.node], task.circuit.arcs[here.arc]
+        link = forest.links[here.node]
+        arc = task.circuit.arcs[here.arc]
         link.parent = arc.near
         link.switch = movable_switch(task.circuit, here.arc)
         link.r = arc.z.real
@@ -154,7 +161,9 @@ def _adopt(task: ReconfigurationTask, forest: Forest, size: int, level: int) -> 
 @kernel
 def solve_around(task: ReconfigurationTask, forest: Forest, switches: Array, keep: bool) -> float:
     """Solve the feeders that these switches, now moved, touched when last solved."""
-    status, arcs, count = forest.status[0], task.circuit.arcs, 0
+    status = forest.status[0]
+    arcs = task.circuit.arcs
+    count = 0
     status.mark += 1
     status.evaluations += 1
     for switch in switches:
@@ -163,7 +172,8 @@ def solve_around(task: ReconfigurationTask, forest: Forest, switches: Array, kee
             head = arc if link.parent < 0 else link.head
             if forest.feeders[head].mark != status.mark:
                 forest.feeders[head].mark = status.mark
-                forest.touched[count], count = head, count + 1
+                forest.touched[count] = head
+                count = count + 1
     change = 0.0
     for head in forest.touched[:count]:
         change += solve_feeder(task, forest, head, keep)
@@ -173,19 +183,28 @@ def solve_around(task: ReconfigurationTask, forest: Forest, switches: Array, kee
 @kernel
 def trace(task: ReconfigurationTask, forest: Forest, tie: int) -> None:
     """List the links on a tie's loop, each with the change in losses if it opened instead."""
-    status, links, options = forest.status[0], forest.links, forest.options
+    status = forest.status[0]
+    links = forest.links
+    options = forest.options
     arc = task.circuit.arcs[task.switch_arcs[tie]]
     status.mark += 1
     node = np.intp(arc.near)
     while node >= 0:
         links[node].mark = status.mark
         node = links[node].parent
-    count, node = 0, np.intp(arc.far)
+    count = 0
+    node = np.intp(arc.far)
     while links[node].mark != status.mark and links[node].parent >= 0:
-        options[count].node, count, node = node, count + 1, links[node].parent
-    status.split, meeting, node = count, node, np.intp(arc.near)
+        options[count].node = node
+        count = count + 1
+        node = links[node].parent
+    status.split = count
+    meeting = node
+    node = np.intp(arc.near)
     while node != meeting and links[node].parent >= 0:
-        options[count].node, count, node = node, count + 1, links[node].parent
+        options[count].node = node
+        count = count + 1
+        node = links[node].parent
     status.length = count
     status.effort += count * len(task.weights)
     resistance = arc.z.real
@@ -202,13 +221,15 @@ def trace(task: ReconfigurationTask, forest: Forest, tie: int) -> None:
 
 @kernel
 def _add_changes(forest: Forest, level: int, resistance: float, in_parallel: float) -> None:
-    status, options = forest.status[0], forest.options
+    status = forest.status[0]
+    options = forest.options
     first = second = 0j
     for option in options[: status.split]:
         first += scaled(forest.currents[option.node, level], forest.links[option.node].r)
     for option in options[status.split : status.length]:
         second += scaled(forest.currents[option.node, level], forest.links[option.node].r)
-    gap, drops = second - first, sqrt(squared(first)) + sqrt(squared(second))
+    gap = second - first
+    drops = sqrt(squared(first)) + sqrt(squared(second))
     for k in range(status.length):
         moved = forest.currents[options[k].node, level]
         cross = 2 * (moved.real * gap.real + moved.imag * gap.imag)
@@ -220,18 +241,18 @@ def _add_changes(forest: Forest, level: int, resistance: float, in_parallel: flo
 @kernel
 def exchange(task: ReconfigurationTask, forest: Forest, place: int, chosen: int) -> None:
     """Close the tie at this place, whose loop was the last traced, and open the chosen link."""
-    status, links, options, currents = (
-        forest.status[0],
-        forest.links,
-        forest.options,
-        forest.currents,
-    )
-    tie, cut = forest.ties[place], options[chosen].node
+    status = forest.status[0]
+    links = forest.links
+    options = forest.options
+    currents = forest.currents
+    tie = forest.ties[place]
+    cut = options[chosen].node
     arc = task.circuit.arcs[task.switch_arcs[tie]]
     first = chosen < status.split
     start, end = (0, status.split) if first else (status.split, status.length)
     forest.ties[place] = links[cut].switch
-    forest.closed[tie], forest.closed[links[cut].switch] = True, False
+    forest.closed[tie] = True
+    forest.closed[links[cut].switch] = False
     for level in range(currents.shape[1]):
         moved = currents[cut, level]
         for k in range(status.length):
@@ -243,9 +264,14 @@ def exchange(task: ReconfigurationTask, forest: Forest, place: int, chosen: int)
             currents[options[k].node, level] = moved - currents[options[k - 1].node, level]
         currents[options[start].node, level] = moved
     for k in range(chosen, start, -1):  # the links below the cut turn round
-        link, below = links[options[k].node], links[options[k - 1].node]
-        link.parent, link.switch, link.r = options[k - 1].node, below.switch, below.r
+        link = links[options[k].node]
+        below = links[options[k - 1].node]
+        link.parent = options[k - 1].node
+        link.switch = below.switch
+        link.r = below.r
         link.parallel = below.parallel
     link = links[options[start].node]
-    link.parent, link.switch, link.r = arc.near if first else arc.far, tie, arc.z.real
+    link.parent = arc.near if first else arc.far
+    link.switch = tie
+    link.r = arc.z.real
     link.parallel = False

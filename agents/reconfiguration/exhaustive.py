@@ -32,7 +32,8 @@ def exhaustive(search: ReconfigurationSearch) -> None:
         switch, losses = best_opening(search.task, closed, np.array(last, np.intp))
         if switch >= 0:
             search.keep(flipped(closed, switch), losses)
-    search.lower_bound, search.proven = search.losses, True
+    search.lower_bound = search.losses
+    search.proven = True
 
 
 def last_loops(search: ReconfigurationSearch) -> Iterator[tuple[Array, list[int]]]:

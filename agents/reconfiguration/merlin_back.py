@@ -22,7 +22,8 @@ def merlin_back_local(search: ReconfigurationSearch) -> None:
 
 def open_least_loaded(search: ReconfigurationSearch) -> Array:
     """From all closed, again and again open the switch that carries least and cuts nobody off."""
-    closed, switches = search.mesh.all_closed, np.array(list(search.mesh.sides))
+    closed = search.mesh.all_closed
+    switches = np.array(list(search.mesh.sides))
     for _ in range(search.mesh.loops):
         _, power = search.meshed(closed, must_solve=True)
         lightest_first = switches[np.argsort(power[switches], kind="stable")].tolist()
@@ -42,16 +43,20 @@ def neighbours_in_turn(search: ReconfigurationSearch, closed: Array) -> None:
         for other in _neighbours(search, start, switch):
             state = flipped(start, switch, other)
             if (theirs := search.offer(state)) < losses * (1 - EQUAL):
-                closed, losses, search.order[place] = state, theirs, other
+                closed = state
+                losses = theirs
+                search.order[place] = other
 
 
 def best_neighbour(search: ReconfigurationSearch, closed: Array) -> None:
     """Oliveira: try every move of one open point by one place, and make only the best."""
-    losses, first = search.offer(closed), search.order
+    losses = search.offer(closed)
+    first = search.order
     for switch in first:
         for other in _neighbours(search, closed, switch):
             if (theirs := search.offer(flipped(closed, switch, other))) < losses * (1 - EQUAL):
-                losses, search.order = theirs, [other if s == switch else s for s in first]
+                losses = theirs
+                search.order = [other if s == switch else s for s in first]
 
 
 def _neighbours(search: ReconfigurationSearch, closed: Array, switch: int) -> list[int]:

@@ -99,7 +99,8 @@ class Mesh:
         for a, b in self.sides.values():
             for near, far in ((a, b), (b, a)):
                 weights.setdefault(near, {})[far] = weights.get(near, {}).get(far, Fraction()) + 1
-        queue, count = [(len(star), vertex) for vertex, star in weights.items()], Fraction(1)
+        queue = [(len(star), vertex) for vertex, star in weights.items()]
+        count = Fraction(1)
         heapify(queue)
         while len(weights) > 1:
             degree, vertex = heappop(queue)

@@ -55,9 +55,14 @@ def optimise(
     limit_s = options.time_limit_s or _USUAL_LIMITS_S.get(options.method, inf)
     _run(search, limit_s, must_answer=lenient is task)
     if search.best is None and lenient is not task:
-        strict, search.tolerates = search.proven, True
-        search.task, search.proven, search.lower_bound = lenient, False, nan
-        search.notes, search.order, search.progress = [], [], []
+        strict = search.proven
+        search.tolerates = True
+        search.task = lenient
+        search.proven = False
+        search.lower_bound = nan
+        search.notes = []
+        search.order = []
+        search.progress = []
         _run(search, limit_s, must_answer=True)
         search.proven &= strict
         found = "there is no radial state" if strict else "no radial state was found"
@@ -66,7 +71,9 @@ def optimise(
             "no worse"
         )
     if search.best is None:
-        search.order, search.proven, search.lower_bound = [], False, nan
+        search.order = []
+        search.proven = False
+        search.lower_bound = nan
         failure = f"the method {options.method} found no radial state within the limits"
         if not isfinite(search.offer(mesh.nearest_radial())):
             raise InputError(Problem("; ".join([failure, *search.notes[:1]])))
@@ -80,7 +87,8 @@ def optimise(
 
 def _run(search: ReconfigurationSearch, limit_s: float, must_answer: bool) -> None:
     """A search that another may follow gives up halfway if it has found nothing."""
-    search.limit_s, search.must_answer = limit_s, must_answer
+    search.limit_s = limit_s
+    search.must_answer = must_answer
     try:
         METHODS[search.options.method](search)
     except TimeIsUp:
@@ -90,7 +98,8 @@ def _run(search: ReconfigurationSearch, limit_s: float, must_answer: bool) -> No
 def warm_up(mesh: Mesh, method: Method) -> None:
     """Compile or load the method's kernels, so that the time of a search is the search's."""
     solver = Solver(mesh.network, mesh.graph)
-    task, radial = task_of(mesh, solver, Limits(), [LoadLevel()]), mesh.nearest_radial()
+    task = task_of(mesh, solver, Limits(), [LoadLevel()])
+    radial = mesh.nearest_radial()
     assess(task, radial)
     if method in _BASELINES:
         solver.warm_up()
@@ -103,7 +112,8 @@ def warm_up(mesh: Mesh, method: Method) -> None:
 def task_of(
     mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLevel]
 ) -> ReconfigurationTask:
-    circuit, draws = solver.circuit, Draws(mesh.network, mesh.graph)
+    circuit = solver.circuit
+    draws = Draws(mesh.network, mesh.graph)
     nodes = np.stack([circuit.nodes] * len(levels), dtype=circuit.nodes.dtype)
     for row, level in zip(nodes, levels, strict=True):
         draws.add_to(row, level.of_loads - 1, level.of_units - 1)
@@ -128,7 +138,8 @@ def task_of(
 
 def tolerating(task: ReconfigurationTask, solver: Solver, closed: Array) -> ReconfigurationTask:
     """With limits that this state keeps; the task itself if they need no widening."""
-    envelopes, wider = [], False
+    envelopes = []
+    wider = False
     for level, nodes in enumerate(task.nodes):
         envelope = OperatingLimits(*(limit[level] for limit in task.envelope))
         solution = solver.on(nodes).solve(closed, task.heads)
@@ -146,13 +157,15 @@ def _take_if_no_worse(search: ReconfigurationSearch, closed: Array) -> bool:
     losses = search.losses_of(closed)
     if losses > search.losses * (1 + EQUAL):
         return False
-    search.best, search.losses = closed, losses
+    search.best = closed
+    search.losses = losses
     return True
 
 
 def _spare_operations(search: ReconfigurationSearch) -> None:
     """Among unloaded buses an open point can stand anywhere; it is best where it is now."""
-    present, sparing = search.mesh.present, True
+    present = search.mesh.present
+    sparing = True
     while sparing:
         sparing = False
         assert search.best is not None

@@ -32,7 +32,8 @@ def misocp(search: ReconfigurationSearch) -> None:
     if search.proven:
         return
     cone = Cone(search, MARGIN * search.losses)
-    model, unit = cone.model, (search.losses if 0 < search.losses < inf else cone.base) / OBJECTIVE
+    model = cone.model
+    unit = (search.losses if 0 < search.losses < inf else cone.base) / OBJECTIVE
     model.setObjective(cone.losses / unit)
     if search.best is not None:
         start = model.createSol()
@@ -52,7 +53,8 @@ def misocp(search: ReconfigurationSearch) -> None:
         search.offer(cone.closed_in(solution))
     bound = inf if status == "infeasible" else model.getDualbound() * unit
     if search.best is None and bound == inf:
-        search.proven, search.lower_bound = True, nan
+        search.proven = True
+        search.lower_bound = nan
         return
     if bound > MARGIN * search.losses + GAP * unit:
         search.lower_bound = nan

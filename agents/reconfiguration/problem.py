@@ -66,7 +66,9 @@ def movable_switch(circuit: Circuit, arc: int) -> int:
 @kernel
 def find_stubs(task: ReconfigurationTask, size: int) -> int:
     """List in `stubs` the switches of the tree beyond which all is idle. Returns how many."""
-    slots, feeding, count = task.tree.slots, task.feeding, 0
+    slots = task.tree.slots
+    feeding = task.feeding
+    count = 0
     for slot in range(size):
         feeding[slot] = slot == 0 or not task.idle[slots[slot].node]
     for slot in range(size - 1, 0, -1):
@@ -74,7 +76,8 @@ def find_stubs(task: ReconfigurationTask, size: int) -> int:
     for slot in range(1, size):
         switch = movable_switch(task.circuit, slots[slot].arc)
         if not feeding[slot] and feeding[slots[slot].parent] and switch >= 0:
-            task.stubs[count], count = switch, count + 1
+            task.stubs[count] = switch
+            count = count + 1
     return count
 
 
@@ -122,13 +125,15 @@ def assess(task: ReconfigurationTask, closed: Array) -> tuple[float, float]:
 @kernel
 def best_opening(task: ReconfigurationTask, closed: Array, switches: Array) -> tuple[int, float]:
     """Of these, the one whose opening leaves the lowest losses within the limits; or -1."""
-    best, lowest = -1, np.inf
+    best = -1
+    lowest = np.inf
     for switch in switches:
         closed[switch] = False
         losses, excess = assess(task, closed)
         closed[switch] = True
         if excess == 0 and losses < lowest:
-            best, lowest = switch, losses
+            best = switch
+            lowest = losses
     return best, lowest
 
 
@@ -140,16 +145,22 @@ def first_loop(task: ReconfigurationTask, closed: Array, found: Array) -> tuple[
     ring = first_ring(task.circuit, task.tree, loops)
     if ring < 0:
         return -1, size
-    slots, link = task.tree.slots, task.tree.links[ring]
-    a, b, count, back = link.near, link.far, 0, len(found)
+    slots = task.tree.slots
+    link = task.tree.links[ring]
+    a = link.near
+    b = link.far
+    count = 0
+    back = len(found)
     switch = movable_switch(task.circuit, link.arc)
     if switch >= 0:
-        found[0], count = switch, 1
+        found[0] = switch
+        count = 1
     while a != b:
         switch = movable_switch(task.circuit, slots[max(a, b)].arc)
         if a > b:
             if switch >= 0:
-                found[count], count = switch, count + 1
+                found[count] = switch
+                count = count + 1
             a = slots[a].parent
         else:
             if switch >= 0:
@@ -157,5 +168,6 @@ def first_loop(task: ReconfigurationTask, closed: Array, found: Array) -> tuple[
                 found[back] = switch
             b = slots[b].parent
     for place in range(back, len(found)):
-        found[count], count = found[place], count + 1
+        found[count] = found[place]
+        count = count + 1
     return count, size

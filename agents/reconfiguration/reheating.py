@@ -45,19 +45,23 @@ def empty_region(ties: int, nodes: int) -> Region:
 
 
 def reheating(search: ReconfigurationSearch) -> None:
-    mesh, task = search.mesh, search.task
+    mesh = search.mesh
+    task = search.task
     start = mesh.nearest_radial()
     search.offer(start)
     if not mesh.loops:
-        search.lower_bound, search.proven = search.losses, True
+        search.lower_bound = search.losses
+        search.proven = True
         return
     losses = assess(task, start)[0]
     forest = forest_of(task, start, mesh.open_in(start), losses if losses > 0 else 1.0)
-    status, ties = forest.status[0], mesh.loops
+    status = forest.status[0]
+    ties = mesh.loops
     status["random"] = np.random.PCG64(search.options.seed).random_raw()
     region = empty_region(ties, len(forest.links))
     patience = max(_PATIENCE * ties * min(ties, _MOST_TIES), _LEAST_PATIENCE)
-    tries, fruitless = max(ties // 8, 4), 0
+    tries = max(ties // 8, 4)
+    fruitless = 0
     while fruitless < patience:
         search.check_time()
         if status["effort"] > _MOST_EFFORT:
@@ -65,7 +69,8 @@ def reheating(search: ReconfigurationSearch) -> None:
             return
         gained = try_regions(task, forest, region, tries)
         search.evaluations += int(status["evaluations"])
-        status["evaluations"], fruitless = 0, 0 if gained else fruitless + tries
+        status["evaluations"] = 0
+        fruitless = 0 if gained else fruitless + tries
         if gained:
             search.offer(forest.closed)
 
@@ -73,7 +78,8 @@ def reheating(search: ReconfigurationSearch) -> None:
 @kernel
 def try_regions(task: ReconfigurationTask, forest: Forest, region: Region, tries: int) -> bool:
     """Returns whether the state has improved."""
-    status, gained = forest.status[0], False
+    status = forest.status[0]
+    gained = False
     for _ in range(tries):
         count = _gather(task, forest, region, 2 + int(_uniform(forest) * (_MOST_TIES - 1)))
         places = region.places[:count]
@@ -112,21 +118,30 @@ def _uniform(forest: Forest) -> float:
 @kernel
 def _gather(task: ReconfigurationTask, forest: Forest, region: Region, wanted: int) -> int:
     """The places of the ties nearest to a random one, by a search that stops at the sources."""
-    status, links, arcs, ties = forest.status[0], forest.links, task.circuit.arcs, forest.ties
+    status = forest.status[0]
+    links = forest.links
+    arcs = task.circuit.arcs
+    ties = forest.ties
     status.mark += 1
     seed = arcs[task.switch_arcs[ties[int(_uniform(forest) * len(ties))]]]
     first = seed.near if links[seed.near].parent >= 0 else seed.far
-    region.queue[0], links[first].mark = first, status.mark
-    count, done, queued = 0, 0, 1
+    region.queue[0] = first
+    links[first].mark = status.mark
+    count = 0
+    done = 0
+    queued = 1
     while done < queued and count < wanted:
         # A random one of the waiting nodes, so that regions differ in shape.
         pick = done + int(_uniform(forest) * (queued - done))
-        node, region.queue[pick], done = region.queue[pick], region.queue[done], done + 1
+        node = region.queue[pick]
+        region.queue[pick] = region.queue[done]
+        done = done + 1
         for arc in arcs[task.circuit.nodes[node].first_arc : task.circuit.nodes[node].end_arc]:
             if arc.switch >= 0 and not forest.closed[arc.switch]:
                 count = _enlist(ties, region.places, count, arc.switch)
             if links[arc.far].parent >= 0 and links[arc.far].mark != status.mark:
-                region.queue[queued], links[arc.far].mark = arc.far, status.mark
+                region.queue[queued] = arc.far
+                links[arc.far].mark = status.mark
                 queued += 1
     status.effort += done
     return count
@@ -169,7 +184,8 @@ def _anneal(task: ReconfigurationTask, forest: Forest, places: Array) -> float:
 @kernel
 def _jump(task: ReconfigurationTask, forest: Forest, place: int, temperature: float) -> None:
     trace(task, forest, forest.ties[place])
-    options, least = forest.options[: forest.status[0].length], 0.0
+    options = forest.options[: forest.status[0].length]
+    least = 0.0
     for option in options:
         least = min(least, option.change)
     total = exp(least / temperature)  # for staying
@@ -189,46 +205,61 @@ def _jump(task: ReconfigurationTask, forest: Forest, place: int, temperature: fl
 def _list_moved(forest: Forest, region: Region, count: int) -> int:
     moved = 0
     for k in range(count):
-        was, now, is_new = region.before[k], forest.ties[region.places[k]], True
+        was = region.before[k]
+        now = forest.ties[region.places[k]]
+        is_new = True
         for other in region.before[:count]:
             is_new &= other != now
         if forest.closed[was]:
-            region.moved[moved], moved = was, moved + 1
+            region.moved[moved] = was
+            moved = moved + 1
         if is_new:
-            region.moved[moved], moved = now, moved + 1
+            region.moved[moved] = now
+            moved = moved + 1
     return moved
 
 
 @kernel
 def _descend(task: ReconfigurationTask, forest: Forest, places: Array, pair: Array) -> float:
     """Make the best exchange of each tie in turn, by AC power flow, until none gains."""
-    total, settled, turn = 0.0, 0, 0
+    total = 0.0
+    settled = 0
+    turn = 0
     while settled < len(places):
-        place, turn, settled = places[turn % len(places)], turn + 1, settled + 1
+        place = places[turn % len(places)]
+        turn = turn + 1
+        settled = settled + 1
         chosen = _best_exchange(task, forest, forest.ties[place], pair)
         if chosen >= 0:
             pair[1] = forest.links[forest.options[chosen].node].switch
             exchange(task, forest, place, chosen)
-            total, settled = total + solve_around(task, forest, pair, True), 1
+            total = total + solve_around(task, forest, pair, True)
+            settled = 1
     return total
 
 
 @kernel
 def _best_exchange(task: ReconfigurationTask, forest: Forest, tie: int, pair: Array) -> int:
-    status, arc = forest.status[0], task.circuit.arcs[task.switch_arcs[tie]]
+    status = forest.status[0]
+    arc = task.circuit.arcs[task.switch_arcs[tie]]
     trace(task, forest, tie)
     penalty = 0.0
     for node in (arc.near, arc.far):
         if forest.links[node].parent >= 0:
             penalty += forest.feeders[forest.links[node].head].penalty
-    chosen, best = -1, -EQUAL * (status.scale + penalty)
+    chosen = -1
+    best = -EQUAL * (status.scale + penalty)
     for k in range(status.length):
         option = forest.options[k]
         if option.change - option.doubt - penalty < best:
-            pair[0], pair[1] = tie, forest.links[option.node].switch
-            forest.closed[tie], forest.closed[pair[1]] = True, False
+            pair[0] = tie
+            pair[1] = forest.links[option.node].switch
+            forest.closed[tie] = True
+            forest.closed[pair[1]] = False
             change = solve_around(task, forest, pair, False)
-            forest.closed[tie], forest.closed[pair[1]] = False, True
+            forest.closed[tie] = False
+            forest.closed[pair[1]] = True
             if change < best:
-                chosen, best = k, change
+                chosen = k
+                best = change
     return chosen

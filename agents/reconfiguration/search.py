@@ -38,10 +38,14 @@ class ReconfigurationSearch:
     def __init__(
         self, mesh: Mesh, solver: Solver, task: ReconfigurationTask, options: Options
     ) -> None:
-        self.mesh, self.task, self.options = mesh, task, options
+        self.mesh = mesh
+        self.task = task
+        self.options = options
         self.solvers = [solver.on(nodes) for nodes in task.nodes]
         self.best: Array | None = None
-        self.losses, self.lower_bound, self.proven = inf, nan, False
+        self.losses = inf
+        self.lower_bound = nan
+        self.proven = False
         self.tolerates = False  # what is beyond the limits at present may stay so
         self.evaluations = self.meshed_evaluations = 0
         self.order: list[int] = []  # in which a constructive method opened its switches
@@ -49,7 +53,9 @@ class ReconfigurationSearch:
         self.progress: list[Progress] = []
         self._found = np.zeros(len(mesh.present), np.intp)
         self._live = self.live_nodes(mesh.all_closed)
-        self.started, self.limit_s, self.must_answer = perf_counter(), inf, True
+        self.started = perf_counter()
+        self.limit_s = inf
+        self.must_answer = True
 
     def offer(self, closed: Array) -> float:
         """Evaluate a radial state, and keep it if it is the best. Infinite beyond the limits."""
@@ -64,7 +70,8 @@ class ReconfigurationSearch:
 
     def keep(self, closed: Array, losses: float) -> None:
         if losses < self.losses * (1 - EQUAL):
-            self.best, self.losses = closed.copy(), losses
+            self.best = closed.copy()
+            self.losses = losses
             self.mark()
 
     def mark(self) -> None:
@@ -82,13 +89,12 @@ class ReconfigurationSearch:
             solution = solver.solve_all(closed) if must_solve else solver.solve(closed, task.heads)
             if not solution.converged:
                 return inf, power
-            vm, flows = task.circuit.nodes["vm"].copy(), solution.flows
+            vm = task.circuit.nodes["vm"].copy()
+            flows = solution.flows
             vm[solution.nodes] = abs(solution.v)
             arcs = task.circuit.arcs[flows["arc"]]
-            near, far = (
-                vm[arcs["near"]] * abs(flows["i_near"]),
-                vm[arcs["far"]] * abs(flows["i_far"]),
-            )
+            near = vm[arcs["near"]] * abs(flows["i_near"])
+            far = vm[arcs["far"]] * abs(flows["i_far"])
             power[arcs["switch"]] += weight * np.where(arcs["forward"], near, far)
             losses += weight * solution.losses
         return losses, power
@@ -106,14 +112,16 @@ class ReconfigurationSearch:
 
     def without_stubs(self, closed: Array) -> Array:
         """The idle zones through which nothing is fed are left as they are at present."""
-        mesh, task = self.mesh, self.task
+        mesh = self.mesh
+        task = self.task
         if not mesh.idle:
             return closed
         size = self.live_nodes(closed)
         find_stubs(task, size)
         dark = mesh.topology.node_zone[task.tree.slots["node"][:size][~task.feeding[:size]]]
         used = mesh.topology.node_zone[task.tree.slots["node"][1:size][task.feeding[1:size]]]
-        zones, closed = set(dark.tolist()) - set(used.tolist()), closed.copy()
+        zones = set(dark.tolist()) - set(used.tolist())
+        closed = closed.copy()
         for switch in mesh.topology.boundary([zone] for zone in zones) & mesh.sides.keys():
             closed[switch] = mesh.present[switch] and zones.issuperset(mesh.sides[switch])
         return closed

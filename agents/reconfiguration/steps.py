@@ -20,8 +20,12 @@ class Exchanges:
     """A state is safe if it breaks no limit that the first or the last does not break as much."""
 
     def __init__(self, search: ReconfigurationSearch, end: Array, transition: Transition) -> None:
-        self._search, self._mesh, self._end = search, search.mesh, end
-        self._transition, self._effort, solver = transition, 0, search.solvers[0]
+        self._search = search
+        self._mesh = search.mesh
+        self._end = end
+        self._transition = transition
+        self._effort = 0
+        solver = search.solvers[0]
         self._task = tolerating(tolerating(search.task, solver, end), solver, search.mesh.present)
 
     def steps(self) -> tuple[list[Step], bool]:
@@ -35,7 +39,8 @@ class Exchanges:
 
     def _livening(self, state: Array) -> list[Step]:
         """The idle zones that will be used are opened up, and then fed from one side."""
-        topology, state = self._mesh.topology, state.copy()
+        topology = self._mesh.topology
+        state = state.copy()
         dark = set(self._mesh.idle)
         inner = [s for s, sides in self._mesh.sides.items() if dark.issuperset(sides)]
         steps = [Step(s, False) for s in inner if state[s] and not self._end[s]]
@@ -47,7 +52,8 @@ class Exchanges:
         return steps
 
     def _order(self, start: Array, strictly: bool) -> list[Step] | None:
-        trail, dead_ends = [(start, self._moves(start, strictly), list[Step]())], set[bytes]()
+        trail = [(start, self._moves(start, strictly), list[Step]())]
+        dead_ends = set[bytes]()
         while trail and (self._effort < _MOST_EFFORT or not strictly):
             state, moves, steps = trail[-1]
             if (state == self._end).all():
@@ -63,7 +69,8 @@ class Exchanges:
 
     def _moves(self, state: Array, strictly: bool) -> Iterator[list[Step]]:
         """A state that is meshed already needs nobody to go dark."""
-        search, closes = self._search, np.flatnonzero(self._end & ~state).tolist()
+        search = self._search
+        closes = np.flatnonzero(self._end & ~state).tolist()
         if search.loop_in(state):
             live = search.live_nodes(state)
             for switch in np.flatnonzero(state & ~self._end).tolist():

@@ -25,7 +25,8 @@ def failing(model: GridModel, state: State, than: State, outlook: Outlook) -> De
 
 def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
     """The grid is tried first, since a unit's energy may run out."""
-    model, topology = planner.model, planner.topology
+    model = planner.model
+    topology = planner.topology
     idle = topology.grid_forming - situation.state
     if situation.state & topology.grid_forming:
         outlook = _unplugged(outlook, situation.dark)
@@ -34,7 +35,8 @@ def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan
     if not left or all(topology.sides[unit][1] not in left for unit in idle - situation.fixed):
         return plan
     # Other generators stay off in an island.
-    rest, outlook = replace(situation, state=plan.state, dark=left), _unplugged(outlook, left)
+    rest = replace(situation, state=plan.state, dark=left)
+    outlook = _unplugged(outlook, left)
     more = _holding(planner, rest, outlook)
     if not more.moves and outlook[0].rationed:  # better a battery that runs out than none
         more = _holding(planner, rest, tuple(demand._replace(rationed=()) for demand in outlook))
@@ -49,9 +51,11 @@ def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan
 
 def _holding(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
     """The best plan for one demand is the best of all, if it holds for the others too."""
-    model, start = planner.model, situation.state
+    model = planner.model
+    start = situation.state
     strained = (demand for demand in outlook if model.snapshot_under(demand, start).excess)
-    demand, tried = next(strained, outlook[0]), []
+    demand = next(strained, outlook[0])
+    tried = []
     while True:
         plan = planner.plan(situation, demand)
         if len(outlook) == 1 or not (failed := failing(model, plan.state, start, outlook)):

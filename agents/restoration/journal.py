@@ -15,7 +15,9 @@ class Journal:
 
     def add(self, work: Workspace, arcs: Array, seconds: float) -> None:
         """Take in the search that has just ended."""
-        status, trail, at = work.status[0], work.best[len(work.flips) :], 0
+        status = work.status[0]
+        trail = work.best[len(work.flips) :]
+        at = 0
         while at < status["trail_end"]:
             evaluations, flips = trail[at : at + 2].tolist()
             switches = arcs["switch"][trail[at + 2 : at + 2 + flips]]

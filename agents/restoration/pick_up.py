@@ -55,7 +55,8 @@ class PickUp:
 
     def _ways_in(self, state: State) -> list[tuple[int, int]]:
         """Each movable switch between a live zone and a dark one, with the dark one."""
-        topology, model = self._topology, self._model
+        topology = self._topology
+        model = self._model
         dark = self._situation.dark & model.snapshot(state).lost
         return [
             (switch, zone)

@@ -40,8 +40,11 @@ _LARGE_EFFORT = 20_000  # of one power flow, at which the search's budget buys t
 
 class Planner:
     def __init__(self, model: GridModel, rules: Rules) -> None:
-        self.model, self.topology, self.rules = model, model.topology, rules
-        loads, nodes = data_of(model.network).columns["loads"], len(model.circuit.nodes)
+        self.model = model
+        self.topology = model.topology
+        self.rules = rules
+        loads = data_of(model.network).columns["loads"]
+        nodes = len(model.circuit.nodes)
         fed = model.load_is_fed
         at = model.load_node[fed]
         worth = (loads["p_kw"].clip(min=0) * loads["priority"])[fed]
@@ -75,7 +78,8 @@ class Planner:
         task = self._task(situation, demand)
         if not len(task.seeds):
             return Plan(situation.state, (), 0.0, 0, self.rules.objective == "ranked", 0)
-        evaluations, proven = 0, True
+        evaluations = 0
+        proven = True
         for _ in range(_MOST_REJECTIONS):
             answer = self._at_level(task, situation, journal)
             if self._is_cut_short(answer, task, situation):
@@ -217,7 +221,8 @@ class Planner:
         return rewards
 
     def _task(self, situation: Situation, demand: Demand) -> RestorationTask:
-        model, topology = self.model.under(demand), self.topology
+        model = self.model.under(demand)
+        topology = self.topology
         least, spare = self._least(demand)
         start = model.snapshot(situation.state)
         worth = self._if_live.copy()
@@ -264,7 +269,8 @@ class Planner:
         )
 
     def _level_of(self, switches: set[int], situation: Situation) -> int:
-        left, level = set(switches), 0
+        left = set(switches)
+        level = 0
         rings = switches_by_level(self.model, situation.dark, situation.isolated)
         while left and (ring := next(rings, None)) is not None:
             left -= ring

@@ -14,14 +14,16 @@ _HALVINGS = 10
 
 def spare_kw(model: GridModel, state: State, tie: int) -> float:
     """The most that keeps the voltage and current limits, by bisection on the power flow."""
-    topology, graph = model.topology, model.graph
+    topology = model.topology
+    graph = model.graph
     if topology.is_source(tie):
         return 0.0
     ends = graph.ends[graph.switch_edge[tie]].tolist()
     live = [node for node in ends if model.is_live(int(topology.node_zone[node]), state)]
     if not live:
         return 0.0
-    closed, before = topology.closed_array(state), model.snapshot(state).excess
+    closed = topology.closed_array(state)
+    before = model.snapshot(state).excess
 
     def fits(kw: float) -> bool:
         added = complex(kw, kw * tan(acos(_POWER_FACTOR))) / BASE_KVA
@@ -29,9 +31,11 @@ def spare_kw(model: GridModel, state: State, tie: int) -> float:
         solution = solver.solve(closed, solver.heads)
         return no_worse(excess_of(solution, solver.circuit, model.envelope), before)
 
-    low, high = 0.0, 100.0
+    low = 0.0
+    high = 100.0
     while high < _MOST_KW and fits(high):
-        low, high = high, 4 * high
+        low = high
+        high = 4 * high
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if fits(middle) else (low, middle)

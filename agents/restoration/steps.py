@@ -28,9 +28,14 @@ class Sequencer:
         end: State,
         transition: Transition,
     ) -> None:
-        self.model, self.topology, self.zone_worth = model, model.topology, zone_worth
-        self.start, self.end, self.transition = start, end, transition
-        self.first, self.last = model.snapshot(start), model.snapshot(end)
+        self.model = model
+        self.topology = model.topology
+        self.zone_worth = zone_worth
+        self.start = start
+        self.end = end
+        self.transition = transition
+        self.first = model.snapshot(start)
+        self.last = model.snapshot(end)
 
     def safe_order(self) -> tuple[Move, ...] | None:
         """None if there is none, which takes generators or capacitors."""
@@ -111,7 +116,8 @@ class Sequencer:
         )
 
     def _only_transfers(self, state: State, after: State) -> bool:
-        was, now = self.model.snapshot(state), self.model.snapshot(after)
+        was = self.model.snapshot(state)
+        now = self.model.snapshot(after)
         return now.radial and (now.lost, now.gained) == (was.lost, was.gained)
 
     def _joins_dark_parts(

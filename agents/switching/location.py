@@ -20,8 +20,11 @@ def suspected_areas(
     def within(switch: int, _: int) -> bool:
         return topology.is_closed(switch, state) and not has_indicator[switch]
 
-    areas, parents, entered_lit = [topology.flood([zone], within)], [0], [True]
-    reached, lit_beyond = set(areas[0]), set()
+    areas = [topology.flood([zone], within)]
+    parents = [0]
+    entered_lit = [True]
+    reached = set(areas[0])
+    lit_beyond = set()
     # Where paths run in parallel, an area is entered by a lit indicator if it has one.
     ways: deque[tuple[int, int, int]] = deque()
 

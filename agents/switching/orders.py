@@ -57,7 +57,9 @@ class Dispatcher:
     """Writes orders. It has no state but its caches, so every year of a study shares one."""
 
     def __init__(self, planner: Planner, has_indicator: Sequence[bool]) -> None:
-        self.planner, self.model, self.topology = planner, planner.model, planner.topology
+        self.planner = planner
+        self.model = planner.model
+        self.topology = planner.topology
         remembered = lru_cache(self.model.cache_size)
         self.orders: Callable[[Case], Orders] = remembered(self._orders)
         self.suspect: Callable[[State, int, frozenset[int]], tuple[Area, ...]] = remembered(
@@ -126,7 +128,8 @@ class Dispatcher:
 
     def _isolable(self, state: State, case: Case) -> list[Area]:
         """Each area, widened up to switches that are open or can be opened."""
-        topology, by_remote = self.topology, case.stage == "remote"
+        topology = self.topology
+        by_remote = case.stage == "remote"
 
         def stays_closed(switch: int, _: int) -> bool:
             return topology.is_closed(switch, state) and (
@@ -165,7 +168,8 @@ class Dispatcher:
 
     def _afresh(self, patched: Plan, case: Case) -> Orders | None:
         """Better than patching the present state is the one the other faults alone would give."""
-        topology, normal = self.topology, self._normalised(case)
+        topology = self.topology
+        normal = self._normalised(case)
         areas = self._isolable(normal, case)
         boundary = topology.boundary(areas)
         fresh = self._plan_from(topology.opened(normal, boundary), areas, case)
@@ -176,7 +180,8 @@ class Dispatcher:
                 for switch in boundary - case.state
                 if not self._is_live(topology.sides[switch], end)
             }
-        now, then = self.model.snapshot(case.state), self.model.snapshot(end)
+        now = self.model.snapshot(case.state)
+        then = self.model.snapshot(end)
         as_good = (
             fresh.lost <= patched.lost
             and self.model.loaded.isdisjoint(then.lost - now.lost)
@@ -241,7 +246,8 @@ class Dispatcher:
         return self._plan(self._situation(state, areas, case), case.outlook)
 
     def _situation(self, state: State, areas: list[Area], case: Case) -> Situation:
-        model, topology = self.model, self.topology
+        model = self.model
+        topology = self.topology
         isolated = frozenset[int]().union(*areas)
         ours = set[int]().union(*(topology.feeder_zones[f] for f in case.feeders))
         without = state

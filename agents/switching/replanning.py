@@ -13,7 +13,8 @@ def replan_later(
 ) -> None:
     """A lower load may let more be restored, and a repair that overruns `until_s` may meet a
     higher one. It is for `look` to notice that newer orders have been written meanwhile."""
-    env, at_s = console.env, console.next_change_s() if orders.held_back else until_s + 1
+    env = console.env
+    at_s = console.next_change_s() if orders.held_back else until_s + 1
 
     def wait() -> ProcessGenerator:
         yield env.timeout(at_s - env.now)

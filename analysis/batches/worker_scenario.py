@@ -14,8 +14,10 @@ _latest = threading.local()  # a simulation serves one thread
 
 class WorkerScenario:
     def __init__(self, scenario: Scenario, *, for_study: bool) -> None:
-        self.scenario, self._for_study = scenario, for_study
-        self._name, self._version = uuid4().hex, version("gridheal")
+        self.scenario = scenario
+        self._for_study = for_study
+        self._name = uuid4().hex
+        self._version = version("gridheal")
         self._at_home: tuple[int, Simulation] | None = None
         self._has_travelled = False
 
@@ -25,15 +27,18 @@ class WorkerScenario:
             if self._at_home[0] == threading.get_ident():
                 return self._at_home[1]
         if getattr(_latest, "name", None) != self._name:
-            _latest.simulation, _latest.name = self._build(), self._name
+            _latest.simulation = self._build()
+            _latest.name = self._name
         simulation: Simulation = _latest.simulation
         return simulation
 
     def put_away(self) -> None:
         """Keep its simulation only until another parcel's is needed."""
         if self._at_home:
-            _latest.simulation, _latest.name = self._at_home[1], self._name
-        self._at_home, self._has_travelled = None, True
+            _latest.simulation = self._at_home[1]
+            _latest.name = self._name
+        self._at_home = None
+        self._has_travelled = True
 
     def _build(self) -> Simulation:
         if (installed := version("gridheal")) != self._version:

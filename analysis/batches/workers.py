@@ -25,7 +25,8 @@ class Workers:
     """`scheduler` is the address of a Dask scheduler, or a client, which is left open."""
 
     def __init__(self, processes: int = 1, scheduler: Any = None) -> None:
-        self._processes, self._scheduler = min(processes, _MOST_PROCESSES), scheduler
+        self._processes = min(processes, _MOST_PROCESSES)
+        self._scheduler = scheduler
         self._stack = ExitStack()
         self._pool: ProcessPoolExecutor | None = None
 

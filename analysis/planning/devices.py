@@ -40,7 +40,8 @@ def candidates(
         "add remote switch": ("switch", "remote"),
         "add recloser": ("recloser",),
     }
-    taken, names = {(s["branch"], s["bus"]) for s in switches}, {s["id"] for s in switches}
+    taken = {(s["branch"], s["bus"]) for s in switches}
+    names = {s["id"] for s in switches}
     for line, *ends in network.lines[["id", "from_bus", "to_bus"]].itertuples(index=False):
         for bus in ends if only is None or line in only else ():
             id_ = unused_id(f"N_{line}_{bus}", names)

@@ -45,7 +45,9 @@ class Front:
     """`points` are in order of rising cost, and so of falling SAIDI."""
 
     def __init__(self, search: ReconfigurationSearch, model: Continuity, prices: Prices) -> None:
-        self.search, self.model, self.prices = search, model, prices
+        self.search = search
+        self.model = model
+        self.prices = prices
         self.points: list[tuple[Opened, Array]] = []
         self.xy = np.zeros((0, 2))
         self.proven = False
@@ -90,11 +92,13 @@ def explore(front: Front) -> None:
     The state that gained most is explored first. When the front has none left, those nearest
     behind it are, until that has long brought nothing.
     """
-    search, mesh = front.search, front.search.mesh
+    search = front.search
+    mesh = front.search.mesh
     assert search.best is not None
     seen = {front.offer_state(closed) for closed in (search.best, mesh.nearest_radial())}
     queue = [(-inf, sorted(opened)) for opened in sorted(seen, key=sorted)]
-    fruitless, most = 0, search.evaluations + _MOST_EFFORT // len(search.task.circuit.nodes)
+    fruitless = 0
+    most = search.evaluations + _MOST_EFFORT // len(search.task.circuit.nodes)
     while queue and fruitless < _PATIENCE:
         search.check_time()
         if search.evaluations > most:
@@ -103,7 +107,8 @@ def explore(front: Front) -> None:
         opened = frozenset(heappop(queue)[1])
         exchanges, figures = _neighbours(front, opened)
         gaps = front.behind(front.places(figures)) + _PER_EXCESS * figures[:, 1]
-        fruitless, spare = fruitless + 1, _KEPT
+        fruitless = fruitless + 1
+        spare = _KEPT
         for row in np.argsort(gaps, kind="stable")[: np.isfinite(figures[:, 0]).sum()].tolist():
             if (neighbour := opened ^ {*exchanges[row]}) in seen:
                 continue
@@ -119,7 +124,8 @@ def explore(front: Front) -> None:
 
 
 def _neighbours(front: Front, opened: Opened) -> tuple[list[tuple[int, int]], Array]:
-    closed, exchanges = front.search.mesh.with_open(opened), []
+    closed = front.search.mesh.with_open(opened)
+    exchanges = []
     figures = [np.zeros((0, len(FIGURES)))]
     for tie in sorted(opened):
         looped = flipped(closed, tie)
@@ -130,7 +136,8 @@ def _neighbours(front: Front, opened: Opened) -> tuple[list[tuple[int, int]], Ar
 
 
 def enumerate_all(front: Front) -> None:
-    search, mesh = front.search, front.search.mesh
+    search = front.search
+    mesh = front.search.mesh
     refuse_too_many(search)
     for start in (search.best, mesh.nearest_radial()):
         assert start is not None

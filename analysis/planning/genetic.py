@@ -16,8 +16,11 @@ import numpy as np
 
 from gridheal.analysis.planning.siting import Placement, Siting
 
-_POPULATION, _SURVIVORS = 30, 4
-_CROSSOVER, _MUTATION, _SMALL = 0.7, 0.35, 0.7
+_POPULATION = 30
+_SURVIVORS = 4
+_CROSSOVER = 0.7
+_MUTATION = 0.35
+_SMALL = 0.7
 _STALLED = 8  # generations without a gain, for each unit
 _FRUITLESS = 3  # populations in a row that find nothing better
 _PENALTY = 1e3  # per unit, and so far above any losses
@@ -25,11 +28,14 @@ _PENALTY = 1e3  # per unit, and so far above any losses
 
 class Evolution:
     def __init__(self, siting: Siting, neighbours: Sequence[Sequence[int]], seed: int) -> None:
-        self._siting, self._neighbours, self._random = siting, neighbours, Random(seed).random
+        self._siting = siting
+        self._neighbours = neighbours
+        self._random = Random(seed).random
         self._known: dict[Placement, float] = {}
 
     def run(self) -> None:
-        best, fruitless = inf, 0
+        best = inf
+        fruitless = 0
         while fruitless < _FRUITLESS and len(self._known) < self._siting.placements:
             found = self._evolve()
             best, fruitless = min(best, found), 0 if found < best else fruitless + 1
@@ -48,7 +54,8 @@ class Evolution:
                 for _ in range(4):
                     child = self._mutated(child) if child in self._known else child
                 children[child] = None
-            best, population = population[0], sorted(children, key=self._objective)
+            best = population[0]
+            population = sorted(children, key=self._objective)
             stalled = stalled + 1 if population[0] == best else 0
         return self._objective(population[0])
 
@@ -78,7 +85,8 @@ class Evolution:
         return (*(g for g in father if g[0] < cut), *(g for g in mother if g[0] >= cut))
 
     def _mutated(self, placement: Placement) -> Placement:
-        genes, sizes = dict(placement), len(self._siting.sizes)
+        genes = dict(placement)
+        sizes = len(self._siting.sizes)
         for place, size in placement:
             if self._random() < _MUTATION:
                 near = self._neighbours[place]
@@ -87,7 +95,8 @@ class Evolution:
                     near[self._below(len(near))] if small else self._below(len(self._neighbours))
                 )
                 if other not in genes:
-                    genes[other], place = genes.pop(place), other
+                    genes[other] = genes.pop(place)
+                    place = other
             if self._random() < _MUTATION:
                 step = size + 2 * self._below(2) - 1
                 size = step if self._random() < _SMALL else self._below(sizes)

@@ -22,8 +22,12 @@ def trace(front: Front, step_h: float) -> list[Array]:
 
     The fast search only tells the solver what it need not look beyond, and fills in at a limit.
     """
-    search, guide = front.search, Front(front.search, front.model, front.prices)
-    most_saidi, tried, inside, exact = inf, list[Array](), [], True
+    search = front.search
+    guide = Front(front.search, front.model, front.prices)
+    most_saidi = inf
+    tried = list[Array]()
+    inside = []
+    exact = True
     try:
         explore(guide)
         while True:
@@ -60,7 +64,8 @@ def _cheapest(
     front: Front, most_saidi: float, known: float, tried: list[Array]
 ) -> tuple[Array, float, Array] | None:
     """The state, a bound on its cost, and its terms. None if there is none as cheap as `known`."""
-    search, prices = front.search, front.prices
+    search = front.search
+    prices = front.prices
     search.check_time()
     everything = float(abs(search.task.nodes["s_power"]).sum() + search.losses)
     cone = Cone(search, min(MARGIN * known / (prices.loss * BASE_KVA), everything))

@@ -29,8 +29,12 @@ class Portfolio:
         limits: tuple[float, int],
         asks: int,
     ) -> None:
-        self._devices, self._screen, self._evaluate, self._asks = devices, screen, evaluate, asks
-        self._budget, self._most = limits[0] * (1 + _EQUAL), limits[1]
+        self._devices = devices
+        self._screen = screen
+        self._evaluate = evaluate
+        self._asks = asks
+        self._budget = limits[0] * (1 + _EQUAL)
+        self._most = limits[1]
         self._cost = np.array([*(device.cost for device in devices), 0.0])
         places = [device.switch for device in devices]
         self._place = np.append(np.unique(places, return_inverse=True)[1], -1)
@@ -110,7 +114,8 @@ class Portfolio:
                 break
             price = (moves >= 0).sum(axis=1) if by_count else self._cost[moves].sum(axis=1)
             row = np.argmax(gains / (price + _EQUAL))
-            plan, value = plan.union(moves[row].tolist()) - {-1}, value - gains[row]
+            plan = plan.union(moves[row].tolist()) - {-1}
+            value = value - gains[row]
         self._guessed[plan] = value
         return plan
 

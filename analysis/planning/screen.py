@@ -23,7 +23,10 @@ from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.network.topology import GRID, Topology
 
-PRESENT, REMOTE, PROTECTS, RECLOSES = 1, 2, 4, 8
+PRESENT = 1
+REMOTE = 2
+PROTECTS = 4
+RECLOSES = 8
 # The switches that end what trips, what remote control cuts out, and what a crew does.
 _PARTING = (PROTECTS, PROTECTS | REMOTE, PRESENT)
 _BITS = {
@@ -75,8 +78,10 @@ class Screen:
         devices: Sequence[Investment],
         objective: str,
     ) -> None:
-        topology, field = equipped.model.topology, equipped.settings.field
-        numbers, real = equipped.model.graph.switches, len(present.model.graph.switches)
+        topology = equipped.model.topology
+        field = equipped.settings.field
+        numbers = equipped.model.graph.switches
+        real = len(present.model.graph.switches)
         self._bare = np.full(len(topology.names), PRESENT | REMOTE | PROTECTS, np.int64)
         self._bare[real : len(numbers)] = 0
         for switch, device in enumerate(present.equipment.devices[:real]):
@@ -100,12 +105,14 @@ class Screen:
                 0.5 / field.patrol_km_h,
                 1.0,
             )
-        self._tree, self.size = ZoneTree(zones, rescues, links, *pace), len(zones)
+        self._tree = ZoneTree(zones, rescues, links, *pace)
+        self.size = len(zones)
 
     def partners(self) -> Iterable[tuple[int, int]]:
         """Pairs of devices that may be of no use apart: a switch with a tie or with its breaker,
         or two that cut out a zone in parallel."""
-        at, zones = defaultdict(list), self._tree.zones
+        at = defaultdict(list)
+        zones = self._tree.zones
         for number, (switch, _) in enumerate(self._devices[:-1].tolist()):
             at[switch].append(number)
         guards: list[int] = []
@@ -126,7 +133,8 @@ class Screen:
 
     def values(self, plan: Iterable[int], additions: Array) -> Array:
         """With each row's two devices added to the plan; -1 is none."""
-        state, chosen = self._bare.copy(), self._devices[list(plan)]
+        state = self._bare.copy()
+        chosen = self._devices[list(plan)]
         state[chosen[:, 0]] |= chosen[:, 1]
         values = np.zeros(len(additions))
         _values(self._tree, state, self._devices, additions, values)
@@ -138,12 +146,14 @@ class Screen:
 
 def _zones(simulation: Simulation, objective: str) -> tuple[Array, dict[int, int]]:
     """And the place of each of the topology's live zones among them."""
-    topology, consumers = simulation.model.topology, Consumers(simulation)
+    topology = simulation.model.topology
+    consumers = Consumers(simulation)
     zones, place = _ordered_zones(topology, simulation.model.fed)
     for zone, number in place.items():
         if zone != GRID:
             zones["km"][number] = simulation.equipment.zone_km[zone]
-    at, kw = [place[zone] for zone in consumers.zone], consumers.mean_kw
+    at = [place[zone] for zone in consumers.zone]
+    kw = consumers.mean_kw
     weights = {"saidi_h": consumers.customers, "ens_kwh": kw, "cost": kw * consumers.per_kwh}
     np.add.at(zones["per_hour"], at, weights[objective])
     np.add.at(zones["per_outage"], at, (objective == "cost") * consumers.per_kw * consumers.kw)
@@ -219,9 +229,11 @@ def _left_without_supply(topology: Topology, source_zone: int) -> list[int]:
 
 
 def _rescues(simulation: Simulation, zones: Array, place: dict[int, int]) -> Array:
-    topology, found = simulation.model.topology, defaultdict(list)
+    topology = simulation.model.topology
+    found = defaultdict(list)
     for near, far, ties in _ties(simulation, place):
-        zone, path = place[near], []
+        zone = place[near]
+        path = []
         while zone != GRID and not zone <= place[far] < zones["end"][zone]:
             path.append(zone)
             zone = int(zones["parent"][zone])
@@ -260,7 +272,8 @@ def _ties(simulation: Simulation, live: dict[int, int]) -> Iterable[tuple[int, i
 @kernel
 def _values(tree: ZoneTree, state: Array, devices: Array, additions: Array, values: Array) -> None:
     for row in range(len(additions)):
-        a, b = devices[additions[row, 0]], devices[additions[row, 1]]
+        a = devices[additions[row, 0]]
+        b = devices[additions[row, 1]]
         before = state[a[0]], state[b[0]]
         state[a[0]] |= a[1]
         state[b[0]] |= b[1]
@@ -276,7 +289,9 @@ def _value(tree: ZoneTree, state: Array) -> float:
     for zone in zones:
         zone.area_km = 0.0
     for number, zone in enumerate(zones):
-        guard, area, section = zone.leader[0], zone.leader[1], zone.leader[2]
+        guard = zone.leader[0]
+        area = zone.leader[1]
+        section = zone.leader[2]
         zone.guard = zones[guard].guard if guard < number else guard
         zone.area = zones[area].area if area < number else area
         zone.section = zones[section].section if section < number else section
@@ -307,7 +322,8 @@ def _find_leaders(tree: ZoneTree, state: Array, kind: int) -> None:
     while spreading:
         spreading = False
         for link in tree.links:
-            a, b = zones[link.a].leader[kind], zones[link.b].leader[kind]
+            a = zones[link.a].leader[kind]
+            b = zones[link.b].leader[kind]
             if a != b and not state[link.switch] & parting:
                 leader = a if (zones[a].per_hour, b) > (zones[b].per_hour, a) else b
                 zones[link.a].leader[kind] = leader
@@ -344,9 +360,12 @@ def _of_faults(
 @kernel
 def _rescued(tree: ZoneTree, state: Array, top: int, kind: int) -> float:
     """What ties take over when the part that starts at `top` is cut out by switches of a kind."""
-    zones, rescued, number = tree.zones, 0.0, top + 1
+    zones = tree.zones
+    rescued = 0.0
+    number = top + 1
     while number < zones[top].end:
-        zone, taken = zones[number], False
+        zone = zones[number]
+        taken = False
         if state[zone.switch] & kind:
             for tie in tree.rescues[zone.first_rescue : zone.end_rescue]:
                 taken |= tie.fork < top and bool(state[tie.switch] & state[tie.second] & kind)

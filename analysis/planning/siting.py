@@ -43,8 +43,12 @@ class Siting:
     def __init__(
         self, task: ReconfigurationTask, closed: Array, places: Array, sizes: Array, units: int
     ) -> None:
-        self.task, self.closed, self.places, self.sizes = task, closed, places, sizes
-        self.units, self.evaluations = units, 0
+        self.task = task
+        self.closed = closed
+        self.places = places
+        self.sizes = sizes
+        self.units = units
+        self.evaluations = 0
         self.best_at: dict[tuple[int, ...], tuple[float, Placement]] = {}  # within the limits
         self.progress: list[tuple[int, float]] = []
         self.lowest = inf
@@ -57,7 +61,8 @@ class Siting:
 
     def judge(self, where: Sequence[int], sizes: Array) -> Array:
         """The losses and the excess over the limits, for each row of sizes at these places."""
-        figures, chosen = np.zeros((len(sizes), 2)), self.places[list(where)]
+        figures = np.zeros((len(sizes), 2))
+        chosen = self.places[list(where)]
         _judge(self._task_for(chosen), self.closed, self._bare, chosen, self.sizes[sizes], figures)
         self.evaluations += len(sizes)
         losses = np.where(figures[:, 1] > 0, inf, figures[:, 0])

@@ -72,7 +72,8 @@ def expected_totals(consumers: Consumers, chunk: Chunk, weights: Array) -> dict[
 
 def left_out(simulation: Simulation) -> list[str]:
     settings = simulation.settings
-    comms, automated = settings.comms, settings.control.policy in ("central", "agents")
+    comms = settings.comms
+    automated = settings.control.policy in ("central", "agents")
     notes = {
         "faults that overlap, and so any waiting for a crew": True,
         "the slowing of crews in storms, whose faults count one at a time": settings.storms,
@@ -124,7 +125,8 @@ def _samples(simulation: Simulation) -> list[tuple[float, float]]:
     field = simulation.settings.field
     if field.repair_times == "fixed" and not simulation.equipment.shapes.vary:
         return [(0.0, 1.0)]
-    sigma, normal = sqrt(log1p(field.repair_cv**2)), NormalDist()
+    sigma = sqrt(log1p(field.repair_cv**2))
+    normal = NormalDist()
 
     def mean_below(share: float) -> float:
         if share in (0, 1) or field.repair_times == "fixed":

@@ -27,13 +27,12 @@ class Consumers:
     unit. Units are in order of zone."""
 
     def __init__(self, simulation: Simulation) -> None:
-        model, self.shapes = simulation.model, simulation.equipment.shapes
+        model = simulation.model
+        self.shapes = simulation.equipment.shapes
         assert model.following
-        self.keys, loads, topology = (
-            simulation.settings.indices,
-            model.network.loads,
-            model.topology,
-        )
+        self.keys = simulation.settings.indices
+        loads = model.network.loads
+        topology = model.topology
         buses = list(model.graph.buses)
         heads = [buses[model.graph.node_bus[node]] for node in topology.feeders.first_nodes]
         kw = loads["p_kw"].clip(lower=0)
@@ -69,14 +68,17 @@ class Consumers:
 
     def units_in(self, zones: Array) -> tuple[Array, Array]:
         """For each unit in each of these zones: the zone's position, and the unit."""
-        first, end = np.searchsorted(self.zone, zones), np.searchsorted(self.zone, zones, "right")
+        first = np.searchsorted(self.zone, zones)
+        end = np.searchsorted(self.zone, zones, "right")
         position = np.repeat(np.arange(len(zones)), end - first)
         return position, np.arange(len(position)) + (end - (end - first).cumsum())[position]
 
     def interruptions(self, outages: Columns) -> tuple[Interruptions, Array]:
         """And the outage that each comes from."""
         row, unit = self.units_in(outages["zone"])
-        start_s, end_s, kw = outages["start_s"][row], outages["end_s"][row], self.kw[unit]
+        start_s = outages["start_s"][row]
+        end_s = outages["end_s"][row]
+        kw = self.kw[unit]
         ens_kwh = kw * self.shapes.hours(self.shape[unit], start_s, end_s)
         cost = self.per_kw[unit] * kw + self.per_kwh[unit] * ens_kwh
         when = (outages["period"][row], unit, start_s, end_s, outages["openings"][row])

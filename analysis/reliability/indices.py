@@ -38,8 +38,10 @@ class Moments:
     def add(self, columns: Columns) -> None:
         values = np.column_stack(list(columns.values()))
         if not self.count:  # measured from the first row, a constant column has no scatter at all
-            self.names, self._origin = list(columns), values[0]
-            self._sums, self._products = np.zeros(len(columns)), np.zeros((len(columns),) * 2)
+            self.names = list(columns)
+            self._origin = values[0]
+            self._sums = np.zeros(len(columns))
+            self._products = np.zeros((len(columns),) * 2)
         values = values - self._origin
         self.count += len(values)
         self._sums = self._sums + values.sum(axis=0)
@@ -55,12 +57,14 @@ class Moments:
             return {prefix + "saidi_h": -1 / period_h}
         if index not in RATIOS:
             return {prefix + index: 1.0}
-        (over, under), means = RATIOS[index], self.means(prefix)
+        (over, under) = RATIOS[index]
+        means = self.means(prefix)
         size = means[under] or nan
         return {prefix + over: 1 / size, prefix + under: -means[over] / size**2}
 
     def half_width(self, slopes: Mapping[str, float]) -> float:
-        at, weights = [self.names.index(name) for name in slopes], np.array(list(slopes.values()))
+        at = [self.names.index(name) for name in slopes]
+        weights = np.array(list(slopes.values()))
         sums = self._sums[at]
         scatter = self._products[np.ix_(at, at)] - np.outer(sums, sums) / self.count
         return float(half_width(np.array(weights @ scatter @ weights), self.count))

@@ -56,12 +56,11 @@ def _counts_for_aneel(duration_s: Array) -> Array:
 def shares(rows: Interruptions, served: Served) -> Columns:
     """What each interruption adds to each index that is a plain sum."""
     duration_s = rows.end_s - rows.start_s
-    sustained, counts = is_sustained(duration_s), _counts_for_aneel(duration_s)
-    hours, people, load = (
-        duration_s / HOUR_S,
-        rows.customers / served.customers,
-        rows.kva / served.kva,
-    )
+    sustained = is_sustained(duration_s)
+    counts = _counts_for_aneel(duration_s)
+    hours = duration_s / HOUR_S
+    people = rows.customers / served.customers
+    load = rows.kva / served.kva
     return {
         "saifi": people * sustained,
         "saidi_h": people * sustained * hours,
@@ -89,7 +88,8 @@ def cells_of(rows: Interruptions) -> Cells:
     units = int(rows.unit.max(initial=0)) + 1
     keys, cell = np.unique(rows.period * units + rows.unit, return_inverse=True)
     duration_s = rows.end_s - rows.start_s
-    sustained, counts = is_sustained(duration_s), _counts_for_aneel(duration_s)
+    sustained = is_sustained(duration_s)
+    counts = _counts_for_aneel(duration_s)
     hours = duration_s / HOUR_S
 
     def most(values: Array) -> Array:
@@ -114,7 +114,8 @@ def by_period(rows: Interruptions, periods: int, served: Served, keys: IndexSett
     totals = {
         name: add(rows.period, share, periods) for name, share in shares(rows, served).items()
     }
-    cells, slack_h = cells_of(rows), _ROUNDING_S / HOUR_S
+    cells = cells_of(rows)
+    slack_h = _ROUNDING_S / HOUR_S
     met = cells.figures
     for name, holds in (
         ("interrupted", met["saifi"] > 0),

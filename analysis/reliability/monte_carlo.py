@@ -23,7 +23,8 @@ from gridheal.simulator.state.faults import YEAR_H
 ENOUGH_YEARS = 30
 _ENOUGH_TO_STOP = 1000  # faults, before a narrow interval is believed
 _PERCENTILES = (5, 25, 50, 75, 90, 95, 99)
-_POINTS, _BINS = 200, 40
+_POINTS = 200
+_BINS = 40
 
 
 class Precision(NamedTuple):
@@ -33,14 +34,21 @@ class Precision(NamedTuple):
 
 class MonteCarlo:
     def __init__(self, parcel: WorkerScenario, store: Store) -> None:
-        self._parcel, self._store, self.simulation = parcel, store, parcel.simulation()
-        self.consumers, self._targets = Consumers(self.simulation), self.simulation.settings.targets
-        self.moments, self._threshold = Moments(), Threshold()
+        self._parcel = parcel
+        self._store = store
+        self.simulation = parcel.simulation()
+        self.consumers = Consumers(self.simulation)
+        self._targets = self.simulation.settings.targets
+        self.moments = Moments()
+        self._threshold = Threshold()
         self._tally = Tally(self.consumers, self._targets)
         self._exceeded = Counter[str]()
-        self.faults, self.warnings, self.messages = 0, Counter[str](), Counter[str]()
+        self.faults = 0
+        self.warnings = Counter[str]()
+        self.messages = Counter[str]()
         self._spans: list[range] = []
-        self._began, self._ended = np.inf, -np.inf
+        self._began = np.inf
+        self._ended = -np.inf
 
     @property
     def simulation_s(self) -> float:
@@ -71,7 +79,8 @@ class MonteCarlo:
         return bool(high - mean <= until.share * mean)
 
     def figures_and_tables(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
-        years, indices = self.moments.count, estimates(self.moments, YEAR_H)
+        years = self.moments.count
+        indices = estimates(self.moments, YEAR_H)
         threshold_h = self.consumers.keys.major_event_saidi_h or self._threshold.saidi_h()
         ordinary, major_days = self._without_major_events(threshold_h)
         tables = self._tally.breakdowns(years, YEAR_H)
@@ -82,7 +91,8 @@ class MonteCarlo:
                 over = (loads[f"{name}_exceeded"] * loads["customers"]).sum()
                 chances[name] = over / self.consumers.served.customers
         spread = [name for name in ("saifi", "saidi_h", "ens_kwh", "cost") if name in indices.index]
-        percentiles, bins = {}, []
+        percentiles = {}
+        bins = []
         for name in spread:
             values = self._store.column(name, self._spans)
             if name == "saidi_h":
@@ -126,7 +136,9 @@ class MonteCarlo:
 
     def _without_major_events(self, threshold_h: float) -> tuple[pd.DataFrame, int]:
         """A second pass, as the threshold comes from all the years."""
-        consumers, moments, major_days = self.consumers, Moments(), 0
+        consumers = self.consumers
+        moments = Moments()
+        major_days = 0
         for span in self._spans:
             rows = consumers.interruptions(self._store.outages(span, blamed=False))[0]
             rows, days = on_ordinary_days(rows, consumers.served, threshold_h)
@@ -140,7 +152,8 @@ def _convergence(values: Array) -> pd.DataFrame:
     years = np.unique(np.geomspace(1, len(values), _POINTS).round().astype(int))
     parts = np.split(values, years[:-1])
     sums, squares = np.cumsum([(part.sum(), part @ part) for part in parts], axis=0).T
-    mean, half = sums / years, half_width(squares - sums**2 / years, years)
+    mean = sums / years
+    half = half_width(squares - sums**2 / years, years)
     low = np.maximum(mean - half, 0)
     return pd.DataFrame({"years": years, "saidi_h": mean, "low": low, "high": mean + half})
 

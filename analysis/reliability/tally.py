@@ -26,7 +26,8 @@ class Tally:
     """Its size does not grow with the periods. Each may have a weight, and then has no interval."""
 
     def __init__(self, consumers: Consumers, targets: Mapping[str, float]) -> None:
-        self._consumers, units = consumers, len(consumers.kw)
+        self._consumers = consumers
+        units = len(consumers.kw)
         self._limits = {name: targets[name] for name in INDIVIDUAL_INDICES if name in targets}
         self._measures = ["saifi", "saidi_h", "ens_kwh", *["cost"] * consumers.has_costs]
         names = [*_EACH_LOAD, *(f"{name}^2" for name in _EACH_LOAD[:3]), "product", "cost"]
@@ -36,7 +37,8 @@ class Tally:
         self._blamed = {name: Counter[tuple[str, ...]]() for name in self._measures}
 
     def add(self, outages: Columns, weights: Array | None = None) -> None:
-        consumers, units = self._consumers, len(self._consumers.kw)
+        consumers = self._consumers
+        units = len(self._consumers.kw)
         rows, origin = consumers.interruptions(outages)
         cells = cells_of(rows)
         met = cells.figures
@@ -62,7 +64,8 @@ class Tally:
     def loads(self, periods: int, period_h: float) -> pd.DataFrame:
         """Means for each load, with `_low` and `_high` columns for more than one period."""
         consumers = self._consumers
-        loads, unit = consumers.loads, consumers.loads["unit"].to_numpy()
+        loads = consumers.loads
+        unit = consumers.loads["unit"].to_numpy()
         mean = {name: sums[unit] / periods for name, sums in self._sums.items()}
         with np.errstate(invalid="ignore", divide="ignore"):
             caidi = mean["saidi_h"] / mean["saifi"]

@@ -42,7 +42,9 @@ def simulate_years(parcel: WorkerScenario, years: range) -> Chunk:
 
 
 def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
-    began, warnings, messages = time.time(), Counter[str](), Counter[str]()
+    began = time.time()
+    warnings = Counter[str]()
+    messages = Counter[str]()
     logs: list[list[Outage]] = []
     blamed: list[Fault] = []
     faults = []

@@ -26,7 +26,8 @@ def headline(summary: Summary) -> Headline:
 def charts(
     summary: Summary, tables: Tables, _: Callable[[], Simulation]
 ) -> dict[str, tuple[str, go.Figure]]:
-    devices, index = tables["devices"], summary["objective"]
+    devices = tables["devices"]
+    index = summary["objective"]
     figure = chart("Money spent", f"Fall in {with_unit(index)}", 420).add_scatter(
         x=[0, *devices["spent"]],
         y=[0, *(summary["before"][index] - devices[index])],

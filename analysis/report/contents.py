@@ -36,7 +36,8 @@ class Headline(NamedTuple):
 def headline(summary: Summary) -> Headline:
     kind = summary["kind"]
     if kind == "run":
-        restored_s, longest_s = summary["time_to_restore_s"], summary["longest_outage_s"]
+        restored_s = summary["time_to_restore_s"]
+        longest_s = summary["longest_outage_s"]
         cards = [
             (
                 number(summary["customers_affected"], 0),
@@ -96,7 +97,8 @@ def charts(
     summary: Summary, tables: Tables, simulation: Callable[[], Simulation]
 ) -> dict[str, tuple[str, go.Figure]]:
     """By name, each with its title."""
-    kind, found = summary["kind"], {}
+    kind = summary["kind"]
+    found = {}
     if kind == "run":
         found["timeline"] = "Timeline", run_figures.timeline(summary, tables, stretch=False)
         found["timeline_stretched"] = (
@@ -125,7 +127,8 @@ def charts(
             draw.hours_lost(simulation().model, tables["loads"], unit),
         )
     for index in _CHARTED:
-        label, title = INDEX_LABELS[index][0], draw.axis_title(index)
+        label = INDEX_LABELS[index][0]
+        title = draw.axis_title(index)
         if kind == "comparison" and index in set(tables["differences"]["index"]):
             found[index] = f"{label} side by side", draw.intervals(tables["indices"], index, title)
             change = draw.intervals(tables["differences"], index, title)
@@ -155,7 +158,8 @@ def charts(
 
 def listings(summary: Summary, tables: Tables) -> dict[str, pd.DataFrame]:
     """By title, with every cell as text."""
-    kind, found = summary["kind"], {}
+    kind = summary["kind"]
+    found = {}
     if kind == "batch":
         cases = tables["cases"]
         # A run's ASAI is over its own length, which differs from case to case.

@@ -29,12 +29,15 @@ def charts(
     summary: Summary, tables: Tables, simulation: Callable[[], Simulation]
 ) -> dict[str, tuple[str, go.Figure]]:
     """By name, each with its title."""
-    by_level, found = tables["runs"]["level"].nunique() > 1, {}
+    by_level = tables["runs"]["level"].nunique() > 1
+    found = {}
     for quantity, (label, _) in QUANTITIES.items():
         if by_level:
-            title, figure = f"{label} by level", _by_level(tables["statistics"], quantity)
+            title = f"{label} by level"
+            figure = _by_level(tables["statistics"], quantity)
         else:
-            title, figure = f"{label} by method", _by_method(tables["runs"], quantity)
+            title = f"{label} by method"
+            figure = _by_method(tables["runs"], quantity)
         if quantity in _EFFORTS:
             figure.update_yaxes(type="log")
         found[quantity] = title, figure

@@ -36,6 +36,7 @@ def notes(summary: Mapping[str, Any]) -> list[str]:
 
 def with_spread(row: Mapping[str, Any], quantity: str, form: str = "{} (±{})") -> str:
     """Of a row of the statistics. A single run has no spread."""
-    digits, spread = QUANTITIES[quantity][1], row[f"{quantity}_std"]
+    digits = QUANTITIES[quantity][1]
+    spread = row[f"{quantity}_std"]
     mean = number(row[f"{quantity}_mean"], digits)
     return mean if spread is None else form.format(mean, number(spread, digits))

@@ -20,7 +20,8 @@ class Layout(NamedTuple):
 def layout_of(model: GridModel) -> Layout:
     """By the buses' coordinates, if all have them. Otherwise each feeder is a tree of its own rows,
     its longest run straight, beside the feeders that it is tied to."""
-    graph, buses = model.graph, model.network.buses
+    graph = model.graph
+    buses = model.network.buses
     ends = graph.node_bus[graph.ends[: len(graph.branches)]]
     xy = buses[["x", "y"]].to_numpy() * (1, -1)
     if np.isfinite(xy).all() and (size := np.ptp(xy, axis=0).max()):
@@ -41,12 +42,14 @@ def layout_of(model: GridModel) -> Layout:
 
 
 def _as_trees(normal: "nx.Graph[int]", roots: list[int], ties: list[list[int]]) -> Array:
-    xy, row = np.full((len(normal), 2), np.nan), 0.0
+    xy = np.full((len(normal), 2), np.nan)
+    row = 0.0
     for root in roots:
         if not np.isnan(xy[root, 0]):
             continue
         edges = list(nx.bfs_edges(normal, root))
-        reach, head = {root: 0}, {root: root}
+        reach = {root: 0}
+        head = {root: root}
         children: dict[int, list[int]] = {}
         for parent, child in edges:
             children.setdefault(parent, []).append(child)
@@ -86,7 +89,8 @@ def _elbowed(a: list[float], b: list[float]) -> list[tuple[float, float]]:
 
 def _bowed(a: list[float], b: list[float]) -> list[tuple[float, float]]:
     """A tie bends, so that it does not lie on a feeder."""
-    start, end = complex(*a), complex(*b)
+    start = complex(*a)
+    end = complex(*b)
     span = end - start
     bend = (start + end) / 2 - 1j * span / (abs(span) or 1) * min(0.25 * abs(span), 1.1)
     points = (

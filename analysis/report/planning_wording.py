@@ -14,7 +14,8 @@ def _certainty(summary: Summary) -> str:
 
 
 def front_lead(summary: Summary) -> str:
-    states, method = len(summary["front"]), summary["method"]
+    states = len(summary["front"])
+    method = summary["method"]
     return f"{states} state(s) on the front by the method {method}: {_certainty(summary)}."
 
 

@@ -21,14 +21,17 @@ DARK = -1
 
 def playback(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     """A step's `set` has, for each list in `start` that it changes, the places and values."""
-    model, events = simulation.model, tables["events"]
-    graph, topology = model.graph, model.topology
+    model = simulation.model
+    events = tables["events"]
+    graph = model.graph
+    topology = model.topology
     numbers = {
         "switch": graph.switches,
         "generator": {n: len(graph.switches) + k for k, n in enumerate(graph.grid_forming)},
         "source": {n: graph.first_source + k for k, n in enumerate(graph.sources)},
     }
-    solver, state = _Flows(simulation, tables), State()
+    solver = _Flows(simulation, tables)
+    state = State()
     shown = solver.at(0.0, state)
     start = {name: values.tolist() for name, values in shown.items()}
     faults = dict.fromkeys(range(len(graph.branches) + len(graph.buses)), 0)
@@ -80,13 +83,16 @@ def _place(simulation: Simulation, kind: str, id_: str) -> int:
         table = data_of(simulation.model.network).columns[
             "sources" if kind == "source" else "switches"
         ]
-        kind, id_ = "bus", table["bus"][table["id"] == id_][0]
+        kind = "bus"
+        id_ = table["bus"][table["id"] == id_][0]
     return len(graph.branches) + graph.buses[id_] if kind == "bus" else graph.branches[id_]
 
 
 def _diagram(simulation: Simulation, loads: pd.DataFrame) -> dict[str, Any]:
     model = simulation.model
-    network, graph, layout = model.network, model.graph, layout_of(model)
+    network = model.network
+    graph = model.graph
+    layout = layout_of(model)
     at_bus = network.loads.set_index("id")["bus"][loads["load"]].to_numpy()
     customers = loads["customers"].groupby(at_bus).sum().reindex(list(graph.buses), fill_value=0)
     switches: list[list[Any]] = []
@@ -126,7 +132,8 @@ def _diagram(simulation: Simulation, loads: pd.DataFrame) -> dict[str, Any]:
 
 def _crews(simulation: Simulation, shifts: pd.DataFrame) -> list[list[Any]]:
     """Each with the switch, or else the place, that it is at."""
-    graph, found = simulation.model.graph, []
+    graph = simulation.model.graph
+    found = []
     for crew, activity, element, start_s, end_s, kind in shifts.to_numpy().tolist():
         at = graph.switches.get(element) if kind == "switch" else _place(simulation, kind, element)
         if at is not None:
@@ -138,8 +145,10 @@ class _Flows:
     """Solves each state at the load of its moment, as the run did."""
 
     def __init__(self, simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> None:
-        self._equipment, self._model = simulation.equipment, simulation.model
-        outages, cold = tables["outages"], simulation.equipment.cold_load
+        self._equipment = simulation.equipment
+        self._model = simulation.model
+        outages = tables["outages"]
+        cold = simulation.equipment.cold_load
         long = outages[outages["end_s"] - outages["start_s"] > (cold.after_s if cold else np.inf)]
         self._cold_zone = tables["loads"].set_index("load")["zone"][long["load"]].to_numpy()
         self._cold_from = long["end_s"].to_numpy(float)
@@ -149,16 +158,20 @@ class _Flows:
     def at(self, time_s: float, state: State) -> dict[str, Array]:
         """`supply` is the feeder that each zone is fed through. Voltages are in thousandths of a
         pu and loadings in per cent, with -1 where there is none."""
-        topology, graph = self._model.topology, self._model.graph
+        topology = self._model.topology
+        graph = self._model.graph
         cold = (self._cold_from <= time_s) & (time_s < self._cold_from + self._lasts_s)
         zones = frozenset(self._cold_zone[cold].tolist())
         demand = Demand(self._equipment.shapes.at(time_s), zones, topology.islanded(state))
         if self._latest[0] == (state, demand):
             return self._latest[1]
-        closed, solver = topology.closed_array(state), self._model.under(demand).solver
+        closed = topology.closed_array(state)
+        solver = self._model.under(demand).solver
         solution = solver.solve(closed, solver.heads)
-        arcs, roots = solver.circuit.arcs, graph.source_node[closed[graph.first_source :]]
-        vm, loading = np.full(len(graph.node_bus), -1), np.full(len(graph.ends), -1)
+        arcs = solver.circuit.arcs
+        roots = graph.source_node[closed[graph.first_source :]]
+        vm = np.full(len(graph.node_bus), -1)
+        loading = np.full(len(graph.ends), -1)
         vm[roots] = (1000 * solver.circuit.nodes["vm"][roots]).round()
         if solution.converged:
             vm[solution.nodes] = (1000 * abs(solution.v)).round()

@@ -12,7 +12,8 @@ from gridheal.scenarios.setup.simulation import Simulation
 
 
 def loss_cards(summary: Summary) -> list[tuple[str, str]]:
-    before_kw, before_pu = summary["losses_before_kw"], summary["v_min_before_pu"]
+    before_kw = summary["losses_before_kw"]
+    before_pu = summary["v_min_before_pu"]
     return [
         (number(summary["losses_kw"], 2), f"kW of losses, from {number(before_kw, 2)}"),
         (number(summary["v_min_pu"], 4), f"pu at the lowest, from {number(before_pu, 4)}"),
@@ -45,7 +46,8 @@ def listings(_: Summary, tables: Tables) -> dict[str, pd.DataFrame]:
 
 
 def voltage_profile(voltages: pd.DataFrame, floor_pu: float) -> go.Figure:
-    figure, buses = chart("Bus", "Voltage (pu)"), texts(voltages["bus"])
+    figure = chart("Bus", "Voltage (pu)")
+    buses = texts(voltages["bus"])
     for name, colour, dash in (("before", GREY, "dash"), ("after", BLUE, "solid")):
         line = {"color": colour, "dash": dash}
         values = voltages[f"{name}_pu"].tolist()

@@ -23,7 +23,8 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.state.faults import HOUR_S
 
 MOST_MESSAGES = 3000
-_MOST_LABELS, _TICKS = 9, 6
+_MOST_LABELS = 9
+_TICKS = 6
 _ACTIVITIES = {
     "travel": (2, "dot"),
     "patrol": (4, "dash"),
@@ -43,7 +44,9 @@ def stretched(events: pd.DataFrame, end_s: float) -> tuple[Array, Array]:
 def timeline(
     summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], stretch: bool
 ) -> go.Figure:
-    events, crews, end_s = tables["events"], tables["crews"], summary["duration_h"] * HOUR_S
+    events = tables["events"]
+    crews = tables["crews"]
+    end_s = summary["duration_h"] * HOUR_S
     times, places = stretched(events, end_s)
 
     def x(time_s: Any) -> Array:
@@ -76,7 +79,8 @@ def timeline(
         ("Worst loading (%)", "max_loading_percent", 1),
     ):
         if title in rows:
-            is_outage, values = not digits, events[column].round(digits).tolist()
+            is_outage = not digits
+            values = events[column].round(digits).tolist()
             figure.add_scatter(
                 x=x([0, *events["time_s"], end_s]).tolist(),
                 y=[0 if is_outage or not values else values[0], *values, *(values[-1:] or [0])],
@@ -210,7 +214,8 @@ def sequence(messages: pd.DataFrame) -> go.Figure:
     messages = messages[:MOST_MESSAGES]
     parties = pd.Index(pd.unique(messages[["sender", "receiver"]].to_numpy().ravel()))
     start, end = (parties.get_indexer(messages[side]) for side in ("sender", "receiver"))
-    order, arrived = np.arange(len(messages)), messages["arrived_s"].notna().to_numpy()
+    order = np.arange(len(messages))
+    arrived = messages["arrived_s"].notna().to_numpy()
     labels = texts(
         f"{m['sender']} to {m['receiver']} at {clock(m['time_s'])}: "
         f"{m['kind']} {m['detail']} ({m['outcome']})"
@@ -221,7 +226,9 @@ def sequence(messages: pd.DataFrame) -> go.Figure:
         (arrived, "Arrived", GREEN, "solid"),
         (~arrived, "Lost", VERMILION, "dot"),
     ):
-        a, b, y = start[chosen], end[chosen], order[chosen]
+        a = start[chosen]
+        b = end[chosen]
+        y = order[chosen]
         figure.add_scatter(
             x=[v for pair in zip(a.tolist(), b.tolist(), strict=True) for v in (*pair, None)],
             y=[v for each in y.tolist() for v in (each, each, None)],

@@ -22,7 +22,8 @@ def headline(summary: Summary) -> Headline:
 def charts(
     summary: Summary, tables: Tables, _: Callable[[], Simulation]
 ) -> dict[str, tuple[str, go.Figure]]:
-    best, progress = tables["alternatives"][:_DRAWN], tables["convergence"]
+    best = tables["alternatives"][:_DRAWN]
+    progress = tables["convergence"]
     sites = chart("Buses", "Losses (kW)").add_bar(
         x=texts(best["buses"]),
         y=best["losses_kw"].tolist(),

@@ -20,7 +20,8 @@ def axis_title(index: str) -> str:
 
 
 def convergence(table: pd.DataFrame) -> go.Figure:
-    figure, years = chart("Years simulated", "Mean SAIDI (h a year)"), table["years"].tolist()
+    figure = chart("Years simulated", "Mean SAIDI (h a year)")
+    years = table["years"].tolist()
     edge = {"mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
     figure.add_scatter(x=years, y=table["low"].tolist(), showlegend=False, **edge)
     figure.add_scatter(
@@ -39,8 +40,10 @@ def convergence(table: pd.DataFrame) -> go.Figure:
 
 
 def distribution(bins: pd.DataFrame, index: str, summary: Mapping[str, Any]) -> go.Figure:
-    bins, figure = bins[bins["index"] == index], chart(axis_title(index), "Share of years (%)")
-    middles, shares = (bins["low"] + bins["high"]) / 2, 100 * bins["years"] / summary["years"]
+    bins = bins[bins["index"] == index]
+    figure = chart(axis_title(index), "Share of years (%)")
+    middles = (bins["low"] + bins["high"]) / 2
+    shares = 100 * bins["years"] / summary["years"]
     figure.add_bar(
         x=middles.tolist(), y=shares.tolist(), marker_color=BLUE, name="Years", showlegend=False
     )
@@ -60,7 +63,8 @@ def distribution(bins: pd.DataFrame, index: str, summary: Mapping[str, Any]) -> 
 
 def hours_lost(model: GridModel, loads: pd.DataFrame, unit: str) -> go.Figure:
     """A load's mark is both darker and larger the longer it is out."""
-    layout, graph = layout_of(model), model.graph
+    layout = layout_of(model)
+    graph = model.graph
     figure = chart("", "", int(np.clip(120 + 16 * np.ptp(layout.xy[:, 1]), 320, 700)))
     switches = model.network.switches
     ties = {graph.branches[branch] for branch in switches["branch"][~switches["closed"]]}

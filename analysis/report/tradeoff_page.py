@@ -27,7 +27,8 @@ def headline(summary: Summary) -> Headline:
 def charts(
     summary: Summary, tables: Tables, _: Callable[[], Simulation]
 ) -> dict[str, tuple[str, go.Figure]]:
-    front, priced = tables["front"], summary["cost"] is not None
+    front = tables["front"]
+    priced = summary["cost"] is not None
     along, label = ("cost", "Cost a year") if priced else ("losses_kw", "Losses (kW)")
     figure = chart(label, "SAIDI (h a year)", 420).add_scatter(
         x=front[along].tolist(),

@@ -66,9 +66,12 @@ _WHY = {
 
 def stories(events: pd.DataFrame, network: Network) -> list[str]:
     """With the number of customers out, wherever it has changed or a device has locked out."""
-    kinds, out, told = dict(network.switches[["id", "kind"]].to_numpy()), 0, []
+    kinds = dict(network.switches[["id", "kind"]].to_numpy())
+    out = 0
+    told = []
     for event in events.to_dict("records"):
-        element, cause = event["element"], event["detail"]
+        element = event["element"]
+        cause = event["detail"]
         kind = kinds[element] if event["element_type"] == "switch" else event["element_type"]
         tripped = {"fuse": "blew", "sectionaliser": "opened in the dead time"}.get(kind, "tripped")
         why = _WHY.get(cause, "")

@@ -27,7 +27,9 @@ from gridheal.simulator.errors import InputError, Problem, refuse
 Objective = Literal["saidi_h", "ens_kwh", "cost"]
 
 _SHOWN = ("saifi", "saidi_h", "ens_kwh", "cost")
-_FAULTS_PLAYED, _FEWEST_ASKS, _MOST_ASKS = 9_000, 6, 150
+_FAULTS_PLAYED = 9_000
+_FEWEST_ASKS = 6
+_MOST_ASKS = 150
 
 
 class AutomationResult(PlanningResult):
@@ -37,8 +39,10 @@ class AutomationResult(PlanningResult):
     kind = "automation"
     objective = Fact[str]()
     spent = Fact[float]()
-    before, after = Fact[dict[str, float]](), Fact[dict[str, float]]()
-    devices, confirmation = Table(), Table()
+    before = Fact[dict[str, float]]()
+    after = Fact[dict[str, float]]()
+    devices = Table()
+    confirmation = Table()
 
 
 def automate(
@@ -61,7 +65,8 @@ def automate(
     What has no cost is not on offer. `only` names the switches and lines to consider. `years` are
     simulated to confirm the choice. `progress` is told the share that is done.
     """
-    arguments, notes = Arguments(), []
+    arguments = Arguments()
+    notes = []
     arguments.for_studies(1, seed, workers)
     arguments.whole("years", years, 0)
     offered = {"remote": remote_cost, "switch": switch_cost, "recloser": recloser_cost}
@@ -97,7 +102,8 @@ def automate(
     def with_plan(plan: Plan, name: str | None = None) -> Scenario:
         return on_network(scenario, with_devices(network, [devices[n] for n in sorted(plan)]), name)
 
-    present, began = Simulation(scenario, for_study=True), perf_counter()
+    present = Simulation(scenario, for_study=True)
+    began = perf_counter()
     refuse_without_faults(present)
     if objective == "saidi_h":
         refuse_without_customers(present)
@@ -115,13 +121,12 @@ def automate(
 
     places = [device._replace(work="add switch") for device in devices if "add" in device.work]
     equipped = Simulation(on_network(scenario, with_devices(network, places)), for_study=True)
-    screen, limits = (
-        Screen(present, equipped, devices, objective),
-        (budget, max_devices or len(devices)),
-    )
+    screen = Screen(present, equipped, devices, objective)
+    limits = (budget, max_devices or len(devices))
     portfolio = Portfolio(devices, screen, lambda plan: indices(plan)[objective], limits, asks)
     plan, proven = portfolio.choose(definition_of(scenario).settings.seed)
-    order, search_s = portfolio.in_order(plan), perf_counter() - began
+    order = portfolio.in_order(plan)
+    search_s = perf_counter() - began
     bought = [frozenset(order[: count + 1]) for count in range(len(order))]
     rows = [
         devices[number]._asdict() | {"price": devices[number].cost, "spent": portfolio.cost(so_far)}

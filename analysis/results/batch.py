@@ -67,7 +67,8 @@ def batch(
     elif contingencies and years:
         arguments.complain("years", "a study has random faults, and so no contingencies")
     refuse(arguments.problems)
-    variants, loaded = as_variants(scenarios, vary), list[Scenario]()
+    variants = as_variants(scenarios, vary)
+    loaded = list[Scenario]()
     overrides = dict(overrides or {}) | ({} if seed is None else {"seed": seed})
     jobs = [
         (variant, job)
@@ -142,7 +143,8 @@ def _play(
 ) -> list[Row]:
     if isinstance(parcel, str):
         return [{"error": parcel}]
-    rows, consumers = [], cache(lambda: Consumers(parcel.simulation()))
+    rows = []
+    consumers = cache(lambda: Consumers(parcel.simulation()))
     for case in cases or [()]:
         branches = [
             definition_of(parcel.scenario).settings.faults[number].branch or "" for number in case

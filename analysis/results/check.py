@@ -30,7 +30,8 @@ def check(source: Source) -> dict[str, Any]:
             error.add_note(warning)
         raise
     model = simulation.model
-    consumers, normal = Consumers(simulation), model.snapshot(NORMAL)
+    consumers = Consumers(simulation)
+    normal = model.snapshot(NORMAL)
     summary = {
         "network": network.name,
         **{table: len(getattr(network, table)) for table in TABLES},

@@ -32,7 +32,8 @@ class ComparisonResult(Result):
     kind = "comparison"
     years = Fact[int]()
     baseline = Fact[str]()
-    indices, differences = Table(), Table()
+    indices = Table()
+    differences = Table()
 
 
 def compare(
@@ -50,7 +51,8 @@ def compare(
 
     One scenario alone is compared under every policy. `progress` is told the share that is done.
     """
-    arguments, variants = Arguments(), as_variants(scenarios, vary)
+    arguments = Arguments()
+    variants = as_variants(scenarios, vary)
     arguments.for_studies(years, seed, workers)
     if len(variants) == 1 and not vary:
         variants = as_variants(variants[0].source, POLICIES)
@@ -63,9 +65,13 @@ def compare(
     parcels = [WorkerScenario(as_scenario(scenario, seed), for_study=True) for scenario in loaded]
     for parcel in parcels:
         refuse_without_faults(parcel.simulation())
-    spans, names = spans_of(parcels[0].simulation(), years), [variant.name for variant in variants]
+    spans = spans_of(parcels[0].simulation(), years)
+    names = [variant.name for variant in variants]
 
-    means, changes, notes, assumptions = {}, {}, [], []
+    means = {}
+    changes = {}
+    notes = []
+    assumptions = []
     with tempfile.TemporaryDirectory() as scratch, Workers(workers, scheduler) as pool:
         stores = [Store(Path(scratch) / str(number)) for number in range(len(parcels))]
         for number, (name, parcel, store) in enumerate(zip(names, parcels, stores, strict=True)):
@@ -100,9 +106,11 @@ def compare(
 
 
 def _paired(baseline: Store, variant: Store, spans: list[range]) -> tuple[pd.DataFrame, bool]:
-    moments, same_faults = Moments(), True
+    moments = Moments()
+    same_faults = True
     for span in spans:
-        before, after = baseline.years(span), variant.years(span)
+        before = baseline.years(span)
+        after = variant.years(span)
         same_faults &= np.array_equal(before["faults"], after["faults"])
         sides = (("a.", before), ("b.", after))
         moments.add({side + name: v for side, columns in sides for name, v in columns.items()})

@@ -42,9 +42,11 @@ def convert(
     loaded = load_network(network)
     tables = written_tables(loaded)
     if is_book:
-        folder, contents = target.parent, {target.name: as_workbook(tables, str(target))}
+        folder = target.parent
+        contents = {target.name: as_workbook(tables, str(target))}
     else:
-        folder, contents = target, {}
+        folder = target
+        contents = {}
         for name, table in tables.items():
             numeric = [column.name for column in TABLES[name] if column.kind == "number"]
             contents[f"{name}.csv"] = as_csv(table, numeric)

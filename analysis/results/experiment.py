@@ -17,7 +17,8 @@ from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import NORMAL
 
-_NETWORK, _FLOOR_PU = "das70", 0.85
+_NETWORK = "das70"
+_FLOOR_PU = 0.85
 _QUANTITIES = (
     *("fitness", "buses_live", "operations", "v_min_pu", "losses_kw"),
     *("search_s", "evaluations"),
@@ -31,7 +32,9 @@ class ExperimentResult(Result):
     kind = "experiment"
     name = Fact[str]()
     seeds = Fact[int]()
-    runs, statistics, convergence = Table(), Table(), Table()
+    runs = Table()
+    statistics = Table()
+    convergence = Table()
 
 
 class _Design(NamedTuple):
@@ -74,8 +77,10 @@ def experiment(
     arguments.whole("seeds", seeds, 1)
     refuse(arguments.problems)
 
-    design, model = _DESIGNS[name], GridModel(load_network(_NETWORK), Limits(v_min_pu=_FLOOR_PU))
-    situation, cases = design.situation(model), list(_cases(design, seeds))
+    design = _DESIGNS[name]
+    model = GridModel(load_network(_NETWORK), Limits(v_min_pu=_FLOOR_PU))
+    situation = design.situation(model)
+    cases = list(_cases(design, seeds))
     runs: list[dict[Any, Any]] = []
     trails: list[dict[Any, Any]] = []
     for done, rules in enumerate(cases, 1):

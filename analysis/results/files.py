@@ -14,7 +14,9 @@ from gridheal.scenarios.files.manifest import MANIFEST, read_manifest
 from gridheal.scenarios.tables.csv_table import FORMULA
 from gridheal.simulator.errors import InputError, Problem
 
-REPORT, SUMMARY, UNFINISHED = "report.html", "summary.json", "unfinished"
+REPORT = "report.html"
+SUMMARY = "summary.json"
+UNFINISHED = "unfinished"
 
 
 def check_free(folder: Path, force: bool) -> None:

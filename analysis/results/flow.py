@@ -62,7 +62,8 @@ def flow(network: NetworkLike, *, open: Ids = (), close: Ids = ()) -> FlowResult
     `close="all"` closes every switch that is not in `open`.
     """
     network = load_network(network)
-    graph, arguments = build_graph(network), Arguments()
+    graph = build_graph(network)
+    arguments = Arguments()
     opening = arguments.ids("open", open, "switch", graph.switches)
     everything = ["all"] if "all" not in graph.switches else []
     closing = arguments.ids("close", close, "switch", {*graph.switches, *everything})
@@ -83,19 +84,24 @@ def flow(network: NetworkLike, *, open: Ids = (), close: Ids = ()) -> FlowResult
 
 
 def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
-    graph, solution = solver.graph, solver.solve_all(closed)
+    graph = solver.graph
+    solution = solver.solve_all(closed)
     v = np.full(len(graph.node_bus), complex(nan, nan))
     v[solution.nodes] = solution.v
     roots = graph.source_node[closed[graph.first_source :]]
     v[roots] = solver.circuit.nodes["vm"][roots]
-    highest, at_loads = abs(v), graph.nodes_of(network.loads["bus"].tolist())
+    highest = abs(v)
+    at_loads = graph.nodes_of(network.loads["bus"].tolist())
     if solution.phases is None:
-        u, by_phase, loads = v[:, None], {}, _loads(network, abs(v[at_loads]))
+        u = v[:, None]
+        by_phase = {}
+        loads = _loads(network, abs(v[at_loads]))
     else:
         u = phase_voltages(solver, solution, roots)
         v[np.isnan(u).all(axis=1) & (v != 0)] = nan
         highest[solution.nodes] = solution.phases["highest"]
-        by_phase, loads = bus_columns(u[: len(graph.buses)]), phase_loads(network, u[at_loads])
+        by_phase = bus_columns(u[: len(graph.buses)])
+        loads = phase_loads(network, u[at_loads])
     branches, sources = _flows(network, solver, solution, v, *_currents(solver, solution, u))
     buses = _buses(network, v[: len(graph.buses)], highest[: len(graph.buses)]).assign(**by_phase)
     vm = buses["vm_pu"].dropna()
@@ -144,12 +150,13 @@ def _loads(network: Network, vm: Array) -> pd.DataFrame:
 def _currents(solver: Solver, solution: Solution, u: Array) -> tuple[Array, Array]:
     """By edge and end: the currents into it, by phase; and the kVA. `u` has a column for each
     phase, or just one if the network is balanced."""
-    flows, ends, phases = solution.flows, solver.graph.ends, u.shape[1]
-    arcs, current = solver.circuit.arcs[flows["arc"]], np.zeros((*ends.shape, phases), complex)
-    near, names = (
-        np.where(arcs["forward"], 0, 1),
-        ("i_near", "i_far") if phases == 1 else ("near", "far"),
-    )
+    flows = solution.flows
+    ends = solver.graph.ends
+    phases = u.shape[1]
+    arcs = solver.circuit.arcs[flows["arc"]]
+    current = np.zeros((*ends.shape, phases), complex)
+    near = np.where(arcs["forward"], 0, 1)
+    names = ("i_near", "i_far") if phases == 1 else ("near", "far")
     for end, name in zip((near, 1 - near), names, strict=True):
         current[arcs["edge"], end] = flows[name].reshape(-1, phases)
     return current, (np.nan_to_num(u)[ends] * current.conj()).mean(axis=2) * BASE_KVA
@@ -159,11 +166,15 @@ def _flows(
     network: Network, solver: Solver, solution: Solution, v: Array, current: Array, kva: Array
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of the branches and of the sources."""
-    graph, circuit, flows = solver.graph, solver.circuit, solution.flows
-    arcs, edges = circuit.arcs[flows["arc"]], len(graph.ends)
+    graph = solver.graph
+    circuit = solver.circuit
+    flows = solution.flows
+    arcs = circuit.arcs[flows["arc"]]
+    edges = len(graph.ends)
     kv = network.buses["vn_kv"].to_numpy()[graph.node_bus[graph.ends]]
     amperes = abs(current) * base_amperes(kv)[:, :, None]
-    loading, losses = np.full(edges, nan), np.zeros(edges)
+    loading = np.full(edges, nan)
+    losses = np.zeros(edges)
     loading[circuit.arcs["edge"][circuit.arcs["per_rating_far"] > 0]] = 0.0
     loading[arcs["edge"]] += 100 * flows["loading"]
     losses[arcs["edge"]] = flows["losses"] * BASE_KVA
@@ -181,7 +192,8 @@ def _flows(
     branches.index = pd.Index(list(graph.branches), name="id", dtype=str)
 
     # A node's s_impedance includes the branches' shunts, which their own flows hold already.
-    nodes, vm = circuit.nodes, np.nan_to_num(abs(v))
+    nodes = circuit.nodes
+    vm = np.nan_to_num(abs(v))
     impedance = nodes["s_impedance"].copy()
     np.subtract.at(impedance, circuit.arcs["near"], circuit.arcs["y_near"].conj())
     given = (nodes["s_power"] + nodes["s_current"] * vm + impedance * vm**2) * BASE_KVA

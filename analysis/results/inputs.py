@@ -71,7 +71,8 @@ def _holds_tables(source: object) -> bool:
 
 
 def _network_of(scenario: Scenario) -> Network:
-    network, usual = scenario.network, Settings()
+    network = scenario.network
+    usual = Settings()
     tables = ("limits", "load")
     if own := [
         f"[{t}]"

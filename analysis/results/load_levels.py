@@ -30,11 +30,13 @@ def load_levels_of(
     given: Sequence[Mapping[str, float]], network: Network, arguments: Arguments
 ) -> list[LoadLevel]:
     """A load below zero is generation."""
-    loads, levels = network.loads, []
+    loads = network.loads
+    levels = []
     sectors = np.array([column_name(sector) for sector in loads["sector"]], object)
     known = [*_KEYS, *sorted(set(sectors) - {""})]
     for number, level in enumerate(given, 1):
-        place, problems = f"load level {number}", len(arguments.problems)
+        place = f"load level {number}"
+        problems = len(arguments.problems)
         if not isinstance(level, Mapping) or "hours" not in level:
             arguments.complain(place, "needs its hours, as in {'hours': 1000, 'load': 0.6}")
             continue

@@ -38,12 +38,11 @@ def bus_columns(u: Array) -> dict[str, Array]:
 def phase_loads(network: Network, u: Array) -> pd.DataFrame:
     """What each draws, given the voltages of its bus. It is live if all its phases are."""
     loads = network.loads.set_index("id")
-    vm, kva = abs(np.hstack([u, (u - np.roll(u, -1, axis=1)) / sqrt(3)])), np.zeros(len(u), complex)
-    shares, parts, bands = (
-        leg_shares(loads) / 3,
-        zip_parts(data_of(network).columns["loads"]).T,
-        bands_of(loads),
-    )
+    vm = abs(np.hstack([u, (u - np.roll(u, -1, axis=1)) / sqrt(3)]))
+    kva = np.zeros(len(u), complex)
+    shares = leg_shares(loads) / 3
+    parts = zip_parts(data_of(network).columns["loads"]).T
+    bands = bands_of(loads)
     for load, leg in zip(*((shares > 0) & (vm > 0)).nonzero(), strict=True):
         kva[load] += shares[load, leg] * demand(tuple(parts[load]), vm[load, leg], *bands[load])
     live = ~(phase_rows(loads["phases"]) & np.isnan(u)).any(axis=1)

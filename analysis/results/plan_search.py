@@ -33,7 +33,8 @@ def after_isolating(model: GridModel, places: Iterable[tuple[str, str]]) -> Situ
 
 
 def search_plan(planner: Planner, situation: Situation) -> Searched:
-    model, journal = planner.model, Journal()
+    model = planner.model
+    journal = Journal()
     planner.warm_up()
     plan = planner.plan(situation, journal=journal)
     rewards = bus_rewards(model)
@@ -41,7 +42,8 @@ def search_plan(planner: Planner, situation: Situation) -> Searched:
     rows = []
     for evaluations, flipped in journal.plans or [(plan.evaluations, frozenset())]:
         vm, losses_kw = _voltages_and_losses(model, situation.state ^ flipped)
-        live, counted = ~np.isnan(vm), len(flipped) * planner.rules.count_operations
+        live = ~np.isnan(vm)
+        counted = len(flipped) * planner.rules.count_operations
         rows.append(
             {
                 "evaluations": evaluations,
@@ -58,7 +60,8 @@ def search_plan(planner: Planner, situation: Situation) -> Searched:
 
 def _voltages_and_losses(model: GridModel, state: State) -> tuple[Array, float]:
     """By bus, NaN where it is dark; and in kW."""
-    graph, closed = model.graph, model.topology.closed_array(state)
+    graph = model.graph
+    closed = model.topology.closed_array(state)
     solution = model.solver.solve_all(closed)
     vm = np.full(len(graph.node_bus), nan)
     vm[solution.nodes] = abs(solution.v)

@@ -62,6 +62,7 @@ def refuse_if_asked_for(limits: Limits, what: str) -> None:
 
 
 def beyond(limits: Limits, what: str) -> InputError:
-    low, high = limits.v_min_pu, limits.v_max_pu
+    low = limits.v_min_pu
+    high = limits.v_max_pu
     message = f"no {what} was found that keeps {low:g} to {high:g} pu and the ratings"
     return InputError(Problem(message, column="limits"))

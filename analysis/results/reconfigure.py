@@ -33,14 +33,20 @@ class ReconfigurationResult(Result):
 
     kind = "reconfiguration"
     method = Fact[str]()
-    losses_kw, v_min_pu, search_s = Fact[float](), Fact[float](), Fact[float]()
-    losses_before_kw, lower_bound_kw = Fact[float | None](), Fact[float | None]()
+    losses_kw = Fact[float]()
+    v_min_pu = Fact[float]()
+    search_s = Fact[float]()
+    losses_before_kw = Fact[float | None]()
+    lower_bound_kw = Fact[float | None]()
     energy_kwh = Fact[float | None]()
     open = Fact[list[str]]()
     proven_optimal = Fact[bool]()
-    operations, evaluations = Fact[int](), Fact[int]()
+    operations = Fact[int]()
+    evaluations = Fact[int]()
     radial_states = Fact[int | None]()
-    steps, voltages, convergence = Table(), Table(), Table()
+    steps = Table()
+    voltages = Table()
+    convergence = Table()
 
     @property
     def network(self) -> Network:
@@ -66,11 +72,11 @@ def reconfigure(
 
     Each of `load_levels` has its `hours`, and factors for `load`, `generation` or a sector.
     """
-    network, arguments, load_levels = load_network(network), Arguments(), list(load_levels)
-    limits, levels = (
-        arguments.limits(v_min_pu, v_max_pu),
-        load_levels_of(load_levels, network, arguments),
-    )
+    network = load_network(network)
+    arguments = Arguments()
+    load_levels = list(load_levels)
+    limits = arguments.limits(v_min_pu, v_max_pu)
+    levels = load_levels_of(load_levels, network, arguments)
     arguments.choice("method", method, get_args(Method))
     arguments.choice("transition", transition, get_args(Transition))
     arguments.choice("neighbours", neighbours, get_args(Neighbours))
@@ -92,7 +98,8 @@ def reconfigure(
     warm_up(mesh, method)
     options = Options(method, seed, neighbours, share, prim_fixed, time_limit_s)
     closed, search = optimise(mesh, limits, options, levels)
-    names, hours = mesh.topology.names, sum(level.hours for level in levels) if load_levels else nan
+    names = mesh.topology.names
+    hours = sum(level.hours for level in levels) if load_levels else nan
     steps, safe = Exchanges(search, closed, transition).steps()
     (before_kw, before_pu), (after_kw, after_pu) = (
         losses_and_voltages(search.task, search.solvers[0], c) for c in (mesh.present, closed)
@@ -143,7 +150,8 @@ def losses_and_voltages(
     task: ReconfigurationTask, solver: Solver, closed: Array
 ) -> tuple[float, Array]:
     """The mean losses in kW, and each bus's lowest voltage. NaN where there is no solution."""
-    graph, losses = solver.graph, 0.0
+    graph = solver.graph
+    losses = 0.0
     lowest = np.full(len(graph.node_bus), nan)
     for nodes, weight in zip(task.nodes, task.weights, strict=True):
         solution = solver.on(nodes).solve(closed, solver.heads)
@@ -157,7 +165,8 @@ def losses_and_voltages(
 
 
 def _doubts(mesh: Mesh, limits: Limits, before_kw: float, after_kw: float) -> list[str]:
-    loads, doubts = mesh.network.loads, []
+    loads = mesh.network.loads
+    doubts = []
     zones = mesh.topology.node_zone[mesh.graph.nodes_of(loads["bus"].tolist())]
     if unfed := loads["id"][~np.isin(zones, list(mesh.zones))].tolist():
         doubts.append(f"unfed at present, and left so: {some(unfed)}")

@@ -42,8 +42,11 @@ class IndicesResult(Result):
     """`indices` are the mean of the calendar years in `by_year`."""
 
     kind = "indices"
-    by_year, loads, causes = Table(), Table(), Table()
-    indices, indices_without_major_events = IndexTable(), IndexTable()
+    by_year = Table()
+    loads = Table()
+    causes = Table()
+    indices = IndexTable()
+    indices_without_major_events = IndexTable()
 
 
 def indices(
@@ -62,7 +65,8 @@ def indices(
     """
     settings = _settings(customers, kva, overrides or {})
     records = read_records(outages, day_first)
-    table, served = records.table, Served(customers, kva or nan)
+    table = records.table
+    served = Served(customers, kva or nan)
     if (over := table.index[table["customers"] > customers]).size:
         message = f"is more than the {customers:,} customers served"
         raise InputError(Problem(message, records.file, int(over[0]), "customers"))
@@ -85,7 +89,8 @@ def indices(
     threshold.add(daily_saidi_h(rows, served)[0])
     threshold_h = settings.indices.major_event_saidi_h or threshold.saidi_h()
     ordinary, major_days = on_ordinary_days(rows, served, threshold_h)
-    (by_year, means), without = yearly(rows), yearly(ordinary)[1]
+    (by_year, means) = yearly(rows)
+    without = yearly(ordinary)[1]
     loads = _loads(rows, records, years[0], settings)
     chances = {
         n: exceeds(by_year[n].to_numpy(), t).mean()
@@ -145,7 +150,8 @@ def _settings(customers: int, kva: float | None, overrides: Mapping[str, Any]) -
 
 
 def _interruptions(records: Records, first_year: int, settings: Settings) -> Interruptions:
-    table, nothing = records.table, np.zeros(len(records.table))
+    table = records.table
+    nothing = np.zeros(len(records.table))
     kva, kw, ens_kwh = (
         table[n].to_numpy() if n in table else nothing for n in ("kva", "kw", "ens_kwh")
     )
@@ -173,7 +179,8 @@ def _loads(
     """Each load in each year in which it was interrupted."""
     if "load" not in records.table:
         return pd.DataFrame(columns=["year", "load", "customers"])
-    cells, names = cells_of(rows), pd.unique(records.table["load"])
+    cells = cells_of(rows)
+    names = pd.unique(records.table["load"])
     columns = {
         "year": cells.period + first_year,
         "load": names[cells.unit],

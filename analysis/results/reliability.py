@@ -22,7 +22,10 @@ from gridheal.simulator.state.faults import YEAR_H
 class ReliabilityResult(ScenarioResult):
     kind = "reliability"
     left_out = Fact[list[str]]()
-    feeders, sectors, causes, components = Table(), Table(), Table(), Table()
+    feeders = Table()
+    sectors = Table()
+    causes = Table()
+    components = Table()
     indices = IndexTable()  # those that do not depend on what else happens in the year
 
 
@@ -30,7 +33,8 @@ def reliability(scenario: ScenarioLike) -> ReliabilityResult:
     """Play every single failure by itself, and weigh it by its rate."""
     simulation = Simulation(as_scenario(scenario), for_study=True)
     refuse_without_faults(simulation)
-    consumers, (chunk, weights) = Consumers(simulation), enumerate_failures(simulation)
+    consumers = Consumers(simulation)
+    (chunk, weights) = enumerate_failures(simulation)
     totals = expected_totals(consumers, chunk, weights)
     indices = {name: {"mean": mean} for name, mean in indices_from(totals, YEAR_H).items()}
     tally = Tally(consumers, {})

@@ -77,7 +77,8 @@ def restore(
     The objective "silva", and the `seed`, are for Silva's four methods. The last four arguments
     are the keys of a scenario's `[limits]`.
     """
-    network, arguments = load_network(network), Arguments()
+    network = load_network(network)
+    arguments = Arguments()
     branch_ids = {*network.lines["id"], *network.transformers["id"]}
     bus_ids = set(network.buses["id"])
     remedies = dict.fromkeys(bus_ids, "it is a bus, so give it as fault_bus")
@@ -108,7 +109,9 @@ def restore(
     model = GridModel(network, Limits(**settings.limits.model_dump()))
     topology = model.topology
     situation = after_isolating(model, places)
-    start, isolated, dark = situation.state, situation.isolated, situation.dark
+    start = situation.state
+    isolated = situation.isolated
+    dark = situation.dark
     rules = Rules(settings.control.level, method, transition, objective, settings.seed)
     plan, search_s, convergence = search_plan(Planner(model, rules), situation)
     end = model.snapshot(plan.state)

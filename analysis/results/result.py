@@ -65,7 +65,9 @@ class Result:
             "kind": self.kind,
         }
         self._summary: dict[str, Any] = plain(heading | dict(summary))
-        self._tables, self._scenarios, self._folders = dict(tables), scenarios, dict(folders)
+        self._tables = dict(tables)
+        self._scenarios = scenarios
+        self._folders = dict(folders)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints. A figure that does not exist is None."""
@@ -141,7 +143,8 @@ def manifest_for(kind: str, scenarios: Sequence[Scenario]) -> dict[str, Any]:
 
 def about(simulation: Simulation, customers: int, **figures: Any) -> dict[str, Any]:
     """A summary of these figures, with what they are of. Profiles, which are long, go by name."""
-    scenario, settings = simulation.scenario, simulation.settings.model_dump()
+    scenario = simulation.scenario
+    settings = simulation.settings.model_dump()
     if not isinstance(settings["load"]["profiles"], str):
         settings["load"]["profiles"] = list(settings["load"]["profiles"])
     return {

@@ -40,7 +40,10 @@ class RunResult(ScenarioResult):
     faults = Fact[int]()
     duration_h = Fact[float]()
     time_to_restore_s = Fact[float | None]()
-    events, outages, crews, messages = Table(), Table(), Table(), Table()
+    events = Table()
+    outages = Table()
+    crews = Table()
+    messages = Table()
 
     @property
     def indices(self) -> dict[str, float]:
@@ -56,10 +59,12 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
     refuse(arguments.problems)
     with sparing_the_collector():
         simulation = Simulation(as_scenario(scenario, seed), for_study=year is not None)
-        drawn, consumers = simulation.year(year or 0), Consumers(simulation)
+        drawn = simulation.year(year or 0)
+        consumers = Consumers(simulation)
         grid = simulation.run(drawn, keep_events=True)
 
-    figures, tally = figures_of_run(simulation, consumers, drawn, grid), Tally(consumers, {})
+    figures = figures_of_run(simulation, consumers, drawn, grid)
+    tally = Tally(consumers, {})
     tally.add(as_columns([grid.outages.ended]))
     notes = notes_on_run(simulation, drawn, grid)
     crews = pd.DataFrame(grid.shifts, columns=Shift._fields)
@@ -108,7 +113,8 @@ def figures_of_run(
 
 
 def _events(events: list[Event], consumers: Consumers) -> pd.DataFrame:
-    rows, out = [], np.zeros(len(consumers.kw), bool)
+    rows = []
+    out = np.zeros(len(consumers.kw), bool)
     for time_s, *what, current_a, changed, v_min_pu, loading, losses_kw in events:
         if changed:
             out[consumers.units_in(np.array(list(changed)))[1]] ^= True

@@ -46,15 +46,21 @@ from gridheal.simulator.network.model import Network, unused_id
 Method = Literal["auto", "exhaustive", "genetic"]
 
 _QUICK_EFFORT, _MOST_EFFORT = 3e7, 3e9  # nodes solved: seconds, and minutes
-_SIZES, _LISTED = 15, 50
+_SIZES = 15
+_LISTED = 50
 
 
 class SitingResult(PlanningResult):
     """`alternatives` has the best sizes found for each of the best sets of buses."""
 
     kind = "siting"
-    losses_kw, losses_before_kw, v_min_pu = Fact[float](), Fact[float](), Fact[float]()
-    generators, alternatives, voltages, convergence = Table(), Table(), Table(), Table()
+    losses_kw = Fact[float]()
+    losses_before_kw = Fact[float]()
+    v_min_pu = Fact[float]()
+    generators = Table()
+    alternatives = Table()
+    voltages = Table()
+    convergence = Table()
 
 
 def site(
@@ -75,8 +81,10 @@ def site(
     Below a `power_factor` of 1 they give reactive power too. The limits are a scenario's own
     unless they are given.
     """
-    scenario, arguments = as_scenario(network), Arguments()
-    network, keys = scenario.network, definition_of(scenario).settings.limits
+    scenario = as_scenario(network)
+    arguments = Arguments()
+    network = scenario.network
+    keys = definition_of(scenario).settings.limits
     listed = isinstance(sizes_kw, Iterable) and not isinstance(sizes_kw, str)
     sizes = list(sizes_kw) if listed else [cast(float, sizes_kw)]
     limits = arguments.limits(
@@ -98,8 +106,10 @@ def site(
     )
     refuse(arguments.problems)
     limits = replace(limits, loading_percent=keys.loading_percent, services=keys.services).lasting()
-    model, mesh = GridModel(network, limits), Mesh(network)
-    places, sizes = _places(model, named), sorted(set(sizes)) or _usual_sizes(network, scale, units)
+    model = GridModel(network, limits)
+    mesh = Mesh(network)
+    places = _places(model, named)
+    sizes = sorted(set(sizes)) or _usual_sizes(network, scale, units)
     if power_factor > 1:
         arguments.complain("power_factor", f"must be at most 1, but is {power_factor}")
     if useless := [bus for bus in named or () if bus not in set(places["bus"])]:
@@ -108,12 +118,11 @@ def site(
         arguments.complain("units", f"there are only {len(places)} buses for {units} units")
     refuse(arguments.problems)
 
-    solver, per_kw = model.solver, complex(1, tan(acos(power_factor)))
+    solver = model.solver
+    per_kw = complex(1, tan(acos(power_factor)))
     records = np.zeros(len(places), PLACE)
-    records["node"], records["shares"] = (
-        model.graph.nodes_of(places["bus"].tolist()),
-        leg_shares(places),
-    )
+    records["node"] = model.graph.nodes_of(places["bus"].tolist())
+    records["shares"] = leg_shares(places)
     # A generator changes the voltage of every service, and what its own carries.
     task = task_of(mesh, solver, replace(limits, services=True), levels)
     powers = np.array(sizes) * per_kw / BASE_KVA
@@ -136,13 +145,15 @@ def site(
     search_s = perf_counter() - began
 
     def rows_of(placement: Placement) -> pd.DataFrame:
-        where, kw = [place for place, _ in placement], np.array([sizes[s] for _, s in placement])
+        where = [place for place, _ in placement]
+        kw = np.array([sizes[s] for _, s in placement])
         return places.iloc[where].reset_index(drop=True).assign(p_kw=kw, q_kvar=kw * per_kw.imag)
 
     ranked = sorted(siting.best_at.values())[:_LISTED]
     planned, chosen = _with_units(network, rows_of(ranked[0][1]))
     before_kw, before_pu = losses_and_voltages(task, solver, mesh.present)
-    mesh, levels = Mesh(planned), [_and_units(level, network, units) for level in levels]
+    mesh = Mesh(planned)
+    levels = [_and_units(level, network, units) for level in levels]
     solver = Solver(planned, mesh.graph)
     task = task_of(mesh, solver, limits, levels)
     after_kw, after_pu = losses_and_voltages(task, solver, mesh.present)
@@ -209,7 +220,8 @@ def _search(siting: Siting, method: Method, model: GridModel, seed: int) -> None
     if method == "exhaustive":
         exhaustive(siting)
         return
-    graph, number = model.graph, {node: n for n, node in enumerate(siting.places["node"].tolist())}
+    graph = model.graph
+    number = {node: n for n, node in enumerate(siting.places["node"].tolist())}
     joined: nx.Graph[int] = nx.Graph(graph.node_bus[graph.ends].tolist())
     near = [sorted(number[b] for b in joined[node] if b in number and b != node) for node in number]
     Evolution(siting, near, seed).run()
@@ -217,11 +229,15 @@ def _search(siting: Siting, method: Method, model: GridModel, seed: int) -> None
 
 def _places(model: GridModel, named: list[str] | None) -> pd.DataFrame:
     """The live buses without a source. A unit is on all the phases that its bus has."""
-    network, buses = model.network, list(model.graph.buses)
+    network = model.network
+    buses = list(model.graph.buses)
     normal = model.solver.solve(model.graph.normally_closed, model.solver.heads)
-    held, rows = set(network.sources["bus"]), []
+    held = set(network.sources["bus"])
+    rows = []
     for slot in np.argsort(normal.nodes).tolist():
-        node, phases, connection = normal.nodes[slot], "abc", "wye"
+        node = normal.nodes[slot]
+        phases = "abc"
+        connection = "wye"
         if normal.phases is not None:
             phases = "".join(p for n, p in enumerate("abc") if normal.phases["live"][slot] >> n & 1)
             connection = "delta" if normal.phases["floats"][slot] and phases[1:] else "wye"

@@ -32,7 +32,8 @@ from gridheal.scenarios.setup.settings import INDICES
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.errors import InputError, Problem, refuse, suggestion
 
-YEARS, MOST_YEARS_UNTIL = 1000, 1_000_000
+YEARS = 1000
+MOST_YEARS_UNTIL = 1_000_000
 _ENOUGH_FAULTS = 100
 
 
@@ -44,8 +45,13 @@ class StudyResult(ScenarioResult):
     years = Fact[int]()
     faults = Fact[int]()
     simulation_s = Fact[float]()
-    feeders, sectors, causes, components = Table(), Table(), Table(), Table()
-    indices, indices_without_major_events, percentiles = IndexTable(), IndexTable(), IndexTable()
+    feeders = Table()
+    sectors = Table()
+    causes = Table()
+    components = Table()
+    indices = IndexTable()
+    indices_without_major_events = IndexTable()
+    percentiles = IndexTable()
 
     @property
     def by_year(self) -> pd.DataFrame:
@@ -148,7 +154,8 @@ def refuse_without_faults(simulation: Simulation) -> None:
 
 
 def notes_on(engine: MonteCarlo) -> list[str]:
-    years, faults = engine.moments.count, engine.faults
+    years = engine.moments.count
+    faults = engine.faults
     notes = [*engine.simulation.warnings(), *counted(engine.warnings)]
     if engine.simulation.settings.faults:
         notes.append("a study has random faults only, so the scripted ones were left out")

@@ -26,7 +26,8 @@ def years_in(home: Path) -> tuple[int, int]:
 
 def unfinished(home: Path, scenario: Scenario, years: int, resume: bool, force: bool) -> Path:
     """The folder for the years, with those that `resume` finds. Earlier results stay meanwhile."""
-    folder, manifest = home / files.UNFINISHED, manifest_for("study", [scenario])
+    folder = home / files.UNFINISHED
+    manifest = manifest_for("study", [scenario])
     files.check_free(home, force or (resume and (home / MANIFEST).exists()))
     files.spare_folders(home, TABLES)
     begun = next((path for path in (folder, home) if (path / MANIFEST).exists()), None)
@@ -56,7 +57,8 @@ def _refuse_changes(then: dict[str, Any], now: dict[str, Any], home: Path) -> No
             f"{now['gridheal_version']}; use that version, or start again with --force"
         )
         raise InputError(Problem(message, str(home)))
-    old, new = then["scenarios"][0], now["scenarios"][0]
+    old = then["scenarios"][0]
+    new = now["scenarios"][0]
     changed = [key for key, value in new["settings"].items() if old["settings"].get(key) != value]
     changed += [
         f"the {name} table" for name, t in new["tables"].items() if old["tables"].get(name) != t

@@ -15,7 +15,8 @@ def to_pandapower(network: NetworkLike, *, open: Ids | None = None, sources_off:
     `open` lists every open switch, and all the others are closed. None is the normal state.
     The `sources_off` are out of service.
     """
-    network, arguments = load_network(network), Arguments()
+    network = load_network(network)
+    arguments = Arguments()
     switches = set(network.switches["id"])
     opened = None if open is None else set(arguments.ids("open", open, "switch", switches))
     off = arguments.ids("sources_off", sources_off, "source", set(network.sources["id"]))

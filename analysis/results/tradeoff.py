@@ -39,7 +39,10 @@ class TradeoffResult(PlanningResult):
 
     kind = "tradeoff"
     open = Fact[list[str]]()
-    losses_kw, saifi, saidi_h, ens_kwh = Fact[float](), Fact[float](), Fact[float](), Fact[float]()
+    losses_kw = Fact[float]()
+    saifi = Fact[float]()
+    saidi_h = Fact[float]()
+    ens_kwh = Fact[float]()
     front = Table()
 
 
@@ -60,7 +63,8 @@ def tradeoff(
     scenario's `costs` count too, and the penalties for each unit above its `targets`. The cheapest
     state within `max_saidi_h` is chosen.
     """
-    scenario, arguments = as_scenario(scenario), Arguments()
+    scenario = as_scenario(scenario)
+    arguments = Arguments()
     arguments.choice("method", method, get_args(Method))
     arguments.number("step_h", step_h, least=0)
     if step_h and method != "misocp":
@@ -87,7 +91,8 @@ def tradeoff(
     refuse_without_faults(simulation)
     refuse_without_customers(simulation)
     front = front_of(simulation, prices)
-    search, mesh = front.search, front.search.mesh
+    search = front.search
+    mesh = front.search.mesh
     search.limit_s = time_limit_s or inf
     try:
         if method == "misocp":
@@ -144,7 +149,8 @@ def tradeoff(
 
 def front_of(simulation: Simulation, prices: Prices) -> Front:
     """An empty one, at the scenario's peak load, whose search has found the lowest losses."""
-    model, level = simulation.model, LoadLevel()
+    model = simulation.model
+    level = LoadLevel()
     if factors := simulation.equipment.shapes.heaviest():
         assert model.following
         level = LoadLevel(1.0, *(np.array(factors)[shapes] for shapes in model.following[:2]))
@@ -169,8 +175,10 @@ def _table(front: Front, figures: Array, loss_cost: float | None) -> pd.DataFram
 
 
 def _doubts(simulation: Simulation, prices: Prices) -> list[str]:
-    settings, doubts = simulation.settings, []
-    control, devices = settings.control, simulation.equipment.devices
+    settings = simulation.settings
+    doubts = []
+    control = settings.control
+    devices = simulation.equipment.devices
     differences = {
         "restoration through ties": control.use_ties and control.policy != "none",
         f"policy {control.policy}": control.policy != "manual",

@@ -15,7 +15,8 @@ from rich.progress import MofNCompleteColumn, Progress
 from gridheal.cli.flags import with_flags
 from gridheal.simulator.errors import DataWarning, InputError
 
-BAD_INPUT, INTERRUPTED = 2, 130
+BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 def console(stderr: bool = False) -> Console:

@@ -130,7 +130,8 @@ def _rows(rows: planning.Rows, out: Console) -> None:
 
 
 def _change(summary: Summary, key: str, unit: str, digits: int) -> str:
-    after, before = summary[f"{key}_{unit.lower()}"], summary[f"{key}_before_{unit.lower()}"]
+    after = summary[f"{key}_{unit.lower()}"]
+    before = summary[f"{key}_before_{unit.lower()}"]
     return f"{number(after, digits)} {unit}, from {number(before, digits)}"
 
 
@@ -201,7 +202,8 @@ def comparison(summary: Summary, out: Console) -> None:
 def _plus_minus(estimate: Summary | None, index: str, sign: str = "") -> tuple[str, str]:
     if estimate is None:
         return "", ""
-    mean, high = estimate["mean"], estimate["high"]
+    mean = estimate["mean"]
+    high = estimate["high"]
     half = None if mean is None or high is None else high - mean
     return with_interval({"mean": mean}, index, sign), index_value(half, index)
 
@@ -236,7 +238,8 @@ def batch(summary: Summary, out: Console) -> None:
 
 
 def _with_and_without_major_events(summary: Summary, headings: list[str], out: Console) -> None:
-    ordinary, major = summary["indices_without_major_events"], summary["major_events"]
+    ordinary = summary["indices_without_major_events"]
+    major = summary["major_events"]
     values = {n: [*e.values(), ordinary[n]["mean"]] for n, e in summary["indices"].items()}
     _indices(out, [*headings, "No MEDs"], values)
     out.print(

@@ -9,17 +9,24 @@ import pandas as pd
 
 from gridheal.simulator.network.model import Network
 
-_KV, _FEEDERS_A_SUBSTATION = 13.8, 5
-_TRUNK_SHARE, _TRUNK_KM, _SECTIONS, _LATERAL_BUSES = 0.3, 7.0, 6, 8
-_FEEDER_KW, _KW_A_CUSTOMER = (1500.0, 3500.0), 2.5
+_KV = 13.8
+_FEEDERS_A_SUBSTATION = 5
+_TRUNK_SHARE = 0.3
+_TRUNK_KM = 7.0
+_SECTIONS = 6
+_LATERAL_BUSES = 8
+_FEEDER_KW = (1500.0, 3500.0)
+_KW_A_CUSTOMER = 2.5
 # Ohms a km, amperes, and permanent faults a km and year: about 336 and 1/0 ACSR, overhead.
-_TRUNK, _LATERAL = (0.19, 0.39, 420, 0.06), (0.60, 0.45, 200, 0.10)
+_TRUNK = (0.19, 0.39, 420, 0.06)
+_LATERAL = (0.60, 0.45, 200, 0.10)
 
 
 def generated(buses: int, seed: int, feeder_buses: int) -> Network:
     feeders = max(round(buses / feeder_buses), 1)
     stations = ceil(feeders / _FEEDERS_A_SUBSTATION)
-    builder, trunks = _Builder(Random(seed)), []
+    builder = _Builder(Random(seed))
+    trunks = []
     across = ceil(stations**0.5)
     for station in range(stations):
         row, column = divmod(station, across)
@@ -55,8 +62,10 @@ class _Builder:
 
     def feeder(self, name: str, station: str, bearing: int, size: int) -> list[str]:
         """A trunk with a breaker, a recloser halfway and switches, and fused laterals."""
-        angle, length = tau * bearing / _FEEDERS_A_SUBSTATION, max(round(_TRUNK_SHARE * size), 1)
-        step, trunk = complex(cos(angle), sin(angle)) * _TRUNK_KM / length, [station]
+        angle = tau * bearing / _FEEDERS_A_SUBSTATION
+        length = max(round(_TRUNK_SHARE * size), 1)
+        step = complex(cos(angle), sin(angle)) * _TRUNK_KM / length
+        trunk = [station]
         cuts = {section * length // _SECTIONS: section for section in reversed(range(_SECTIONS))}
         for number in range(length):
             trunk.append(self._extend(trunk[-1], f"{name}-{number + 1}", step, _TRUNK))
@@ -69,7 +78,8 @@ class _Builder:
             bus = root = trunk[1 + int(self._random() * length)]
             side = step * 0.6 * complex(self._random() - 0.5, 1 if self._random() < 0.5 else -1)
             for _ in range(min(1 + int(self._random() * _LATERAL_BUSES), size - number)):
-                near, number = bus, number + 1
+                near = bus
+                number = number + 1
                 bus = self._extend(near, f"{name}-{number}", side, _LATERAL)
                 if near == root:
                     self._switch(bus, root, "fuse", "manual")

@@ -33,7 +33,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 def scenario_as_data(scenario: Scenario) -> dict[str, Any]:
     """Columns that hold nothing are left out, and read back as their defaults."""
-    network, settings = definition_of(scenario).given, scenario.settings
+    network = definition_of(scenario).given
+    settings = scenario.settings
     if settings["switches"]["open"] == "optimised":  # a later version might find another state
         settings["switches"]["open"] = scenario.network.switches.query("~closed")["id"].tolist()
     return {

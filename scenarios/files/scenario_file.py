@@ -50,7 +50,9 @@ def load_scenario(
         row = next((rows[key[:n]] for n in range(len(key), 0, -1) if key[:n] in rows), None)
         return Problem(message, str(path), row, name)
 
-    named, validation, network_name = values.pop("network", None), None, ""
+    named = values.pop("network", None)
+    validation = None
+    network_name = ""
     if isinstance(named, str) and named:
         try:
             home = Path() if "network" in overrides else path.parent
@@ -64,7 +66,8 @@ def load_scenario(
     except InputError as error:
         problems += error.problems
         del values["load"]["profiles"]
-    network, tables = None, values.pop("tables", {})
+    network = None
+    tables = values.pop("tables", {})
     if validation and not validation.problems:
         try:
             home = Path() if any(key.startswith("tables") for key in overrides) else path.parent
@@ -120,7 +123,8 @@ def parse_sweep(assignments: Iterable[str]) -> dict[str, list[Any]]:
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
     """`key=value` pairs. A value is read as TOML, or failing that as text."""
-    overrides, problems = {}, []
+    overrides = {}
+    problems = []
     for assignment in assignments:
         key, equals, text = (part.strip() for part in assignment.partition("="))
         if not (key and equals):
@@ -141,7 +145,8 @@ def is_scenario(source: str | PathLike[str]) -> bool:
 
 
 def _find(source: str | PathLike[str]) -> Path:
-    path, bundled = Path(source).expanduser(), catalogue.scenarios()
+    path = Path(source).expanduser()
+    bundled = catalogue.scenarios()
     if path.is_file():
         return path
     if str(source) in bundled:

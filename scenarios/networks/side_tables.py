@@ -30,7 +30,8 @@ def with_side_tables(network: Network, sources: Any, relative_to: Path) -> Netwo
         )
     if not sources:
         return network
-    reading, merged = Reading(), Imported("with its side tables, the network")
+    reading = Reading()
+    merged = Imported("with its side tables, the network")
     merged.rows = {name: getattr(network, name).to_dict("records") for name in TABLES}
     for name in sorted(sources, key=[*TABLES, *sources].index):
         try:
@@ -61,7 +62,8 @@ def _sheet(name: str, source: Any, relative_to: Path) -> Sheet:
 
 
 def _lay_over(merged: Imported, name: str, side: Table, problems: list[Problem]) -> None:
-    rows, seen = merged.rows[name], set()
+    rows = merged.rows[name]
+    seen = set()
     required = [column.name for column in TABLES[name] if column.default is None]
     own = _Names(merged, (name,) if "id" in required else ())
     named = {kind: _Names(merged, NAMED[kind][0]) for kind in ("bus", "branch")}
@@ -75,7 +77,8 @@ def _lay_over(merged: Imported, name: str, side: Table, problems: list[Problem])
         for column in TABLES[name]:
             if column.kind in named and (row := named[column.kind].find(cells.get(column.name))):
                 cells[column.name] = row["id"]
-        row, id_ = own.find(cells.get("id")), cells.get("id", "")
+        row = own.find(cells.get("id"))
+        id_ = cells.get("id", "")
         if row and row["id"] in seen:
             problems.append(side.at(index, "id", f"duplicate ID '{id_}'"))
         elif row:

@@ -96,7 +96,8 @@ def read_records(source: str | PathLike[str] | pd.DataFrame, day_first: bool | N
 
 class _Reader:
     def __init__(self, sheet: Sheet) -> None:
-        self._sheet, self.problems = sheet, list(sheet.problems)
+        self._sheet = sheet
+        self.problems = list(sheet.problems)
         self.texts: dict[str, list[str]] = {}
         self._heading: dict[str, str] = {}
         lacking = []
@@ -104,15 +105,15 @@ class _Reader:
             if (key := _HEADINGS.get(column_name(heading))) in self.texts:
                 lacking.append(f"'{self._heading[key]}' and '{heading}' both mean {key}")
             elif key:
-                self.texts[key], self._heading[key] = [r[position] for r in sheet.cells], heading
+                self.texts[key] = [r[position] for r in sheet.cells]
+                self._heading[key] = heading
         given = self.texts
         if "start" not in given and "start_date" in given:  # a date column that holds the time too
-            given["start"], self._heading["start"] = (
-                given.pop("start_date"),
-                self._heading["start_date"],
-            )
+            given["start"] = given.pop("start_date")
+            self._heading["start"] = self._heading["start_date"]
         if "end" not in given and "end_date" in given:
-            given["end"], self._heading["end"] = given.pop("end_date"), self._heading["end_date"]
+            given["end"] = given.pop("end_date")
+            self._heading["end"] = self._heading["end_date"]
         ends = ("end" if "start" in given else "end_s", *_DURATIONS)
         for keys in (("start", "start_s"), ends, ("customers", "load")):
             if given.keys().isdisjoint(keys):
@@ -156,7 +157,8 @@ class _Reader:
         return found
 
     def _from_timestamps(self, day_first: bool | None) -> dict[str, Any]:
-        texts, keys = self.texts, [key for key in ("start", "end") if key in self.texts]
+        texts = self.texts
+        keys = [key for key in ("start", "end") if key in self.texts]
         for key in keys:
             if dates := texts.get(f"{key}_date", texts.get("start_date")):
                 texts[key] = [
@@ -192,7 +194,8 @@ class _Reader:
         return found
 
     def _order(self, texts: list[str], day_first: bool | None) -> bool:
-        file, rows = self._sheet.file, self._sheet.rows
+        file = self._sheet.file
+        rows = self._sheet.rows
         try:
             order = day_comes_first(texts) if day_first is None else day_first
         except ValueError as reason:

@@ -44,8 +44,11 @@ class Assumptions:
     """What is assumed for the data that are asked for goes into `notes`."""
 
     def __init__(self, model: GridModel, settings: Settings, notes: Notes) -> None:
-        self._model, self._settings, self._assume = model, settings, settings.assume
-        network, self._note = model.network, notes.add
+        self._model = model
+        self._settings = settings
+        self._assume = settings.assume
+        network = model.network
+        self._note = notes.add
         self._tables = {
             "line": network.lines,
             "transformer": network.transformers,
@@ -56,7 +59,8 @@ class Assumptions:
         self.warnings: list[str] = []  # of assumptions that can move an index a long way
 
     def customers(self) -> Array:
-        loads, each_kw = self._model.network.loads, self._assume.kw_per_customer
+        loads = self._model.network.loads
+        each_kw = self._assume.kw_per_customer
         missing = loads["customers"].isna()
         if each_kw is None:
             guess = (loads["p_kw"] >= 0).astype(float)
@@ -69,7 +73,8 @@ class Assumptions:
 
     def components(self) -> list[Component]:
         """Everything that fails at random."""
-        components, ratio = [], self._assume.temporary_per_permanent
+        components = []
+        ratio = self._assume.temporary_per_permanent
         for kind, table in self._tables.items():
             rates = self._failure_rates(kind, table)
             fleeting = pd.Series(np.nan, table.index)
@@ -92,7 +97,8 @@ class Assumptions:
         return components
 
     def scripted_faults(self) -> list[Fault]:
-        faults, assumed = [], []
+        faults = []
+        assumed = []
         unknown = {k: set(t["id"][t["repair_h"].isna()]) for k, t in self._tables.items()}
         for fault in self._settings.faults:
             component = self._component_at(fault)
@@ -129,10 +135,12 @@ class Assumptions:
 
     def odds(self, devices: list[DeviceSettings]) -> dict[Purpose, dict[int, float]]:
         """The probability of each way of failing, for each switch that can fail so."""
-        switches, odds = self._model.network.switches, {}
+        switches = self._model.network.switches
+        odds = {}
         has_indicator = [device.indicator for device in devices[: len(switches)]]
         for name in MISHAPS:
-            column, usual = f"{name}_probability", getattr(self._assume, f"{name}_probability")
+            column = f"{name}_probability"
+            usual = getattr(self._assume, f"{name}_probability")
             able = pd.Series(has_indicator if "indicator" in name else True, switches.index, bool)
             if name == "trip_failure":
                 able = switches["kind"] != "switch"
@@ -164,7 +172,8 @@ class Assumptions:
         """Those that feed more overhead line than cable, if the scenario has such ones reclose."""
         if not self._assume.overhead_reclosing:
             return frozenset()
-        network, graph = self._model.network, self._model.graph
+        network = self._model.network
+        graph = self._model.graph
         km = self._lengths.km.where(line_kv(network) > LOW_VOLTAGE_KV, 0.0)
         # By node: the km of overhead line beneath it, less those of cable.
         surplus = np.zeros(len(graph.node_bus))
@@ -185,7 +194,8 @@ class Assumptions:
     def zone_repair_s(self, failing: list[Component]) -> list[float]:
         """The longest mean of what is known to fail in each zone, or else of its branches."""
         count = len(self._model.topology.zone_nodes)
-        known, any_branch = np.full(count, np.nan), np.full(count, np.nan)
+        known = np.full(count, np.nan)
+        any_branch = np.full(count, np.nan)
         np.fmax.at(known, [c.zone for c in failing], [c.repair_h for c in failing])
         branches = [place for (kind, _), place in self._places.items() if f"{kind}s" in BRANCH_ENDS]
         np.fmax.at(any_branch, [b.zone for b in branches], [b.repair_h for b in branches])
@@ -213,7 +223,8 @@ class Assumptions:
     @cached_property
     def _places(self) -> dict[tuple[str, str], Place]:
         """By the kind and the ID of everything that can fail."""
-        model, buses = self._model, self._tables["bus"]
+        model = self._model
+        buses = self._tables["bus"]
         area_of = dict(zip(buses["id"], buses["area"], strict=True))
         in_services = set(buses["id"][model.services.nodes[: len(buses)]])
         places = {}

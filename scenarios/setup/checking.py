@@ -41,7 +41,8 @@ def key_name(key: Key) -> str:
 
 def _script_complaints(values: Mapping[str, Any], known: KnownIds) -> Iterator[tuple[Key, str]]:
     """Works on the raw values, so that it reports even where other keys are wrong."""
-    duration_h, ids_of = values.get("duration_h"), cache(known)
+    duration_h = values.get("duration_h")
+    ids_of = cache(known)
     switches = values.get("switches")
     for key, listed in switches.items() if isinstance(switches, dict) else ():
         ids = ids_of("switch")
@@ -87,7 +88,8 @@ def _about_party(name: str, key: str, buses: set[str] | None) -> str:
 
 
 def _plainly(error: Mapping[str, Any]) -> str:
-    kind, given = error["type"], error["input"]
+    kind = error["type"]
+    given = error["input"]
     if kind == "extra_forbidden":
         return _unknown(error["loc"])
     if kind == "missing":

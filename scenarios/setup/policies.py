@@ -21,7 +21,8 @@ from gridheal.simulator.state.faults import HOUR_S
 
 
 def controller_for(settings: Settings, equipment: Equipment, planner: Planner) -> ControllerFactory:
-    policy, comms = settings.control.policy, settings.comms
+    policy = settings.control.policy
+    comms = settings.comms
     if policy == "none":
         return partial(WaitForRepair, equipment)
     has_indicator = [device.indicator for device in equipment.devices]

@@ -17,8 +17,10 @@ _ONLY_FOR = {
 
 
 def scenario_warnings(settings: Settings, equipment: Equipment) -> Iterator[str]:
-    model, field = equipment.model, settings.field
-    network, policy = model.network, settings.control.policy
+    model = equipment.model
+    field = settings.field
+    network = model.network
+    policy = settings.control.policy
     if policy not in ("none", "manual") and not any(model.topology.remote[: len(network.switches)]):
         yield f"policy '{policy}' has no remote switch to work with; crews do it all"
     if not any(model.topology.protective[: len(network.switches)]):
@@ -35,7 +37,8 @@ def scenario_warnings(settings: Settings, equipment: Equipment) -> Iterator[str]
         if "indicator" in failure.kind and not device.indicator:
             yield f"switch '{failure.switch}' has no indicator, so its {failure.kind} has no effect"
     if any(device.is_set for device in equipment.devices):
-        sources, lines = network.sources, network.lines
+        sources = network.sources
+        lines = network.lines
         if unknown := sources["id"][sources["sk_mva"].isna()].tolist():
             yield f"fault currents are too high, as these sources have no sk_mva: {some(unknown)}"
         lacking = lines["r0_ohm"].isna() & ((lines["r_ohm"] != 0) | (lines["x_ohm"] != 0))
@@ -48,7 +51,8 @@ def scenario_warnings(settings: Settings, equipment: Equipment) -> Iterator[str]
 
 
 def _warnings_about_shapes(model: GridModel) -> Iterator[str]:
-    network, topology = model.network, model.topology
+    network = model.network
+    topology = model.topology
     if not data_of(
         network
     ).unbalanced:  # where it is, such a row is usually a bank of single phases
@@ -67,8 +71,11 @@ def _warnings_about_shapes(model: GridModel) -> Iterator[str]:
 
 def lacks(settings: Settings, model: GridModel) -> Iterator[str]:
     """The data of a reliability study that neither the network nor `[assume]` gives."""
-    network, assume = model.network, settings.assume
-    lines, switches, windings = network.lines, network.switches, network.transformers
+    network = model.network
+    assume = settings.assume
+    lines = network.lines
+    switches = network.switches
+    windings = network.transformers
     by_length = lines["failures_per_km_year"].notna() | (
         assume.line_failures_per_km_year is not None
     )

@@ -56,7 +56,8 @@ class Simulation:
         for_study: bool = False,
         cache_size: int = CACHE_SIZE,
     ) -> None:
-        self.scenario, network = scenario, scenario.network
+        self.scenario = scenario
+        network = scenario.network
         keys = scenario.settings
         self.settings = settings = definition_of(scenario).settings
         self.assumptions = Notes(definition_of(scenario).assumed)
@@ -150,8 +151,11 @@ class Simulation:
     def _equipment(
         self, assumptions: Assumptions, demands: Demands, failing: list[Component]
     ) -> Equipment:
-        model, network, settings = self.model, self.model.network, self.settings
-        topology, keys = model.topology, settings.protection
+        model = self.model
+        network = self.model.network
+        settings = self.settings
+        topology = model.topology
+        keys = settings.protection
         usual = Reclosing(
             {"recloser": keys.reclosures, "breaker": keys.breaker_reclosures},
             keys.fast_trips,

@@ -107,10 +107,12 @@ def _above_numbers(lines: list[str]) -> tuple[int, str]:
 
 
 def _find_header(lines: list[str], expected: Collection[str]) -> tuple[int, str]:
-    best, found = 0, (0, ",")
+    best = 0
+    found = (0, ",")
     for number, line in enumerate(lines[:HEADER_WITHIN]):
         for delimiter in DELIMITERS:
             score = len({column_name(cell) for cell in line.split(delimiter)} & set(expected))
             if score > best:
-                best, found = score, (number, delimiter)
+                best = score
+                found = (number, delimiter)
     return found

@@ -65,7 +65,8 @@ def _with_conversion(warning: Problem) -> Problem:
 
 
 def _renamed(table: str, sheet: Sheet) -> Sheet:
-    header, names = list(sheet.header), list(map(column_name, sheet.header))
+    header = list(sheet.header)
+    names = list(map(column_name, sheet.header))
     given = {name.replace("_", "") for name in names}
     for key in (column.name for column in TABLES[table]):
         others = [n for n, name in enumerate(names) if name in _ALSO.get(key, ())]

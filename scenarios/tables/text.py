@@ -33,7 +33,8 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> tuple[str, list[Problem]]:
     """The text, with plain line ends and composed accents, and a warning if it took a guess."""
-    file, data = str(path), read_bytes(path)
+    file = str(path)
+    data = read_bytes(path)
     if data.startswith((b"PK\x03\x04", OLD_OFFICE)):
         raise InputError(Problem("is a workbook or an archive, not text; save it as CSV", file))
     warnings = []

@@ -19,7 +19,8 @@ def day_comes_first(texts: Iterable[str]) -> bool | None:
     Raises ValueError if they show both.
     """
     pairs = {(int(m[1]), int(m[2])) for text in texts if (m := _NUMERIC_DATE.search(text))}
-    day_first, month_first = any(a > 12 for a, _ in pairs), any(b > 12 for _, b in pairs)
+    day_first = any(a > 12 for a, _ in pairs)
+    month_first = any(b > 12 for _, b in pairs)
     if day_first and month_first:
         raise ValueError("some dates have the day first, and others the month")
     return day_first if day_first or month_first or all(a == b for a, b in pairs) else None

@@ -82,7 +82,8 @@ def read_workbook(path: Path, expected: Collection[str] | None) -> Sheet:
 
 
 def read_pages(path: Path) -> list[Page]:
-    file, data = str(path), read_bytes(path)
+    file = str(path)
+    data = read_bytes(path)
     if data.startswith(OLD_OFFICE):
         message = "has a password, or is in the old .xls format; save it as a plain .xlsx"
         raise InputError(Problem(message, file))
@@ -115,7 +116,8 @@ def _pages(file: str, data: bytes, archive: ZipFile) -> Iterator[Page]:
         book = load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
         return list(book.worksheets)
 
-    cells, formulas = 0, None
+    cells = 0
+    formulas = None
     for index, source in enumerate(worksheets(results=True)):
         page = Page(source.title, f"{file} [{source.title}]")
         xml = archive.read(source._worksheet_path)  # read-only mode hides merges and formulas

@@ -28,7 +28,9 @@ class Shapes:
     """
 
     def __init__(self, hourly: Array, net_kw: Array, generating: Array, start_h: float) -> None:
-        self._hourly, self._start_h, self._net_kw = hourly, start_h, net_kw
+        self._hourly = hourly
+        self._start_h = start_h
+        self._net_kw = net_kw
         self._strain = np.where(generating, -1.0, 1.0)  # the way in which each burdens the network
         self.vary = bool((hourly != hourly[0]).any())
         self._rows: list[Factors] = [tuple(row) for row in hourly.tolist()]
@@ -73,7 +75,8 @@ class Shapes:
         """Those that no other hour outdoes in every shape, and the lightest."""
         numbers = np.arange(first, first + hours) % len(self._rows)
         numbers = numbers[np.argsort(-self._hourly[numbers] @ self._net_kw, kind="stable")]
-        found, left = [], numbers
+        found = []
+        left = numbers
         while len(left):
             found.append(left[0])
             burden = self._hourly[left] * self._strain

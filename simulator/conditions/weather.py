@@ -41,7 +41,8 @@ class Climate:
         def hazards(exposed: Sequence[Component]) -> tuple[Hazard, Hazard]:
             return Hazard(exposed, "permanent", law), Hazard(exposed, "temporary", law)
 
-        self.components, self.storms = components, storms
+        self.components = components
+        self.storms = storms
         self._permanent, self._temporary = hazards(components)
         self._exposed = [hazards(list(filter(storm.covers, components))) for storm in storms]
         self.failures_per_year = self._permanent.per_year

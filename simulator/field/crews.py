@@ -42,8 +42,13 @@ class FieldCrew:
     def __init__(
         self, name: str, job: Job, pace: Pace, grid: Grid, site: Site, storms: Sequence[Storm]
     ) -> None:
-        self._name, self._job, self._pace = name, job, pace
-        self._grid, self._env, self._site, self._storms = grid, grid.env, site, storms
+        self._name = name
+        self._job = job
+        self._pace = pace
+        self._grid = grid
+        self._env = grid.env
+        self._site = site
+        self._storms = storms
         self._component = job.trouble.fault.component
         self._errands: deque[ProcessGenerator] = deque()
         self._repairing: simpy.Process | None = None
@@ -51,7 +56,8 @@ class FieldCrew:
         self._has_left = False
 
     def work(self) -> ProcessGenerator:
-        trouble, site = self._job.trouble, self._site
+        trouble = self._job.trouble
+        site = self._site
         planned = trouble.fault.kind == "planned"
         if not planned:
             self._grid.log("crew_sent", self._name, "crew")
@@ -85,7 +91,9 @@ class FieldCrew:
         env = self._env
         while True:
             yield from self._run_errands()
-            began_s, self._repairing, self._at = env.now, env.active_process, None
+            began_s = env.now
+            self._repairing = env.active_process
+            self._at = None
             try:
                 yield env.timeout(self._time_for(work_s))
             except simpy.Interrupt:
@@ -103,7 +111,8 @@ class FieldCrew:
 
     def _patrol_km(self) -> float:
         """On average a fault lies halfway along the area that holds it."""
-        job, zone_km = self._job, self._grid.equipment.zone_km
+        job = self._job
+        zone_km = self._grid.equipment.zone_km
         first_km = sum(zone_km[zone] for zone in sorted(job.suspected))
         if not job.trouble.present:
             return first_km

@@ -24,9 +24,13 @@ class Depot:
         report: Callable[[Report], None],
         storms: Sequence[Storm],
     ) -> None:
-        self._grid, self._env, self._pace, self._storms = grid, grid.env, pace, storms
+        self._grid = grid
+        self._env = grid.env
+        self._pace = pace
+        self._storms = storms
         self._site = Site(grid, protection, report)
-        self._crews, self._named = crews, 0
+        self._crews = crews
+        self._named = 0
         self._back: list[int] = []  # the numbers of those that have been out, and are free again
         self._waiting: dict[Job, None] = {}
         self._first_trip: dict[int, Job] = {}
@@ -77,7 +81,8 @@ class Depot:
         heappush(self._back, number)
 
     def _weight_out(self, job: Job) -> float:
-        weight, out = self._grid.equipment.zone_weight, self._grid.outages.since
+        weight = self._grid.equipment.zone_weight
+        out = self._grid.outages.since
         return sum(weight[zone] for zone in sorted(job.dark) if zone in out)
 
     def _crew(self, name: str, job: Job) -> FieldCrew:

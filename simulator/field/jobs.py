@@ -13,7 +13,9 @@ class Site:
     def __init__(
         self, grid: Grid, protection: Protection, report: Callable[[Report], None]
     ) -> None:
-        self._grid, self._protection, self._report = grid, protection, report
+        self._grid = grid
+        self._protection = protection
+        self._report = report
 
     def strike(self, trouble: ActiveFault) -> None:
         if trouble.fault.kind != "planned":
@@ -24,7 +26,8 @@ class Site:
         self._grid.open_faults[trouble.number] = trouble
 
     def found(self, trouble: ActiveFault, crew: Crew, until_s: float) -> None:
-        planned, trips = trouble.fault.kind == "planned", _taken(trouble)
+        planned = trouble.fault.kind == "planned"
+        trips = _taken(trouble)
         self._log("planned_start" if planned else "located", trouble)
         if planned:
             warn_of_tags(self._grid, trouble, self._grid.blocked)
@@ -55,5 +58,6 @@ class Site:
 
 
 def _taken(trouble: ActiveFault) -> tuple[int, ...]:
-    trips, trouble.trips = tuple(trouble.trips), []
+    trips = tuple(trouble.trips)
+    trouble.trips = []
     return trips

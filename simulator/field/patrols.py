@@ -24,7 +24,8 @@ def lateral_by_zone(model: GridModel) -> list[int]:
     A fuse that has held tells a crew not to look beyond it. A spur of one line is still counted,
     as the crew looks along it in passing.
     """
-    graph, topology = model.graph, model.topology
+    graph = model.graph
+    topology = model.topology
     normal = graph.normal
     laterals = [NONE] * len(topology.zone_nodes)
     if not topology.fuses:

@@ -45,14 +45,17 @@ class Textbook:
         report: Callable[[Report], None],
         storms: Sequence[Storm],
     ) -> None:
-        self._env, self._switching_s = grid.env, switching_s
+        self._env = grid.env
+        self._switching_s = switching_s
         self._site = Site(grid, protection, report)
         self._grid = grid
         self._automated = automated
         self._crew = InstantCrew(grid.env)
 
     def live(self, trouble: ActiveFault) -> ProcessGenerator:
-        env, site, fault = self._env, self._site, trouble.fault
+        env = self._env
+        site = self._site
+        fault = trouble.fault
         yield env.timeout(fault.at_s)
         if fault.kind == "temporary":
             site.strike(trouble)  # a crew is called only if a device stays open
@@ -82,7 +85,8 @@ class Textbook:
 
     def _switch_in_stages(self, trouble: ActiveFault, until_s: float) -> ProcessGenerator:
         """At each switch's time, the crews do what they can with those that they have reached."""
-        env, fault = self._env, trouble.fault
+        env = self._env
+        fault = trouble.fault
         times = self._times_near(trouble)
         crew = InstantCrew(env)
         report = self._site.found
@@ -100,7 +104,8 @@ class Textbook:
         Closing a device that has tripped adds no time, unless it has its own. Nor does a switch
         that automation works, unless that takes longer than the crews do.
         """
-        grid, topology = self._grid, self._grid.topology
+        grid = self._grid
+        topology = self._grid.topology
         feeders = topology.around(topology.around(topology.zone_feeders[trouble.zone]))
         own = grid.equipment.switching_s
         on_its_way = grid.equipment.route(trouble.zone, NORMAL).protective_devices

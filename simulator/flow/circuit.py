@@ -77,7 +77,8 @@ class Draws:
     """What each load draws and each generator gives, at nominal voltage."""
 
     def __init__(self, network: Network, graph: Graph) -> None:
-        loads, units = data_of(network).columns["loads"], data_of(network).columns["generators"]
+        loads = data_of(network).columns["loads"]
+        units = data_of(network).columns["generators"]
         self.load_node = graph.nodes_of(loads["bus"].tolist())
         self.unit_node = graph.nodes_of(units["bus"].tolist())
         self.load_s = (loads["p_kw"] + 1j * loads["q_kvar"]) / BASE_KVA
@@ -136,7 +137,9 @@ def base_amperes(vn_kv: Array) -> Array:
 def build_circuit(network: Network, graph: Graph) -> Circuit:
     tables = data_of(network).columns
     kv = tables["buses"]["vn_kv"][graph.node_bus][graph.ends]
-    lines, transformers, sources = tables["lines"], tables["transformers"], tables["sources"]
+    lines = tables["lines"]
+    transformers = tables["transformers"]
+    sources = tables["sources"]
     edges = np.zeros(len(graph.ends), _EDGE)
     edges["ratio"] = 1.0
     windings = slice(count := len(lines["id"]), len(graph.branches))
@@ -147,11 +150,14 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
     per_capacity = vm * BASE_KVA / np.concatenate([sources["capacity_kva"], island_kva(network)])
     edges["per_rating"][graph.source_edge[limited]] = np.nan_to_num(per_capacity[limited, None])
 
-    nodes, capacitors = np.zeros(len(graph.node_bus), NODE), tables["capacitors"]
-    arcs, at = _arcs(edges, graph), graph.nodes_of(capacitors["bus"].tolist())
+    nodes = np.zeros(len(graph.node_bus), NODE)
+    capacitors = tables["capacitors"]
+    arcs = _arcs(edges, graph)
+    at = graph.nodes_of(capacitors["bus"].tolist())
     banks = -1j * capacitors["q_kvar"] / BASE_KVA
     if data_of(network).unbalanced:
-        nodes, arcs = widened_by(nodes, NODE_FIELDS), widened_by(arcs, ARC_FIELDS)
+        nodes = widened_by(nodes, NODE_FIELDS)
+        arcs = widened_by(arcs, ARC_FIELDS)
         mark_legs(nodes, network, graph)
         fill_arcs(nodes, arcs, network, graph, BASE_KVA)
         np.add.at(nodes["legs"][:, :, 2], at, leg_shares(network.capacitors) * banks[:, None])
@@ -163,7 +169,8 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
     nodes["source"][graph.source_node] = graph.first_source + np.arange(len(vm))
     nodes["vm"][graph.source_node] = vm
     bounds = np.searchsorted(arcs["near"], np.arange(len(nodes) + 1))
-    nodes["first_arc"], nodes["end_arc"] = bounds[:-1], bounds[1:]
+    nodes["first_arc"] = bounds[:-1]
+    nodes["end_arc"] = bounds[1:]
     return Circuit(nodes, arcs, not (nodes["s_current"].any() or nodes["s_impedance"].any()))
 
 
@@ -182,7 +189,8 @@ def _fill_transformers(edges: Array, transformers: Columns, kv: Array) -> None:
         transformers[f"{name}_percent"] / 100 for name in ("vk", "vkr", "tap", "i0")
     )
     lv_taps = [np.mean(numbers_in(taps) or 0) for taps in transformers["lv_taps_percent"]]
-    hv, lv = rated[:, 0], rated[:, 1] * (1 + np.array(lv_taps) / 100)
+    hv = rated[:, 0]
+    lv = rated[:, 1] * (1 + np.array(lv_taps) / 100)
     edges["ratio"] = hv * (1 + tap) / lv
     edges["z"] = (vkr + 1j * np.sqrt(vk**2 - vkr**2)) * lv**2 / size
     iron = transformers["pfe_kw"] / BASE_KVA
@@ -195,13 +203,16 @@ def _arcs(edges: Array, graph: Graph) -> Array:
     both = np.zeros((2, len(edges)), ARC)
     for near, arcs in enumerate(both):
         far = 1 - near
-        arcs["near"], arcs["far"] = graph.ends[:, near], graph.ends[:, far]
-        arcs["edge"], arcs["switch"] = np.arange(len(edges)), graph.edge_switch
+        arcs["near"] = graph.ends[:, near]
+        arcs["far"] = graph.ends[:, far]
+        arcs["edge"] = np.arange(len(edges))
+        arcs["switch"] = graph.edge_switch
         arcs["forward"] = near == 0
         arcs["parallel"] = graph.may_parallel
         arcs["gain"] = edges["ratio"] if near else 1 / edges["ratio"]
         arcs["z"] = edges["z"] * edges["ratio"] ** 2 if near else edges["z"]
-        arcs["y_near"], arcs["y_far"] = edges["y"][:, near], edges["y"][:, far]
+        arcs["y_near"] = edges["y"][:, near]
+        arcs["y_far"] = edges["y"][:, far]
         arcs["per_rating_near"] = edges["per_rating"][:, near]
         arcs["per_rating_far"] = edges["per_rating"][:, far]
     flat = both.ravel()

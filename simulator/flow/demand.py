@@ -30,11 +30,14 @@ class Following(NamedTuple):
 def circuit_under(
     demand: Demand, nominal: Circuit, draws: Draws, following: Following, node_zone: Array
 ) -> Circuit:
-    of_loads, of_units = np.ones(len(following.loads)), np.ones(len(following.units))
+    of_loads = np.ones(len(following.loads))
+    of_units = np.ones(len(following.units))
     if demand.factors:
         factors = np.array(demand.factors)
-        of_loads, of_units = factors[following.loads], factors[following.units]
-    consuming, load_zone = draws.load_s.real >= 0, node_zone[draws.load_node]
+        of_loads = factors[following.loads]
+        of_units = factors[following.units]
+    consuming = draws.load_s.real >= 0
+    load_zone = node_zone[draws.load_node]
     if demand.cold:
         of_loads[consuming & np.isin(load_zone, list(demand.cold))] *= following.cold_factor
     if demand.unplugged:

@@ -80,7 +80,8 @@ def without_services(envelope: OperatingLimits, services: Services) -> Operating
 def excess_of(solution: Solution, circuit: Circuit, envelope: OperatingLimits) -> Excess:
     if not solution.converged:
         return UNSOLVED
-    nodes, vm = solution.nodes, abs(solution.v)
+    nodes = solution.nodes
+    vm = abs(solution.v)
     highest = vm if solution.phases is None else solution.phases["highest"]
     edges = circuit.arcs["edge"][solution.flows["arc"]]
     return {

@@ -58,8 +58,11 @@ def measure(
 def _measure_edge(
     circuit: Circuit, flows: Array, number: int, arc: int, v: tuple[complex, complex], j: complex
 ) -> None:
-    way, flow = circuit.arcs[arc], flows[number]
-    flow.arc, flow.i_near, flow.i_far = arc, scaled(j, way.gain), -j
+    way = circuit.arcs[arc]
+    flow = flows[number]
+    flow.arc = arc
+    flow.i_near = scaled(j, way.gain)
+    flow.i_far = -j
     flow.losses = way.z.real * squared(j)
     if not circuit.constant_power:
         flow.i_near += way.y_near * v[0]
@@ -76,10 +79,14 @@ def measure_magnitudes(circuit: Circuit, slots: Array, size: int, flows: Array) 
     """Without shunts, the voltages, the loading and the losses of a swept tree need no angles."""
     losses = 0.0
     for slot in range(1, size):
-        here, flow = slots[slot], flows[slot - 1]
-        way, i2 = circuit.arcs[here.arc], squared(here.power) / here.v2
+        here = slots[slot]
+        flow = flows[slot - 1]
+        way = circuit.arcs[here.arc]
+        i2 = squared(here.power) / here.v2
         here.vm = here.highest = sqrt(here.v2) * here.scale
-        flow.arc, flow.losses, flow.loading = here.arc, here.z.real * i2, 0.0
+        flow.arc = here.arc
+        flow.losses = here.z.real * i2
+        flow.loading = 0.0
         if way.per_rating_far > 0:
             per_rating = max(way.per_rating_near * way.gain, way.per_rating_far)
             flow.loading = sqrt(i2) / here.scale * per_rating

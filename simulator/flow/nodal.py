@@ -23,13 +23,15 @@ from gridheal.simulator.flow.unbalanced import (
 from gridheal.simulator.flow.windings import POSITIVE
 
 # They settle a phase that nothing reaches, and a loop without impedance.
-_LEAK, _LEAST_Z = 1e-10, 1e-11
+_LEAK = 1e-10
+_LEAST_Z = 1e-11
 _LIVE_PU = 0.5
 
 
 def solve_meshed(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bool:
     """Fill in the slots and flows. Returns whether it converged."""
-    slots, links = tree.slots[:size], tree.links[:loops]
+    slots = tree.slots[:size]
+    links = tree.links[:loops]
     prepare(circuit, tree.slots, size)
     numbers = np.concatenate([slots["arc"][1:], links["arc"]])
     arcs = circuit.arcs[numbers]
@@ -65,7 +67,9 @@ def solve_meshed(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Arr
 
 def _matrix(own: Array, arcs: Array, ends: Array, edges: Array) -> "csc_array[np.complex128]":
     """A node's rows sum its currents to zero, a source's hold it, and an edge's give its drop."""
-    (near, far), size, eye = ends, len(own), np.eye(3)
+    (near, far) = ends
+    size = len(own)
+    eye = np.eye(3)
     present = (arcs["inputs"] > 0)[:, :, None] * eye
     free_near, free_far = ((end < size)[:, None, None] for end in ends)
     nodes = np.arange(edges[0])

@@ -278,7 +278,8 @@ def _factorise(matrix: Array, unknowns: Array, count: int) -> None:
 def _substitute(matrix: Array, unknowns: Array, count: int) -> None:
     """Set the values that close the gaps."""
     for row in range(count):
-        here, other = unknowns[row], unknowns[unknowns[row].pivot]
+        here = unknowns[row]
+        other = unknowns[unknowns[row].pivot]
         here.gap, other.gap = other.gap, here.gap
         here.value = here.gap
         for column in range(row):

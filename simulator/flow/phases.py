@@ -16,7 +16,8 @@ from gridheal.simulator.network.graph import NONE, Graph
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.phasing import matrix_of, numbers_in, units_of, usual_lv_phases
 
-SOLID, COUPLED = 3, 4
+SOLID = 3
+COUPLED = 4
 """An edge that passes all three phases unchanged; and any with more than one phase."""
 
 # A load is on some of six legs: from a, b and c to earth, and across ab, bc and ca.
@@ -71,7 +72,8 @@ def leg_shares(table: pd.DataFrame) -> Array:
 def mark_legs(nodes: Array, network: Network, graph: Graph) -> None:
     """Loads on one leg share its band, which is that of the largest."""
     for table in (network.generators, network.capacitors, loads := network.loads):
-        at, on = graph.nodes_of(table["bus"].tolist()), leg_shares(table) > 0
+        at = graph.nodes_of(table["bus"].tolist())
+        on = leg_shares(table) > 0
         np.bitwise_or.at(nodes["used"], at, as_bits(on))
     np.bitwise_or.at(nodes["needs"], at, as_bits(phase_rows(loads["phases"])))
     nodes["bands"] = 0.0, np.inf
@@ -91,7 +93,8 @@ def fill_arcs(nodes: Array, arcs: Array, network: Network, graph: Graph, base_kv
     ports["gains"] = np.eye(3)
     for name in ("per_rating_near", "per_rating_far"):
         ports[name][arcs["edge"], 1 - arcs["forward"]] = arcs[name]
-    lines, kv = network.lines, network.buses["vn_kv"].to_numpy()[graph.node_bus][graph.ends]
+    lines = network.lines
+    kv = network.buses["vn_kv"].to_numpy()[graph.node_bus][graph.ends]
     _fill_lines(ports[: len(lines)], lines, kv[: len(lines), 0] ** 2 * 1000 / base_kva)
     for edge, bank in enumerate(network.transformers.itertuples(), len(lines)):
         for side, port in enumerate(ports_of(_bank(bank, kv[edge], base_kva))):
@@ -124,16 +127,19 @@ def _coupled(positive: Array, zero: Array) -> Array:
 def _fill_lines(ports: Array, lines: pd.DataFrame, base_ohm: Array) -> None:
     z1 = (lines["r_ohm"] + 1j * lines["x_ohm"]).to_numpy()
     z0 = (lines["r0_ohm"] + 1j * lines["x0_ohm"]).to_numpy()
-    z, b = _coupled(z1, np.where(np.isnan(z0), z1, z0)), _coupled(*[lines["b_us"].to_numpy()] * 2)
+    z = _coupled(z1, np.where(np.isnan(z0), z1, z0))
+    b = _coupled(*[lines["b_us"].to_numpy()] * 2)
     for target, column in ((z.real, "r_matrix_ohm"), (z.imag, "x_matrix_ohm"), (b, "b_matrix_us")):
         for row, (phases, cell) in enumerate(zip(lines["phases"], lines[column], strict=True)):
             if cell:
                 places = np.array(["abc".index(phase) for phase in phases])
                 target[row, places[:, None], places] = matrix_of(cell, len(phases))
     present = phase_rows(lines["phases"])
-    both, base = present[:, :, None] & present[:, None, :], base_ohm[:, None, None]
+    both = present[:, :, None] & present[:, None, :]
+    base = base_ohm[:, None, None]
     y = lines["g_us"].to_numpy()[:, None, None] * np.eye(3) + 1j * b
-    ports["gains"], ports["zs"] = (both * np.eye(3))[:, None], (both * z / base)[:, None]
+    ports["gains"] = (both * np.eye(3))[:, None]
+    ports["zs"] = (both * z / base)[:, None]
     ports["ys_near"] = ports["ys_far"] = (both * 0.5e-6 * y * base)[:, None]
 
 
@@ -146,7 +152,10 @@ def _bank(row: Any, kv: Array, base_kva: float) -> Bank:
         taps *= units
     tapped = tuple(lv * (1 + tap / 100) for tap in taps)
     arms = zip(numbers_in(row.windings_r_percent), numbers_in(row.windings_x_percent), strict=True)
-    vk, vkr, i0, iron = row.vk_percent, row.vkr_percent, row.i0_percent, row.pfe_kw / row.sn_kva
+    vk = row.vk_percent
+    vkr = row.vkr_percent
+    i0 = row.i0_percent
+    iron = row.pfe_kw / row.sn_kva
     return Bank(
         connections=connections,
         phases=(row.phases, row.lv_phases or usual_lv_phases(row.phases, *connections)),
@@ -163,8 +172,11 @@ def _bank(row: Any, kv: Array, base_kva: float) -> Bank:
 
 
 def _fill_port(record: Array, port: Port) -> None:
-    record["gains"], record["zs"], record["earthing"] = port.gain, port.z, port.earthing
-    record["ys_near"], record["ys_far"] = port.y_near, port.y_far
+    record["gains"] = port.gain
+    record["zs"] = port.z
+    record["earthing"] = port.earthing
+    record["ys_near"] = port.y_near
+    record["ys_far"] = port.y_far
     record["per_rating_near"], record["per_rating_far"] = port.per_rating
 
 

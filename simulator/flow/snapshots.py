@@ -63,7 +63,9 @@ class GridModel:
         cache_size: int = CACHE_SIZE,
         following: Following | None = None,
     ) -> None:
-        self.network, self.limits, self.cache_size = network, limits, cache_size
+        self.network = network
+        self.limits = limits
+        self.cache_size = cache_size
         self.graph = graph = build_graph(network)
         refuse(ring_problems(graph))
         self.topology = topology = Topology(network, graph)
@@ -80,7 +82,8 @@ class GridModel:
 
         fed_nodes = np.concatenate([normal.nodes, graph.source_node])
         self.fed = frozenset(topology.node_zone[fed_nodes].tolist())
-        self.draws, self.following = Draws(network, graph), following
+        self.draws = Draws(network, graph)
+        self.following = following
         self.load_node = self.draws.load_node
         self.load_zone = topology.node_zone[self.load_node]
         self.load_is_fed = np.isin(self.load_node, fed_nodes)
@@ -100,7 +103,8 @@ class GridModel:
     def figures_of(self, parts: Sequence[Snapshot]) -> tuple[float, float, float]:
         """The three figures of the state that is made of these, which share no feeder."""
         feeders, voltages, loadings = zip(*(part.solved for part in parts), strict=True)
-        touched, normal_kw = frozenset[int]().union(*feeders), self._total_losses * BASE_KVA
+        touched = frozenset[int]().union(*feeders)
+        normal_kw = self._total_losses * BASE_KVA
         losses_kw = sum(part.losses_kw - normal_kw for part in parts[1:]) + parts[0].losses_kw
         if isnan(losses_kw):
             return nan, nan, nan
@@ -116,7 +120,8 @@ class GridModel:
 
     def _missing_phases(self, normal: Solution) -> Iterator[Problem]:
         if normal.phases is not None:
-            loads, live = self.network.loads, np.full(len(self.circuit.nodes), 7)
+            loads = self.network.loads
+            live = np.full(len(self.circuit.nodes), 7)
             live[normal.nodes] = normal.phases["live"]
             there = live[self.graph.nodes_of(loads["bus"].tolist())]
             if lacking := loads["id"][as_bits(phase_rows(loads["phases"])) & ~there > 0].tolist():
@@ -147,7 +152,8 @@ class GridModel:
     def _with_island_limits(self, demand: Demand) -> OperatingLimits:
         """A unit without a battery gives no more of its rating than its profile allows."""
         assert self.following
-        units, loading = data_of(self.network).columns["generators"], self.envelope.loading.copy()
+        units = data_of(self.network).columns["generators"]
+        loading = self.envelope.loading.copy()
         forming = units["grid_forming"]
         edges = self.graph.switch_edge[len(self.graph.switches) :]
         shares = np.ones(len(edges))
@@ -160,7 +166,9 @@ class GridModel:
         return self.envelope._replace(loading=loading)
 
     def _index_heads(self) -> None:
-        graph, arcs, feeder = self.graph, self.circuit.arcs, self.topology.node_feeder
+        graph = self.graph
+        arcs = self.circuit.arcs
+        feeder = self.topology.node_feeder
         self._heads: list[list[int]] = [[] for _ in self.topology.feeder_nodes]
         for arc in self.solver.heads.tolist():
             self._heads[feeder[arcs[arc]["far"]]].append(arc)
@@ -172,8 +180,11 @@ class GridModel:
         self._rated = bool(arcs["per_rating_far"].any())
 
     def _solve_normal_state(self) -> Solution:
-        graph, arcs, feeder = self.graph, self.circuit.arcs, self.topology.node_feeder
-        normal, count = self.solver.solve_all(graph.normally_closed), len(self._heads)
+        graph = self.graph
+        arcs = self.circuit.arcs
+        feeder = self.topology.node_feeder
+        normal = self.solver.solve_all(graph.normally_closed)
+        count = len(self._heads)
         self.normal_excess = excess_of(normal, self.circuit, self._strict)
         tolerant = with_margins(self._strict, self.normal_excess)
         loading = np.maximum(tolerant.loading, self._emergency.loading)
@@ -183,13 +194,15 @@ class GridModel:
         carrying = feeder[arcs["far"][normal.flows["arc"]]]
         self._losses = np.bincount(carrying, normal.flows["losses"], count).tolist()
         self._total_losses = normal.losses
-        loading, lowest = np.zeros(count), np.full(count, inf)
+        loading = np.zeros(count)
+        lowest = np.full(count, inf)
         np.maximum.at(loading, carrying, normal.flows["loading"])
         real = normal.nodes < len(graph.buses)
         np.minimum.at(lowest, feeder[normal.nodes[real]], abs(normal.v[real]))
         roots = graph.source_node[: len(graph.sources)]
         lowest[feeder[roots]] = self.circuit.nodes["vm"][roots]
-        self._by_voltage, self._by_loading = _ranked(lowest), _ranked(-loading)
+        self._by_voltage = _ranked(lowest)
+        self._by_loading = _ranked(-loading)
         return normal
 
     def _snapshot(self, state: State) -> Snapshot:

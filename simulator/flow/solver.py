@@ -51,7 +51,8 @@ class Solver:
 
     def solve(self, closed: Array, heads: Array, most: int = MAX_SWEEPS) -> Solution:
         """Solve whatever hangs from `heads`, the arcs that leave the sources."""
-        circuit, tree = self.circuit, self.tree
+        circuit = self.circuit
+        tree = self.tree
         size, loops = grow(circuit, closed, heads, tree)
         radial = not loops or first_ring(circuit, tree, loops) < 0
         if circuit.has_phases:
@@ -69,7 +70,8 @@ class Solver:
         return Solution(converged, radial, slots["node"].copy(), v, flows, losses, loading)
 
     def _solve_phases(self, size: int, loops: int, radial: bool, most: int) -> Solution:
-        circuit, tree = self.circuit, self.tree
+        circuit = self.circuit
+        tree = self.tree
         if not radial:
             from gridheal.simulator.flow.nodal import solve_meshed  # scipy.sparse is slow to load
 
@@ -79,10 +81,12 @@ class Solver:
         else:
             converged = sweep_phases(circuit, tree.slots, size, most)
             measure_tree(circuit, tree.slots, size, self.flows)
-        slots, flows = tree.slots[1:size], self.flows[: size - 1 + loops].copy()
+        slots = tree.slots[1:size]
+        flows = self.flows[: size - 1 + loops].copy()
         phases = repack_fields(slots[["u", "live", "floats", "highest"]])
         figures = (float(flows["losses"].sum()), float(flows["loading"].max(initial=0)))
-        nodes, lowest = slots["node"].copy(), slots["vm"].astype(complex)
+        nodes = slots["node"].copy()
+        lowest = slots["vm"].astype(complex)
         return Solution(converged, radial, nodes, lowest, flows, *figures, phases)
 
     def warm_up(self) -> None:
@@ -105,7 +109,8 @@ class Solver:
 
     def _explain(self, closed: Array, heads: Array) -> Problem:
         graph = self.graph
-        buses, branches = list(graph.buses), list(graph.branches)
+        buses = list(graph.buses)
+        branches = list(graph.branches)
         head = self.circuit.arcs[heads[0]]
         feeder = f"the feeder at bus '{buses[graph.node_bus[head['near']]]}'"
         if head["edge"] < len(branches):

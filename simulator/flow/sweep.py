@@ -53,7 +53,8 @@ def drawn(circuit: Circuit, slots: Array, slot: int, v2: float) -> complex:
     here = slots[slot]
     power: complex = here.s_power
     if not circuit.constant_power:
-        node, vm = circuit.nodes[here.node], sqrt(v2) * here.scale
+        node = circuit.nodes[here.node]
+        vm = sqrt(v2) * here.scale
         power += scaled(node.s_current + scaled(node.s_impedance, vm), vm)
     return power
 
@@ -66,11 +67,13 @@ def _sum_powers(circuit: Circuit, slots: Array, size: int) -> None:
         power = here.onward
         if not circuit.constant_power:
             power += drawn(circuit, slots, slot, here.v2) - here.s_power
-        lost, parent = scaled(scaled(here.z, per_v2), squared(power)), slots[here.parent]
+        lost = scaled(scaled(here.z, per_v2), squared(power))
+        parent = slots[here.parent]
         parent.onward = (parent.onward + power) + lost  # so the parent waits for the fewest steps
         both = (power + power) + lost  # the drop is Re(conj(z) (2 S + z |I|^2))
         here.drop = here.z.real * both.real + here.z.imag * both.imag
-        here.power, here.onward = power, here.s_power
+        here.power = power
+        here.onward = here.s_power
 
 
 @kernel

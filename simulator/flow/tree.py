@@ -87,7 +87,8 @@ class Tree(NamedTuple):
 
 
 def empty_tree(circuit: Circuit) -> Tree:
-    nodes, edges = len(circuit.nodes), len(circuit.arcs) // 2
+    nodes = len(circuit.nodes)
+    edges = len(circuit.arcs) // 2
     slots = widened_by(np.zeros(nodes + 1, SLOT), _PHASE_FIELDS if circuit.has_phases else ())
     count = _most_parallel_loops(circuit) * (_UNKNOWNS_OF_A_LOOP if circuit.has_phases else 1)
     return Tree(
@@ -134,11 +135,14 @@ def in_tree(tree: Tree, size: int, node: int) -> bool:
 @kernel
 def grow(circuit: Circuit, closed: Array, heads: Array, tree: Tree) -> tuple[int, int]:
     """Spread from the arcs in `heads`, which leave sources. Returns how many slots and links."""
-    nodes, arcs = circuit.nodes, circuit.arcs
-    size, loops = 1, 0
+    nodes = circuit.nodes
+    arcs = circuit.arcs
+    size = 1
+    loops = 0
     arc: Any
     for arc in heads:
-        near, far = arcs[arc].near, arcs[arc].far
+        near = arcs[arc].near
+        far = arcs[arc].far
         if not (is_root(circuit, closed, near) and conducts(circuit, closed, arc)):
             continue
         if is_root(circuit, closed, far):
@@ -182,7 +186,8 @@ def first_ring(circuit: Circuit, tree: Tree, loops: int) -> int:
     """The first link whose loop is not all of edges in parallel; or -1, if the state is radial."""
     for number in range(loops):
         link = tree.links[number]
-        a, b = link.near, link.far
+        a = link.near
+        b = link.far
         allowed = circuit.arcs[link.arc].parallel
         while allowed and a != b:
             a, b = max(a, b), min(a, b)
@@ -195,13 +200,18 @@ def first_ring(circuit: Circuit, tree: Tree, loops: int) -> int:
 
 @kernel
 def _attach(circuit: Circuit, tree: Tree, slot: int, arc: int, parent: int, scale: float) -> None:
-    way, new = circuit.arcs[arc], tree.slots[slot]
-    new.node, new.parent, new.arc, new.edge = way.far, parent, arc, way.edge
+    way = circuit.arcs[arc]
+    new = tree.slots[slot]
+    new.node = way.far
+    new.parent = parent
+    new.arc = arc
+    new.edge = way.edge
     new.scale = scale * way.gain
     referral = 1 / (new.scale * new.scale)
     new.z = complex(way.z.real * referral, way.z.imag * referral)
     new.s_power = circuit.nodes[way.far].s_power
-    new.v2, new.onward = 1.0, new.s_power
+    new.v2 = 1.0
+    new.onward = new.s_power
     tree.slot_of[way.far] = slot
 
 
@@ -210,6 +220,7 @@ def _link(
     links: Array, number: int, arc: int, slots: tuple[int, int], scales: tuple[float, float]
 ) -> None:
     link = links[number]
-    link.arc, link.current = arc, 0.0
+    link.arc = arc
+    link.current = 0.0
     link.near, link.far = slots
     link.near_scale, link.far_scale = scales

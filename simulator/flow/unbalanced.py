@@ -54,12 +54,15 @@ def reduce_admittances(circuit: Circuit, slots: Array, size: int) -> None:
 @kernel
 def sum_currents(circuit: Circuit, slots: Array, size: int) -> None:
     for slot in range(size - 1, 0, -1):
-        here, above = slots[slot], slots[slots[slot].parent].beyond
+        here = slots[slot]
+        above = slots[slots[slot].parent].beyond
         for p in range(3):
-            here.j[p], here.beyond[p] = here.beyond[p], 0.0
+            here.j[p] = here.beyond[p]
+            here.beyond[p] = 0.0
         if here.draws:
             _draw(circuit, slots, slot)
-        j, only = (here.j[0], here.j[1], here.j[2]), here.shape
+        j = (here.j[0], here.j[1], here.j[2])
+        only = here.shape
         if only < SOLID:
             above[only] += here.a[only, only] * here.j[only]
         else:
@@ -72,9 +75,11 @@ def sum_currents(circuit: Circuit, slots: Array, size: int) -> None:
 @kernel
 def prepare(circuit: Circuit, slots: Array, size: int) -> None:
     """Find each slot's live phases and earthing, and start its admittance."""
-    slots[0].live, slots[0].floats = 7, False
+    slots[0].live = 7
+    slots[0].floats = False
     for here in slots[1:size]:
-        arc, parent = circuit.arcs[here.arc], slots[here.parent]
+        arc = circuit.arcs[here.arc]
+        parent = slots[here.parent]
         here.live = phases_through(circuit, here.arc, parent.live)
         here.shape = arc.shape
         here.draws = circuit.nodes[here.node].used & live_legs(here.live)
@@ -98,7 +103,8 @@ def live_legs(phases: int) -> int:
 
 @kernel
 def phases_through(circuit: Circuit, arc: int, live: int) -> int:
-    inputs, beyond = circuit.arcs[arc].inputs, 0
+    inputs = circuit.arcs[arc].inputs
+    beyond = 0
     for p in range(3):
         if inputs[p] and inputs[p] & live == inputs[p]:
             beyond |= 1 << p
@@ -137,24 +143,27 @@ def _cross(a: Three, b: Three) -> Three:
 @kernel
 def _reduce(circuit: Circuit, slots: Array, slot: int) -> None:
     here = slots[slot]
-    arc, above = circuit.arcs[here.arc], slots[here.parent].y
+    arc = circuit.arcs[here.arc]
+    above = slots[here.parent].y
     for p in range(3):
         for q in range(3):
             here.y[p, q] += arc.ys_far[p, q]
     # The columns of 1 + Z Y. Their cross products are the rows of its inverse.
-    a, b, c = (
-        times(arc.zs, _column(here.y, 0)),
-        times(arc.zs, _column(here.y, 1)),
-        times(arc.zs, _column(here.y, 2)),
-    )
-    a, b, c = (a[0] + 1, a[1], a[2]), (b[0], b[1] + 1, b[2]), (c[0], c[1], c[2] + 1)
+    a = times(arc.zs, _column(here.y, 0))
+    b = times(arc.zs, _column(here.y, 1))
+    c = times(arc.zs, _column(here.y, 2))
+    a = (a[0] + 1, a[1], a[2])
+    b = (b[0], b[1] + 1, b[2])
+    c = (c[0], c[1], c[2] + 1)
     rows = (_cross(b, c), _cross(c, a), _cross(a, b))
     determinant = _dot(rows[0], a)
     per = scaled(determinant.conjugate(), 1 / squared(determinant))
     for q in range(3):
-        gains, zs = _column(arc.gains, q), _column(arc.zs, q)
+        gains = _column(arc.gains, q)
+        zs = _column(arc.zs, q)
         for p in range(3):
-            here.a[p, q], here.b[p, q] = _dot(rows[p], gains) * per, _dot(rows[p], zs) * per
+            here.a[p, q] = _dot(rows[p], gains) * per
+            here.b[p, q] = _dot(rows[p], zs) * per
     if here.parent:
         for q in range(3):
             drawn = times(here.y, _column(here.a, q))
@@ -166,16 +175,21 @@ def _reduce(circuit: Circuit, slots: Array, slot: int) -> None:
 def _reduce_simply(circuit: Circuit, slots: Array, slot: int) -> None:
     """The same for a solid edge, or one with a single phase."""
     here = slots[slot]
-    arc, above, only = circuit.arcs[here.arc], slots[here.parent].y, here.shape
+    arc = circuit.arcs[here.arc]
+    above = slots[here.parent].y
+    only = here.shape
     if only == SOLID:
         for p in range(3 * bool(here.parent)):
             for q in range(3):
                 above[p, q] += here.y[p, q]
         return
     here.y[only, only] += arc.ys_far[only, only]
-    z, y, gain = arc.zs[only, only], here.y[only, only], arc.gains[only, only]
+    z = arc.zs[only, only]
+    y = here.y[only, only]
+    gain = arc.gains[only, only]
     per = scaled((1 + z * y).conjugate(), 1 / squared(1 + z * y))
-    here.a[only, only], here.b[only, only] = scaled(per, gain), z * per
+    here.a[only, only] = scaled(per, gain)
+    here.b[only, only] = z * per
     if here.parent:
         above[only, only] += arc.ys_near[only, only] + scaled(y * per, gain * gain)
 
@@ -196,21 +210,26 @@ def drop_voltages(circuit: Circuit, slots: Array, size: int) -> float:
     change = total = 0.0
     for here in slots[1:size]:
         near = 0 if here.parent else circuit.arcs[here.arc].near
-        u, only = voltages_at(circuit, slots, here.parent, near), here.shape
+        u = voltages_at(circuit, slots, here.parent, near)
+        only = here.shape
         if only < SOLID:
             above = u[0] if only == 0 else u[1] if only == 1 else u[2]
             v = here.a[only, only] * above - here.b[only, only] * here.j[only]
-            moved, here.u[only] = squared(v - here.u[only]), v
-            change, total = max(change, moved), total + moved
+            moved = squared(v - here.u[only])
+            here.u[only] = v
+            change = max(change, moved)
+            total = total + moved
             continue
         if only == COUPLED:
-            u, drop = times(here.a, u), times(here.b, (here.j[0], here.j[1], here.j[2]))
+            u = times(here.a, u)
+            drop = times(here.b, (here.j[0], here.j[1], here.j[2]))
             held = here.held
             u = u[0] - drop[0] + held[0], u[1] - drop[1] + held[1], u[2] - drop[2] + held[2]
             moved = max(
                 squared(u[0] - here.u[0]), squared(u[1] - here.u[1]), squared(u[2] - here.u[2])
             )
-            change, total = max(change, moved), total + squared(u[0] + u[1] + u[2])
+            change = max(change, moved)
+            total = total + squared(u[0] + u[1] + u[2])
         here.u[0], here.u[1], here.u[2] = u
     return inf if isnan(total) else change
 
@@ -283,14 +302,18 @@ def measure_edge(
 ) -> float:
     """From the voltages at its ends and the current arriving. `i_near` and `i_far` are those of
     the phase that carries most."""
-    way, flow, (near, far, j) = circuit.arcs[arc], flows[number], state
-    shunt_near, shunt_far = times(way.ys_near, near), times(way.ys_far, far)
-    flow.arc, flow.i_near, flow.i_far, losses = arc, 0.0, 0.0, 0.0
+    way = circuit.arcs[arc]
+    flow = flows[number]
+    (near, far, j) = state
+    shunt_near = times(way.ys_near, near)
+    shunt_far = times(way.ys_far, far)
+    flow.arc = arc
+    flow.i_near = 0.0
+    flow.i_far = 0.0
+    losses = 0.0
     for p in range(3):
-        flow.near[p], flow.far[p] = (
-            shunt_near[p] + _dot(_column(way.gains, p), j),
-            shunt_far[p] - j[p],
-        )
+        flow.near[p] = shunt_near[p] + _dot(_column(way.gains, p), j)
+        flow.far[p] = shunt_far[p] - j[p]
         losses += (near[p] * flow.near[p].conjugate() + far[p] * flow.far[p].conjugate()).real
         if squared(flow.near[p]) > squared(flow.i_near):
             flow.i_near = flow.near[p]
@@ -307,16 +330,21 @@ def measure_slots(circuit: Circuit, slots: Array, size: int, flows: Array) -> No
     """Voltages are to earth, or between phases where there is none. A load that lacks a phase has
     none at all. `v` and `i` are the balanced equivalent."""
     for slot in range(1, size):
-        here, lowest, highest, power = slots[slot], inf, 0.0, 0j
+        here = slots[slot]
+        lowest = inf
+        highest = 0.0
+        power = 0j
         across = here.floats and here.live & (here.live - 1) != 0
         for p in range(3):
             q = (p + 1) % 3 if across else p
             if here.live >> p & here.live >> q & 1:
                 v2 = squared(here.u[p] - here.u[q]) / 3 if across else squared(here.u[p])
-                lowest, highest = min(lowest, v2), max(highest, v2)
+                lowest = min(lowest, v2)
+                highest = max(highest, v2)
             power -= here.u[p] * flows[slot - 1].far[p].conjugate()
         needs = circuit.nodes[here.node].needs
         if not here.live:
             lowest = highest = 1.0
-        here.vm, here.highest = sqrt(lowest) if needs & here.live == needs else 0.0, sqrt(highest)
+        here.vm = sqrt(lowest) if needs & here.live == needs else 0.0
+        here.highest = sqrt(highest)
         here.v, here.i = here.vm / here.scale, scaled(power.conjugate(), here.scale / 3)

@@ -21,7 +21,9 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.network.phasing import units_of
 
 POSITIVE = np.exp(-2j * np.pi / 3 * np.arange(3))
-PASSES, EARTHS, FLOATS = 0, 1, 2
+PASSES = 0
+EARTHS = 1
+FLOATS = 2
 """What an edge does to the earthing of what it feeds."""
 
 _STRAY = -1e6j  # the impedance to earth of a floating winding, on its own rating
@@ -62,7 +64,8 @@ def ports_of(bank: Bank) -> tuple[Port, Port]:
         units * rated / (3 * bank.size * _terminal_share(side))
         for side, rated in zip((hv, lv), bank.rated, strict=True)
     )
-    hv, lv = hv / bank.hv, lv / np.array(bank.lv)[:, None]
+    hv = hv / bank.hv
+    lv = lv / np.array(bank.lv)[:, None]
     per_unit = units / (3 * bank.size)
     z = np.eye(units) * bank.z * per_unit
     half = bank.y * 3 * bank.size / 2
@@ -73,12 +76,17 @@ def ports_of(bank: Bank) -> tuple[Port, Port]:
         ratings = (ratings[0], 2 * ratings[1])
     shunts = [half / len(side) * side.T @ side for side in (hv, lv)]
     if "unearthed" in bank.connections:  # no unit can carry zero-sequence current
-        hv, lv, z = _ZERO_SUM @ hv, _ZERO_SUM @ lv, z[:2, :2]
+        hv = _ZERO_SUM @ hv
+        lv = _ZERO_SUM @ lv
+        z = z[:2, :2]
         shunts = [half / 3 * side.T @ side for side in (hv, lv)]
     if bank.common_phase:
         through = _incidence("wye", bank.phases[0][1])
-        hv, lv, z = np.vstack([hv, through]), np.vstack([lv, through]), np.pad(z, (0, 1))
-    high, low = (hv, shunts[0], ratings[0]), (lv, shunts[1], ratings[1])
+        hv = np.vstack([hv, through])
+        lv = np.vstack([lv, through])
+        z = np.pad(z, (0, 1))
+    high = (hv, shunts[0], ratings[0])
+    low = (lv, shunts[1], ratings[1])
     return _port(high, low, z, bank), _port(low, high, z, bank)
 
 
@@ -116,9 +124,11 @@ def _terminal_share(side: Array) -> float:
 def _port(
     near: tuple[Array, Array, float], far: tuple[Array, Array, float], z: Array, bank: Bank
 ) -> Port:
-    (c_near, y_near, per_near), (c_far, y_far, per_far) = near, far
+    (c_near, y_near, per_near) = near
+    (c_far, y_far, per_far) = far
     inverse = np.linalg.pinv(c_far)
-    gain, series = inverse @ c_near, inverse @ z @ inverse.T
+    gain = inverse @ c_near
+    series = inverse @ z @ inverse.T
     if (round_about := null_space(c_far.T).T).size:
         driving = round_about @ c_near
         y_near = y_near + driving.T @ np.linalg.solve(

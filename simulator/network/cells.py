@@ -73,7 +73,8 @@ def parse(text: str, column: Column, decimal: str) -> float | bool | str:
             raise ValueError("a value is required")
         return column.default
     if isinstance(text, StoredNumber):
-        text, decimal = str(text), "."
+        text = str(text)
+        decimal = "."
     if column.kind in ("number", "count"):
         return _quantity(text, column, decimal)
     if column.kind == "numbers":

@@ -18,7 +18,8 @@ class Excerpt(NamedTuple):
 
     def numbers_in_whole(self, own: Topology, whole: Topology) -> tuple[list[int], Array]:
         """The number in the whole of each of its switches, and of each of its nodes."""
-        ours, theirs = own.graph, whole.graph
+        ours = own.graph
+        theirs = whole.graph
         grid_forming = [theirs.grid_forming.index(unit) for unit in ours.grid_forming]
         sources = [theirs.sources.index(source) for source in ours.sources]
         sources += [len(theirs.sources) + unit for unit in grid_forming]
@@ -35,7 +36,9 @@ class Excerpts:
     """Indexes the network once, so that an excerpt costs in proportion to its own size."""
 
     def __init__(self, network: Network, topology: Topology) -> None:
-        self._network, self._topology, graph = network, topology, topology.graph
+        self._network = network
+        self._topology = topology
+        graph = topology.graph
         self._ends = graph.ends[: len(graph.branches)]
         self._roots = set(graph.source_node.tolist())
         ends = np.hstack([self._ends, graph.node_bus[self._ends]])
@@ -54,10 +57,8 @@ class Excerpts:
 
     def of(self, feeders: frozenset[int]) -> Excerpt:
         """With their sources, and their ties up to a bare bus on the far side."""
-        node_bus, lines = (
-            self._topology.graph.node_bus,
-            len(data_of(self._network).columns["lines"]["id"]),
-        )
+        node_bus = self._topology.graph.node_bus
+        lines = len(data_of(self._network).columns["lines"]["id"])
         known = {node for feeder in feeders for node in self._topology.feeder_nodes[feeder]}
         roots = known & self._roots
         between_roots = [

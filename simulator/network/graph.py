@@ -66,8 +66,11 @@ class Graph:
 def build_graph(network: Network, *, standby: bool = True) -> Graph:
     """With `standby`, a state is radial also if a standby transformer runs beside another."""
     tables = data_of(network).columns
-    lines, transformers = tables["lines"], tables["transformers"]
-    switches, sources, units = tables["switches"], tables["sources"], tables["generators"]
+    lines = tables["lines"]
+    transformers = tables["transformers"]
+    switches = tables["switches"]
+    sources = tables["sources"]
+    units = tables["generators"]
     buses = _numbered(tables["buses"]["id"].tolist())
     branches = _numbered([*lines["id"], *transformers["id"]])
     starts = [*lines["from_bus"], *transformers["hv_bus"]]
@@ -103,7 +106,8 @@ def build_graph(network: Network, *, standby: bool = True) -> Graph:
             branch_node[branch] = ends[branch][1 - side]
             switch_edge.append(branch)
 
-    source_node, source_edge = [], []
+    source_node = []
+    source_edge = []
     own_edge = ~np.isnan(sources["capacity_kva"]) | sources["behind_impedance"]
     for bus, limited in zip(sources["bus"], own_edge, strict=True):
         source_node.append(extend(buses[bus], NONE) if limited else buses[bus])

@@ -24,7 +24,8 @@ _WINDINGS = ("windings_r_percent", "windings_x_percent")
 
 def is_unbalanced(frames: Mapping[str, pd.DataFrame]) -> bool:
     """Whether anything is given that a balanced power flow would miss."""
-    windings, loads = frames["transformers"], frames["loads"]
+    windings = frames["transformers"]
+    loads = frames["loads"]
     special = ("open_delta", "centre_tap")
     return bool(
         any((frame["phases"].str.len() < 3).any() for frame in frames.values() if "phases" in frame)
@@ -73,7 +74,8 @@ def fill_sequences(lines: Table) -> Iterator[Problem]:
         for index, cell, phases in lines.readable(matrix, "phases"):
             if not cell:
                 continue
-            size, count = len(phases), len(cell.split())
+            size = len(phases)
+            count = len(cell.split())
             triangle = size * (size + 1) // 2
             if count not in (size * size, triangle):
                 message = f"has {count} numbers; the lower triangle for '{phases}' has {triangle}"
@@ -98,7 +100,8 @@ def fill_sequences(lines: Table) -> Iterator[Problem]:
 
 
 def phase_problems(tables: Mapping[str, Table]) -> Iterator[Problem]:
-    lines, sources = tables["lines"], tables["sources"]
+    lines = tables["lines"]
+    sources = tables["sources"]
     for index, r, x in lines.readable("r_matrix_ohm", "x_matrix_ohm"):
         if bool(r) != bool(x):
             missing = "x_matrix_ohm" if r else "r_matrix_ohm"

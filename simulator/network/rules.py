@@ -121,7 +121,9 @@ def _load_problems(loads: Table) -> Iterator[Problem]:
 
 def doubts(tables: dict[str, Table]) -> Iterator[Problem]:
     """What is allowed, but may not mean what its author thinks."""
-    loads, switches, units = tables["loads"], tables["switches"], tables["generators"]
+    loads = tables["loads"]
+    switches = tables["switches"]
+    units = tables["generators"]
     for table, column, indices, message in (
         (
             loads,

@@ -68,7 +68,8 @@ class Equipment:
 
     def _route(self, zone: int, state: State) -> Route:
         topology = self.model.topology
-        switches, zones = topology.supply_path(zone, state), []
+        switches = topology.supply_path(zone, state)
+        zones = []
         for switch in switches:
             zones.append(zone)
             zone = sum(topology.sides[switch]) - zone

@@ -44,7 +44,8 @@ class Grid:
             equipment.model,
             equipment.model.topology,
         )
-        self.luck, self.keep_events = luck, keep_events
+        self.luck = luck
+        self.keep_events = keep_events
         self.off_normal: set[int] = set()
         self.blocked: set[int] = set()  # switches that are tagged, or out of energy
         self.broken: Counter[int] = Counter()  # switches that have failed, and so cannot move
@@ -72,7 +73,8 @@ class Grid:
 
     def state_of(self, feeders: Iterable[int]) -> State:
         """As much of the state as bears on these feeders."""
-        parts, state = self._parts, NORMAL
+        parts = self._parts
+        state = NORMAL
         for feeder in feeders:
             if feeder in parts and (more := parts[feeder].state) is not state:
                 state = state | more if state else more
@@ -99,7 +101,8 @@ class Grid:
     def move(
         self, step: Step, cause: str, trouble: ActiveFault | None = None, current_a: float = nan
     ) -> None:
-        switch, now = step.switch, self.env.now
+        switch = step.switch
+        now = self.env.now
         self.off_normal ^= {switch}
         self._logged = None
         before = self._part_round(switch)
@@ -135,7 +138,8 @@ class Grid:
         """The present one, as far as it bears on these feeders, or on all."""
         if self.steady:
             return NOMINAL
-        cold, on = self._still_cold(), self.topology.zone_feeders
+        cold = self._still_cold()
+        on = self.topology.zone_feeders
         if feeders is not None:
             cold = frozenset(zone for zone in cold if not feeders.isdisjoint(on[zone]))
         return Demand(self.equipment.shapes.at(self.env.now), cold, self.topology.islanded(state))
@@ -190,10 +194,15 @@ class Grid:
         first = self._parts.get(min(own), _HEALTHY)
         if own <= first.feeders:
             return first
-        feeders, state, lost, beyond_limits = own, NORMAL, _NOTHING, False
+        feeders = own
+        state = NORMAL
+        lost = _NOTHING
+        beyond_limits = False
         services_beyond_limits = False
         for part in (self._parts[feeder] for feeder in own if feeder in self._parts):
-            feeders, state, lost = feeders | part.feeders, state | part.state, lost | part.lost
+            feeders = feeders | part.feeders
+            state = state | part.state
+            lost = lost | part.lost
             beyond_limits |= part.beyond_limits
             services_beyond_limits |= part.services_beyond_limits
         return _Part(feeders, state, lost, beyond_limits, services_beyond_limits)
@@ -244,10 +253,13 @@ class Grid:
 
     def _log_move(self, step: Step, cause: str, current_a: float, changed: frozenset[int]) -> None:
         if self.topology.is_source(step.switch):
-            kinds, element_type = ("source_off", "source_on"), "source"
+            kinds = ("source_off", "source_on")
+            element_type = "source"
         elif step.switch in self.topology.grid_forming:
-            kinds, element_type = ("island_off", "island_on"), "generator"
+            kinds = ("island_off", "island_on")
+            element_type = "generator"
         else:
-            kinds, element_type = ("open", "close"), "switch"
+            kinds = ("open", "close")
+            element_type = "switch"
         name = self.topology.names[step.switch]
         self.log(kinds[step.close], name, element_type, cause, current_a, changed)

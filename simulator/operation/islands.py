@@ -29,13 +29,16 @@ class _Battery:
 
 class Batteries:
     def __init__(self, grid: Grid, report: Callable[[Report], None]) -> None:
-        self._grid, self._env, self._report = grid, grid.env, report
+        self._grid = grid
+        self._env = grid.env
+        self._report = report
         self._batteries = [_Battery(s, kwh, kw, kwh) for s, kwh, kw in grid.equipment.batteries]
         grid.after_move.append(self._notice)
 
     def rations(self, until_s: float) -> tuple[tuple[int, float], ...]:
         """The share of its rating that each can give until then, unless it is giving more."""
-        hours, found = (until_s - self._env.now) / HOUR_S, []
+        hours = (until_s - self._env.now) / HOUR_S
+        found = []
         for battery in self._batteries:
             spent_kwh = battery.kw * (self._env.now - battery.since_s) / HOUR_S
             kwh = min(battery.kwh - spent_kwh, battery.full_kwh)
@@ -53,7 +56,9 @@ class Batteries:
 
     def _follow(self, battery: _Battery, revision: int) -> ProcessGenerator:
         """Follow its energy from hour to hour, until switching changes what it feeds."""
-        grid, env, switch = self._grid, self._env, battery.switch
+        grid = self._grid
+        env = self._env
+        switch = battery.switch
         while battery.revision == revision:
             self._meter(battery)
             if battery.kw > 0:
@@ -76,9 +81,11 @@ class Batteries:
             yield env.timeout(max(min(wait_s, grid.next_change_s() - env.now), 1e-6))
 
     def _meter(self, battery: _Battery) -> None:
-        grid, now = self._grid, self._env.now
+        grid = self._grid
+        now = self._env.now
         spent_kwh = battery.kw * (now - battery.since_s) / HOUR_S
-        battery.kwh, battery.since_s = min(battery.kwh - spent_kwh, battery.full_kwh), now
+        battery.kwh = min(battery.kwh - spent_kwh, battery.full_kwh)
+        battery.since_s = now
         zone = grid.topology.sides[battery.switch][1]
         state = grid.state_at(zone)
         if grid.is_closed(battery.switch):

@@ -9,7 +9,8 @@ from gridheal.simulator.operation.grid import Grid
 
 def watch_load(grid: Grid) -> None:
     """On the hour, for as long as any tie is closed."""
-    env, closed_ties = grid.env, set[int]()
+    env = grid.env
+    closed_ties = set[int]()
     watching = False
 
     def hourly() -> ProcessGenerator:

@@ -17,7 +17,8 @@ from gridheal.simulator.state.processes import launch
 
 
 def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
-    env, hanging = grid.env, Counter[int]()
+    env = grid.env
+    hanging = Counter[int]()
 
     back_to_normal: dict[int, simpy.Event] = {}
 
@@ -26,7 +27,8 @@ def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
             back_to_normal.pop(switch).succeed()
 
     def life_of(tag: Tag) -> ProcessGenerator:
-        switch, name = tag.switch, grid.topology.names[tag.switch]
+        switch = tag.switch
+        name = grid.topology.names[tag.switch]
         if tag.from_s:
             yield env.timeout(tag.from_s)
         while switch in grid.off_normal:
@@ -54,7 +56,8 @@ def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
 
 def warn_of_tags(grid: Grid, work: ActiveFault, tagged: Iterable[int]) -> None:
     """Planned work goes ahead whatever is tagged, though a planner would have moved it."""
-    topology, component = grid.topology, work.fault.component
+    topology = grid.topology
+    component = work.fault.component
     for switch in sorted(tagged):
         if work.zone in topology.sides[switch] and grid.is_closed(switch):
             grid.warnings.append(

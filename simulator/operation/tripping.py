@@ -39,15 +39,20 @@ class Protection:
     """`on_trip` hears of each device that is left open, and of the fault behind it."""
 
     def __init__(self, grid: Grid, on_trip: Callable[[Trip, ActiveFault], None]) -> None:
-        self._grid, self._env, self._equipment = grid, grid.env, grid.equipment
-        self._topology, self._devices = grid.topology, grid.equipment.devices
-        self._on_trip, self._numbers = on_trip, count()
+        self._grid = grid
+        self._env = grid.env
+        self._equipment = grid.equipment
+        self._topology = grid.topology
+        self._devices = grid.equipment.devices
+        self._on_trip = on_trip
+        self._numbers = count()
         self._faults: dict[int, list[ActiveFault]] = {}  # those present, by a feeder of each
         self._cycles: dict[int, _Cycle] = {}
         self._busy: dict[simpy.Process, frozenset[int]] = {}
 
     def strike(self, trouble: ActiveFault) -> None:
-        grid, component = self._grid, trouble.fault.component
+        grid = self._grid
+        component = trouble.fault.component
         trouble.present = True
         if component.kind == "switch":
             switch = grid.model.graph.switches[component.id]
@@ -63,7 +68,8 @@ class Protection:
     def remove(self, trouble: ActiveFault, how: str) -> None:
         trouble.present = False
         self._faults[self._feeder_of(trouble)].remove(trouble)
-        grid, component = self._grid, trouble.fault.component
+        grid = self._grid
+        component = trouble.fault.component
         if component.kind == "switch":
             grid.broken -= Counter([grid.model.graph.switches[component.id]])
         grid.log(how, component.id, component.kind)
@@ -88,7 +94,8 @@ class Protection:
 
         Where paths run in parallel, each is cut in turn, and nothing recloses until all are.
         """
-        trouble.racing, trouble.fed_since_s = True, self._env.now
+        trouble.racing = True
+        trouble.fed_since_s = self._env.now
         tripped: list[tuple[int, Route]] = []
         timing_since_s = self._env.now
         while trouble.present and (route := self._route(trouble)).switches:
@@ -123,10 +130,12 @@ class Protection:
 
     def _reclose(self, switch: int, trouble: ActiveFault, route: Route) -> ProcessGenerator:
         """After a trip: wait out the dead time and close again, or else stay open."""
-        grid, dead_times_s = self._grid, self._devices[switch].dead_times_s
+        grid = self._grid
+        dead_times_s = self._devices[switch].dead_times_s
         if dead_times_s and switch not in grid.blocked:
             cycle = self._cycles[switch]
-            cycle.trips, cycle.closed_s = cycle.trips + 1, inf
+            cycle.trips = cycle.trips + 1
+            cycle.closed_s = inf
             if cycle.trips <= len(dead_times_s):
                 half_s = dead_times_s[cycle.trips - 1] / 2
                 yield self._env.timeout(half_s)
@@ -144,7 +153,8 @@ class Protection:
         self._report(switch, trouble, route)
 
     def _closes_a_ring(self, switch: int, route: Route) -> bool:
-        grid, zone = self._grid, route.beyond(switch)
+        grid = self._grid
+        zone = route.beyond(switch)
         if not grid.is_live(zone):
             return False
         return not grid.model.snapshot(grid.state_at(zone) ^ {switch}).radial
@@ -154,8 +164,10 @@ class Protection:
 
         An ideal one opens in the last dead time, unless a nearer one has, or a fuse is yet to try.
         """
-        grid, last = self._grid, cycle.trips == len(self._devices[above].dead_times_s)
-        covered, was_fast = False, cycle.trips <= self._devices[above].fast_trips
+        grid = self._grid
+        last = cycle.trips == len(self._devices[above].dead_times_s)
+        covered = False
+        was_fast = cycle.trips <= self._devices[above].fast_trips
         for switch in route.switches[: route.switches.index(above)]:
             device = self._devices[switch]
             if device.kind != "sectionaliser":
@@ -230,8 +242,11 @@ class Protection:
         short_circuit = self._equipment.short_circuit
         if short_circuit is None or trouble.fault.component.kind == "source":
             return None
-        fault, rules, luck = trouble.fault, self._equipment.fault_rules, self._grid.luck
-        position, earth = fault.position, fault.earth
+        fault = trouble.fault
+        rules = self._equipment.fault_rules
+        luck = self._grid.luck
+        position = fault.position
+        earth = fault.earth
         if position is None:
             position = 1.0
             if fault.component.kind == "line":
@@ -246,7 +261,8 @@ class Protection:
         return currents
 
     def _report(self, switch: int, trouble: ActiveFault, route: Route) -> None:
-        grid, zone = self._grid, route.beyond(switch)
+        grid = self._grid
+        zone = route.beyond(switch)
         carrying = route.switches[: route.switches.index(switch)]
         lit = {
             s

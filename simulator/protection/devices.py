@@ -73,7 +73,8 @@ class DeviceSettings:
 
 def devices_of(network: Network, switches: int, usual: Reclosing) -> list[DeviceSettings]:
     """One for each of the graph's switches. Those of sources and islands are ideal breakers."""
-    curves, table = Curves(network.curves), network.switches
+    curves = Curves(network.curves)
+    table = network.switches
     remote = (table["control"] == "remote") & (table["kind"] != "fuse")
     table["indicator"] = table["indicator"].fillna(remote).astype(bool)
     devices = [_device(row, curves, usual) for row in table.itertuples()]

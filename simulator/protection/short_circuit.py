@@ -35,8 +35,11 @@ class FaultCurrents(NamedTuple):
 
 class ShortCircuit:
     def __init__(self, model: GridModel) -> None:
-        network, graph, self._topology = model.network, model.graph, model.topology
-        self._graph, circuit = graph, model.circuit
+        network = model.network
+        graph = model.graph
+        self._topology = model.topology
+        self._graph = graph
+        circuit = model.circuit
         self._into: list[list[Arc]] = [[] for _ in graph.node_bus]
         for row in circuit.arcs[list(Arc._fields)].tolist():
             self._into[row[1]].append(Arc(*row))
@@ -49,13 +52,16 @@ class ShortCircuit:
         self._kv = network.buses["vn_kv"].to_numpy()[graph.node_bus]
         self._amperes: list[float] = base_amperes(self._kv).tolist()
         self._switch_bus = graph.nodes_of(network.switches["bus"].tolist())
-        lines, windings, sources = network.lines, network.transformers, network.sources
+        lines = network.lines
+        windings = network.transformers
+        sources = network.sources
         base_ohm = self._kv[graph.ends[: len(lines), 0]] ** 2 * 1000 / BASE_KVA
         z0 = (lines["r0_ohm"] + 1j * lines["x0_ohm"]).to_numpy() / base_ohm
         self._line_z0 = np.where((lines["r_ohm"] == 0) & (lines["x_ohm"] == 0), 0, z0)
         connections = windings[["hv_connection", "lv_connection"]].to_numpy().tolist()
         self._connections = dict(enumerate(connections, len(lines)))
-        rx, size = sources["rx_ratio"].to_numpy(), (BASE_KVA / 1000 / sources["sk_mva"]).fillna(0)
+        rx = sources["rx_ratio"].to_numpy()
+        size = (BASE_KVA / 1000 / sources["sk_mva"]).fillna(0)
         z1 = size.to_numpy() * (rx + 1j) / np.hypot(rx, 1)
         z0 = np.where(z1 == 0, 0, z1 * sources["z0_z1_ratio"].to_numpy())
         self._sources = {
@@ -75,14 +81,16 @@ class ShortCircuit:
         z1 *= of_source
         z0 *= of_source
         for (arc, length), share in zip(path, shares, strict=True):
-            e, z1 = e * arc.gain, z1 * arc.gain**2 + share * length * arc.z
+            e = e * arc.gain
+            z1 = z1 * arc.gain**2 + share * length * arc.z
             z0 = self._zero_sequence(z0, arc, share * length)
         node = path[-1][0].far if path else root
         r_fault = ohm * BASE_KVA / 1000 / self._kv[node] ** 2
         earth = earth and not isnan(z0)
         z = (2 * z1 + z0) / 3 if earth else z1
         phase = e / max(abs(z + r_fault), _LEAST_Z)
-        at_fault_a, residual = phase * self._amperes[node], phase * earth
+        at_fault_a = phase * self._amperes[node]
+        residual = phase * earth
 
         through = {}
         for (arc, _), share in zip(reversed(path), reversed(shares), strict=True):
@@ -118,7 +126,8 @@ class ShortCircuit:
             edge = graph.branches[component.id]
             return edge, int(graph.branch_node[edge]), position
         switch = graph.switches[component.id]
-        node, edge = graph.beyond_switch(switch), int(graph.switch_edge[switch])
+        node = graph.beyond_switch(switch)
+        edge = int(graph.switch_edge[switch])
         if graph.node_bus[node] == self._switch_bus[switch]:
             return NONE, node, position
         return edge, node, float(graph.ends[edge, 0] == node)
@@ -140,7 +149,8 @@ class ShortCircuit:
                     front.append(arc.near)
         else:
             return None
-        path, root = [], node
+        path = []
+        root = node
         while step := onward[node]:
             path.append(Stretch(step, 1.0))
             node = step.far

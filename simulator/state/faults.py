@@ -80,7 +80,8 @@ class Hazard:
         self._components = [c for c in components if getattr(c, rate) > 0]
         self._cumulative = list(accumulate(getattr(c, rate) for c in self._components))
         self.per_year: float = self._cumulative[-1] if self._cumulative else 0.0
-        self._kind, self._law = kind, law
+        self._kind = kind
+        self._law = law
 
     def draw(
         self, uniforms: Iterator[float], start_s: float, end_s: float, factor: float = 1.0

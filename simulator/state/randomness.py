@@ -69,7 +69,8 @@ class YearsLuck:
     """Keyed by fault and switch, so that two policies meet the same failures."""
 
     def __init__(self, randomness: Randomness, year: int) -> None:
-        self._randomness, self._year = randomness, year
+        self._randomness = randomness
+        self._year = year
 
     def happens(self, purpose: Purpose, fault: int, switch: int, probability: float) -> bool:
         return self._randomness.uniform(self._year, purpose, fault, switch) < probability

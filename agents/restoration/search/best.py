@@ -26,14 +26,18 @@ def is_rejected(task: RestorationTask, signature: np.uint64) -> bool:
 @kernel
 def keep_as_best(work: Workspace, lost: float, losses: float, signature: np.uint64) -> None:
     """The present flips become the best plan."""
-    status, trail = work.status[0], work.best[len(work.flips) :]
-    status.best_lost, status.best_flips, status.best_losses = lost, status.flips, losses
+    status = work.status[0]
+    trail = work.best[len(work.flips) :]
+    status.best_lost = lost
+    status.best_flips = status.flips
+    status.best_losses = losses
     status.best_signature = signature
     # Once the trail has no room for the longest of plans, its last entry is written over.
     if status.trail_end + 2 + len(work.flips) <= len(trail):
         status.trail_last = status.trail_end
     at = status.trail_last
-    trail[at], trail[at + 1] = status.evaluations, status.flips
+    trail[at] = status.evaluations
+    trail[at + 1] = status.flips
     for k in range(status.flips):
         work.best[k] = trail[at + 2 + k] = work.flips[k]
     status.trail_end = at + 2 + status.flips

@@ -96,7 +96,8 @@ def _breaks_limit(
     envelope = task.envelope
     bounds[0].v = 1.0
     for slot in range(1, len(slots)):
-        here, at = bounds[slot], slots[slot]
+        here = bounds[slot]
+        at = slots[slot]
         if here.rank > rank:
             continue
         arc = task.circuit.arcs[at.arc]

@@ -50,11 +50,13 @@ def branch_on_violation(task: RestorationTask, work: Workspace, number: int) -> 
     The first option tried thus keeps as much of the most urgent load as could be carried.
     """
     size, loops = grow_part(task, work, work.closed, number)
-    slots, rigorous = work.tree.slots[:size], work.status[0].rigorous
+    slots = work.tree.slots[:size]
+    rigorous = work.status[0].rigorous
     work.status[0].effort += _BISECTION_EFFORT * size
     frame = work.frames[_open_frame(work)]
     _offer_by_urgency(task, work, size)
-    low, high = 0, frame.end - frame.start
+    low = 0
+    high = frame.end - frame.start
     must_open = hopeless(task, slots, work.bounds, high, rigorous)
     while must_open and low < high:
         middle = (low + high) // 2
@@ -62,7 +64,8 @@ def branch_on_violation(task: RestorationTask, work: Workspace, number: int) -> 
             high = middle
         else:
             low = middle + 1
-    frame.end, frame.backwards = frame.start + high, high
+    frame.end = frame.start + high
+    frame.backwards = high
     if rigorous and not must_open:
         for link in work.tree.links[:loops]:
             if _is_free(task, work, link.arc):
@@ -76,7 +79,9 @@ def branch_on_loop(task: RestorationTask, work: Workspace, number: int) -> None:
     slots = work.tree.slots
     link = work.tree.links[first_ring(task.circuit, work.tree, loops)]
     _open_frame(work)
-    a, b, arc = link.near, link.far, link.arc
+    a = link.near
+    b = link.far
+    arc = link.arc
     while True:
         if _is_free(task, work, arc):
             _offer(work, arc)
@@ -89,7 +94,8 @@ def branch_on_loop(task: RestorationTask, work: Workspace, number: int) -> None:
 @kernel
 def _offer_by_urgency(task: RestorationTask, work: Workspace, size: int) -> None:
     """Offer the tree's free switches, parents first, and those above urgent load before others."""
-    slots, bounds = work.tree.slots, work.bounds
+    slots = work.tree.slots
+    bounds = work.bounds
     for slot in range(1, size):
         node = slots[slot].node
         bounds[slot].urgency = inf if task.worth[node] == inf else task.priority[node]
@@ -116,7 +122,8 @@ def _offer_by_urgency(task: RestorationTask, work: Workspace, size: int) -> None
 @kernel
 def _offer_boundary(task: RestorationTask, work: Workspace, number: int, loops: bool) -> None:
     """Offer the part's open, free switches; with `loops`, also those with both ends in it."""
-    circuit, part = task.circuit, work.parts[number]
+    circuit = task.circuit
+    part = work.parts[number]
     for node in work.members[part.start : part.end]:
         for arc in range(circuit.nodes[node].first_arc, circuit.nodes[node].end_arc):
             way = circuit.arcs[arc]
@@ -137,7 +144,9 @@ def _open_frame(work: Workspace) -> int:
     status = work.status[0]
     frame = work.frames[status.depth]
     frame.start = frame.end = work.frames[status.depth - 1].end if status.depth else 0
-    frame.backwards, frame.tried, frame.flips = 0, 0, status.flips
+    frame.backwards = 0
+    frame.tried = 0
+    frame.flips = status.flips
     status.depth += 1
     return int(status.depth - 1)
 

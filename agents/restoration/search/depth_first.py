@@ -33,7 +33,9 @@ def begin(task: RestorationTask, work: Workspace, most_flips: int, rigorous: boo
     for arc in work.flips[: status.flips]:
         work.free[task.circuit.arcs[arc].switch] = True
     _undo(task, work, 0)
-    status.most_flips, status.rigorous, status.cut_short = most_flips, rigorous, False
+    status.most_flips = most_flips
+    status.rigorous = rigorous
+    status.cut_short = False
     status.fresh = True
 
 
@@ -83,7 +85,9 @@ def _visit(task: RestorationTask, work: Workspace) -> None:
         return
 
     # Each dark part that a better plan cannot do without takes at least one closing.
-    lost, closings, dearest = out_of_reach, 0, -1
+    lost = out_of_reach
+    closings = 0
+    dearest = -1
     for number in range(len(parts)):
         part = parts[number]
         if part.head < 0 and part.reachable and part.worth > 0:
@@ -177,8 +181,10 @@ def _close_frame(task: RestorationTask, work: Workspace) -> None:
 
 @kernel
 def _flip(task: RestorationTask, work: Workspace, arc: int) -> None:
-    status, switch = work.status[0], task.circuit.arcs[arc].switch
-    work.closed[switch], work.free[switch] = not task.start[switch], False
+    status = work.status[0]
+    switch = task.circuit.arcs[arc].switch
+    work.closed[switch] = not task.start[switch]
+    work.free[switch] = False
     work.flips[status.flips] = arc
     status.flips += 1
 

@@ -41,15 +41,19 @@ class RestorationSearch:
     """One problem's search, which goes on from the `known` answer."""
 
     def __init__(self, task: RestorationTask, work: Workspace, known: Answer) -> None:
-        self.task, self.work = task, work
+        self.task = task
+        self.work = work
         self.status = status = work.status[0]
         number = status["search"] + 1
         work.status.view(np.uint8).fill(0)  # as bytes, which is quicker than field by field
         status["search"] = number
-        status["best_lost"], status["best_losses"] = known.lost, known.losses
-        status["best_flips"], status["best_signature"] = len(known.arcs), known.signature
+        status["best_lost"] = known.lost
+        status["best_losses"] = known.losses
+        status["best_flips"] = len(known.arcs)
+        status["best_signature"] = known.signature
         work.best[: len(known.arcs)] = known.arcs
-        work.closed[:], work.free[:] = task.start, task.movable
+        work.closed[:] = task.start
+        work.free[:] = task.movable
 
     def fewest_operations_first(self, effort: int) -> bool:
         """Search ever longer plans. This settles most problems, as most need few operations."""

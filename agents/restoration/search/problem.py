@@ -76,6 +76,7 @@ def least_demand(circuit: Circuit, envelope: OperatingLimits) -> Array:
     nodes = circuit.nodes
     least: Array = nodes["s_power"].copy()
     for part, exponent in (("s_current", 1), ("s_impedance", 2)):
-        low, high = nodes[part] * envelope.floor**exponent, nodes[part] * envelope.ceiling**exponent
+        low = nodes[part] * envelope.floor**exponent
+        high = nodes[part] * envelope.ceiling**exponent
         least += np.minimum(low.real, high.real) + 1j * np.minimum(low.imag, high.imag)
     return least

@@ -38,11 +38,15 @@ def part_holding(work: Workspace, node: int) -> int:
 
 @kernel
 def _explore(task: RestorationTask, work: Workspace, closed: Array, seed: int) -> None:
-    circuit, status = task.circuit, work.status[0]
+    circuit = task.circuit
+    status = work.status[0]
     if is_root(circuit, closed, seed) or part_holding(work, seed) >= 0:
         return
     part = work.parts[status.parts]
-    part.start, part.head, part.worth, part.signature = status.members, -1, 0.0, 0
+    part.start = status.members
+    part.head = -1
+    part.worth = 0.0
+    part.signature = 0
     # Nodes that edges in parallel join make one group, and the other edges may make no loop.
     feeds = _enlist_group(task, work, closed, seed)
     groups = 1
@@ -115,7 +119,8 @@ def mark_reachable(task: RestorationTask, work: Workspace) -> None:
 
 @kernel
 def _has_way_out(task: RestorationTask, work: Workspace, number: int) -> bool:
-    circuit, part = task.circuit, work.parts[number]
+    circuit = task.circuit
+    part = work.parts[number]
     for node in work.members[part.start : part.end]:
         for arc in circuit.arcs[circuit.nodes[node].first_arc : circuit.nodes[node].end_arc]:
             if arc.switch >= 0 and work.free[arc.switch] and not work.closed[arc.switch]:
@@ -136,10 +141,12 @@ def grow_part(
 @kernel
 def part_losses(task: RestorationTask, work: Workspace, closed: Array, number: int) -> float:
     """The losses of a live, radial part; infinite if it breaks a limit."""
-    status, signature = work.status[0], work.parts[number].signature
+    status = work.status[0]
+    signature = work.parts[number].signature
     memo = work.memos[signature % np.uint64(len(work.memos))]
     if memo.signature != signature or memo.search != status.search:
-        memo.signature, memo.search = signature, status.search
+        memo.signature = signature
+        memo.search = status.search
         memo.losses = solve_part(task, work, closed, number)
     return float(memo.losses)
 

@@ -80,7 +80,8 @@ class Workspace(NamedTuple):
 
 
 def empty_workspace(circuit: Circuit, switches: int) -> Workspace:
-    nodes, edges = len(circuit.nodes), len(circuit.arcs) // 2
+    nodes = len(circuit.nodes)
+    edges = len(circuit.arcs) // 2
     return Workspace(
         status=np.zeros(1, STATUS),
         closed=np.zeros(switches, np.bool_),

@@ -17,7 +17,9 @@ from gridheal.agents.restoration.silva.construction import construct
 from gridheal.agents.restoration.silva.swaps import swap_at
 from gridheal.agents.restoration.silva.walk import Walk
 
-_FIRST, _LAST, _ALPHA = 10.0, 0.01, 0.97
+_FIRST = 10.0
+_LAST = 0.01
+_ALPHA = 0.97
 TEMPERATURES = tuple(_FIRST * _ALPHA**k for k in range(ceil(log(_LAST / _FIRST, _ALPHA))))
 
 

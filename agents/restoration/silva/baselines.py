@@ -26,7 +26,9 @@ _METHODS = {
 
 def solve(search: RestorationSearch, rules: Rules, rewards: Array) -> Answer:
     """`rewards` are by node: see `Walk`."""
-    task, work, status = search.task, search.work, search.status
+    task = search.task
+    work = search.work
+    status = search.status
     arcs = task.circuit.arcs
     free = np.flatnonzero(np.append(task.movable, False)[arcs["switch"]] & arcs["forward"])
     _freeze_others_trouble(_reaching(task, free), work, task.seeds)
@@ -54,7 +56,8 @@ def _freeze_others_trouble(task: RestorationTask, work: Workspace, own_seeds: Ar
     """A feeder that another fault has taken beyond its limits is left alone."""
     find_parts(task, work, work.closed)
     for number in range(work.status[0].parts):
-        part, own = work.parts[number], False
+        part = work.parts[number]
+        own = False
         for seed in own_seeds:
             own |= part_holding(work, seed) == number
         if own or part.head < 0:

@@ -19,7 +19,8 @@ from gridheal.simulator.compiled import kernel
 def construct(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     for arc in walk.free:
         switch = task.circuit.arcs[arc].switch
-        work.closed[switch], walk.refused[switch] = task.start[switch], False
+        work.closed[switch] = task.start[switch]
+        walk.refused[switch] = False
         walk.tabu_until[switch] = 0
     evaluate(task, work, walk)
     record(task, work, walk)
@@ -31,7 +32,8 @@ def construct(task: RestorationTask, work: Workspace, walk: Walk) -> None:
         work.closed[switch] = True
         evaluate(task, work, walk)
         if walk.scores[TRIED].broken:
-            work.closed[switch], walk.refused[switch] = False, True
+            work.closed[switch] = False
+            walk.refused[switch] = True
         else:
             accept(task, work, walk)
         switch = _draw_candidate(task, work, walk)
@@ -43,7 +45,8 @@ def construct(task: RestorationTask, work: Workspace, walk: Walk) -> None:
 @kernel
 def _draw_candidate(task: RestorationTask, work: Workspace, walk: Walk) -> int:
     """A switch, or -1."""
-    drawn, seen = -1, 0
+    drawn = -1
+    seen = 0
     for arc in walk.free:
         way = task.circuit.arcs[arc]
         one_live_side = (walk.depth[way.near] == DARK) != (walk.depth[way.far] == DARK)

@@ -26,11 +26,15 @@ _NOISE = 1e-12
 @kernel
 def evaluate(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     """Score `work.closed` as TRIED, and list the flips of its plan."""
-    status, score = work.status[0], walk.scores[TRIED]
+    status = work.status[0]
+    score = walk.scores[TRIED]
     status.evaluations += 1
     status.flips = 0
     find_parts(task, work, work.closed)
-    score.broken, score.lost, score.losses, score.fitness = 0, 0.0, 0.0, 0.0
+    score.broken = 0
+    score.lost = 0.0
+    score.losses = 0.0
+    score.fitness = 0.0
     for number in range(status.parts):
         if work.parts[number].head < 0:
             score.lost += work.parts[number].worth
@@ -67,7 +71,8 @@ def _part_figures(
         return inf, 0.0
     memo = walk.memos[part.signature % np.uint64(len(walk.memos))]
     if memo.signature != part.signature:
-        memo.signature, memo.fitness = part.signature, 0.0
+        memo.signature = part.signature
+        memo.fitness = 0.0
         memo.losses = solve_part(task, work, work.closed, number)
         if memo.losses < inf:
             memo.fitness = -memo.losses * _MW
@@ -83,7 +88,8 @@ def gain(task: RestorationTask, walk: Walk, than: int) -> float:
 
     By rank, it is the difference in the first aim that differs, at about the fitness's weight.
     """
-    new, old = walk.scores[TRIED], walk.scores[than]
+    new = walk.scores[TRIED]
+    old = walk.scores[than]
     if new.lost == inf or new.broken > old.broken:
         return -inf
     if old.lost == inf or new.broken < old.broken:
@@ -102,7 +108,8 @@ def gain(task: RestorationTask, walk: Walk, than: int) -> float:
 @kernel
 def record(task: RestorationTask, work: Workspace, walk: Walk) -> None:
     """Keep the state just evaluated if it is feasible and the best so far."""
-    tried, known = walk.scores[TRIED], walk.scores[KNOWN]
+    tried = walk.scores[TRIED]
+    known = walk.scores[KNOWN]
     if tried.broken or gain(task, walk, BEST) <= _NOISE:
         return
     # A plan from fewer levels yields only to more load or fewer operations.

@@ -47,8 +47,11 @@ def _try_move(task: RestorationTask, work: Workspace, walk: Walk) -> tuple[int, 
     arc = _draw_first(task, work, walk)
     if arc == _NONE:
         return _NONE, _NONE
-    way, second = task.circuit.arcs[arc], _NONE
-    first, near, far = int(way.switch), int(way.near), int(way.far)
+    way = task.circuit.arcs[arc]
+    second = _NONE
+    first = int(way.switch)
+    near = int(way.near)
+    far = int(way.far)
     picks_up = walk.depth[near] == DARK or walk.depth[far] == DARK
     if not picks_up and not work.closed[first]:
         second = _draw_on_loop(task, work, walk, near, far)
@@ -81,7 +84,8 @@ def _fed_through(task: RestorationTask, walk: Walk, arc: int) -> int:
 def _draw_first(task: RestorationTask, work: Workspace, walk: Walk) -> int:
     """An arc of an open switch with a live side; or of one that was closed onto an empty tie
     line, which no swap could open again."""
-    drawn, seen = _NONE, 0
+    drawn = _NONE
+    seen = 0
     for arc in walk.free:
         way = task.circuit.arcs[arc]
         if not work.closed[way.switch]:
@@ -100,7 +104,8 @@ def _draw_first(task: RestorationTask, work: Workspace, walk: Walk) -> int:
 @kernel
 def _draw_on_loop(task: RestorationTask, work: Workspace, walk: Walk, a: int, b: int) -> int:
     """A switch on the paths from two live nodes up to where they meet, or to their sources."""
-    drawn, seen = _NONE, 0
+    drawn = _NONE
+    seen = 0
     while a != b and walk.depth[a] + walk.depth[b] > 0:
         if walk.depth[a] < walk.depth[b]:
             a, b = b, a
@@ -116,7 +121,9 @@ def _draw_on_loop(task: RestorationTask, work: Workspace, walk: Walk, a: int, b:
 @kernel
 def _draw_to_shed(task: RestorationTask, work: Workspace, walk: Walk, picked_up: int) -> int:
     """A switch of the part that has just picked up this node, above a node that may end dark."""
-    drawn, seen, part = _NONE, 0, part_holding(work, picked_up)
+    drawn = _NONE
+    seen = 0
+    part = part_holding(work, picked_up)
     for arc in walk.free:
         way = task.circuit.arcs[arc]
         was_live = walk.depth[way.near] != DARK and walk.depth[way.far] != DARK

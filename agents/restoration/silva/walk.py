@@ -53,7 +53,8 @@ def new_walk(
     problem = [crc32(array.tobytes()) for array in (task.start, task.movable)]
     entropy = np.random.SeedSequence([*problem, len(task.rejected), rules.seed])
     work.status["random"] = entropy.generate_state(1, np.uint64)
-    nodes, switches = len(task.worth), len(task.start)
+    nodes = len(task.worth)
+    switches = len(task.start)
     return Walk(
         by_fitness=rules.objective == "silva",
         per_operation=PER_OPERATION * rules.count_operations,

@@ -12,7 +12,9 @@ from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
 
 _MOST_UNITS = 100  # each costs a power flow in every step
-_STEPS, _TOLERANCE_PU, _NUDGE_PU = 20, 1e-7, 1e-3
+_STEPS = 20
+_TOLERANCE_PU = 1e-7
+_NUDGE_PU = 1e-3
 
 
 def holding_kvar(network: Network, buses: list[str], wanted: Array) -> Array | None:
@@ -20,7 +22,8 @@ def holding_kvar(network: Network, buses: list[str], wanted: Array) -> Array | N
     if len(buses) > _MOST_UNITS:
         return None
     graph = build_graph(network)
-    solver, at = Solver(network, graph), graph.nodes_of(buses)
+    solver = Solver(network, graph)
+    at = graph.nodes_of(buses)
 
     def error(q_pu: Array) -> Array | None:
         nodes = solver.circuit.nodes.copy()

@@ -96,7 +96,8 @@ class Case:
         routes: set[frozenset[float]] = set()
         closing = []
         for id_, branch in closed.items():
-            start, end = busbar[branch.f_bus], busbar[branch.t_bus]
+            start = busbar[branch.f_bus]
+            end = busbar[branch.t_bus]
             route = frozenset((start, end))
             if not self._is_line(branch):
                 route -= sources
@@ -115,7 +116,8 @@ class Case:
 
 
 def read_case(script: Script) -> Case:
-    file, base = script.file, script.numbers.get(f"{script.struct}.baseMVA")
+    file = script.file
+    base = script.numbers.get(f"{script.struct}.baseMVA")
     needed = [f"{script.struct}.{name}" for name in ("baseMVA", "bus", "gen", "branch")]
     if missing := [name for name in needed if name not in script.numbers]:
         raise InputError(Problem(f"is not a MATPOWER case: it sets no {', '.join(missing)}", file))
@@ -173,8 +175,10 @@ def _shifts_cancel(case: Case) -> bool:
 
 
 def _rows(script: Script, table: str, fields: tuple[str, ...]) -> list[list[Any]]:
-    name, columns = f"{script.struct}.{table}", [field.upper() for field in fields[1:]]
-    matrix, positions = script.numbers[name], [CONSTANTS[column] - 1 for column in columns]
+    name = f"{script.struct}.{table}"
+    columns = [field.upper() for field in fields[1:]]
+    matrix = script.numbers[name]
+    positions = [CONSTANTS[column] - 1 for column in columns]
     if not matrix.size:
         return []
     lines = script.lines.get(name, [0])

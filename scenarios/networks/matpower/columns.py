@@ -8,7 +8,10 @@ COLUMNS = {
     "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN PC1 PC2 QC1MIN QC1MAX QC2MIN "
     "QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF MU_PMAX MU_PMIN MU_QMAX MU_QMIN",
 }
-PQ, PV, REF, NONE = 1, 2, 3, 4
+PQ = 1
+PV = 2
+REF = 3
+NONE = 4
 CONSTANTS = {"PQ": PQ, "PV": PV, "REF": REF, "NONE": NONE} | {
     name: number for names in COLUMNS.values() for number, name in enumerate(names.split(), 1)
 }

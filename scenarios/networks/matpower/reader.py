@@ -70,7 +70,8 @@ def _unsupported(script: Script, case: Case) -> Iterator[Problem]:
 
 class _Conversion:
     def __init__(self, case: Case, names: list[str]) -> None:
-        self.case, self.out = case, Imported(case.file)
+        self.case = case
+        self.out = Imported(case.file)
         self._lines: dict[str, list[int]] = defaultdict(list)
         self._holding: list[tuple[dict[str, Any], float]] = []
         named = dict(zip(case.buses, names, strict=True)) if len(names) == len(case.buses) else {}
@@ -115,7 +116,8 @@ class _Conversion:
         return self.out.add(table, **{name: tidy(value) for name, value in cells.items()})
 
     def _add_bus(self, bus: Bus, own: dict[str, str]) -> None:
-        id_, line = _id(bus.bus_i), bus.line
+        id_ = _id(bus.bus_i)
+        line = bus.line
         self._add("buses", line, id=id_, vn_kv=bus.base_kv, **own)
         if bus.pd or bus.qd:
             self._add("loads", line, id=f"LD{id_}", bus=id_, **_power(bus.pd, bus.qd))
@@ -128,7 +130,8 @@ class _Conversion:
     def _add_gens(self) -> None:
         sources = set()
         for number, gen in self.case.gens.items():
-            bus, kind = _id(gen.gen_bus), self.case.buses[gen.gen_bus].bus_type
+            bus = _id(gen.gen_bus)
+            kind = self.case.buses[gen.gen_bus].bus_type
             place = {"id": f"G{number}", "bus": bus}
             if not self.case.in_service(gen.gen_bus):
                 self.out.note("left out, as it is at an isolated bus", f"generator G{number}")
@@ -146,7 +149,8 @@ class _Conversion:
                     self._holding.append((row, gen.vg))
 
     def _add_branch(self, id_: str, branch: Branch) -> None:
-        start, end = _id(branch.f_bus), _id(branch.t_bus)
+        start = _id(branch.f_bus)
+        end = _id(branch.t_bus)
         kv, to_kv = (self.case.buses[bus].base_kv for bus in (branch.f_bus, branch.t_bus))
         is_line = branch.tap in (0, 1) and abs(kv / to_kv - 1) < 1e-9
         if is_line:
@@ -178,8 +182,12 @@ class _Conversion:
         if branch.br_x < 0:
             message = "a transformer with a negative reactance is not supported"
             raise InputError(Problem(message, self.case.file, branch.line, "BR_X"))
-        base, tap, z = self.case.base_mva, branch.tap or 1.0, hypot(branch.br_r, branch.br_x)
-        mva, start, end = branch.rate_a, _id(branch.f_bus), _id(branch.t_bus)
+        base = self.case.base_mva
+        tap = branch.tap or 1.0
+        z = hypot(branch.br_r, branch.br_x)
+        mva = branch.rate_a
+        start = _id(branch.f_bus)
+        end = _id(branch.t_bus)
         is_rated = mva > 0 and z * mva <= base
         if not is_rated:
             mva = base * UNRATED_VK / z if z else base * 1e6

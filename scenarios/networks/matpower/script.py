@@ -26,7 +26,8 @@ _ONLY_ASSIGNMENTS = "only assignments of numbers, matrices and arithmetic on the
 class Script:
     def __init__(self, text: str, file: str) -> None:
         check_size(file, text.count("\n"), "rows")
-        self.file, self.struct = file, "mpc"
+        self.file = file
+        self.struct = "mpc"
         self.numbers: dict[str, Array] = {}
         self.texts: dict[str, list[str]] = {}
         self.lines: dict[str, list[int]] = {}  # where each row of a matrix is written
@@ -180,7 +181,8 @@ class Script:
         return value
 
     def _apply(self, left: Array, sign: Token, right: Array) -> Array:
-        one, other = left.size == 1, right.size == 1
+        one = left.size == 1
+        other = right.size == 1
         each = {"*": one or other, "/": other, "^": one and other}
         if not each.get(sign.kind, one or other or left.shape == right.shape):
             self._fail(f"'{sign.text}' is read only where it acts element by element", sign)

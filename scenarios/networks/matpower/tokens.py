@@ -24,7 +24,9 @@ class Token(NamedTuple):
 
 def tokens(lines: list[str]) -> Iterator[Token]:
     """A line of a matrix that holds only numbers is one token, as nearly all the file is those."""
-    commented, brackets, continued = 0, 0, False
+    commented = 0
+    brackets = 0
+    continued = False
     for number, line in enumerate(lines, 1):
         mark = line.strip()
         if commented or mark in ("%{", "#{"):
@@ -33,13 +35,16 @@ def tokens(lines: list[str]) -> Iterator[Token]:
         if brackets and not continued and (row := _row(line)):
             yield Token("row", "", number, numbers=row)
             continue
-        spaced, continued = True, False
+        spaced = True
+        continued = False
         for found in _TOKEN.finditer(line):
-            kind, text = str(found.lastgroup), found[0]
+            kind = str(found.lastgroup)
+            text = found[0]
             if kind in ("number", "name", "text", "sign"):
                 brackets += (text == "[") - (text == "]")
                 yield Token(text if kind == "sign" else kind, text, number, spaced)
-            spaced, continued = kind == "space", kind == "more"
+            spaced = kind == "space"
+            continued = kind == "more"
         if not continued:
             yield Token("\n", "", number)
     while True:

@@ -43,7 +43,8 @@ def banks_among(circuit: Circuit, devices: Devices, units: list[Unit]) -> list[l
 
 def _go_together(circuit: Circuit, devices: Devices, first: Unit, second: Unit) -> bool:
     """Whether two units of different transformers can be in one bank."""
-    a, b = first.element, second.element
+    a = first.element
+    b = second.element
     if a.conducts != b.conducts or 3 in (a.phases, b.phases):
         return False
     sides = ((first.hv, second.hv), (first.lv, second.lv))

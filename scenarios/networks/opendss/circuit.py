@@ -73,7 +73,8 @@ class Element:
 
     def line_kv(self, winding: int) -> float:
         """The line-to-line voltage of the level for which a winding is rated."""
-        kv, ends = float(self.values["kVs"][winding]), self.terminal(winding)
+        kv = float(self.values["kVs"][winding])
+        ends = self.terminal(winding)
         return kv if self.phases > 1 or all(0 < node < 4 for node in ends) else kv * sqrt(3)
 
 

@@ -79,7 +79,8 @@ def describe(path: Path) -> dict[str, Any]:
 
 
 def _solution(dss: Any, script: Script) -> dict[str, Any]:
-    circuit, year = dss.Circuit, dss.Solution.Year()
+    circuit = dss.Circuit
+    year = dss.Solution.Year()
     found = {"load_factor": dss.Solution.LoadMult(), "generator_factor": dss.Solution.GenMult()}
     found["written"] = script.written.properties
     found["growth"] = (1 + dss.Solution.PctGrowth() / 100) ** (year - 1) if year else 1.0
@@ -118,7 +119,8 @@ def _solution(dss: Any, script: Script) -> dict[str, Any]:
 
 def _element(dss: Any, name: str) -> dict[str, Any]:
     dss.Circuit.SetActiveElement(name)
-    its, (kind, _, own) = dss.CktElement, name.lower().partition(".")
+    its = dss.CktElement
+    (kind, _, own) = name.lower().partition(".")
     element = {"kind": kind, "name": own, "enabled": its.Enabled()}
     if kind not in _CONTROLS:
         if kind.endswith(("control", "controller", "dispatcher", "monitor", "meter", "sensor")):

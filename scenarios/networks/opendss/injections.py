@@ -21,10 +21,13 @@ _STEEPEST_RX = 1e6
 
 
 def add_source(circuit: Circuit, source: Element) -> None:
-    values, (bus, behind) = source.values, source.buses
+    values = source.values
+    (bus, behind) = source.buses
     if source.phases != 3 or (behind != bus and any(source.terminal(1))):
         raise circuit.error(source, "a source must have three phases, and stand on earth")
-    kv, z1, z0 = circuit.kv[bus], complex(*values["Z1"]), complex(*values["Z0"])
+    kv = circuit.kv[bus]
+    z1 = complex(*values["Z1"])
+    z0 = complex(*values["Z0"])
     rx, r0x0 = (z.real / max(z.imag, z.real / _STEEPEST_RX) for z in (z1, z0))
     note_defaults(circuit, source)
     circuit.out.add(
@@ -54,7 +57,9 @@ def _source_kv(circuit: Circuit, source: Element) -> float:
 
 def connections(circuit: Circuit, element: Element) -> list[Row]:
     """The rows among which its power is shared: one, unless its legs differ in kind."""
-    letters, count, bus = circuit.letters(element), element.phases, element.buses[0]
+    letters = circuit.letters(element)
+    count = element.phases
+    bus = element.buses[0]
     if _is_delta(element):
         legs = [{a, letters[(n + 1) % len(letters)]} for n, a in enumerate(letters[:count])]
     else:
@@ -97,12 +102,16 @@ def add_load(circuit: Circuit, load: Element) -> None:
             _shares(circuit, load),
             strict=True,
         ):
-            z, i, p = shares[0] * level**2, shares[1] * level, shares[2]
+            z = shares[0] * level**2
+            i = shares[1] * level
+            p = shares[2]
             row[column] = power * (z + i + p) / len(places)
-            row[f"z_share{suffix}"], row[f"i_share{suffix}"] = z / (z + i + p), i / (z + i + p)
+            row[f"z_share{suffix}"] = z / (z + i + p)
+            row[f"i_share{suffix}"] = i / (z + i + p)
         if (row["z_share"], row["i_share"]) == (row["z_share_q"], row["i_share_q"]):
             row["z_share_q"] = row["i_share_q"] = nan
-        low, high = values["VMinpu"], values["VMaxpu"]
+        low = values["VMinpu"]
+        high = values["VMaxpu"]
         circuit.out.add(
             "loads",
             id=_row_id(load.name, part, place, places),

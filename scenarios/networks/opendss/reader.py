@@ -28,7 +28,9 @@ from gridheal.simulator.network.validation import Validation
 
 _AT_A_BUS = {"load": add_load, "capacitor": add_shunt, "reactor": add_shunt}
 _AT_A_BUS |= dict.fromkeys(("generator", "pvsystem", "storage", "indmach012"), add_as_solved)
-_AGREEING_PU, _AGREEING_SHARE, _AGREEING_KW = 0.002, 0.01, 0.01
+_AGREEING_PU = 0.002
+_AGREEING_SHARE = 0.01
+_AGREEING_KW = 0.01
 
 
 def read(path: Path) -> Validation:
@@ -117,16 +119,19 @@ def _disagreement(circuit: Circuit, validation: Validation) -> str:
                 theirs["abc".index(letter)] = (v - neutral) * sqrt(3) / 1000 / circuit.kv[bus]
         if node in ours:
             live = ours[node]["live"] >> np.arange(3) & 1
-            u, theirs = ours[node]["u"] * live, theirs * live
+            u = ours[node]["u"] * live
+            theirs = theirs * live
             if ours[node]["floats"]:
                 u, theirs = (
                     (v - np.roll(v, 1)) * live * np.roll(live, 1) / sqrt(3) for v in (u, theirs)
                 )
         worst = max(worst, (float(abs(abs(u) - abs(theirs)).max()), bus))
-    (pu, bus), doubts = worst, []
+    (pu, bus) = worst
+    doubts = []
     if pu > _AGREEING_PU:
         doubts.append(f"voltages differ from those of OpenDSS by up to {pu:.4f} pu, at bus '{bus}'")
-    kw, their_kw = solution.losses * BASE_KVA, circuit.solved["losses_kw"]
+    kw = solution.losses * BASE_KVA
+    their_kw = circuit.solved["losses_kw"]
     if not isclose(kw, their_kw, rel_tol=_AGREEING_SHARE, abs_tol=_AGREEING_KW):
         doubts.append(f"the losses of {kw:.2f} kW differ from the {their_kw:.2f} kW of OpenDSS")
     return "; ".join(doubts)

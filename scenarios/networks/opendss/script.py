@@ -72,7 +72,8 @@ _CONSTANT = {
 
 class Script:
     def __init__(self, dss: Any) -> None:
-        self.dss, self._spare = dss, dss.NewContext()
+        self.dss = dss
+        self._spare = dss.NewContext()
         self._spare("new circuit.spare")
         self.notes: dict[str, list[str]] = {}
         self.places: dict[str, tuple[float, float]] = {}
@@ -81,7 +82,9 @@ class Script:
         self.written = Written()
         self.at: Statement | None = None
         self._without_file: set[str] = set()  # shapes
-        self._folder, self._class, self._copies = Path(), "", 0
+        self._folder = Path()
+        self._class = ""
+        self._copies = 0
         self._variables: dict[str, Word] = {}
         lists = dss.Executive
         self._commands = [lists.Command(n + 1).lower() for n in range(lists.NumCommands())]
@@ -159,7 +162,8 @@ class Script:
     def _edit(self, at: Statement, command: str, words: list[Word]) -> None:
         if command in ("more", "m", "~"):
             # The engine knows best which element is meant.
-            command, words = "~", [Word("", self.dss.Element.Name()), *words]
+            command = "~"
+            words = [Word("", self.dss.Element.Name()), *words]
         if not words:
             raise at.error(f"{command} needs the name of an element")
         kind, dot, name = words[0].value.partition(".")
@@ -226,7 +230,8 @@ class Script:
     def _copy(self, at: Statement, file: Word) -> str:
         """Into the working folder, under a name that the engine can open."""
         self._copies += 1
-        source, copy = find(file.value, self._folder, at), Path(f"{self._copies}.data")
+        source = find(file.value, self._folder, at)
+        copy = Path(f"{self._copies}.data")
         if file.name.startswith(("sng", "dbl")) and source.is_file():
             shutil.copyfile(source, copy)
         else:

@@ -73,7 +73,8 @@ class Units:
                 self._add(unit)
 
     def _add(self, unit: Unit) -> None:
-        hv, lv = unit.hv.bus, unit.lv.bus
+        hv = unit.hv.bus
+        lv = unit.lv.bus
         upside_down = self._circuit.kv[hv] < self._circuit.kv[lv] or (lv, hv) in self.by_buses
         if upside_down and not unit.windings_percent:
             unit = replace(unit, hv=unit.lv, lv=unit.hv)

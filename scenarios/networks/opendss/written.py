@@ -18,7 +18,8 @@ class Written:
     def record(self, command: str, kind: str, name: str, words: list[Word]) -> None:
         """Takes in a command that makes or edits an element, or a batch of them."""
         if kind == "circuit":
-            kind, name = "vsource", "source"
+            kind = "vsource"
+            name = "source"
         if kind not in _KINDS:
             return
         batch = command == "batchedit"

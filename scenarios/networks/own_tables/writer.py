@@ -51,7 +51,8 @@ def as_workbook(tables: dict[str, pd.DataFrame], file: str) -> bytes:
         if kind in ("number", "count") or (kind == "own" and _is_plain_number(text)):
             made.data_type = "n"
         else:
-            made.data_type, made.number_format = "s", "@"
+            made.data_type = "s"
+            made.number_format = "@"
         return made
 
     for name, table in tables.items():
@@ -60,7 +61,8 @@ def as_workbook(tables: dict[str, pd.DataFrame], file: str) -> bytes:
                 if len(text) > _LONGEST_TEXT // 7 and len(_escaped(text)) > _LONGEST_TEXT:
                     message = f"a cell holds {_LONGEST_TEXT:,} characters; convert to a folder"
                     raise InputError(Problem(message, f"{file} [{name}]", row, str(key)))
-    book, content = Workbook(write_only=True), io.BytesIO()
+    book = Workbook(write_only=True)
+    content = io.BytesIO()
     for name, table in tables.items():
         page = book.create_sheet(name)
         page.freeze_panes = "A2"

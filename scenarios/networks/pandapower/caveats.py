@@ -25,7 +25,8 @@ POOLED_SHARES = (
 
 
 def note_all(conversion: Conversion, known: Collection[str]) -> None:
-    net, out = conversion.net, conversion.out
+    net = conversion.net
+    out = conversion.out
     for option, usual in _OPTIONS.items():
         if net.options.flag(option, usual) != usual:
             out.note("these user_pf_options are not followed", option)

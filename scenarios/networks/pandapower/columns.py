@@ -11,7 +11,8 @@ STAND_INS = {"length_km": 1.0, "shift_degree": 0.0, "circuits": 1.0}
 OF_LINE = "gridheal_line_"
 """The same, for the line of zero impedance that a bus-bus switch stands for."""
 
-SOLID, REVERSED = "line_has_no_switch", "line_is_reversed"
+SOLID = "line_has_no_switch"
+REVERSED = "line_is_reversed"
 CURVES = "gridheal_curves"
 LOAD_SHAPES = "gridheal_load_shapes"
 

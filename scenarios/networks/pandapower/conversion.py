@@ -27,7 +27,8 @@ _SAME_LEVEL = 1.1  # the widest ratio of vn_kv that is still one voltage level
 
 class Conversion:
     def __init__(self, net: Net) -> None:
-        self.net, self.out = net, Imported(net.file)
+        self.net = net
+        self.out = Imported(net.file)
         self.problems: list[Problem] = []
         self.exported = net.has_column("bus", f"{OURS}id")
         self.buses: dict[int, Row] = {}  # those in service
@@ -111,7 +112,8 @@ class Conversion:
                     self.out.note("geodata that is not a point is left out", str(bus))
         try:
             for place in self.net.rows("bus_geodata"):  # before pandapower 3
-                x, y = place.number("x", nan), place.number("y", nan)
+                x = place.number("x", nan)
+                y = place.number("y", nan)
                 self.buses.get(place.index, {}).update(x=x, y=y)
         except InputError:
             self.out.note("bus_geodata cannot be read, and is left out")

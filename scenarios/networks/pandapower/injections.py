@@ -9,14 +9,16 @@ from gridheal.scenarios.networks.pandapower.tables import Element
 
 
 def _add_source(conversion: Conversion, source: Element, bus: str) -> None:
-    vm_pu, sk_mva = source.positive("vm_pu"), source.limit("s_sc_max_mva")
+    vm_pu = source.positive("vm_pu")
+    sk_mva = source.limit("s_sc_max_mva")
     for other in conversion.out.rows["sources"]:
         if other["bus"] == bus:
             if other["vm_pu"] != vm_pu:
                 raise source.error("vm_pu", f"differs from that of {other['id']} at the same bus")
             conversion.out.note("left out, as its bus already has a source", str(source))
             return
-    rx, r0x0 = source.number("rx_max", 0.1), source.number("r0x0_max", nan)
+    rx = source.number("rx_max", 0.1)
+    r0x0 = source.number("r0x0_max", nan)
     z0_z1 = source.number("x0x_max", nan) * hypot(1, source.number("r0x0_max", rx)) / hypot(1, rx)
     cells = {"sk_mva": sk_mva, "rx_ratio": rx, "z0_z1_ratio": z0_z1, "r0x0_ratio": r0x0}
     conversion.add("sources", source, bus=bus, vm_pu=vm_pu, **cells)
@@ -71,14 +73,16 @@ def _add_asymmetric(conversion: Conversion, element: Element, bus: str) -> None:
 
 def _add_shunt(conversion: Conversion, shunt: Element, bus: str) -> None:
     kv = conversion.given_kv[conversion.bus(shunt)]
-    rated, steps = shunt, shunt.number("step", 1)
+    rated = shunt
+    steps = shunt.number("step", 1)
     if shunt.flag("step_dependency_table"):
         wanted = shunt.number("id_characteristic_table"), steps
         rows = conversion.net.rows("shunt_characteristic_table")
         found = [r for r in rows if (r.number("id_characteristic"), r.number("step")) == wanted]
         if not found:
             raise shunt.error("step", "shunt_characteristic_table has no row for this step")
-        rated, steps = found[0], 1
+        rated = found[0]
+        steps = 1
     kva = 1000 * complex(rated.number("p_mw", 0), rated.number("q_mvar"))
     _add_admittance(conversion, shunt, bus, kva * steps * (kv / shunt.positive("vn_kv", kv)) ** 2)
 

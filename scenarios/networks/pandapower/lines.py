@@ -19,9 +19,11 @@ def add_line(conversion: Conversion, line: Element) -> None:
     if not live:
         conversion.in_service(line, *ends)
         return
-    km, circuits = line.number("length_km"), line.positive("parallel", 1)
+    km = line.number("length_km")
+    circuits = line.positive("parallel", 1)
     scale = conversion.rebased(live[0])
-    series, shunt = km / circuits * scale**2, km * circuits / scale**2
+    series = km / circuits * scale**2
+    shunt = km * circuits / scale**2
     nf = line.number("c_nf_per_km", 0)
     row = conversion.add(
         "lines",
@@ -55,8 +57,11 @@ def add_impedance(conversion: Conversion, element: Element) -> None:
         if element.number(f"{back}_pu", value) != value:
             raise element.error(f"{back}_pu", f"differs from {there}_pu, which is not supported")
     a, b = (conversion.buses[conversion.bus(element, end)] for end in ("from_bus", "to_bus"))
-    r, x, mva = element.number("rft_pu"), element.number("xft_pu"), element.positive("sn_mva")
-    g_pu, b_pu = 2 * element.number("gf_pu", 0), 2 * element.number("bf_pu", 0)
+    r = element.number("rft_pu")
+    x = element.number("xft_pu")
+    mva = element.positive("sn_mva")
+    g_pu = 2 * element.number("gf_pu", 0)
+    b_pu = 2 * element.number("bf_pu", 0)
     if a["vn_kv"] == b["vn_kv"]:
         ohm = a["vn_kv"] ** 2 / mva
         cells = {"r_ohm": r * ohm, "x_ohm": x * ohm}
@@ -79,7 +84,9 @@ def add_switch(conversion: Conversion, switch: Element) -> None:
         return
     if kind not in _SWITCHED:
         raise switch.error("et", f"must be b, l, t or t3, but is '{kind:.40}'")
-    table, index, bus = _SWITCHED[kind], switch.reference("element"), conversion.bus(switch)
+    table = _SWITCHED[kind]
+    index = switch.reference("element")
+    bus = conversion.bus(switch)
     if not conversion.net.has_row(table, index):
         raise switch.error("element", f"there is no {table} {index}")
     if (table, index) not in conversion.ends or bus not in conversion.buses:
@@ -109,13 +116,15 @@ def _add_coupler(conversion: Conversion, switch: Element) -> None:
     """Add a bus-bus switch, on a line that never fails: the failure rate is the switch's."""
     if not conversion.in_service(switch, "bus", "element"):
         return
-    a, b = conversion.bus(switch), conversion.bus(switch, "element")
+    a = conversion.bus(switch)
+    b = conversion.bus(switch, "element")
     if a == b:
         conversion.out.note("joins a bus to itself, and is left out", str(switch))
         return
     ends = [conversion.buses[bus]["id"] for bus in (a, b)]
     line = _link(f"switch_{switch.index}", *(ends[::-1] if switch.flag(REVERSED) else ends))
-    rx, scale = conversion.net.options.number("switch_rx_ratio", 2), conversion.rebased(a)
+    rx = conversion.net.options.number("switch_rx_ratio", 2)
+    scale = conversion.rebased(a)
     x_ohm = max(switch.number("z_ohm", 0), 0) * scale**2 / hypot(1, rx)
     line |= {"r_ohm": rx * x_ohm, "x_ohm": x_ohm, "max_i_a": 1000 * switch.limit("in_ka") / scale}
     cells = switch.cells

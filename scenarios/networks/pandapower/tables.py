@@ -72,7 +72,8 @@ class Element:
 
 class Net:
     def __init__(self, file: str, entries: Mapping[Any, Any]) -> None:
-        self.file, self._entries = file, entries
+        self.file = file
+        self._entries = entries
         self._rows: dict[str, list[Element]] = {}
         self._columns: dict[str, list[str]] = {}
         self._indices: dict[str, set[int]] = {}

@@ -12,7 +12,8 @@ from gridheal.simulator.errors import InputError
 
 def add_ties(conversion: Conversion) -> set[int]:
     """Returns the indices of the lines out of service that were taken as open ties."""
-    net, out = conversion.net, conversion.out
+    net = conversion.net
+    out = conversion.out
     if conversion.exported or net.rows("switch"):
         return set()
     ties = [line for line in net.rows("line") if _add_if_a_tie(conversion, line)]

@@ -32,16 +32,16 @@ def add_trafo(conversion: Conversion, trafo: Element) -> None:
     if group := re.match(r"(d|yn|y|zn|z)(d|yn|y|zn|z)", trafo.text("vector_group").lower()):
         # An earthed zigzag feeds an earth fault as a wye does that faces a delta.
         first = "d" if group.groups() == ("y", "zn") else group[1]
-        hv, lv = (
-            replace(hv, connection=_WINDINGS[first]),
-            replace(lv, connection=_WINDINGS[group[2]]),
-        )
+        hv = replace(hv, connection=_WINDINGS[first])
+        lv = replace(lv, connection=_WINDINGS[group[2]])
     if trafo.number("vk0_percent", 0) not in (0, trafo.number("vk_percent")):
         conversion.out.note("vk0_percent is left out: earth faults use vk_percent", str(trafo))
     if {trafo.number(f"leakage_{p}_ratio_hv", 0.5) for p in ("resistance", "reactance")} != {0.5}:
         conversion.out.note("the leakage is taken as equal in the two windings", str(trafo))
-    mva, derating = trafo.positive("sn_mva"), trafo.positive("df", 1)
-    z, y = _leakage(trafo, "") * derating, _magnetising(trafo, mva) / derating
+    mva = trafo.positive("sn_mva")
+    derating = trafo.positive("df", 1)
+    z = _leakage(trafo, "") * derating
+    y = _magnetising(trafo, mva) / derating
     circuits = trafo.positive("parallel", 1)
     rating = mva * circuits * derating
     cells = _cells(conversion, hv, lv, rating, z, y, trafo.number("shift_degree", 0))
@@ -75,10 +75,12 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
     for side, bus in buses.items():
         if bus not in conversion.buses:
             continue
-        outer, inner = _winding(conversion, trafo, side), _Winding(star, high.bus_kv, high.rated_kv)
+        outer = _winding(conversion, trafo, side)
+        inner = _Winding(star, high.bus_kv, high.rated_kv)
         if trafo.flag("tap_at_star_point"):
             outer, inner = replace(outer, turns=1), replace(inner, turns=1 / outer.turns)
-        z, end = legs[side] / 2 * mva[side], None
+        z = legs[side] / 2 * mva[side]
+        end = None
         if z.real < -1e-12:
             what = "a negative resistance in the star is taken as 0, so results differ a little"
             conversion.out.note(what, str(trafo))
@@ -88,7 +90,8 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
             x = 0.505 * z.imag / mva[side]
             line, outer = _behind_reactance(conversion, f"{name}_{side}_outer", outer, x)
             _, inner = _behind_reactance(conversion, f"{name}_{side}_inner", inner, x)
-            z, end = complex(z.real, -0.01 * z.imag), (line, "from_bus")
+            z = complex(z.real, -0.01 * z.imag)
+            end = (line, "from_bus")
         y = _magnetising(trafo, mva[side]) if side == iron_side else 0j
         if y and end and _is_pi(conversion):
             conversion.out.note("the winding with the iron is a T section, not a pi", str(trafo))
@@ -153,7 +156,8 @@ def _at_its_tap(conversion: Conversion, trafo: Element) -> Element:
 
 
 def _winding(conversion: Conversion, trafo: Element, side: str) -> _Winding:
-    bus, turns = conversion.bus(trafo, f"{side}_bus"), complex(1)
+    bus = conversion.bus(trafo, f"{side}_bus")
+    turns = complex(1)
     for tap in ("tap", "tap2"):
         if trafo.text(f"{tap}_side") == side:
             turns *= _turns(conversion, trafo, tap)
@@ -164,7 +168,8 @@ def _winding(conversion: Conversion, trafo: Element, side: str) -> _Winding:
 def _turns(conversion: Conversion, trafo: Element, tap: str) -> complex:
     if tap == "tap" and trafo.flag("tap_dependency_table"):
         return rect(trafo.positive("voltage_ratio"), radians(trafo.number("angle_deg", 0)))
-    kind, has = trafo.text(f"{tap}_changer_type"), partial(conversion.net.has_column, trafo.table)
+    kind = trafo.text(f"{tap}_changer_type")
+    has = partial(conversion.net.has_column, trafo.table)
     if has(f"{tap}_phase_shifter") and not has(f"{tap}_changer_type"):  # before pandapower 3
         kind = "Ideal" if trafo.flag(f"{tap}_phase_shifter") else "Ratio"
     neutral = trafo.number(f"{tap}_neutral", nan)
@@ -186,14 +191,16 @@ def _turns(conversion: Conversion, trafo: Element, tap: str) -> complex:
 
 
 def _leakage(trafo: Element, pair: str) -> complex:
-    vk, vkr = trafo.positive(f"vk{pair}_percent"), trafo.number(f"vkr{pair}_percent")
+    vk = trafo.positive(f"vk{pair}_percent")
+    vkr = trafo.number(f"vkr{pair}_percent")
     if not 0 <= vkr <= vk:
         raise trafo.error(f"vkr{pair}_percent", f"must be from 0 to {vk:g}, but is {vkr:g}")
     return complex(vkr, sqrt(vk**2 - vkr**2)) / 100
 
 
 def _magnetising(trafo: Element, mva: float) -> complex:
-    g, y = trafo.number("pfe_kw", 0) / 1000 / mva, trafo.number("i0_percent", 0) / 100
+    g = trafo.number("pfe_kw", 0) / 1000 / mva
+    y = trafo.number("i0_percent", 0) / 100
     if g < 0:
         raise trafo.error("pfe_kw", "must not be negative")
     return complex(g, -sqrt(max(y**2 - g**2, 0)))
@@ -213,9 +220,11 @@ def _cells(
         hv, lv, shift_degree = lv, hv, -shift_degree
     if not _is_pi(conversion):
         star_to_delta = 1 + z * y / 4  # pandapower's T section, as the pi that equals it
-        z, y = z * star_to_delta, y / star_to_delta
+        z = z * star_to_delta
+        y = y / star_to_delta
     # Our tap is on the HV side and our impedance at the rated LV voltage, so an LV tap moves both.
-    z, y = z * abs(lv.turns) ** 2, y / abs(lv.turns) ** 2
+    z = z * abs(lv.turns) ** 2
+    y = y / abs(lv.turns) ** 2
     ratio = hv.turns / lv.turns
     return {
         "hv_bus": hv.bus,

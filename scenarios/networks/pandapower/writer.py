@@ -183,11 +183,13 @@ class _Tables:
         circuits = row["circuits"]
         cells = {name: row[name] for name in ("vk_percent", "vkr_percent", "i0_percent")}
         for side in ("hv", "lv"):
-            bus, rated = row[f"{side}_bus"], row[f"vn_{side}_kv"]
+            bus = row[f"{side}_bus"]
+            rated = row[f"vn_{side}_kv"]
             cells[f"{side}_bus"] = self.buses[bus]
             cells[f"vn_{side}_kv"] = self.kv[bus] if isnan(rated) else rated
         if isnan(shift := row["shift_degree"]):
-            shift, carried[f"{OURS}shift_degree"] = STAND_INS["shift_degree"], ""
+            shift = STAND_INS["shift_degree"]
+            carried[f"{OURS}shift_degree"] = ""
         cells |= _tap("tap", "hv", row["tap_percent"])
         if lv_taps := numbers_in(row["lv_taps_percent"]):  # all equal, in a balanced network
             cells |= _tap("tap2", "lv", lv_taps[0])

@@ -9,7 +9,8 @@ from gridheal.simulator.network.cells import decimal_mark, parse
 from gridheal.simulator.network.schema import Column
 
 _NUMBER = r"(?<![\d.])(?<!\d,)\d[\d.,]{0,20}(?<![.,])"
-_KV, _KVA = {"kv": 1.0, "v": 1e-3}, {"kva": 1.0, "mva": 1e3}
+_KV = {"kv": 1.0, "v": 1e-3}
+_KVA = {"kva": 1.0, "mva": 1e3}
 _LEADS_A_NUMBER = re.compile(
     r"(^|[-\u2013\u2014:=,;(]|base|voltage|tensao|nominal|\b(de|of|at)) *$"
 )
@@ -44,7 +45,8 @@ def states_something(text: str) -> bool:
 
 class Captions:
     def __init__(self, file: str, captions: list[Caption], decimal: str) -> None:
-        self._file, self._decimal = file, decimal
+        self._file = file
+        self._decimal = decimal
         self._captions = [each._replace(text=plain(each.text[:_LONGEST])) for each in captions]
 
     def kv(self) -> float | None:

@@ -22,7 +22,8 @@ _MOST_PROBLEMS = 50
 
 class Columns:
     def __init__(self, sheet: Sheet) -> None:
-        self.sheet, self.problems = sheet, list(sheet.problems)
+        self.sheet = sheet
+        self.problems = list(sheet.problems)
         self.texts: dict[str, list[str]] = {}
         self.headings: dict[str, str] = {}
         self.units: dict[str, str] = {}
@@ -55,7 +56,8 @@ class Columns:
     def numbers(self, role: str) -> list[float]:
         """Of a role, or of an own column by its heading. NaN where a cell is empty."""
         column = Column(role, default=nan)
-        factor, values = UNITS.get(role, {}).get(self.units.get(role, ""), 1.0), []
+        factor = UNITS.get(role, {}).get(self.units.get(role, ""), 1.0)
+        values = []
         for row, text in zip(self.sheet.rows, self._cells(role), strict=True):
             try:
                 values.append(factor * float(parse(text, column, self.decimal)))
@@ -109,7 +111,9 @@ class Columns:
         elif role in UNITS and unit not in UNITS[role] and (unit or role not in _USUAL_UNITS):
             self.complain(heading, f"needs one of the units {', '.join(UNITS[role])}")
         elif role:
-            self.texts[role], self.headings[role], self.units[role] = cells, heading, unit
+            self.texts[role] = cells
+            self.headings[role] = heading
+            self.units[role] = unit
         elif is_power and any(cells):
             message = (
                 "may be a load, but is not understood; call it P (kW) or Q (kvar), or remove it"

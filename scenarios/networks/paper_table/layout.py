@@ -38,7 +38,8 @@ class Printed:
 
 
 def from_text(path: Path) -> Printed:
-    file, (lines, warnings) = str(path), read_lines(path)
+    file = str(path)
+    (lines, warnings) = read_lines(path)
 
     def best_score(delimiter: str) -> int:
         early = (line[:5000].strip() for line in lines[:HEADER_WITHIN])
@@ -57,7 +58,8 @@ def from_text(path: Path) -> Printed:
 
 def from_page(page: Page) -> Printed:
     printed = _part(Sheet(page.file, [], [], [], warnings=list(page.warnings)), page.rows, "")
-    sheet, rows = printed.sheet, set(printed.sheet.rows)
+    sheet = printed.sheet
+    rows = set(printed.sheet.rows)
     for row, position, cause in page.flaws:
         if row in rows and position < len(sheet.header):
             sheet.problems.append(Problem(cause, sheet.file, row, sheet.header[position]))
@@ -121,7 +123,8 @@ def _part(sheet: Sheet, rows: Rows, delimiter: str) -> Printed:
 
 def _header(rows: Rows, first: int) -> tuple[list[str], list[int]]:
     """With the units printed below it, and the headings that span it and the row above."""
-    header, head = list(rows[first]), [first]
+    header = list(rows[first])
+    head = [first]
     below = rows.get(first + 1, [])
     if not any(map(_NUMBER.fullmatch, below)) and any(meaning(cell).unit for cell in below):
         header = [f"{a} {b}".strip() for a, b in zip_longest(header, below, fillvalue="")]

@@ -15,7 +15,8 @@ from gridheal.simulator.network.schema import TABLES
 from gridheal.simulator.network.sheet import column_name
 from gridheal.simulator.network.validation import Validation
 
-_LOWEST_KV, _HIGHEST_KV = 0.1, 800
+_LOWEST_KV = 0.1
+_HIGHEST_KV = 800
 _LINE_COLUMNS = {column.name.replace("_", ""): column for column in TABLES["lines"]}
 _USUAL_COMPANY = {"", "ohm", "kw", "kvar", "kva", "kv", "km", "m", "a", "ka"}
 
@@ -41,16 +42,22 @@ def holds_one(page: Page) -> bool:
 
 class _Conversion:
     def __init__(self, printed: Printed) -> None:
-        self._printed, self._rows = printed, printed.sheet.rows
-        self._out, self._columns = Imported(printed.sheet.file), Columns(printed.sheet)
+        self._printed = printed
+        self._rows = printed.sheet.rows
+        self._out = Imported(printed.sheet.file)
+        self._columns = Columns(printed.sheet)
         self._captions = Captions(self._out.file, printed.captions, self._columns.shown_decimal)
         self._lines: dict[str, list[int]] = {table: [] for table in ("lines", "loads")}
 
     def validation(self) -> Validation:
-        out, columns = self._out, self._columns
-        kv, base_kva = self._voltage(), self._base_kva()
-        branches, cells = self._branches(), self._line_cells(kv, base_kva)
-        powers, states = self._powers(base_kva), columns.states()
+        out = self._out
+        columns = self._columns
+        kv = self._voltage()
+        base_kva = self._base_kva()
+        branches = self._branches()
+        cells = self._line_cells(kv, base_kva)
+        powers = self._powers(base_kva)
+        states = columns.states()
         columns.refuse()
 
         buses = list(dict.fromkeys(bus for b in branches.values() for bus in (b.start, b.end)))
@@ -92,7 +99,8 @@ class _Conversion:
         return nan
 
     def _base_kva(self) -> float:
-        columns, usual = self._columns, self._columns.without_unit()
+        columns = self._columns
+        usual = self._columns.without_unit()
         relative = [role for role, unit in columns.units.items() if unit in ("pu", "percent")]
         base = self._captions.base_kva() if relative or usual else None
         for role, unit in usual.items():
@@ -109,8 +117,11 @@ class _Conversion:
 
     def _branches(self) -> dict[int, Branch]:
         """By index of the row. Beside a list of buses, the list of branches may end first."""
-        columns, branches, first = self._columns, dict[int, Branch](), dict[str, int]()
-        (ids,), (starts, ends, buses) = columns.names("id"), columns.names("from", "to", "bus")
+        columns = self._columns
+        branches = dict[int, Branch]()
+        first = dict[str, int]()
+        (ids,) = columns.names("id")
+        (starts, ends, buses) = columns.names("from", "to", "bus")
         for index, row in enumerate(self._rows):
             given = {role: columns.texts[role][index] for role in ("from", "to", "r", "x")}
             if buses[index] and not any(given.values()):
@@ -127,7 +138,8 @@ class _Conversion:
         return branches
 
     def _line_cells(self, kv: float, base_kva: float) -> dict[str, list[Any]]:
-        columns, count = self._columns, len(self._rows)
+        columns = self._columns
+        count = len(self._rows)
         km = columns.numbers("length")
         cells: dict[str, list[Any]] = {"length_km": km, "max_i_a": columns.numbers("max_i_a")}
         for role in ("r", "x"):
@@ -185,17 +197,16 @@ class _Conversion:
                 self._columns.complain("", "is marked closed, but the text says open", branch.row)
 
     def _add_loads(self, branches: dict[int, Branch], powers: list[_Power]) -> None:
-        columns, out = self._columns, self._out
+        columns = self._columns
+        out = self._out
         _, ends, buses = columns.names("from", "to", "bus")
         own_buses = "bus" in columns.texts
         ties = set() if own_buses else {i for i, branch in branches.items() if not branch.closed}
         first: dict[str, int] = {}
         for index in sorted(range(len(powers)), key=ties.__contains__):
-            power, row, bus = (
-                powers[index],
-                self._rows[index],
-                (buses if own_buses else ends)[index],
-            )
+            power = powers[index]
+            row = self._rows[index]
+            bus = (buses if own_buses else ends)[index]
             if not (power.kw or power.kvar or power.capacitor or power.customers > 0):
                 continue
             if not bus:
