@@ -8,9 +8,9 @@ from gridheal.analysis.results.arguments import NetworkLike
 from gridheal.analysis.results.files import as_csv, explained, replace_files
 from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.notices import issued
+from gridheal.scenarios.bundled.lookup import locate
 from gridheal.scenarios.networks.own_tables.folder import table_in
 from gridheal.scenarios.networks.own_tables.writer import as_workbook, written_tables
-from gridheal.scenarios.networks.reading import locate
 from gridheal.simulator.errors import InputError, Problem, refuse, some
 from gridheal.simulator.network.schema import TABLES
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from gridheal.scenarios.bundled import catalogue
+from gridheal.scenarios.bundled import lookup as networks
 from gridheal.scenarios.files import scenario_file
-from gridheal.scenarios.networks import reading as networks
 from gridheal.scenarios.networks.own_tables.folder import table_in
 from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.setup.settings import Settings

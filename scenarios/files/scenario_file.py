@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from gridheal.scenarios.bundled import catalogue
+from gridheal.scenarios.bundled.lookup import read_network
 from gridheal.scenarios.files.manifest import MANIFEST, stored_scenario
-from gridheal.scenarios.networks.reading import read_network
 from gridheal.scenarios.networks.side_tables import with_side_tables
 from gridheal.scenarios.setup.checking import Key, check_settings, key_name
 from gridheal.scenarios.setup.profile_table import with_profiles_read

@@ -1,55 +1,74 @@
-"""Finds the network that a name or a path means, and hands it to the reader of its format."""
+"""Reads the network at a path, with the reader of its format.
 
-from collections.abc import Mapping
-from importlib import import_module
-from os import PathLike
+To add a format, give it a folder in this package and a row in `FORMATS`. Each row's function
+imports its reader only when it is called, so that a command loads only the format that it uses.
+"""
+
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gridheal.scenarios.bundled import catalogue
 from gridheal.scenarios.networks.own_tables.folder import read_folder
-from gridheal.simulator.errors import InputError, Problem, suggestion
-from gridheal.simulator.network.model import Network, validated_network
+from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.network.validation import Validation
 
-# By suffix, the module whose `read(path)` gives a Validation. Each is imported when it is needed.
-_READERS = {
-    ".dss": "opendss.reader",
-    ".json": "pandapower.reader",
-    ".m": "matpower.reader",
-    **dict.fromkeys((".xlsx", ".xlsm"), "own_tables.book"),
-    **dict.fromkeys((".csv", ".tsv", ".txt"), "paper_table.reader"),
+
+def _read_opendss(path: Path) -> Validation:
+    from gridheal.scenarios.networks.opendss.reader import read
+
+    return read(path)
+
+
+def _read_pandapower(path: Path) -> Validation:
+    from gridheal.scenarios.networks.pandapower.reader import read
+
+    return read(path)
+
+
+def _read_matpower(path: Path) -> Validation:
+    from gridheal.scenarios.networks.matpower.reader import read
+
+    return read(path)
+
+
+def _read_workbook(path: Path) -> Validation:
+    from gridheal.scenarios.networks.own_tables.book import read
+
+    return read(path)
+
+
+def _read_paper_table(path: Path) -> Validation:
+    from gridheal.scenarios.networks.paper_table.reader import read
+
+    return read(path)
+
+
+FORMATS: dict[tuple[str, ...], Callable[[Path], Validation]] = {
+    (".dss",): _read_opendss,
+    (".json",): _read_pandapower,
+    (".m",): _read_matpower,
+    (".xlsx", ".xlsm"): _read_workbook,
+    (".csv", ".tsv", ".txt"): _read_paper_table,
 }
-SUFFIXES = tuple(_READERS)
+"""The suffixes of each format's files, and the function that reads such a file."""
+
+SUFFIXES = tuple(suffix for suffixes in FORMATS for suffix in suffixes)
 
 
-def load_network(source: str | PathLike[str] | Mapping[str, Any]) -> Network:
-    """Read a folder of CSV tables, a file in any supported format, a bundled network, or a live
-    pandapower net."""
-    if isinstance(source, Mapping):
-        reader = import_module(f"{__package__}.{_READERS['.json']}")
-        return validated_network(str(source.get("name") or "network"), reader.read_net(source))
-    return validated_network(*read_network(source, Path()))
-
-
-def locate(source: str | PathLike[str], relative_to: Path) -> Path:
-    """A folder comes before a bundled network, if it holds buses."""
-    path = relative_to / Path(source).expanduser()
-    bundled = catalogue.network_folder(str(source))
-    if not bundled or (path.is_dir() and any(p.stem.lower() == "buses" for p in path.iterdir())):
-        return path
-    return bundled
-
-
-def read_network(source: str | PathLike[str], relative_to: Path) -> tuple[str, Validation]:
-    """Its name and its tables."""
-    path = locate(source, relative_to)
+def read_path(path: Path) -> tuple[str, Validation]:
+    """The name and the checked tables of the network in a folder or a file."""
     if path.is_dir():
         return path.resolve().name, read_folder(path)
-    if not path.exists():
-        hint = suggestion(str(source), catalogue.networks()) or "; `gridheal list` shows those"
-        raise InputError(Problem(f"'{path}' is no file, folder or bundled network{hint}"))
-    if reader := _READERS.get(path.suffix.lower()):
-        return path.stem, import_module(f"{__package__}.{reader}").read(path)
-    message = f"a network is a folder of CSV tables, or a file that ends in {', '.join(_READERS)}"
+    for suffixes, read in FORMATS.items():
+        if path.suffix.lower() in suffixes:
+            return path.stem, read(path)
+    message = f"a network is a folder of CSV tables, or a file that ends in {', '.join(SUFFIXES)}"
     raise InputError(Problem(message, str(path)))
+
+
+def read_live_net(net: Mapping[str, Any]) -> tuple[str, Validation]:
+    """The name and the checked tables of a pandapower net that is in memory."""
+    from gridheal.scenarios.networks.pandapower.reader import read_net
+
+    name = str(net.get("name") or "network")
+    return name, read_net(net)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gridheal.scenarios.setup.assumptions import Notes
+from gridheal.scenarios.setup.notes import Notes
 from gridheal.scenarios.setup.profiles import shapes_in
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.compiled import Array

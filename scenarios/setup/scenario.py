@@ -11,7 +11,7 @@ from gridheal.agents.control.plugin import Console, Controller
 from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.methods import optimise
 from gridheal.agents.reconfiguration.problem import Options
-from gridheal.scenarios.networks.reading import load_network
+from gridheal.scenarios.bundled.lookup import load_network
 from gridheal.scenarios.networks.side_tables import with_side_tables
 from gridheal.scenarios.setup.checking import check_settings, key_name
 from gridheal.scenarios.setup.equipment import equipped

@@ -2,19 +2,26 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
-from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from gridheal.agents.control.plugin import Plugged
 from gridheal.agents.restoration.planner import Planner, Rules
-from gridheal.scenarios.setup.assumptions import Assumptions, Notes
+from gridheal.scenarios.setup.assumed_lengths import AssumedLengths
+from gridheal.scenarios.setup.customers import customers_of
 from gridheal.scenarios.setup.demand import Demands, demands_of
+from gridheal.scenarios.setup.devices import device_settings, failure_odds, own_switching_s, tags_of
+from gridheal.scenarios.setup.failure_rates import FailureRates
+from gridheal.scenarios.setup.notes import Notes
+from gridheal.scenarios.setup.places import Places
 from gridheal.scenarios.setup.policies import controller_for
 from gridheal.scenarios.setup.protection_checks import protection_warnings
 from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.setup.scenario_warnings import scenario_warnings
+from gridheal.scenarios.setup.scripted import planned_work, scripted_faults, storms_of
+from gridheal.scenarios.setup.settings import Settings
+from gridheal.simulator.compiled import Array
 from gridheal.simulator.conditions.weather import Climate, Storm, marked
 from gridheal.simulator.errors import InputError, Problem, some
 from gridheal.simulator.field.crews import Pace
@@ -26,12 +33,12 @@ from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import CACHE_SIZE, GridModel
 from gridheal.simulator.flow.violations import normal_state_warnings
-from gridheal.simulator.operation.equipment import Equipment, FaultRules, Tag
+from gridheal.simulator.operation.equipment import Equipment, FaultRules
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.protection.devices import Reclosing, devices_of
+from gridheal.simulator.protection.devices import DeviceSettings
 from gridheal.simulator.protection.short_circuit import ShortCircuit
 from gridheal.simulator.run import FieldFactory, live_through
-from gridheal.simulator.state.faults import HOUR_S, YEAR_H, Component, Fault, RepairLaw
+from gridheal.simulator.state.faults import HOUR_S, YEAR_H, Fault, RepairLaw
 from gridheal.simulator.state.randomness import Luck, Randomness, YearsLuck
 
 
@@ -44,9 +51,10 @@ class Year(NamedTuple):
 
 
 class Simulation:
-    """Built once, and then run for any number of years, which share its caches.
+    """A scenario made ready to run: its grid model, faults, equipment, controller and crews.
 
-    For a study, scripted faults are left out, and each run lasts a year.
+    It is built once, and then run for any number of years, which share its caches. For a study,
+    scripted faults are left out, and each run lasts a year.
     """
 
     def __init__(
@@ -56,60 +64,68 @@ class Simulation:
         for_study: bool = False,
         cache_size: int = CACHE_SIZE,
     ) -> None:
-        self.scenario = scenario
+        definition = definition_of(scenario)
+        settings = definition.settings
         network = scenario.network
-        keys = scenario.settings
-        self.settings = settings = definition_of(scenario).settings
-        self.assumptions = Notes(definition_of(scenario).assumed)
-        demands = demands_of(network, settings, self.assumptions)
-        self.model = GridModel(network, Limits(**keys["limits"]), cache_size, demands.following)
-        self.at_peak = self.model.under(Demand(demands.shapes.heaviest()))
+        # Each step adds what it assumes to the notes, so results list them in this order.
+        notes = Notes(definition.assumed)
+        self.scenario = scenario
+        self.settings = settings
+        self.assumptions = notes
+        self._assumption_warnings: list[str] = []
 
-        by_default = bool(settings.storms) or not (settings.faults or settings.planned)
-        random = by_default if settings.random_faults is None else settings.random_faults
-        self.random = random or for_study
-        assumptions = Assumptions(self.model, settings, self.assumptions)
-        self.customers = assumptions.customers()
-        self.scripted = [] if for_study else assumptions.scripted_faults()
-        self.scripted += assumptions.planned_work()
-        components = assumptions.components() if self.random else []
-        law = RepairLaw(settings.field.repair_times, settings.field.repair_cv)
-        self.climate = Climate(components, self._storms(), law)
-        default_h = YEAR_H if self.random else 0.0
-        self.duration_s = HOUR_S * (YEAR_H if for_study else settings.duration_h or default_h)
+        # The grid, its load and its customers.
+        demands = demands_of(network, settings, notes)
+        limits = Limits(**settings.limits.model_dump())
+        self.model = GridModel(network, limits, cache_size, demands.following)
+        self.at_peak = self.model.under(Demand(demands.shapes.heaviest()))
+        self.customers = customers_of(network, settings.assume, notes)
+
+        # The outages that the scenario lists.
+        places = Places(self.model, settings.assume.repair_h)
+        self.scripted: list[Fault] = []
+        if not for_study:
+            self.scripted += scripted_faults(settings, places, notes)
+        self.scripted += planned_work(settings, places)
+
+        # The faults and the storms that come by chance.
+        lengths = AssumedLengths(network, notes, self._assumption_warnings)
+        self.random = for_study or _has_random_faults(settings)
+        components = []
+        if self.random:
+            rates = FailureRates(
+                network, settings.assume, lengths, notes, self._assumption_warnings
+            )
+            components = rates.components(places)
+        repair_law = RepairLaw(settings.field.repair_times, settings.field.repair_cv)
+        self.climate = Climate(components, storms_of(settings), repair_law)
+        self.duration_s = HOUR_S * _duration_h(settings, for_study)
         self._randomness = Randomness(settings.seed)
 
+        # The protection and the switches that meet a fault.
         failing = [*components, *(fault.component for fault in self.scripted)]
-        self.equipment = self._equipment(assumptions, demands, failing)
-        self._rough = assumptions.warnings
-        control = settings.control
-        rules = Rules(
-            control.level,
-            control.method,
-            control.transition,
-            control.objective,
-            settings.seed,
-            use_ties=control.use_ties,
-        )
-        self._planner = Planner(self.model, rules)
+        self.equipment = self._equipment(demands, lengths, places.zone_repair_s(failing))
+
+        # Who decides, and who does the work in the field.
+        self._planner = Planner(self.model, _planning_rules(settings))
         self.make_controller = controller_for(settings, self.equipment, self._planner)
-        if own := definition_of(scenario).controller:
-            self.make_controller = partial(Plugged, own, self.model)
-        self._make_field = self._field_factory()
+        if definition.controller:
+            self.make_controller = partial(Plugged, definition.controller, self.model)
+        self._make_field = _field_factory(settings)
 
     def warnings(self) -> list[str]:
+        """What the user should know about the network and the settings, one sentence for each."""
         return list(self._warnings)
 
     @cached_property
     def _warnings(self) -> list[str]:
-        doubts = scenario_warnings(self.settings, self.equipment)
         failing = [*self.climate.components, *(fault.component for fault in self.scripted)]
         return [
             *self.scenario.network.warnings,
             *normal_state_warnings(self.at_peak),
-            *doubts,
+            *scenario_warnings(self.settings, self.equipment),
             *protection_warnings(self.equipment, failing, self.customers),
-            *self._rough,
+            *self._assumption_warnings,
         ]
 
     def warm_up(self) -> None:
@@ -119,84 +135,117 @@ class Simulation:
             self._planner.warm_up()
 
     def year(self, number: int) -> Year:
-        faults, storms = self.climate.draw(self._randomness, number, self.duration_s)
+        """Draw the faults and storms of one year. The same seed and number give the same year."""
+        drawn, storms = self.climate.draw(self._randomness, number, self.duration_s)
+        faults = marked(self.scripted + drawn, storms)
         luck = YearsLuck(self._randomness, number)
-        return Year(marked(self.scripted + faults, storms), storms, luck)
+        return Year(faults, storms, luck)
 
     def run(self, year: Year, keep_events: bool) -> Grid:
-        """The grid after it has lived through these faults."""
+        """Simulate a year, and return the grid with the logs of all that happened to it."""
         grid = Grid(self.equipment, year.luck, keep_events)
         live_through(grid, year.faults, year.storms, self._make_field, self.make_controller)
         if grid.outages.since:
             dark = np.isin(self.model.load_zone, list(grid.outages.since))
             loads = some(self.model.network.loads["id"][dark])
-            raise InputError(
-                Problem(f"the controller left these dark after the last repair: {loads}")
-            )
+            message = f"the controller left these dark after the last repair: {loads}"
+            raise InputError(Problem(message))
         return grid
 
-    def _storms(self) -> list[Storm]:
-        return [
-            Storm(
-                at_s=storm.at_s or 0.0,
-                per_year=storm.per_year or 0.0,
-                duration_s=storm.duration_h * HOUR_S,
-                failure_factor=storm.failure_factor,
-                crew_slowdown=storm.crew_slowdown,
-                area=storm.area,
-            )
-            for storm in self.settings.storms
-        ]
-
     def _equipment(
-        self, assumptions: Assumptions, demands: Demands, failing: list[Component]
+        self, demands: Demands, lengths: AssumedLengths, zone_repair_s: list[float]
     ) -> Equipment:
         model = self.model
-        network = self.model.network
         settings = self.settings
-        topology = model.topology
-        keys = settings.protection
-        usual = Reclosing(
-            {"recloser": keys.reclosures, "breaker": keys.breaker_reclosures},
-            keys.fast_trips,
-            tuple(keys.dead_times_s),
-            keys.reset_s,
-            keys.fuse_saving,
-            assumptions.reclosing_breakers(),
-        )
-        devices = devices_of(network, len(topology.names), usual)
-        needs_currents = any(d.is_set for d in devices) or network.sources["sk_mva"].notna().any()
-        energies = network.generators.query("grid_forming")["energy_kwh"]
-        units = zip(sorted(topology.grid_forming), energies, island_kva(network), strict=True)
-        weights = self.customers * network.loads["priority"].to_numpy()
-        line_km = assumptions.patrol_km(patrolled=settings.field.model == "crews")
-        own_h = network.switches["switching_h"].dropna()
+        protection = settings.protection
+        devices = device_settings(model, settings, lengths.km, self.assumptions)
+        patrolled = settings.field.model == "crews"
+        patrol_km = lengths.patrol_km(settings.assume.patrol_km, patrolled)
         return Equipment(
             model=model,
             devices=devices,
-            odds=assumptions.odds(devices),
-            short_circuit=ShortCircuit(model) if needs_currents else None,
-            fault_rules=FaultRules(keys.earth_fault_share, keys.fault_ohm),
+            odds=failure_odds(model, settings, devices, self.assumptions),
+            short_circuit=_short_circuit(model, devices),
+            fault_rules=FaultRules(protection.earth_fault_share, protection.fault_ohm),
             shapes=demands.shapes,
             cold_load=demands.cold_load,
-            tags=[
-                Tag(model.graph.switches[t.switch], t.at_s, t.at_s + (t.duration_h or inf) * HOUR_S)
-                for t in settings.tags
-            ],
-            batteries=[(switch, kwh, kva) for switch, kwh, kva in units if kwh > 0],
-            switching_s=dict(zip(own_h.index.tolist(), own_h * HOUR_S, strict=True)),
-            zone_km=km_by_zone(model, line_km),
+            tags=tags_of(model, settings),
+            batteries=_batteries(model),
+            switching_s=own_switching_s(model.network),
+            zone_km=km_by_zone(model, patrol_km),
             zone_lateral=lateral_by_zone(model),
-            zone_weight=np.bincount(model.load_zone, weights, len(topology.zone_nodes)).tolist(),
-            zone_repair_s=assumptions.zone_repair_s(failing),
+            zone_weight=_zone_weights(model, self.customers),
+            zone_repair_s=zone_repair_s,
         )
 
-    def _field_factory(self) -> FieldFactory:
-        field = self.settings.field
-        if field.model == "textbook":
-            automated = self.settings.control.policy in ("central", "agents")
-            return partial(Textbook, field.switching_h * HOUR_S, automated)
-        pace = Pace(
-            60 * field.travel_min, HOUR_S / field.patrol_km_h, 60 * field.manual_switching_min
-        )
-        return partial(Depot, field.crews, pace)
+
+def _has_random_faults(settings: Settings) -> bool:
+    """Whether a single run has random faults. A study always has."""
+    if settings.random_faults is not None:
+        return settings.random_faults
+    if settings.storms:
+        return True
+    return not settings.faults and not settings.planned
+
+
+def _duration_h(settings: Settings, for_study: bool) -> float:
+    """The time in which faults occur. A run goes on after it, until the last repair."""
+    if for_study:
+        return YEAR_H
+    if settings.duration_h:
+        return settings.duration_h
+    if _has_random_faults(settings):
+        return YEAR_H
+    return 0.0
+
+
+def _short_circuit(model: GridModel, devices: list[DeviceSettings]) -> ShortCircuit | None:
+    """The calculator of fault currents, if a device is set by current or a source has sk_mva."""
+    if any(device.is_set for device in devices):
+        return ShortCircuit(model)
+    if model.network.sources["sk_mva"].notna().any():
+        return ShortCircuit(model)
+    return None
+
+
+def _batteries(model: GridModel) -> list[tuple[int, float, float]]:
+    """The switch, the kWh and the kVA of each grid-forming unit that stores its energy."""
+    network = model.network
+    switches = sorted(model.topology.grid_forming)
+    energies_kwh = network.generators.query("grid_forming")["energy_kwh"]
+    units = zip(switches, energies_kwh, island_kva(network), strict=True)
+    return [(switch, kwh, kva) for switch, kwh, kva in units if kwh > 0]
+
+
+def _zone_weights(model: GridModel, customers: Array) -> list[float]:
+    """The customers of each zone, weighted by their priority."""
+    weights = customers * model.network.loads["priority"].to_numpy()
+    zone_count = len(model.topology.zone_nodes)
+    by_zone: list[float] = np.bincount(model.load_zone, weights, zone_count).tolist()
+    return by_zone
+
+
+def _planning_rules(settings: Settings) -> Rules:
+    control = settings.control
+    return Rules(
+        level=control.level,
+        method=control.method,
+        transition=control.transition,
+        objective=control.objective,
+        seed=settings.seed,
+        use_ties=control.use_ties,
+    )
+
+
+def _field_factory(settings: Settings) -> FieldFactory:
+    """What makes the field model of each run: the textbook's fixed times, or a depot of crews."""
+    field = settings.field
+    if field.model == "textbook":
+        automated = settings.control.policy in ("central", "agents")
+        return partial(Textbook, field.switching_h * HOUR_S, automated)
+    pace = Pace(
+        travel_s=60 * field.travel_min,
+        patrol_s_per_km=HOUR_S / field.patrol_km_h,
+        switching_s=60 * field.manual_switching_min,
+    )
+    return partial(Depot, field.crews, pace)

@@ -30,7 +30,10 @@ _NO_RESULT = "the formula has no stored result; open the workbook in a spreadshe
 
 @dataclass
 class Page:
-    """A worksheet's rows that hold anything, by their numbers, without their empty ends."""
+    """A worksheet, as rows of text.
+
+    Only the rows that hold anything are kept, by their numbers and without their empty ends.
+    """
 
     title: str
     file: str
@@ -39,49 +42,78 @@ class Page:
     warnings: list[Problem] = field(default_factory=list)
 
     def header(self, expected: Collection[str] | None) -> tuple[int, int]:
-        """How well the best of the early rows does as a header, and its number."""
+        """The score and the number of the early row that does best as a header.
+
+        The score is how many `expected` column names it shows. Where none can be expected, the
+        header is the row above the first numbers, and scores 1.
+        """
         early = list(self.rows)[:HEADER_WITHIN]
-        if expected:
-            scores = [(len({*map(column_name, self.rows[n])} & {*expected}), n) for n in early]
-            return max(
-                scores, key=lambda s: (s[0], not s[0] and len(self.rows[s[1]]) > 1), default=(0, 0)
-            )
-        above = (a for a, b in pairwise(early) if any(map(ends_in_a_number, self.rows[b])))
-        return next(((1, number) for number in above), (0, 0))
+        if not expected:
+            for above, below in pairwise(early):
+                if any(map(ends_in_a_number, self.rows[below])):
+                    return 1, above
+            return 0, 0
+
+        def score(number: int) -> int:
+            names = set(map(column_name, self.rows[number]))
+            return len(names.intersection(expected))
+
+        best = max(early, key=score, default=None)
+        if best is None:
+            return 0, 0
+        if score(best):
+            return score(best), best
+        # A row of one cell is probably a title.
+        wide = (number for number in early if len(self.rows[number]) > 1)
+        return 0, next(wide, best)
 
     def sheet(self, expected: Collection[str] | None) -> Sheet:
+        """The table from the header down. A flaw in a column that is not read is only a warning."""
         if not self.rows:
             raise InputError(Problem("is empty; it needs at least a header row", self.file))
-        first = self.header(expected)[1]
-        rows = {number: row for number, row in self.rows.items() if number >= first}
+        _, header_row = self.header(expected)
+        rows = {number: row for number, row in self.rows.items() if number >= header_row}
         width = max(map(len, rows.values()))
         check_size(self.file, width * len(rows), "cells")
         header, *body = (row + [""] * (width - len(row)) for row in rows.values())
-        sheet = Sheet(self.file, header, body, list(rows)[1:], first, warnings=list(self.warnings))
+        body_rows = list(rows)[1:]
+        sheet = Sheet(self.file, header, body, body_rows, header_row, warnings=list(self.warnings))
         sheet.warnings.extend(doubt_total(sheet))
         for row, position, cause in self.flaws:
-            if row > first and position < width:
-                used = not expected or column_name(header[position]) in expected
-                problem = Problem(cause, self.file, row, header[position])
-                (sheet.problems if used else sheet.warnings).append(problem)
+            if row <= header_row or position >= width:
+                continue
+            heading = header[position]
+            problem = Problem(cause, self.file, row, heading)
+            if not expected or column_name(heading) in expected:
+                sheet.problems.append(problem)
+            else:
+                sheet.warnings.append(problem)
         return sheet
 
 
 def read_workbook(path: Path, expected: Collection[str] | None) -> Sheet:
     """The table on the one worksheet that has the expected headings."""
-    scored = [(page.header(expected)[0], page) for page in read_pages(path)]
-    score, best = max(scored, key=lambda each: each[0], default=(0, None))
-    if not score or best is None:
+    pages = read_pages(path)
+    scores = [page.header(expected)[0] for page in pages]
+    best_score = max(scores, default=0)
+    if not best_score:
         raise InputError(Problem("no worksheet has a row of the expected headings", str(path)))
-    if others := [p.title for points, p in scored if points >= min(score, 3) and p is not best]:
-        titles = f"{best.title} and {', '.join(others)}"
-        raise InputError(
-            Problem(f"the worksheets {titles} all hold such a table; join them", str(path))
-        )
+    best = pages[scores.index(best_score)]
+
+    rival_score = min(best_score, 3)
+    rivals = []
+    for page, score in zip(pages, scores, strict=True):
+        if score >= rival_score and page is not best:
+            rivals.append(page.title)
+    if rivals:
+        titles = f"{best.title} and {', '.join(rivals)}"
+        message = f"the worksheets {titles} all hold such a table; join them"
+        raise InputError(Problem(message, str(path)))
     return best.sheet(expected)
 
 
 def read_pages(path: Path) -> list[Page]:
+    """Every worksheet of a workbook, as text."""
     file = str(path)
     data = read_bytes(path)
     if data.startswith(OLD_OFFICE):
@@ -100,7 +132,8 @@ def read_pages(path: Path) -> list[Page]:
 
 def _check_sizes(file: str, archive: ZipFile) -> None:
     """Before any XML is parsed. zipfile never unpacks more than the size that a member declares."""
-    check_size(file, sum(m.file_size for m in archive.infolist()), "bytes when unpacked")
+    unpacked = sum(member.file_size for member in archive.infolist())
+    check_size(file, unpacked, "bytes when unpacked")
     cells = 0
     for xml in map(archive.read, archive.infolist()):
         cells += xml.count(b"</c>")
@@ -109,20 +142,15 @@ def _check_sizes(file: str, archive: ZipFile) -> None:
 
 
 def _pages(file: str, data: bytes, archive: ZipFile) -> Iterator[Page]:
-    from openpyxl import load_workbook
-    from openpyxl.utils import column_index_from_string
-
-    def worksheets(results: bool) -> list[Any]:
-        book = load_workbook(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
-        return list(book.worksheets)
-
+    worksheets, xml_paths = _open(data, results=True)
     cells = 0
-    formulas = None
-    for index, source in enumerate(worksheets(results=True)):
-        page = Page(source.title, f"{file} [{source.title}]")
-        xml = archive.read(source._worksheet_path)  # read-only mode hides merges and formulas
-        source.reset_dimensions()  # some programs state too few
-        for number, row in enumerate(source.iter_rows(), 1):
+    with_formulas = None
+    for index, worksheet in enumerate(worksheets):
+        page = Page(worksheet.title, f"{file} [{worksheet.title}]")
+        # openpyxl's read-only mode hides merged cells and formulas, so the XML is searched too.
+        xml = archive.read(xml_paths[worksheet.title])
+        worksheet.reset_dimensions()  # some programs state too few
+        for number, row in enumerate(worksheet.iter_rows(), 1):
             cells += len(row)  # with the gaps, which take no room in the file
             check_size(page.file, number, "rows")
             check_size(file, cells, "cells")
@@ -131,15 +159,39 @@ def _pages(file: str, data: bytes, archive: ZipFile) -> Iterator[Page]:
                 texts.pop()
             if texts:
                 page.rows[number] = texts
-        for letters, top, bottom in _MERGED.findall(xml):
-            position = column_index_from_string(letters.decode()) - 1
-            if top != bottom and any(page.rows.get(int(top), [])[position : position + 1]):
-                cause = f"is merged down to row {int(bottom)}; give each row its own value"
-                page.flaws.append((int(top), position, cause))
+        _check_merges(page, xml)
         if _FORMULA.search(xml):
-            formulas = formulas or worksheets(results=False)
-            _check_formulas(page, source, formulas[index])
+            if with_formulas is None:
+                with_formulas, _ = _open(data, results=False)
+            _check_formulas(page, worksheet, with_formulas[index])
         yield page
+
+
+def _open(data: bytes, results: bool) -> tuple[list[Any], dict[str, str]]:
+    """The worksheets, and by title the path of each one's XML in the archive.
+
+    A formula's cell holds its stored result if `results` is true, and else the formula.
+    """
+    # `load_workbook` wraps this reader, but drops the parser that knows the paths.
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(io.BytesIO(data), read_only=True, data_only=results, keep_links=False)
+    reader.read()
+    xml_paths = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
+    return list(reader.wb.worksheets), xml_paths
+
+
+def _check_merges(page: Page, xml: bytes) -> None:
+    """A cell that is merged downwards seems to fill several rows, but only the first holds it."""
+    from openpyxl.utils import column_index_from_string
+
+    for letters, top, bottom in _MERGED.findall(xml):
+        position = column_index_from_string(letters.decode()) - 1
+        texts = page.rows.get(int(top), [])
+        has_value = position < len(texts) and texts[position] != ""
+        if top != bottom and has_value:
+            cause = f"is merged down to row {int(bottom)}; give each row its own value"
+            page.flaws.append((int(top), position, cause))
 
 
 def _check_formulas(page: Page, results: Any, formulas: Any) -> None:

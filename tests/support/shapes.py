@@ -1,7 +1,7 @@
 """The power that a simulation gives to each row of a network, hour by hour."""
 
-from gridheal.scenarios.setup.assumptions import Notes
 from gridheal.scenarios.setup.demand import demands_of
+from gridheal.scenarios.setup.notes import Notes
 from gridheal.scenarios.setup.scenario import definition_of
 
 
