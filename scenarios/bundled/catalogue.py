@@ -7,15 +7,17 @@ _HERE = Path(__file__).parent
 
 
 def networks() -> dict[str, dict[str, str]]:
-    """Each network's `description` and `citation`."""
+    """The bundled networks by name, each with its `description` and `citation`."""
     return tomllib.loads((_HERE / "citations.toml").read_text(encoding="utf-8"))
 
 
 def network_folder(name: str) -> Path | None:
+    """The folder of the bundled network of this name, if there is one."""
     return _HERE / "networks" / name if name in networks() else None
 
 
 def scenarios() -> dict[str, Path]:
+    """The file of each bundled scenario, by its name."""
     return {path.stem: path for path in sorted((_HERE / "examples").glob("*.toml"))}
 
 

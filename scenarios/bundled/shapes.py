@@ -16,13 +16,21 @@ _LOADS = {
 
 
 def typical_shapes() -> dict[str, Array]:
+    """A year of hourly factors for residential, commercial and industrial load, and for solar."""
     day, hour = np.divmod(np.arange(8760), 24)
-    summer = (1 - np.cos(2 * np.pi * (day * 12 // 365) / 12)) / 2  # by month
+    month = day * 12 // 365
+    summer = (1 - np.cos(2 * np.pi * month / 12)) / 2  # 0 in January, and 1 in July
+    is_weekend = day % 7 >= 5
+
     shapes = {}
-    for name, (profile, weekend, dip) in _LOADS.items():
-        daily = np.interp(hour, np.arange(0, 24, 3), profile, period=24)
-        shapes[name] = daily * np.where(day % 7 >= 5, weekend, 1) * (1 - dip * summer)
+    for name, (working_day, weekend_share, summer_dip) in _LOADS.items():
+        by_hour = np.interp(hour, np.arange(0, 24, 3), working_day, period=24)
+        by_day = np.where(is_weekend, weekend_share, 1)
+        by_season = 1 - summer_dip * summer
+        shapes[name] = by_hour * by_day * by_season
+
     daylight_h = 9 + 6 * summer
-    sun = np.cos(np.pi * np.clip((hour - 12) / daylight_h, -0.5, 0.5))
+    from_noon = np.clip((hour - 12) / daylight_h, -0.5, 0.5)  # as a share of the daylight
+    sun = np.cos(np.pi * from_noon)
     shapes["solar"] = sun * (0.45 + 0.55 * summer)
     return {name: shape.round(3) for name, shape in shapes.items()}

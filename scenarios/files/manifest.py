@@ -16,14 +16,14 @@ FORMAT_VERSION = 1
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:
+    """The manifest in a folder of results. Raises InputError if there is none that can be read."""
     path = folder / MANIFEST
     try:
         manifest: dict[str, Any] = json.loads(path.read_bytes())
         newer = manifest["format_version"] > FORMAT_VERSION
     except FileNotFoundError:
-        raise InputError(
-            Problem(f"holds no finished results: no {MANIFEST}", str(folder))
-        ) from None
+        message = f"holds no finished results: no {MANIFEST}"
+        raise InputError(Problem(message, str(folder))) from None
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(Problem(f"is not a manifest of results: {error}", str(path))) from None
     if newer:
@@ -32,11 +32,12 @@ def read_manifest(folder: Path) -> dict[str, Any]:
 
 
 def scenario_as_data(scenario: Scenario) -> dict[str, Any]:
-    """Columns that hold nothing are left out, and read back as their defaults."""
+    """A scenario with its network, as plain data that JSON can hold."""
     network = definition_of(scenario).given
     settings = scenario.settings
     if settings["switches"]["open"] == "optimised":  # a later version might find another state
-        settings["switches"]["open"] = scenario.network.switches.query("~closed")["id"].tolist()
+        open_switches = scenario.network.switches.query("~closed")
+        settings["switches"]["open"] = open_switches["id"].tolist()
     return {
         "name": scenario.name,
         "policy": scenario.policy,
@@ -47,27 +48,38 @@ def scenario_as_data(scenario: Scenario) -> dict[str, Any]:
 
 
 def scenario_from_data(data: dict[str, Any]) -> Scenario:
-    tables = {name: pd.DataFrame(columns, dtype=object) for name, columns in data["tables"].items()}
-    return Scenario(Network(data["network"], **tables), data["name"], **data["settings"])
+    """The scenario that `scenario_as_data` stored."""
+    tables = {}
+    for name, columns in data["tables"].items():
+        tables[name] = pd.DataFrame(columns, dtype=object)
+    network = Network(data["network"], **tables)
+    return Scenario(network, data["name"], **data["settings"])
 
 
 def stored_scenario(folder: Path) -> Scenario:
-    """To be run again."""
+    """The one scenario in a folder of results, to be run again."""
     scenarios = read_manifest(folder)["scenarios"]
     if len(scenarios) != 1:
         raise InputError(Problem(f"holds {len(scenarios)} scenarios, not one", str(folder)))
-    if (policy := scenarios[0]["policy"]) != scenarios[0]["settings"]["control"]["policy"]:
-        raise InputError(
-            Problem(f"was run with the controller {policy}, which is not stored", str(folder))
-        )
-    return scenario_from_data(scenarios[0])
+    data = scenarios[0]
+    policy = data["policy"]
+    if policy != data["settings"]["control"]["policy"]:
+        message = f"was run with the controller {policy}, which is not stored"
+        raise InputError(Problem(message, str(folder)))
+    return scenario_from_data(data)
 
 
 def _as_lists(table: pd.DataFrame, name: str) -> dict[str, list[Any]]:
-    required = {column.name for column in TABLES[name] if column.default is None}
-    own = table.columns[len(TABLES[name]) :]
-    table = table.astype(dict.fromkeys(own, str)).astype(object).where(table.notna(), None)
-    columns = {str(key): values.tolist() for key, values in table.items()}
-    return {
-        k: v for k, v in columns.items() if k in required or any(x not in (None, "") for x in v)
-    }
+    """A table's columns. Those that hold nothing are left out, and read back as their defaults."""
+    schema = TABLES[name]
+    required = {column.name for column in schema if column.default is None}
+    users_own = table.columns[len(schema) :]
+    cells = table.astype(dict.fromkeys(users_own, str)).astype(object)
+    cells = cells.where(table.notna(), None)
+    columns = {}
+    for heading, column in cells.items():
+        values = column.tolist()
+        holds_something = any(value not in (None, "") for value in values)
+        if holds_something or str(heading) in required:
+            columns[str(heading)] = values
+    return columns

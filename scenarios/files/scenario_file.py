@@ -17,7 +17,8 @@ from gridheal.scenarios.setup.profile_table import with_profiles_read
 from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.tables.text import read_text
 from gridheal.simulator.errors import InputError, Problem, refuse, suggestion
-from gridheal.simulator.network.model import validated_network
+from gridheal.simulator.network.model import Network, validated_network
+from gridheal.simulator.network.validation import Validation
 
 _TEXT_KEYS = ("network", "branch", "bus", "switch", "area")
 _ARGUMENTS = {"name", "controller", "self"}  # Scenario takes them, but they are no keys
@@ -34,57 +35,104 @@ def load_scenario(
 
     `overrides` replaces values by dotted key, as in `{"control.policy": "manual"}`.
     """
-    if (Path(source).expanduser() / MANIFEST).is_file():
-        return overridden(stored_scenario(Path(source).expanduser()), overrides or {})
-    path = _find(source)
-    text, _ = read_text(path)
-    values = _parse(text, path)
     overrides = overrides or {}
-    problems = [p for key, value in overrides.items() for p in _override(values, key, value)]
-    rows = _rows(text)
+    folder = Path(source).expanduser()
+    if (folder / MANIFEST).is_file():
+        return overridden(stored_scenario(folder), overrides)
+    return _ScenarioFile(_find(source), overrides).scenario()
 
-    def at(key: Key, message: str) -> Problem:
+
+class _ScenarioFile:
+    """The reading of one file. It goes on after a problem, so as to report all of them at once."""
+
+    def __init__(self, path: Path, overrides: Mapping[str, Any]) -> None:
+        text, _ = read_text(path)
+        self._path = path
+        self._overrides = overrides
+        self._values = _parse(text, path)
+        self._problems = _apply(overrides, self._values)
+        self._rows = _rows(text)
+
+    def scenario(self) -> Scenario:
+        """The scenario. Raises InputError with the problems of the file and of its network."""
+        network_name, validation = self._read_network()
+        self._read_profiles()
+        tables = self._values.pop("tables", {})
+        network = None
+        if validation and not validation.problems:
+            network = self._with_side_tables(network_name, validation, tables)
+
+        has_arguments = not _ARGUMENTS.isdisjoint(self._values)
+        if network and not self._problems and not has_arguments:
+            try:
+                return Scenario(network, self._path.stem, **self._values)
+            except InputError as error:
+                self._add_problems(error)
+                raise InputError(*self._problems_by_row()) from None
+
+        # There will be no scenario, but its keys can still be checked. Side tables may add IDs.
+        known = validation.ids if validation and not tables else lambda _: None
+        _, complaints = check_settings(self._values, known)
+        for key, message in complaints:
+            self._problems.append(self._at(key, message))
+        of_network = validation.problems if validation else []
+        raise InputError(*self._problems_by_row(), *of_network)
+
+    def _read_network(self) -> tuple[str, Validation | None]:
+        named = self._values.pop("network", None)
+        if not isinstance(named, str) or not named:
+            message = "a bundled network's name or a path is required"
+            self._problems.append(self._at(("network",), message))
+            return "", None
+        home = self._home(overridden="network" in self._overrides)
+        try:
+            return read_network(named.replace("\\", "/"), home)
+        except InputError as error:
+            for problem in error.problems:
+                self._problems.append(self._at(("network",), str(problem)))
+            return "", None
+
+    def _read_profiles(self) -> None:
+        home = self._home(overridden="load.profiles" in self._overrides)
+        try:
+            self._values = with_profiles_read(self._values, home)
+        except InputError as error:
+            self._problems += error.problems
+            del self._values["load"]["profiles"]
+
+    def _with_side_tables(self, name: str, validation: Validation, tables: Any) -> Network | None:
+        home = self._home(overridden=any(key.startswith("tables") for key in self._overrides))
+        try:
+            return with_side_tables(validated_network(name, validation), tables, home)
+        except InputError as error:
+            self._add_problems(error)
+            return None
+
+    def _home(self, overridden: bool) -> Path:
+        """Where a relative path starts: at the file, or for an override at the working folder."""
+        return Path() if overridden else self._path.parent
+
+    def _add_problems(self, error: InputError) -> None:
+        """A problem that names a key but no file is about this file."""
+        for problem in error.problems:
+            if problem.column and not problem.file:
+                problem = self._at(_key_of(problem.column), problem.message)
+            self._problems.append(problem)
+
+    def _problems_by_row(self) -> list[Problem]:
+        return sorted(self._problems, key=lambda problem: problem.row or 0)
+
+    def _at(self, key: Key, message: str) -> Problem:
+        """A problem at the place that gives this key: an override, or a line of the file."""
         name = key_name(key)
-        if any(f"{name}.".startswith(f"{o}.") or o.startswith(f"{name}.") for o in overrides):
-            return Problem(message, "--set", None, name)
-        row = next((rows[key[:n]] for n in range(len(key), 0, -1) if key[:n] in rows), None)
-        return Problem(message, str(path), row, name)
-
-    named = values.pop("network", None)
-    validation = None
-    network_name = ""
-    if isinstance(named, str) and named:
-        try:
-            home = Path() if "network" in overrides else path.parent
-            network_name, validation = read_network(named.replace("\\", "/"), home)
-        except InputError as error:
-            problems += [at(("network",), str(problem)) for problem in error.problems]
-    else:
-        problems.append(at(("network",), "a bundled network's name or a path is required"))
-    try:
-        values = with_profiles_read(values, Path() if "load.profiles" in overrides else path.parent)
-    except InputError as error:
-        problems += error.problems
-        del values["load"]["profiles"]
-    network = None
-    tables = values.pop("tables", {})
-    if validation and not validation.problems:
-        try:
-            home = Path() if any(key.startswith("tables") for key in overrides) else path.parent
-            network = with_side_tables(validated_network(network_name, validation), tables, home)
-            if not problems and not values.keys() & _ARGUMENTS:
-                return Scenario(network, path.stem, **values)
-        except InputError as error:
-            problems += [
-                at(_key_of(p.column), p.message) if p.column and not p.file else p
-                for p in error.problems
-            ]
-            if network:
-                raise InputError(*sorted(problems, key=lambda p: p.row or 0)) from None
-    known = validation.ids if validation and not tables else lambda _: None
-    problems += [at(key, message) for key, message in check_settings(values, known)[1]]
-    problems.sort(key=lambda problem: problem.row or 0)
-    raise InputError(*problems, *(validation.problems if validation else ()))
+        for override in self._overrides:
+            is_within = f"{name}.".startswith(f"{override}.")
+            if is_within or override.startswith(f"{name}."):
+                return Problem(message, "--set", None, name)
+        # A key that is not in the file is reported at the heading of its table.
+        while key and key not in self._rows:
+            key = key[:-1]
+        return Problem(message, str(self._path), self._rows.get(key), name)
 
 
 def _key_of(name: str) -> Key:
@@ -92,59 +140,77 @@ def _key_of(name: str) -> Key:
 
 
 def overridden(scenario: Scenario, overrides: Mapping[str, Any]) -> Scenario:
+    """A copy of a scenario, with some values replaced by their dotted keys."""
     if not overrides:
         return scenario
+    definition = definition_of(scenario)
     settings = scenario.settings
-    if "profiles" not in definition_of(scenario).settings.load.model_fields_set:
+    if "profiles" not in definition.settings.load.model_fields_set:
         del settings["load"]["profiles"]  # the overrides may bring shapes with them
     keys = nested(overrides, settings)
-    network = keys.pop("network", definition_of(scenario).given)
-    return Scenario(network, scenario.name, controller=definition_of(scenario).controller, **keys)
+    network = keys.pop("network", definition.given)
+    return Scenario(network, scenario.name, controller=definition.controller, **keys)
 
 
 def nested(overrides: Mapping[str, Any], onto: dict[str, Any] | None = None) -> dict[str, Any]:
     """Dotted keys as tables within tables."""
     values = onto or {}
-    refuse(p for key, value in overrides.items() for p in _override(values, key, value))
+    refuse(_apply(overrides, values))
     return values
 
 
 def parse_sweep(assignments: Iterable[str]) -> dict[str, list[Any]]:
-    """`key=a,b,c`. A comma within brackets, braces or quotes is part of a value."""
+    """The values to try for each key, from texts of the form `key=a,b,c`.
+
+    A comma within brackets, braces or quotes is part of a value.
+    """
     sweep: dict[str, list[Any]] = {}
     for assignment in assignments:
         key, equals, texts = assignment.partition("=")
-        if not (key.strip() and equals):
+        key = key.strip()
+        if not key or not equals:
             raise InputError(Problem(f"'{assignment}' is not of the form key=a,b,c", "--vary"))
-        each = [parse_overrides([f"{key}={text}"]) for text in _VALUE.findall(texts)]
-        sweep.setdefault(key.strip(), []).extend(found[key.strip()] for found in each)
+        values = sweep.setdefault(key, [])
+        for text in _VALUE.findall(texts):
+            values.append(_parse_value(key, text.strip()))
     return sweep
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
-    """`key=value` pairs. A value is read as TOML, or failing that as text."""
+    """The value for each key, from texts of the form `key=value`."""
     overrides = {}
     problems = []
     for assignment in assignments:
-        key, equals, text = (part.strip() for part in assignment.partition("="))
-        if not (key and equals):
+        key, equals, text = assignment.partition("=")
+        key = key.strip()
+        if not key or not equals:
             problems.append(Problem(f"'{assignment}' is not of the form key=value", "--set"))
-        try:
-            as_text = key.rpartition(".")[2] in _TEXT_KEYS and text[:1] != '"'
-            overrides[key] = text if as_text else tomllib.loads(f"value = {text}")["value"]
-        except tomllib.TOMLDecodeError:
-            overrides[key] = text
+        overrides[key] = _parse_value(key, text.strip())
     refuse(problems)
     return overrides
 
 
+def _parse_value(key: str, text: str) -> Any:
+    """A value is read as TOML, or failing that as text. An ID such as 1.10 is always text."""
+    last_part = key.rpartition(".")[2]
+    if last_part in _TEXT_KEYS and not text.startswith('"'):
+        return text
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
 def is_scenario(source: str | PathLike[str]) -> bool:
+    """Whether a name or a path means a scenario, and not a network."""
     path = Path(source).expanduser()
-    stored = (path / MANIFEST).is_file()
-    return stored or path.suffix.lower() == ".toml" or str(source) in catalogue.scenarios()
+    is_stored = (path / MANIFEST).is_file()
+    is_toml = path.suffix.lower() == ".toml"
+    return is_stored or is_toml or str(source) in catalogue.scenarios()
 
 
 def _find(source: str | PathLike[str]) -> Path:
+    """The file that a path or a bundled scenario's name means."""
     path = Path(source).expanduser()
     bundled = catalogue.scenarios()
     if path.is_file():
@@ -159,11 +225,13 @@ def _find(source: str | PathLike[str]) -> Path:
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
+    """The values in a TOML text. An error quotes its line."""
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         message = f"not valid TOML: {_POSITION.sub('', str(error))}"
-        if not (position := _POSITION.search(str(error))):
+        position = _POSITION.search(str(error))
+        if not position:
             raise InputError(Problem(message, str(path))) from None
         row = int(position[1])
         line = text.split("\n")[row - 1].strip()
@@ -172,21 +240,31 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         raise InputError(problem) from None
 
 
-def _override(values: dict[str, Any], key: str, value: Any) -> list[Problem]:
-    *parents, last = key.split(".")
+def _apply(overrides: Mapping[str, Any], values: dict[str, Any]) -> list[Problem]:
+    """Write the overrides into `values`. Return a problem for each that has no place there."""
+    problems = []
+    for key, value in overrides.items():
+        *parents, last = key.split(".")
+        table = _table_at(parents, values)
+        if table is None:
+            message = "no such place in the scenario; faults count from 0, as in faults.0.at_s"
+            problems.append(Problem(message, "--set", None, key))
+        else:
+            table[last] = deepcopy(value)
+    return problems
+
+
+def _table_at(parts: list[str], values: dict[str, Any]) -> dict[str, Any] | None:
+    """The table that these parts of a dotted key lead to. A missing table is made."""
     table: Any = values
-    for part in parents:
+    for part in parts:
         if isinstance(table, dict):
             table = table.setdefault(part, {})
         elif isinstance(table, list) and part.isdecimal() and int(part) < len(table):
             table = table[int(part)]
         else:
-            table = None
-    if not isinstance(table, dict):
-        message = "no such place in the scenario; faults count from 0, as in faults.0.at_s"
-        return [Problem(message, "--set", None, key)]
-    table[last] = deepcopy(value)
-    return []
+            return None
+    return table if isinstance(table, dict) else None
 
 
 def _rows(text: str) -> dict[Key, int]:
@@ -196,11 +274,13 @@ def _rows(text: str) -> dict[Key, int]:
     seen: dict[str, int] = {}
     for row, line in enumerate(text.split("\n"), 1):
         if heading := _TABLE.match(line):
-            table = tuple(heading[2].split("."))
+            brackets, name = heading.groups()
+            table = tuple(name.split("."))
             rows.setdefault(table, row)
-            if heading[1] == "[[":
-                seen[heading[2]] = seen.get(heading[2], -1) + 1
-                table += (seen[heading[2]],)
+            if brackets == "[[":  # one of a list of tables, which count from 0
+                number = seen.get(name, 0)
+                seen[name] = number + 1
+                table += (number,)
                 rows[table] = row
         elif key := _KEY.match(line):
             rows.setdefault((*table, *key[1].split(".")), row)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridheal.scenarios.setup.notes import Notes
 from gridheal.scenarios.setup.profiles import shapes_in
-from gridheal.scenarios.setup.settings import Settings
+from gridheal.scenarios.setup.settings import LoadSettings, Settings
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.conditions.load import ColdLoad, Shapes
 from gridheal.simulator.errors import Problem, refuse, some, suggestion
@@ -18,36 +18,60 @@ from gridheal.simulator.network.sheet import column_name
 
 
 class Demands(NamedTuple):
+    """How the power of loads and generators changes: with the hour, and after an outage."""
+
     shapes: Shapes
     following: Following
     cold_load: ColdLoad | None
 
 
 def demands_of(network: Network, settings: Settings, notes: Notes) -> Demands:
-    """A shape that both loads and generators follow is held twice: their worst hours differ."""
-    load = settings.load
-    offered = shapes_in(load.profiles, network)
-    hours = len(next(iter(offered.values()), [1.0]))
+    """The hourly shapes of a scenario, and which of them each load and generator follows."""
+    keys = settings.load
     loads = network.loads
-    units = network.generators
-    of_loads = pd.Series(CONSTANT, loads.index)
-    of_units = pd.Series(CONSTANT, units.index)
+    generators = network.generators
+    offered = shapes_in(keys.profiles, network)
     if offered:
-        offered.setdefault(CONSTANT, np.ones(hours))
-        of_loads, of_units = _followed(network, settings, offered, notes)
-    elif load.profiles == "network":
-        notes.append("the network has no load shapes, so every load is constant")
-    keys = [*zip(of_loads, loads["p_kw"] < 0, strict=True), *((name, True) for name in of_units)]
-    numbers = {key: n for n, key in enumerate(dict.fromkeys([*keys, (CONSTANT, False)]))}
-    followed = np.array([numbers[key] for key in keys], np.intp)
-    generating = np.array([generates for _, generates in numbers])
-    hourly = np.column_stack([offered.get(name, np.ones(hours)) for name, _ in numbers])
-    net_kw = np.bincount(followed, [*loads["p_kw"], *-units["p_kw"]], len(numbers))
-    cold = ColdLoad(load.cold_factor, 60 * load.cold_after_min, 60 * load.cold_lasts_min)
-    return Demands(
-        Shapes(hourly * np.where(generating, 1, load.scale), net_kw, generating, settings.start_h),
-        Following(followed[: len(loads)], followed[len(loads) :], generating, load.cold_factor),
-        cold if cold.factor > 1 else None,
+        first_shape = next(iter(offered.values()))
+        offered.setdefault(CONSTANT, np.ones(len(first_shape)))
+        of_loads, of_generators = _followed(network, settings, offered, notes)
+    else:
+        offered = {CONSTANT: np.ones(1)}
+        of_loads = pd.Series(CONSTANT, loads.index)
+        of_generators = pd.Series(CONSTANT, generators.index)
+        if keys.profiles == "network":
+            notes.append("the network has no load shapes, so every load is constant")
+
+    # A use is a profile's name, and whether what follows it generates. A profile that both loads
+    # and generators follow is held twice, as their worst hours differ.
+    uses = list(zip(of_loads, loads["p_kw"] < 0, strict=True))
+    uses += [(name, True) for name in of_generators]
+    distinct = list(dict.fromkeys([*uses, (CONSTANT, False)]))
+    number_of = {use: number for number, use in enumerate(distinct)}
+    followed = np.array([number_of[use] for use in uses], np.intp)
+
+    generating = np.array([generates for _, generates in distinct])
+    hourly = np.column_stack([offered[name] for name, _ in distinct])
+    scaled = hourly * np.where(generating, 1, keys.scale)
+    drawn_kw = [*loads["p_kw"], *-generators["p_kw"]]
+    net_kw = np.bincount(followed, drawn_kw, len(distinct))
+    following = Following(
+        loads=followed[: len(loads)],
+        units=followed[len(loads) :],
+        generating=generating,
+        cold_factor=keys.cold_factor,
+    )
+    shapes = Shapes(scaled, net_kw, generating, settings.start_h)
+    return Demands(shapes, following, _cold_load(keys))
+
+
+def _cold_load(keys: LoadSettings) -> ColdLoad | None:
+    if keys.cold_factor <= 1:
+        return None
+    return ColdLoad(
+        factor=keys.cold_factor,
+        after_s=60 * keys.cold_after_min,
+        lasts_s=60 * keys.cold_lasts_min,
     )
 
 
@@ -56,39 +80,54 @@ def _followed(
 ) -> tuple["pd.Series[str]", "pd.Series[str]"]:
     """The name of the profile that each load follows, and each generator."""
     loads = network.loads
-    units = network.generators
+    generators = network.generators
     # Other profiles replace the network's own shapes, whose names then count as not given.
-    replaced = set(_names(network.load_shapes["profile"])).difference(offered)
+    own_shapes = set(_names(network.load_shapes["profile"]))
+    replaced = own_shapes.difference(offered)
     of_loads = _names(loads["profile"])
     of_loads = of_loads.mask(of_loads.isin(replaced), "")
-    of_units = _names(units["profile"])
-    of_units = of_units.mask(of_units.isin(replaced), "")
+    of_generators = _names(generators["profile"])
+    of_generators = of_generators.mask(of_generators.isin(replaced), "")
+
     default = next(iter(offered))
     if settings.load.profiles == "network":
         default = CONSTANT
         own = 'the network\'s own load shapes; load.profiles = "flat" gives constant power'
         notes.add(~of_loads.isin(["", CONSTANT]), "load", own)
-        notes.add(~of_units.isin(["", CONSTANT]), "generator", own)
+        notes.add(~of_generators.isin(["", CONSTANT]), "generator", own)
     default = column_name(settings.assume.profile or default)
+
+    # A load that names no profile follows that of its sector. If it generates, it is constant.
     sectors = _names(loads["sector"])
-    of_loads = of_loads.mask((of_loads == "") & sectors.isin(offered), sectors)
-    of_loads = of_loads.mask((of_loads == "") & (loads["p_kw"] < 0), CONSTANT)
+    by_sector = (of_loads == "") & sectors.isin(offered)
+    of_loads = of_loads.mask(by_sector, sectors)
+    generating = (of_loads == "") & (loads["p_kw"] < 0)
+    of_loads = of_loads.mask(generating, CONSTANT)
+
     notes.add(of_loads == "", "load", f"the profile '{default}'")
-    notes.add(of_units == "", "generator", "constant output")
+    notes.add(of_generators == "", "generator", "constant output")
     of_loads = of_loads.replace("", default)
-    of_units = of_units.replace("", CONSTANT)
-    refuse(
-        Problem(
-            f"unknown profile '{name}', for {some(table['id'][names == name], 3)}"
-            + (suggestion(name, offered) or f"; the profiles are {some(offered)}"),
-            column="load.profiles",
-        )
-        for table, names in ((loads, of_loads), (units, of_units))
-        for name in names.unique()
-        if name not in offered
-    )
-    return of_loads, of_units
+    of_generators = of_generators.replace("", CONSTANT)
+    problems = _unknown_profiles(loads, of_loads, offered)
+    problems += _unknown_profiles(generators, of_generators, offered)
+    refuse(problems)
+    return of_loads, of_generators
+
+
+def _unknown_profiles(
+    table: pd.DataFrame, names: "pd.Series[str]", offered: dict[str, Array]
+) -> list[Problem]:
+    problems = []
+    for name in names.unique():
+        if name not in offered:
+            followers = some(table["id"][names == name], 3)
+            hint = suggestion(name, offered) or f"; the profiles are {some(offered)}"
+            message = f"unknown profile '{name}', for {followers}{hint}"
+            problems.append(Problem(message, column="load.profiles"))
+    return problems
 
 
 def _names(texts: "pd.Series[str]") -> "pd.Series[str]":
-    return texts.map({text: column_name(text) for text in texts.unique()}).astype(object)
+    """The texts as names in which case and spaces do not matter."""
+    name_of = {text: column_name(text) for text in texts.unique()}
+    return texts.map(name_of).astype(object)

@@ -17,7 +17,7 @@ _PREFIXES = {"breaker": "CB", "fuse": "FU", "switch": "S"}
 
 
 def equipped(network: Network, assume: Assumed) -> tuple[Network, list[str]]:
-    """The network with what the rules add, and what they did."""
+    """The network with the devices that the rules of `[assume]` add, and a note for each rule."""
     service_fuses = assume.service_fuses
     if service_fuses is None:
         service_fuses = assume.feeder_breakers or assume.lateral_fuses
@@ -32,9 +32,11 @@ def equipped(network: Network, assume: Assumed) -> tuple[Network, list[str]]:
     ways = Ways(network)
     switches = _Switches(network, ways)
     if assume.feeder_breakers:
-        meshed = [way for way in ways.supply_lines() if way.parallel]
-        radial = [way for way in ways.supply_lines() if not way.parallel]
-        heads = switches.unprotected_at_start(meshed) + switches.unprotected(radial + ways.heads)
+        supply_lines = ways.supply_lines()
+        meshed = [way for way in supply_lines if way.parallel]
+        radial = [way for way in supply_lines if not way.parallel]
+        heads = switches.unprotected_at_start(meshed)
+        heads += switches.unprotected(radial + ways.heads)
         notes += switches.place(heads, "breaker", "unprotected feeder(s): a remote breaker")
     if assume.lateral_fuses:
         laterals = [way for way in ways.laterals() if switches.kinds_on(way) <= {"switch"}]
@@ -60,35 +62,38 @@ class _Switches:
             self._on[row["branch"]].append(row)
 
     def kinds_on(self, way: Way) -> set[str]:
+        """The kinds of device on a branch."""
         return {row["kind"] for row in self._on[way.id]}
 
     def unprotected(self, ways: list[Way]) -> list[Way]:
-        """Those with no protective device on them, or just before them and for them alone."""
-        return [
-            way
-            for way in ways
-            if all(
-                self.kinds_on(part).isdisjoint(PROTECTIVE_KINDS)
-                for part in (way, *self._ways.leading_only_to(way))
-            )
-        ]
+        """The ways with no protective device on them, or just before them and for them alone."""
+        return [way for way in ways if not self._is_protected(way)]
+
+    def _is_protected(self, way: Way) -> bool:
+        for part in (way, *self._ways.leading_only_to(way)):
+            if self.kinds_on(part).intersection(PROTECTIVE_KINDS):
+                return True
+        return False
 
     def unprotected_at_start(self, ways: list[Way]) -> list[Way]:
-        """Those with no protective device at their near end."""
-        protected = {(r["branch"], r["bus"]) for r in self.rows if r["kind"] in PROTECTIVE_KINDS}
-        return [way for way in ways if (way.id, way.near) not in protected]
+        """The ways with no protective device at their near end."""
+        protected_ends = set()
+        for row in self.rows:
+            if row["kind"] in PROTECTIVE_KINDS:
+                protected_ends.add((row["branch"], row["bus"]))
+        return [way for way in ways if (way.id, way.near) not in protected_ends]
 
     def place(self, ways: list[Way], kind: str, what: str) -> list[str]:
-        """Put a device at the start of each, or at the terminal of a third winding, and say so.
+        """Put a device at the start of each way, and return the note that says so, if any.
 
-        A breaker takes the place and the ID of a plain switch there. So does a fuse if that switch
-        was assumed; otherwise the two stand in series.
+        On a transformer of three windings, it goes at the winding's terminal.
         """
+        if not ways:
+            return []
         taken = {row["id"] for row in self.rows}
         for way in ways:
             bus = way.far if way.near in self._ways.star_points else way.near
-            there = (row for row in self._on[way.id] if row["bus"] == bus)
-            row = next((row for row in there if kind == "breaker" or row["assumed"]), None)
+            row = self._replaceable(way, bus, kind)
             if row is None:
                 id_ = unused_id(f"{_PREFIXES[kind]}_{way.id}", taken)
                 taken.add(id_)
@@ -97,4 +102,16 @@ class _Switches:
                 self._on[way.id].append(row)
             row["kind"] = kind
             row["control"] = "remote" if kind == "breaker" else "manual"
-        return [f"{len(ways)} {what} on {some([way.id for way in ways], 5)}"] if ways else []
+        branches = some([way.id for way in ways], 5)
+        return [f"{len(ways)} {what} on {branches}"]
+
+    def _replaceable(self, way: Way, bus: str, kind: str) -> Row | None:
+        """The switch at this end of a way whose place and ID a new device takes.
+
+        A breaker replaces any plain switch. A fuse replaces only one that was assumed; with any
+        other, the two stand in series.
+        """
+        for row in self._on[way.id]:
+            if row["bus"] == bus and (kind == "breaker" or row["assumed"]):
+                return row
+        return None

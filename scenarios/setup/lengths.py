@@ -39,7 +39,10 @@ class Lengths(NamedTuple):
 
 
 def lengths_of(network: Network) -> Lengths:
-    """A line without impedance stands for a switch, and has no length."""
+    """The length of each line: as given, or else estimated.
+
+    A line without impedance stands for a switch, and has no length.
+    """
     lines = network.lines
     solid = (lines["r_ohm"] == 0) & (lines["x_ohm"] == 0)
     km = lines["length_km"].mask(lines["length_km"].isna() & solid, 0.0)
@@ -52,7 +55,9 @@ def lengths_of(network: Network) -> Lengths:
     origin[km.isna()] = "coordinates"
     km = km.fillna(by_coordinates)
     switches = network.switches
-    if lines["id"][~solid].isin(switches["branch"][~switches["assumed"]]).all():
+    switched = switches["branch"][~switches["assumed"]]
+    every_line_is_switched = lines["id"][~solid].isin(switched).all()
+    if every_line_is_switched:
         origin[km.isna()] = "section"
         return Lengths(km.fillna(SECTION_KM), origin, unit)
     origin[km.isna()] = "impedance"
@@ -69,28 +74,42 @@ def are_cables(network: Network) -> "pd.Series[bool]":
 
 
 def line_kv(network: Network) -> "pd.Series[float]":
-    return network.lines["from_bus"].map(network.buses.set_index("id")["vn_kv"]).astype(float)
+    """The nominal voltage of each line."""
+    bus_kv = network.buses.set_index("id")["vn_kv"]
+    return network.lines["from_bus"].map(bus_kv).astype(float)
 
 
 def _from_impedance(network: Network, known_km: "pd.Series[float]") -> "pd.Series[float]":
-    """Where most lines of a construction have lengths, their reactance for each km is used."""
+    """The length of each line from its reactance, or if it has none from its resistance."""
     lines = network.lines
     x_ohm = lines["x_ohm"].abs()
-    usual = pd.Series(_OVERHEAD_OHM_PER_KM, lines.index)
-    usual[lines["phases"].str.len() == 1] = _ONE_PHASE_OHM_PER_KM
-    usual[are_cables(network) | (line_kv(network) <= LOW_VOLTAGE_KV)] = _CABLE_OHM_PER_KM
-    per_km = usual.copy()
-    for _, alike in (x_ohm / known_km).where((known_km > 0) & (x_ohm > 0)).groupby(usual):
+    is_single_phase = lines["phases"].str.len() == 1
+    is_cable = are_cables(network) | (line_kv(network) <= LOW_VOLTAGE_KV)
+    usual_ohm_per_km = pd.Series(_OVERHEAD_OHM_PER_KM, lines.index)
+    usual_ohm_per_km[is_single_phase] = _ONE_PHASE_OHM_PER_KM
+    usual_ohm_per_km[is_cable] = _CABLE_OHM_PER_KM
+
+    # Where most lines of a construction have lengths, their own reactance for each km is used.
+    is_known = (known_km > 0) & (x_ohm > 0)
+    known_ohm_per_km = (x_ohm / known_km).where(is_known)
+    ohm_per_km = usual_ohm_per_km.copy()
+    for _, alike in known_ohm_per_km.groupby(usual_ohm_per_km):
         if alike.notna().mean() >= 0.5:
-            per_km[alike.index] = alike.median()
-    return (x_ohm / per_km).where(x_ohm > 0, lines["r_ohm"] / _RESISTANCE_OHM_PER_KM)
+            ohm_per_km[alike.index] = alike.median()
+
+    by_reactance = x_ohm / ohm_per_km
+    by_resistance = lines["r_ohm"] / _RESISTANCE_OHM_PER_KM
+    return by_reactance.where(x_ohm > 0, by_resistance)
 
 
 def _from_coordinates(
     network: Network, rough_km: "pd.Series[float]"
 ) -> tuple["pd.Series[float]", str]:
-    """The straight distances, and the coordinates' unit: that which agrees best with the rough
-    lengths. Distances are missing where the coordinates are, or are not to scale."""
+    """The straight length of each line, and the unit of the coordinates.
+
+    The unit is that which agrees best with the rough lengths. A length is missing where the
+    coordinates are missing, or are not to scale.
+    """
     places = network.buses.set_index("id")[["x", "y"]]
     lines = network.lines
     starts = places.loc[lines["from_bus"]].to_numpy()
@@ -102,9 +121,12 @@ def _from_coordinates(
     rough = rough_km.to_numpy()[usable]
     readings = _readings(starts[usable], spans[usable], rough)
     # A cable in metres has the reactance of an overhead line in feet, so the voltage decides.
-    if not np.isclose(line_kv(network).to_numpy()[:, None], _AMERICAN_KV, rtol=0.01).any():
+    if not _has_american_voltage(network):
         readings.pop("feet", None)
-    disagreement = {unit: abs(log(np.median(each / rough))) for unit, each in readings.items()}
+    disagreement = {}
+    for unit, distances_km in readings.items():
+        usual_ratio = np.median(distances_km / rough)
+        disagreement[unit] = abs(log(usual_ratio))
     unit = min(disagreement, key=disagreement.__getitem__, default="")
     if not unit or disagreement[unit] > _MOST_DISAGREEMENT:
         return km, ""
@@ -112,22 +134,31 @@ def _from_coordinates(
     return km, unit
 
 
+def _has_american_voltage(network: Network) -> bool:
+    kv = line_kv(network).to_numpy()
+    matches = np.isclose(kv[:, None], _AMERICAN_KV, rtol=0.01)
+    return bool(matches.any())
+
+
 def _readings(starts: Array, spans: Array, rough_km: Array) -> dict[str, Array]:
     """The distances in km, by each unit that the coordinates could have."""
     distances = np.hypot(*spans.T)
     on_the_globe = (abs(starts) <= (180, 90)).all()
     if on_the_globe and np.median(distances) < _LONGEST_USUAL_DEGREES:
-        shrinking = cos(radians(starts[:, 1].mean()))
-        return {"degrees": np.hypot(spans[:, 0] * shrinking, spans[:, 1]) * _KM_PER_DEGREE}
+        latitude = starts[:, 1].mean()
+        east = spans[:, 0] * cos(radians(latitude))  # meridians come closer towards the poles
+        north = spans[:, 1]
+        return {"degrees": np.hypot(east, north) * _KM_PER_DEGREE}
     if abs(starts).max() > _LEAST_PROJECTED or _are_to_scale(distances, rough_km):
         return {unit: distances * km for unit, km in _KM_PER_UNIT.items()}
     return {}
 
 
 def _are_to_scale(distances: Array, rough_km: Array) -> bool:
-    """Impedances that are all alike are placeholders, and say nothing against the coordinates."""
-    ratios = np.log(distances / rough_km)
-    scatter = np.median(abs(ratios - np.median(ratios)))
+    """Whether the distances are nearly in proportion to the rough lengths."""
+    # Impedances that are all alike are placeholders, and say nothing against the coordinates.
     if np.ptp(rough_km) == 0:
         return True
+    ratios = np.log(distances / rough_km)
+    scatter = np.median(abs(ratios - np.median(ratios)))
     return bool(np.ptp(distances) > 0 and scatter < _MOST_SCATTER)

@@ -21,32 +21,52 @@ from gridheal.simulator.state.faults import HOUR_S
 
 
 def controller_for(settings: Settings, equipment: Equipment, planner: Planner) -> ControllerFactory:
+    """What makes the controller of each run, for the scenario's `control.policy`."""
     policy = settings.control.policy
     comms = settings.comms
     if policy == "none":
         return partial(WaitForRepair, equipment)
+
     has_indicator = [device.indicator for device in equipment.devices]
     dispatcher = Dispatcher(planner, has_indicator)
     if policy == "manual":
         return partial(ControlRoom, dispatcher, None)
+
     directory = Directory(equipment.model.topology)
     switching = RemoteTimes(settings.field.remote_switching_s, equipment.switching_s)
     outages = [_outage(outage, directory) for outage in settings.comms_outages]
     links = LinkRules(
-        comms.latency_s, comms.jitter_s, comms.loss, comms.timeout_s, comms.retries, outages
+        latency_s=comms.latency_s,
+        jitter_s=comms.jitter_s,
+        loss=comms.loss,
+        timeout_s=comms.timeout_s,
+        retries=comms.retries,
+        outages=outages,
     )
     if policy == "central":
         automation = Automation(settings.control.decision_s, switching, links, directory)
         return partial(ControlRoom, dispatcher, automation)
+
     local_models = LocalModels(equipment.model, planner.rules)
     timing = Timing(settings.control.decision_s, switching, comms.lease_s)
     return partial(Team, directory, local_models, has_indicator, links, timing, dispatcher)
 
 
 def _outage(keys: CommsOutageSettings, directory: Directory) -> CommsOutage:
-    when = (keys.at_s, keys.per_year or 0.0, (keys.duration_h or inf) * HOUR_S)
-    if isinstance(keys.link, str):
-        return CommsOutage("every link" if keys.link == "all" else "each link", *when)
-    if keys.agent in ("each zone", "each feeder"):
-        return CommsOutage("each zone" if keys.agent == "each zone" else "each feeder", *when)
-    return CommsOutage(tuple(sorted(map(directory.find, keys.link or [str(keys.agent)]))), *when)
+    outage_of = partial(
+        CommsOutage,
+        at_s=keys.at_s,
+        per_year=keys.per_year or 0.0,
+        duration_s=(keys.duration_h or inf) * HOUR_S,
+    )
+    if keys.link == "all":
+        return outage_of("every link")
+    if keys.link == "each":
+        return outage_of("each link")
+    if keys.agent == "each zone":
+        return outage_of("each zone")
+    if keys.agent == "each feeder":
+        return outage_of("each feeder")
+    names = keys.link or [str(keys.agent)]
+    parties = sorted(directory.find(name) for name in names)
+    return outage_of(tuple(parties))

@@ -21,7 +21,10 @@ NOT_A_FACTOR = "a profile holds multiples of p_kw from 0 to 10, and not kW or pe
 
 
 def checked_profiles(value: Any) -> Any:
-    """The value of `load.profiles`. A file has been read by now."""
+    """The value of `load.profiles`, checked: a word, or the factors of each profile.
+
+    If the scenario names a file, that has been read by now.
+    """
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("list")
     if isinstance(value, str) and value in ("flat", "typical", "network"):
@@ -29,20 +32,24 @@ def checked_profiles(value: Any) -> Any:
     if not isinstance(value, Mapping) or not value:
         choices = "'flat', 'typical', 'network', a CSV file or a table"
         raise ValueError(f"must be {choices}, but is {value!r}")
-    profiles = {}
-    for name, values in value.items():
-        try:
-            factors = np.array(values, float, ndmin=1)
-        except (TypeError, ValueError):
-            raise ValueError(f"'{name}' must be a list of numbers") from None
-        if factors.ndim > 1 or len(factors) not in HOURS:
-            raise ValueError(f"'{name}' {WRONG_LENGTH.format(factors.size)}")
-        if not ((factors >= 0) & (factors <= LARGEST_FACTOR)).all():
-            raise ValueError(f"'{name}': {NOT_A_FACTOR}")
-        profiles[str(name)] = factors.tolist()
-    if len({len(factors) for factors in profiles.values()}) > 1:
+    profiles = {str(name): _checked_factors(name, values) for name, values in value.items()}
+    lengths = {len(factors) for factors in profiles.values()}
+    if len(lengths) > 1:
         raise ValueError("the profiles differ in length")
     return profiles
+
+
+def _checked_factors(name: Any, values: Any) -> list[float]:
+    try:
+        factors = np.array(values, float, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError(f"'{name}' must be a list of numbers") from None
+    if factors.ndim > 1 or len(factors) not in HOURS:
+        raise ValueError(f"'{name}' {WRONG_LENGTH.format(factors.size)}")
+    in_range = (factors >= 0) & (factors <= LARGEST_FACTOR)
+    if not in_range.all():
+        raise ValueError(f"'{name}': {NOT_A_FACTOR}")
+    return list(factors.tolist())
 
 
 def with_own_shapes(keys: Mapping[str, Any], network: Network) -> Mapping[str, Any]:
@@ -54,9 +61,14 @@ def with_own_shapes(keys: Mapping[str, Any], network: Network) -> Mapping[str, A
 
 
 def shapes_in(profiles: Profiles, network: Network) -> dict[str, Array]:
-    """By a name in which case and spaces do not matter. The first is the default for loads."""
+    """The hourly shapes on offer, by a name in which case and spaces do not matter.
+
+    The first is the default for loads.
+    """
     if profiles == "network":
         return hourly_shapes(network.load_shapes)
-    if isinstance(profiles, str):
-        return typical_shapes() if profiles == "typical" else {}
+    if profiles == "typical":
+        return typical_shapes()
+    if isinstance(profiles, str):  # "flat"
+        return {}
     return {column_name(name): np.array(factors) for name, factors in profiles.items()}

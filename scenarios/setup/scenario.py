@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridheal.agents.control.plugin import Console, Controller
 from gridheal.agents.reconfiguration.mesh import Mesh
@@ -49,14 +50,18 @@ class Scenario:
         controller: Callable[[Console], Controller] | None = None,
         **keys: Any,
     ) -> None:
-        network = network if isinstance(network, Network) else load_network(network)
+        if not isinstance(network, Network):
+            network = load_network(network)
         self._name = name or network.name
         given = with_side_tables(network, keys.pop("tables", {}), Path())
         keys = with_profiles_read(_native(keys), Path())
-        # The rules add switches, which the other keys may name.
-        rules, _ = check_settings({"assume": keys.get("assume", {})}, lambda _: None)
-        opened = _with_open(given, _also_open(keys))
-        network, assumed = equipped(opened, (rules or Settings()).assume)
+
+        # Two sections are read before the others. The rules of `[assume]` add switches, which
+        # other keys may name. They go by the normal state, which `switches.also_open` changes.
+        also_open = _only_section("switches", keys).switches.also_open
+        assume = _only_section("assume", keys).assume
+        network, assumed = equipped(_with_open(given, also_open), assume)
+
         settings = settings_for(network, keys)
         self._definition = Definition(given, settings, assumed, controller)
         network = _with_switches(network, settings)
@@ -64,11 +69,12 @@ class Scenario:
 
     @property
     def network(self) -> Network:
-        """With the changes that `tables`, `assume` and `switches` ask for."""
+        """The network, with the changes that `tables`, `assume` and `switches` ask for."""
         return self._network
 
     @property
     def name(self) -> str:
+        """The name that results carry. By default it is the network's."""
         return self._name
 
     @property
@@ -79,8 +85,9 @@ class Scenario:
     @property
     def policy(self) -> str:
         """The policy, or the name of the controller that replaces it."""
-        if self._definition.controller:
-            return str(getattr(self._definition.controller, "__name__", "custom"))
+        controller = self._definition.controller
+        if controller:
+            return str(getattr(controller, "__name__", "custom"))
         return self._definition.settings.control.policy
 
     def __repr__(self) -> str:
@@ -89,44 +96,56 @@ class Scenario:
 
 def definition_of(scenario: Scenario) -> Definition:
     """What a scenario is made from."""
+    # A function, and not a property, so that it stays out of the public API.
     return scenario._definition
 
 
-def _also_open(keys: Mapping[str, Any]) -> list[str]:
-    """The rules for equipment go by the normal state, so this key is read before the others."""
-    settings, _ = check_settings({"switches": keys.get("switches", {})}, lambda _: None)
-    return settings.switches.also_open if settings else []
+def _only_section(section: str, keys: Mapping[str, Any]) -> Settings:
+    """The settings of one section by itself. If it is wrong, a later check reports that."""
+    settings, _ = check_settings({section: keys.get(section, {})}, lambda _: None)
+    return settings or Settings()
 
 
 def _with_open(network: Network, ids: list[str]) -> Network:
+    """The network with these switches normally open too."""
     if not ids:
         return network
     switches = network.switches
     opening = switches["id"].isin(ids) & switches["closed"]
     if not opening.any():
         return network
-    return network.replace(switches=switches.assign(closed=switches["closed"] & ~opening))
+    closed = switches["closed"] & ~opening
+    return network.replace(switches=switches.assign(closed=closed))
 
 
 def _with_switches(network: Network, settings: Settings) -> Network:
+    """The network as `switches.remote` and `switches.open` have it."""
     changes = settings.switches
     if changes.remote is None and changes.open is None:
         return network
     switches = network.switches
     if changes.remote is not None:
-        remote = switches["id"].isin(list(changes.remote))
-        if isinstance(changes.remote, str):
-            chosen = (
-                ~switches["closed"] | (switches["control"] == "remote") | (changes.remote == "all")
-            )
-            remote = chosen & (switches["kind"] != "fuse")
+        remote = _are_remote(switches, changes.remote)
         switches["control"] = np.where(remote, "remote", "manual")
     if changes.open == "optimised":
         limits = Limits(**settings.limits.model_dump())
-        switches["closed"] = optimise(Mesh(network), limits, Options())[0][: len(switches)]
+        closed = optimise(Mesh(network), limits, Options())[0]
+        switches["closed"] = closed[: len(switches)]
     elif changes.open is not None:
         switches["closed"] = ~switches["id"].isin(list(changes.open))
     return network.replace(switches=switches)
+
+
+def _are_remote(switches: pd.DataFrame, chosen: list[str] | str) -> "pd.Series[bool]":
+    """By switch: whether it is remote, for a list of IDs, "all" or "ties"."""
+    if not isinstance(chosen, str):
+        return switches["id"].isin(chosen)
+    can_be_remote = switches["kind"] != "fuse"
+    if chosen == "all":
+        return can_be_remote
+    is_tie = ~switches["closed"]
+    is_remote = switches["control"] == "remote"
+    return can_be_remote & (is_tie | is_remote)
 
 
 def _native(value: Any) -> Any:
@@ -135,15 +154,23 @@ def _native(value: Any) -> Any:
         return {key: _native(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_native(item) for item in value]
-    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    return value
 
 
 def settings_for(network: Network, keys: Mapping[str, Any]) -> Settings:
+    """A scenario's keys as checked settings. Raises InputError with every problem in them."""
+
     def known(kind: str) -> set[str]:
         tables, column = NAMED[kind]
-        return {id_ for table in tables for id_ in getattr(network, table)[column] if id_}
+        ids: set[str] = set()
+        for table in tables:
+            ids.update(filter(None, getattr(network, table)[column]))
+        return ids
 
     settings, complaints = check_settings(keys, known)
     if complaints or settings is None:
-        raise InputError(*(Problem(message, column=key_name(key)) for key, message in complaints))
+        problems = [Problem(message, column=key_name(key)) for key, message in complaints]
+        raise InputError(*problems)
     return settings

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from gridheal.scenarios.setup.lengths import lengths_of
-from gridheal.scenarios.setup.settings import FieldSettings, Settings
+from gridheal.scenarios.setup.settings import Assumed, FieldSettings, Settings
 from gridheal.simulator.errors import some
 from gridheal.simulator.flow.snapshots import GridModel
-from gridheal.simulator.network.model import data_of
+from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.schema import PROTECTIVE_KINDS
 from gridheal.simulator.operation.equipment import Equipment
 
@@ -17,52 +19,83 @@ _ONLY_FOR = {
 
 
 def scenario_warnings(settings: Settings, equipment: Equipment) -> Iterator[str]:
+    """The warnings about settings and data that will not do what their author may think."""
     model = equipment.model
-    field = settings.field
-    network = model.network
-    policy = settings.control.policy
-    if policy not in ("none", "manual") and not any(model.topology.remote[: len(network.switches)]):
+    yield from _missing_devices(settings.control.policy, model)
+    yield from _parts_that_act_as_one(model)
+    yield from _unused_field_keys(settings.field)
+    yield from _idle_failures(settings, equipment)
+    if any(device.is_set for device in equipment.devices):
+        yield from _missing_fault_data(equipment)
+
+
+def _missing_devices(policy: str, model: GridModel) -> Iterator[str]:
+    count = len(model.network.switches)
+    has_remote = any(model.topology.remote[:count])
+    has_protection = any(model.topology.protective[:count])
+    if policy not in ("none", "manual") and not has_remote:
         yield f"policy '{policy}' has no remote switch to work with; crews do it all"
-    if not any(model.topology.protective[: len(network.switches)]):
+    if not has_protection:
         yield "no switch is a breaker, recloser or fuse, so every fault takes out its whole source"
-    yield from _warnings_about_shapes(model)
+
+
+def _unused_field_keys(field: FieldSettings) -> Iterator[str]:
+    defaults = FieldSettings()
     for name, keys in _ONLY_FOR.items():
+        if name == field.model:
+            continue
         for key in keys:
-            if field.model != name and getattr(field, key) != getattr(FieldSettings(), key):
+            if getattr(field, key) != getattr(defaults, key):
                 yield f"field.{key} has no effect unless field.model is '{name}'"
+
+
+def _idle_failures(settings: Settings, equipment: Equipment) -> Iterator[str]:
     for failure in settings.failures:
-        device = equipment.devices[model.graph.switches[failure.switch]]
+        switch = equipment.model.graph.switches[failure.switch]
+        device = equipment.devices[switch]
         if failure.kind == "trip_failure" and device.kind == "switch":
             yield f"switch '{failure.switch}' never trips, so its trip_failure has no effect"
         if "indicator" in failure.kind and not device.indicator:
             yield f"switch '{failure.switch}' has no indicator, so its {failure.kind} has no effect"
-    if any(device.is_set for device in equipment.devices):
-        sources = network.sources
-        lines = network.lines
-        if unknown := sources["id"][sources["sk_mva"].isna()].tolist():
-            yield f"fault currents are too high, as these sources have no sk_mva: {some(unknown)}"
-        lacking = lines["r0_ohm"].isna() & ((lines["r_ohm"] != 0) | (lines["x_ohm"] != 0))
-        unearthed = sources["sk_mva"].notna() & sources["z0_z1_ratio"].isna()
-        if any(device.earth for device in equipment.devices) and (lacking.any() or unearthed.any()):
-            yield (
-                "earth faults are taken as three-phase wherever r0_ohm, x0_ohm or z0_z1_ratio is "
-                "missing on their path, and earth elements do not see them"
-            )
 
 
-def _warnings_about_shapes(model: GridModel) -> Iterator[str]:
+def _missing_fault_data(equipment: Equipment) -> Iterator[str]:
+    """What the calculation of fault currents lacks."""
+    network = equipment.model.network
+    sources = network.sources
+    lines = network.lines
+    has_strength = sources["sk_mva"].notna()
+    infinite = sources["id"][~has_strength].tolist()
+    if infinite:
+        yield f"fault currents are too high, as these sources have no sk_mva: {some(infinite)}"
+
+    has_impedance = (lines["r_ohm"] != 0) | (lines["x_ohm"] != 0)
+    lines_lacking = has_impedance & lines["r0_ohm"].isna()
+    sources_lacking = has_strength & sources["z0_z1_ratio"].isna()
+    lacks_zero_sequence = lines_lacking.any() or sources_lacking.any()
+    if lacks_zero_sequence and any(device.earth for device in equipment.devices):
+        yield (
+            "earth faults are taken as three-phase wherever r0_ohm, x0_ohm or z0_z1_ratio is "
+            "missing on their path, and earth elements do not see them"
+        )
+
+
+def _parts_that_act_as_one(model: GridModel) -> Iterator[str]:
+    """Circuits that can only fail together, and phases that can only be switched together."""
     network = model.network
     topology = model.topology
-    if not data_of(
-        network
-    ).unbalanced:  # where it is, such a row is usually a bank of single phases
-        tables = (network.lines, network.transformers)
-        if several := [id_ for table in tables for id_ in table["id"][table["circuits"] > 1]]:
-            yield (
-                "each of these stands for several circuits, and a failure of one takes out all; "
-                f"give each circuit its own row if it can be switched by itself: {some(several)}"
-            )
-    if unused := [topology.names[switch] for switch in topology.on_single_phases]:
+    several: list[str] = []
+    # In an unbalanced network, a row of several circuits is usually a bank of single phases.
+    if not data_of(network).unbalanced:
+        for table in (network.lines, network.transformers):
+            several.extend(table["id"][table["circuits"] > 1])
+    if several:
+        yield (
+            "each of these stands for several circuits, and a failure of one takes out all; "
+            f"give each circuit its own row if it can be switched by itself: {some(several)}"
+        )
+    unused = [topology.names[switch] for switch in topology.on_single_phases]
+    if unused:
         yield (
             "these switches are never opened, as they lie where the phases run apart, and one "
             f"phase cannot be switched out by itself: {some(unused)}"
@@ -74,42 +107,45 @@ def lacks(settings: Settings, model: GridModel) -> Iterator[str]:
     network = model.network
     assume = settings.assume
     lines = network.lines
+    if assume.line_failures_per_year is None:
+        yield from _lines_without_rates(network, assume)
+    if assume.transformer_failures_per_year is None:
+        missing = network.transformers["failures_per_year"].isna()
+        yield from _lack(
+            missing, "transformers have no failure rate", "transformer_failures_per_year"
+        )
+    if "repair_h" not in assume.model_fields_set:
+        may_fail = lines["failures_per_year"] != 0
+        missing = lines["repair_h"][may_fail].isna()
+        yield from _lack(missing, "lines have no repair time", "repair_h")
+    if assume.kw_per_customer is None:
+        missing = network.loads["customers"].isna()
+        yield from _lack(missing, "loads have no customers", "kw_per_customer")
+
     switches = network.switches
-    windings = network.transformers
-    by_length = lines["failures_per_km_year"].notna() | (
-        assume.line_failures_per_km_year is not None
-    )
-    has_length = lengths_of(network).origin != "section"
-    rateless = lines["failures_per_year"].isna() & ~(by_length & has_length)
-    of_lines = "line_failures_per_km_year"
-    if not has_length[rateless].all():
-        of_lines = "line_failures_per_year"
-    for missing, supplied, what, key in (
-        (rateless, assume.line_failures_per_year, "lines have no failure rate", of_lines),
-        (
-            windings["failures_per_year"].isna(),
-            assume.transformer_failures_per_year,
-            "transformers have no failure rate",
-            "transformer_failures_per_year",
-        ),
-        (
-            lines["repair_h"][lines["failures_per_year"] != 0].isna(),
-            assume.repair_h if "repair_h" in assume.model_fields_set else None,
-            "lines have no repair time",
-            "repair_h",
-        ),
-        (
-            network.loads["customers"].isna(),
-            assume.kw_per_customer,
-            "loads have no customers",
-            "kw_per_customer",
-        ),
-    ):
-        if missing.any() and supplied is None:
-            yield f"{missing.sum()} of {len(missing)} {what}: assume.{key}, or a side table"
-    if not switches["kind"].isin(PROTECTIVE_KINDS).any():
+    protective = switches["kind"].isin(PROTECTIVE_KINDS)
+    isolating = switches["closed"] & ~protective
+    if not protective.any():
         yield "no breaker, recloser or fuse: assume.feeder_breakers and assume.lateral_fuses"
-    if not (switches["closed"] & ~switches["kind"].isin(PROTECTIVE_KINDS)).any():
+    if not isolating.any():
         yield "no switch to isolate a fault: assume.switches, or a side table"
     if switches["closed"].all():
         yield "no open tie to restore through: a line with an open switch, in the network"
+
+
+def _lines_without_rates(network: Network, assume: Assumed) -> Iterator[str]:
+    lines = network.lines
+    has_length = lengths_of(network).origin != "section"
+    has_rate_by_length = has_length
+    if assume.line_failures_per_km_year is None:
+        has_rate_by_length = has_length & lines["failures_per_km_year"].notna()
+    missing = lines["failures_per_year"].isna() & ~has_rate_by_length
+    key = "line_failures_per_year"
+    if has_length[missing].all():
+        key = "line_failures_per_km_year"
+    yield from _lack(missing, "lines have no failure rate", key)
+
+
+def _lack(missing: "pd.Series[bool]", what: str, key: str) -> Iterator[str]:
+    if missing.any():
+        yield f"{missing.sum()} of {len(missing)} {what}: assume.{key}, or a side table"

@@ -1,6 +1,6 @@
 """The keys of a scenario file. The text below a key goes into the manual."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import (
     BaseModel,
@@ -21,6 +21,14 @@ from gridheal.agents.restoration.search.problem import (
     Transition,
 )
 from gridheal.scenarios.setup.profiles import Profiles, checked_profiles
+from gridheal.scenarios.setup.value_types import (
+    Id,
+    NotNegative,
+    Positive,
+    Probability,
+    checked_level,
+    switches_or,
+)
 from gridheal.simulator.errors import suggestion
 from gridheal.simulator.network.sheet import column_name
 from gridheal.simulator.state.faults import RepairTimes
@@ -32,42 +40,15 @@ INDICES = (
 INDIVIDUAL_INDICES = ("dic_h", "fic", "dmic_h")
 
 
-def _level(value: Any) -> Any:
-    if isinstance(value, str) and value.isdecimal():
-        value = int(value)
-    if value in ("auto", "all") or (type(value) is int and value >= 1):
-        return value
-    raise ValueError(f"must be 'auto', 'all' or a whole number from 1, but is {value!r}")
-
-
-def _id(value: Any) -> Any:
-    return str(value) if type(value) is int else value
-
-
-def _switches_or(*words: str) -> PlainValidator:
-    def checked(value: Any) -> Any:
-        value = "optimised" if value == "optimized" else value
-        if value is None or value in words:
-            return value
-        if isinstance(value, list) and all(type(item) in (str, int) for item in value):
-            return [str(item) for item in value]
-        choices = " or ".join(map(repr, words))
-        raise ValueError(f"must be a list of switches, or {choices}, but is {value!r}")
-
-    return PlainValidator(checked)
-
-
-Id = Annotated[str, BeforeValidator(_id)]
-NotNegative = Annotated[float, Field(ge=0)]
-Positive = Annotated[float, Field(gt=0)]
-Probability = Annotated[float, Field(ge=0, le=1)]
-
-
 class Section(BaseModel):
+    """A table of a scenario file. It refuses unknown keys and values of the wrong type."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
 class LimitSettings(Section):
+    """`[limits]`: the voltages and loadings that a plan must keep to."""
+
     v_min_pu: Annotated[float, Field(ge=0, le=1.5)] = 0.90
     """What plans must keep to."""
     v_max_pu: Annotated[float, Field(gt=0, le=2)] = 1.05
@@ -84,9 +65,11 @@ class LimitSettings(Section):
 
 
 class ControlSettings(Section):
+    """`[control]`: who restores supply after a fault, and by which method."""
+
     policy: Literal["none", "manual", "central", "agents"] = "central"
     """See [the model](../model.md)."""
-    level: Annotated[Level, PlainValidator(_level)] = "auto"
+    level: Annotated[Level, PlainValidator(checked_level)] = "auto"
     """A number, `all` or `auto`: see [restoration](../restoration.md)."""
     method: Method = "auto"
     """The last four are Silva's."""
@@ -112,6 +95,8 @@ class ControlSettings(Section):
 
 
 class CommsSettings(Section):
+    """`[comms]`: the delay and the loss of automation's messages."""
+
     latency_s: NotNegative = 0.05
     """A message's delay."""
     jitter_s: NotNegative = 0.0
@@ -127,21 +112,26 @@ class CommsSettings(Section):
 
     @model_validator(mode="after")
     def _long_enough(self) -> Self:
-        if self.lease_s < (least := 5 * (self.retries + 1) * self.timeout_s):
+        least = 5 * (self.retries + 1) * self.timeout_s
+        if self.lease_s < least:
             raise ValueError(f"lease_s must be at least {least:g}, to outlast the retries")
         return self
 
 
 class SwitchSettings(Section):
-    remote: Annotated[list[str] | str | None, _switches_or("all", "ties")] = None
+    """`[switches]`: changes to which switches are remote, and which are normally open."""
+
+    remote: Annotated[list[str] | str | None, switches_or("all", "ties")] = None
     """Exactly these are remote; or `"all"`; or `"ties"`, to add the open ones."""
-    open: Annotated[list[str] | str | None, _switches_or("optimised")] = None
+    open: Annotated[list[str] | str | None, switches_or("optimised")] = None
     """Exactly these are normally open; or `"optimised"`, for the lowest losses at nominal load."""
     also_open: list[Id] = []
     """These are normally open too, and all others stay as they are."""
 
 
 class ProtectionSettings(Section):
+    """`[protection]`: the usual reclosing sequence, and the kinds of fault."""
+
     fuse_saving: bool = True
     """If false, no device makes fast trips."""
     reclosures: Annotated[int, Field(ge=0, le=10)] = 3
@@ -157,6 +147,8 @@ class ProtectionSettings(Section):
 
 
 class FieldSettings(Section):
+    """`[field]`: the crews, and the times to find, isolate and repair a fault."""
+
     model: Literal["crews", "textbook"] = "crews"
     """See [crews and weather](../field.md)."""
     crews: Annotated[int, Field(ge=1)] = 2
@@ -175,6 +167,8 @@ class FieldSettings(Section):
 
 
 class LoadSettings(Section):
+    """`[load]`: how load changes with the hour, and after an outage."""
+
     profiles: Annotated[Profiles, PlainValidator(checked_profiles)] = "flat"
     """Or a file: see [load](../load.md). The default is `network` if that has `load_shapes`."""
     scale: Positive = 1.0
@@ -186,6 +180,8 @@ class LoadSettings(Section):
 
 
 class Assumed(Section):
+    """`[assume]`: equipment and reliability data for a network that leaves them out."""
+
     feeder_breakers: bool = False
     """A remote breaker `CB_LINE` at the head of each unprotected feeder."""
     lateral_fuses: bool = False
@@ -223,6 +219,8 @@ class Assumed(Section):
 
 
 class Placed(Section):
+    """The keys of an outage that begins at a given time, on a given branch or bus."""
+
     at_s: NotNegative
     """When it begins."""
     branch: Id | None = None
@@ -238,6 +236,8 @@ class Placed(Section):
 
 
 class ScriptedFault(Placed):
+    """`[[faults]]`: a fault at a given time and place."""
+
     repair_h: NotNegative | None = None
     """By default the component's."""
     expected_repair_h: NotNegative | None = None
@@ -251,16 +251,22 @@ class ScriptedFault(Placed):
 
 
 class PlannedWork(Placed):
+    """`[[planned]]`: an outage for planned work."""
+
     duration_h: Positive
 
 
 class ScriptedFailure(Section):
+    """`[[failures]]`: a device that always fails in one way."""
+
     switch: Id
     kind: Literal["trip_failure", "switching_failure", "indicator_miss", "indicator_false_alarm"]
     """It always [fails](../protection.md#failures) in this way."""
 
 
 class TagSettings(Section):
+    """`[[tags]]`: a period in which nobody may operate a switch."""
+
     switch: Id
     at_s: NotNegative = 0.0
     duration_h: Positive | None = None
@@ -268,6 +274,8 @@ class TagSettings(Section):
 
 
 class StormSettings(Section):
+    """`[[storms]]`: a period of more faults and slower crews."""
+
     at_s: NotNegative | None = None
     """When it comes; or else the next."""
     per_year: Positive | None = None
@@ -286,6 +294,8 @@ class StormSettings(Section):
 
 
 class CommsOutageSettings(Section):
+    """`[[comms_outages]]`: a period in which an agent or a link is out of service."""
+
     agent: str | None = None
     """What is [out of service](../agents.md#links): this, or a `link`."""
     link: (
@@ -306,6 +316,8 @@ class CommsOutageSettings(Section):
 
 
 class IndexSettings(Section):
+    """`[indices]`: the thresholds of the reliability indices that have one."""
+
     cemi_n: Annotated[int, Field(ge=1)] = 3
     """The threshold of that [index](../indices.md), as are the next two."""
     celid_s_h: Positive = 4.0
@@ -315,25 +327,25 @@ class IndexSettings(Section):
 
 
 class Cost(Section):
+    """`[costs.SECTOR]`: what an interruption costs the customers of one sector."""
+
     per_kw: NotNegative = 0.0
     """For each interruption."""
     per_kwh: NotNegative = 0.0
 
 
 def _target(name: str) -> str:
-    known = [
-        n
-        for n in (*INDICES, *INDIVIDUAL_INDICES)
-        if n not in ("asai", "caidi_h", "ctaidi_h", "caifi")
-    ]
+    without_target = ("asai", "caidi_h", "ctaidi_h", "caifi")
+    known = [index for index in (*INDICES, *INDIVIDUAL_INDICES) if index not in without_target]
     if name not in known:
-        raise ValueError(
-            "no such target" + (suggestion(name, known) or f"; use {', '.join(known)}")
-        )
+        hint = suggestion(name, known) or f"; use {', '.join(known)}"
+        raise ValueError(f"no such target{hint}")
     return name
 
 
 class Settings(Section):
+    """All the keys of a scenario file, except `network` and `tables`."""
+
     duration_h: Positive | None = None
     """In which a run's faults occur; a year if they are random. It goes on to the last repair."""
     start_h: NotNegative = 0.0
@@ -367,6 +379,7 @@ class Settings(Section):
     comms_outages: list[CommsOutageSettings] = []
 
     def cost_of(self, sector: str) -> Cost | None:
+        """A sector's cost of interruption, or else that of the sector `default`."""
         costs = {column_name(name): cost for name, cost in self.costs.items()}
         return costs.get(column_name(sector), costs.get("default"))
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gridheal.simulator.network.graph import Graph, build_graph
 from gridheal.simulator.network.model import Network
@@ -24,7 +24,10 @@ class Way(NamedTuple):
 
 
 class Ways:
-    """`all` runs from the sources outwards. `heads` are the first branch of each feeder."""
+    """The branches of a network in its normal state, with the part that each plays.
+
+    `all` runs from the sources outwards. `heads` are the first branch of each feeder.
+    """
 
     def __init__(self, network: Network) -> None:
         graph = build_graph(network)
@@ -38,35 +41,49 @@ class Ways:
             self._feeding[way.far].append(way)
 
         self._loaded = set(network.loads["bus"])
-        # A transformer of three windings is a star, of which only the first arm can fail.
-        windings = network.transformers
-        arms = set(windings["id"][windings["failures_per_year"] == 0])
-        self.star_points = {
-            bus
-            for bus, leaving in self._leaving.items()
-            if len(leaving) > 1 and arms.issuperset(way.id for way in leaving)
-            if bus not in self._loaded
-            if [way.is_line for way in self._feeding.get(bus, ())] == [False]
-        }
-        self._kw = defaultdict(float, network.loads.groupby("bus")["p_kw"].sum().to_dict())
-        for way in reversed(self.all):
-            self._kw[way.near] += self._kw[way.far] / len(self._feeding[way.far])
+        self.star_points = self._find_star_points(network)
+        self._kw = self._load_beneath(network)
 
         switches = network.switches
         ties = [graph.branches[branch] for branch in switches["branch"][~switches["closed"]]]
-        self._tied = {buses[bus] for bus in graph.node_bus[graph.ends[ties]].ravel().tolist()}
-        supply = graph.node_bus[list(supply_nodes(graph.normal, graph.loops.groups))]
-        self._supply = {buses[bus] for bus in supply.tolist()}
+        tie_ends = graph.node_bus[graph.ends[ties]].ravel()
+        self._tied = {buses[bus] for bus in tie_ends.tolist()}
+        supply = list(supply_nodes(graph.normal, graph.loops.groups))
+        self._supply = {buses[bus] for bus in graph.node_bus[supply].tolist()}
         self._stations = self._supply.copy()  # and what joints and transformers add to them
         self.heads = list(self._find_heads())
 
+    def _find_star_points(self, network: Network) -> set[str]:
+        """A transformer of three windings is a star, of which only the first arm can fail."""
+        transformers = network.transformers
+        arms = set(transformers["id"][transformers["failures_per_year"] == 0])
+        star_points = set()
+        for bus, leaving in self._leaving.items():
+            if len(leaving) < 2 or bus in self._loaded:
+                continue
+            feeding = self._feeding.get(bus, [])
+            fed_by_one_transformer = len(feeding) == 1 and not feeding[0].is_line
+            if fed_by_one_transformer and all(way.id in arms for way in leaving):
+                star_points.add(bus)
+        return star_points
+
+    def _load_beneath(self, network: Network) -> dict[Any, float]:
+        """By bus: the kW that it feeds. Branches in parallel take equal shares."""
+        own_kw = network.loads.groupby("bus")["p_kw"].sum()
+        kw = defaultdict(float, own_kw.to_dict())
+        for way in reversed(self.all):
+            kw[way.near] += kw[way.far] / len(self._feeding[way.far])
+        return kw
+
     def _find_heads(self) -> Iterator[Way]:
+        """The first branch of each feeder. The buses before it are added to the stations."""
         for way in self.all:
             if way.near not in self._stations or way.far in self._stations:
                 continue
             onward = len(self._leaving[way.far])
             is_last_switch = way.is_line and way.switched and onward > 1
-            if onward and (way.solid or not way.is_line) and not is_last_switch:
+            is_joint_or_transformer = way.solid or not way.is_line
+            if onward and is_joint_or_transformer and not is_last_switch:
                 self._stations.add(way.far)
             else:
                 yield way
@@ -76,20 +93,26 @@ class Ways:
 
         A line in a mesh is fed from both ends, and so is listed once from each.
         """
-        in_substation = self._supply - self._feeding.keys()
-        for way in self.all:
-            if not way.is_line and way.far in self._supply:
-                in_substation |= {way.near, way.far}
-        joints = [way for way in self.all if way.solid and way.far in self._supply]
+        in_supply = [way for way in self.all if way.far in self._supply]
+        lines = [way for way in in_supply if way.is_line and not way.solid]
+        backwards = [way._replace(near=way.far, far=way.near) for way in lines if way.parallel]
+        in_substation = self._substation_buses(in_supply)
+        return [way for way in lines + backwards if way.near in in_substation]
+
+    def _substation_buses(self, in_supply: list[Way]) -> set[str]:
+        """The buses of sources and supply transformers, and those that joints connect to them."""
+        buses = self._supply - self._feeding.keys()
+        for way in in_supply:
+            if not way.is_line:
+                buses |= {way.near, way.far}
+        joints = [way for way in in_supply if way.solid]
         for way in [*reversed(joints), *joints]:
-            if way.near in in_substation or way.far in in_substation:
-                in_substation |= {way.near, way.far}
-        lines = [way for way in self.all if way.is_line and not way.solid]
-        lines = [way for way in lines if way.far in self._supply]
-        lines += [way._replace(near=way.far, far=way.near) for way in lines if way.parallel]
-        return [way for way in lines if way.near in in_substation]
+            if way.near in buses or way.far in buses:
+                buses |= {way.near, way.far}
+        return buses
 
     def service_transformers(self) -> list[Way]:
+        """The transformers that step down to low voltage."""
         return [way for way in self.all if self._kv[way.near] > LOW_VOLTAGE_KV >= self._kv[way.far]]
 
     def leading_only_to(self, way: Way) -> Iterator[Way]:
@@ -103,49 +126,66 @@ class Ways:
             yield way
 
     def laterals(self) -> list[Way]:
-        """What leaves the trunk: the way to each tie and substation, and each feeder's heaviest."""
-        trunk = self._tied | self._stations
-        forks = set()
+        """The branches that leave the trunk.
+
+        The trunk is the path to each tie and substation, and the most loaded path of each feeder.
+        """
+        to_ties = self._tied | self._stations
+        to_forks = set()
         for way in reversed(self.all):
-            if way.far in trunk:
-                trunk.add(way.near)
-            if way.far in forks or len(self._leaving[way.far]) > 1:
-                forks |= {way.far, way.near}
-        to_ties = set(trunk)
+            if way.far in to_ties:
+                to_ties.add(way.near)
+            if way.far in to_forks or len(self._leaving[way.far]) > 1:
+                to_forks |= {way.far, way.near}
+
+        trunk = set(to_ties)
         for head in self.heads:
             onward = [head]
             while onward:
                 bus = max(onward, key=lambda way: self._kw[way.far]).far
                 trunk.add(bus)
-                onward = [
-                    way
-                    for way in self._leaving[bus]
-                    if self._phases_into(way.far) >= head.phases and (way.is_line or way.solid)
-                    if way.far not in self.star_points
-                    if bus not in to_ties or way.far in to_ties or way.far in forks
-                ]
+                onward = [way for way in self._leaving[bus] if self._can_be_trunk(way, head)]
+                if bus in to_ties:
+                    onward = [way for way in onward if way.far in to_ties or way.far in to_forks]
         return [way for way in self.all if way.near in trunk and way.far not in trunk]
+
+    def _can_be_trunk(self, way: Way, head: Way) -> bool:
+        """A trunk keeps the phases of its head, and passes no transformer except a regulator."""
+        if self._phases_into(way.far) < head.phases:
+            return False
+        if way.far in self.star_points:
+            return False
+        return way.is_line or way.solid
 
     def _phases_into(self, bus: str) -> int:
         return sum(way.phases for way in self._feeding[bus])
 
 
 def _ways_of(network: Network, graph: Graph) -> Iterator[Way]:
+    """The branches that are normally in service, from the sources outwards."""
     normal = graph.normal
     buses = list(graph.buses)
     switches = network.switches
     opened = set(switches["branch"][~switches["closed"]])
     switched = set(switches["branch"])
-    lines = len(network.lines)
+    line_count = len(network.lines)
 
     rank = {node: place for place, node in enumerate(normal.fed)}
     found = []
     for branch, edge in graph.branches.items():
         ends = graph.node_bus[graph.ends[edge]].tolist()
-        if branch not in opened and all(bus in rank for bus in ends):
-            near, far = sorted(ends, key=rank.__getitem__)
-            solid = edge in normal.joints
-            kind = (edge < lines, solid, branch in switched, len(normal.phases[edge]))
-            parallel = bool(graph.parallel[edge])
-            found.append((rank[far], Way(branch, buses[near], buses[far], *kind, parallel)))
+        if branch in opened or not all(bus in rank for bus in ends):
+            continue
+        near, far = sorted(ends, key=rank.__getitem__)
+        way = Way(
+            id=branch,
+            near=buses[near],
+            far=buses[far],
+            is_line=edge < line_count,
+            solid=edge in normal.joints,
+            switched=branch in switched,
+            phases=len(normal.phases[edge]),
+            parallel=bool(graph.parallel[edge]),
+        )
+        found.append((rank[far], way))
     return (way for _, way in sorted(found))

@@ -23,45 +23,56 @@ _GUARDED = re.compile(f"'{FORMULA}")
 
 
 def read_csv(path: Path, expected: Collection[str] | None) -> Sheet:
-    """The header is the early line, and the delimiter the one, that shows most expected columns.
+    """The table in a delimited text file.
 
+    The header is the early line, and the delimiter the one, that shows most `expected` columns.
     Where none can be expected, the header is the line above the first row of numbers.
     """
     file = str(path)
     lines, warnings = read_lines(path)
-    first, delimiter = _find_header(lines, expected) if expected else _above_numbers(lines)
+    if expected:
+        first, delimiter = _find_header(lines, expected)
+    else:
+        first, delimiter = _above_numbers(lines)
     records = split_lines(lines, first, delimiter, file)
     if not records:
         raise InputError(Problem("the file is empty; it needs at least a header row", file))
 
     (header_row, header), *body = records
-    check_size(file, len(header) * len(body), "cells")
+    width = len(header)
+    check_size(file, width * len(body), "cells")
     usual_decimal = "," if delimiter == ";" else "."
     sheet = Sheet(file, header, [], [], header_row, usual_decimal, warnings=warnings)
-    named = max(position for position, heading in enumerate(header) if heading) + 1
+    named_width = max(position for position, heading in enumerate(header) if heading) + 1
     short = []
     for row, cells in body:
-        if any(cells[len(header) :]):
+        if any(cells[width:]):
             message = (
-                f"has {len(cells)} cells, but the header has {len(header)}; put quotes round a "
+                f"has {len(cells)} cells, but the header has {width}; put quotes round a "
                 f"value that holds {delimiter!r}"
             )
             sheet.problems.append(Problem(message, file, row))
-        elif len(cells) < named:
+        elif len(cells) < named_width:
             short.append(row)
         sheet.rows.append(row)
-        sheet.cells.append((cells + [""] * len(header))[: len(header)])
+        sheet.cells.append((cells + [""] * width)[:width])
     sheet.warnings.extend(doubt_short(file, short) + doubt_total(sheet))
     return sheet
 
 
 def doubt_short(file: str, rows: list[int]) -> list[Problem]:
+    """The warning about rows that have fewer cells than the header, if there are any."""
+    if not rows:
+        return []
     message = f"{len(rows)} row(s) end early; the missing cells are taken as empty"
-    return [Problem(message, file, rows[0])] if rows else []
+    return [Problem(message, file, rows[0])]
 
 
 def doubt_total(sheet: Sheet) -> list[Problem]:
-    """A row of sums would count everything twice, but Total may also be someone's name."""
+    """The warning about a last row that looks like totals, if it does.
+
+    A row of sums would count everything twice, but Total may also be someone's name.
+    """
     if not sheet.cells or not any(map(_TOTAL.fullmatch, sheet.cells[-1])):
         return []
     message = "is read as data like the rest; if it is a row of totals, remove it"
@@ -69,10 +80,12 @@ def doubt_total(sheet: Sheet) -> list[Problem]:
 
 
 def read_lines(path: Path) -> tuple[list[str], list[Problem]]:
+    """The lines of a text file, without Excel's `sep=` hint, and the warnings from decoding it."""
     text, warnings = read_text(path)
     check_size(str(path), text.count("\n"), "rows")
     check_size(str(path), max(map(text.count, DELIMITERS)), "cells")
-    return list(io.StringIO(_EXCEL_HINT.sub("", text))), warnings
+    text = _EXCEL_HINT.sub("", text)
+    return list(io.StringIO(text)), warnings
 
 
 def split_lines(
@@ -87,8 +100,10 @@ def split_lines(
             last = first + reader.line_num
             if last > row and "".join(lines[row - 1 : last]).count('"') % 2:
                 raise csv.Error("a quote opens here and is never closed")
-            if any(cells := [cell.strip() for cell in record]):
-                records.append((row, [c[1:] if _GUARDED.match(c) else c for c in cells]))
+            cells = [cell.strip() for cell in record]
+            if any(cells):
+                unguarded = [cell[1:] if _GUARDED.match(cell) else cell for cell in cells]
+                records.append((row, unguarded))
             row = last + 1
     except csv.Error as error:
         raise InputError(Problem(f"cannot be read as CSV: {error}", file, row)) from None
@@ -96,22 +111,37 @@ def split_lines(
 
 
 def ends_in_a_number(line: str) -> bool:
-    return bool(_ENDS_IN_A_NUMBER.search(line.rstrip(DELIMITERS + '" \n')[-100:]))
+    """Whether the last filled cell of a line is a number, as in a row of data."""
+    filled = line.rstrip(DELIMITERS + '" \n')
+    return bool(_ENDS_IN_A_NUMBER.search(filled[-100:]))
 
 
 def _above_numbers(lines: list[str]) -> tuple[int, str]:
-    written = [n for n, line in enumerate(lines[:HEADER_WITHIN]) if line.strip(DELIMITERS + " \n")]
-    first = next((a for a, b in pairwise(written) if ends_in_a_number(lines[b])), 0)
+    """The index of the line above the first row of numbers, and its delimiter."""
+    early = lines[:HEADER_WITHIN]
+    written = [index for index, line in enumerate(early) if line.strip(DELIMITERS + " \n")]
+    first = 0
+    for above, below in pairwise(written):
+        if ends_in_a_number(lines[below]):
+            first = above
+            break
     header = lines[first] if lines else ""
-    return first, next((d for d in "\t;|," if d in header), ";" if "," in "".join(lines) else ",")
+    for delimiter in "\t;|,":
+        if delimiter in header:
+            return first, delimiter
+    # There is one column, so any comma in it is a decimal mark.
+    has_commas = "," in "".join(lines)
+    return first, ";" if has_commas else ","
 
 
 def _find_header(lines: list[str], expected: Collection[str]) -> tuple[int, str]:
+    """The index of the early line, and the delimiter, that show most expected columns."""
     best = 0
     found = (0, ",")
     for number, line in enumerate(lines[:HEADER_WITHIN]):
         for delimiter in DELIMITERS:
-            score = len({column_name(cell) for cell in line.split(delimiter)} & set(expected))
+            names = {column_name(cell) for cell in line.split(delimiter)}
+            score = len(names.intersection(expected))
             if score > best:
                 best = score
                 found = (number, delimiter)

@@ -20,9 +20,10 @@ _ALSO = {
     "max_i_a": ("rating_a", "ampacity_a"),
     "customers": ("no_of_customers", "number_of_customers"),
 }
-_STATES = {"closed": "closed", "nc": "closed", "n_c": "closed"} | dict.fromkeys(
-    ("open", "no", "n_o"), "open"
-)
+_STATES = {
+    **dict.fromkeys(("closed", "nc", "n_c"), "closed"),
+    **dict.fromkeys(("open", "no", "n_o"), "open"),
+}
 _STATE_HEADINGS = ("status", "state", "normal_state")
 _BY_LENGTH = "it is for the whole line, so multiply the ohms for each km by the length"
 # For a required column: how a heading ends that holds something else in its place, and the remedy.
@@ -42,12 +43,23 @@ _NOT_BY_RENAMING = {
 
 
 def headings_of(table: str) -> list[str]:
-    """Those by which its header row is known."""
-    return [name for column in TABLES[table] for name in (column.name, *_ALSO.get(column.name, ()))]
+    """The headings by which a table's header row is known: its columns, and their other names."""
+    headings = []
+    for column in TABLES[table]:
+        headings.append(column.name)
+        headings.extend(_ALSO.get(column.name, ()))
+    return headings
 
 
 def validated(sheets: Mapping[str, Sheet | None]) -> Validation:
-    renamed = {name: sheet and _renamed(name, sheet) for name, sheet in sheets.items()}
+    """A network's sheets, checked under the schema's headings, with advice on common mistakes.
+
+    None stands for a table that could not be read.
+    """
+    renamed = dict(sheets)
+    for name, sheet in sheets.items():
+        if sheet:
+            renamed[name] = _renamed(name, sheet)
     validation = Validation(renamed)
     for sheet in filter(None, renamed.values()):
         validation.problems[:] = [
@@ -59,43 +71,64 @@ def validated(sheets: Mapping[str, Sheet | None]) -> Validation:
 
 
 def _with_conversion(warning: Problem) -> Problem:
+    """A warning that does not suggest renaming a column whose values must be converted."""
     fact, guess, _ = warning.message.partition("; did you mean")
     remedy = _NOT_BY_RENAMING.get(column_name(warning.column or ""))
-    return replace(warning, message=f"{fact}; {remedy}") if guess and remedy else warning
+    if guess and remedy:
+        return replace(warning, message=f"{fact}; {remedy}")
+    return warning
 
 
 def _renamed(table: str, sheet: Sheet) -> Sheet:
+    """The sheet with the schema's name on each column that alone has one of its other names."""
     header = list(sheet.header)
     names = list(map(column_name, sheet.header))
     given = {name.replace("_", "") for name in names}
-    for key in (column.name for column in TABLES[table]):
-        others = [n for n, name in enumerate(names) if name in _ALSO.get(key, ())]
-        if len(others) == 1 and key.replace("_", "") not in given:
-            header[others[0]] = key
+    for column in TABLES[table]:
+        other_names = _ALSO.get(column.name, ())
+        positions = [position for position, name in enumerate(names) if name in other_names]
+        is_given = column.name.replace("_", "") in given
+        if len(positions) == 1 and not is_given:
+            header[positions[0]] = column.name
     sheet = replace(sheet, header=header)
-    return _with_states(sheet, names) if table == "switches" else sheet
+    if table == "switches":
+        return _with_states(sheet, names)
+    return sheet
 
 
 def _with_states(sheet: Sheet, names: list[str]) -> Sheet:
-    """NO is "normally open" only beside a word for closed: by itself it may answer a question."""
+    """The switches, with a column of states such as NC and NO as the column `closed`.
+
+    NO is "normally open" only beside a word for closed: by itself it may answer a question.
+    """
+    candidates = ("closed",) if "closed" in names else _STATE_HEADINGS
     for position, name in enumerate(names):
-        if name == "closed" or (name in _STATE_HEADINGS and "closed" not in names):
-            states = [_STATES.get(column_name(row[position])) for row in sheet.cells]
-            if "closed" in states and (name == "closed" or None not in states):
-                cells = [
-                    [*row[:position], state or row[position], *row[position + 1 :]]
-                    for row, state in zip(sheet.cells, states, strict=True)
-                ]
-                header = [*sheet.header[:position], "closed", *sheet.header[position + 1 :]]
-                return replace(sheet, header=header, cells=cells)
+        if name not in candidates:
+            continue
+        states = [_STATES.get(column_name(row[position])) for row in sheet.cells]
+        if "closed" not in states:
+            continue
+        if name != "closed" and None in states:
+            continue
+        header = list(sheet.header)
+        header[position] = "closed"
+        cells = [list(row) for row in sheet.cells]
+        for row, state in zip(cells, states, strict=True):
+            if state:
+                row[position] = state
+        return replace(sheet, header=header, cells=cells)
     return sheet
 
 
 def _with_remedy(problem: Problem, sheet: Sheet) -> Problem:
+    """A problem with advice, if its likely cause is a row of totals or a column in other units."""
     remedy = ""
     if any(total.row == problem.row for total in doubt_total(sheet)):
         remedy = "if this is a row of totals, remove it"
     elif problem.row == sheet.header_row and problem.column in _REMEDIES:
         ending, advice = _REMEDIES[problem.column]
-        remedy = advice * any(column_name(h).endswith(ending) for h in sheet.header)
-    return replace(problem, message=f"{problem.message}; {remedy}") if remedy else problem
+        if any(column_name(heading).endswith(ending) for heading in sheet.header):
+            remedy = advice
+    if not remedy:
+        return problem
+    return replace(problem, message=f"{problem.message}; {remedy}")

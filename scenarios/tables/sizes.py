@@ -11,5 +11,6 @@ LIMITS = {
 
 
 def check_size(file: str, amount: int, unit: str) -> None:
+    """Raise InputError if a file has more of this unit than `LIMITS` allows."""
     if amount > LIMITS[unit]:
         raise InputError(Problem(f"is too large: the limit is {LIMITS[unit]:,} {unit}", file))

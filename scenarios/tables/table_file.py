@@ -11,11 +11,14 @@ SUFFIXES = (".csv", ".tsv", ".txt", *workbook.SUFFIXES)
 
 
 def read_sheet(path: Path, expected: Collection[str] | None) -> Sheet:
-    """The header is the early row that shows most of the `expected` column names, or without
-    them the row above the first numbers.
+    """The table in a text file or a workbook.
+
+    The header is the early row that shows most of the `expected` column names, or without them the
+    row above the first numbers.
 
     Raises InputError if there is no table. The caller reports the sheet's own `problems` and
     `warnings`, and reads its numbers with `cells.decimal_mark` and `cells.parse`.
     """
-    is_book = path.suffix.lower() in workbook.SUFFIXES
-    return (workbook.read_workbook if is_book else read_csv)(path, expected)
+    if path.suffix.lower() in workbook.SUFFIXES:
+        return workbook.read_workbook(path, expected)
+    return read_csv(path, expected)

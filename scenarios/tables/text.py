@@ -21,6 +21,7 @@ _SIGN_OF_BINARY = re.compile(r"\x00+(?=[^\x00\n])|[\x01-\x08\x0e-\x19\x1b-\x1f]"
 
 
 def read_bytes(path: Path) -> bytes:
+    """The content of a file. Raises InputError if it cannot be read, or is too large."""
     try:
         check_size(str(path), path.stat().st_size, "bytes")
         with path.open("rb") as stream:  # a pipe has no size to check beforehand
@@ -46,7 +47,8 @@ def read_text(path: Path) -> tuple[str, list[Problem]]:
             raise InputError(Problem(f"is damaged: not valid {encoding}", file)) from None
         text = data.decode("cp1252", errors="replace")
         message = "is not UTF-8, and was read as Windows-1252; if names look wrong, save as UTF-8"
-        warnings.append(Problem(message, file, data.count(b"\n", 0, error.start) + 1))
+        row = data.count(b"\n", 0, error.start) + 1
+        warnings.append(Problem(message, file, row))
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\x00" in text:
@@ -64,10 +66,13 @@ def _is_binary(text: str) -> bool:
 
 
 def _encoding(data: bytes) -> str:
+    """The encoding that a byte order mark shows, or else the NULs in the first two letters."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
     nuls = [byte == 0 for byte in data[:4]]
     if nuls == [False, True, False, True]:
         return "utf-16-le"
-    return "utf-16-be" if nuls == [True, False, True, False] else "utf-8"
+    if nuls == [True, False, True, False]:
+        return "utf-16-be"
+    return "utf-8"

@@ -14,48 +14,73 @@ _EXCEL_EPOCH = datetime(1899, 12, 30)
 
 
 def day_comes_first(texts: Iterable[str]) -> bool | None:
-    """What the dates show. None if they could be read either way, and differently.
+    """Whether these dates have the day before the month.
 
-    Raises ValueError if they show both.
+    It is None if they could be read either way, and differently. Raises ValueError if they show
+    both orders.
     """
-    pairs = {(int(m[1]), int(m[2])) for text in texts if (m := _NUMERIC_DATE.search(text))}
-    day_first = any(a > 12 for a, _ in pairs)
-    month_first = any(b > 12 for _, b in pairs)
+    pairs = set()
+    for text in texts:
+        date = _NUMERIC_DATE.search(text)
+        if date:
+            pairs.add((int(date[1]), int(date[2])))
+    day_first = any(first > 12 for first, _ in pairs)
+    month_first = any(second > 12 for _, second in pairs)
     if day_first and month_first:
         raise ValueError("some dates have the day first, and others the month")
-    return day_first if day_first or month_first or all(a == b for a, b in pairs) else None
+    if day_first or month_first:
+        return day_first
+    if all(first == second for first, second in pairs):
+        return False  # either order gives the same dates
+    return None
 
 
 def is_ambiguous(text: str) -> bool:
+    """Whether a text holds a date that changes if its day and month are exchanged."""
     date = _NUMERIC_DATE.search(text)
     return bool(date and int(date[1]) != int(date[2]))
 
 
 def parse_timestamp(text: str, day_first: bool) -> datetime:
-    """Raises ValueError with the reason unless it is a whole date with a time of day."""
+    """The date and time in a text, or in a spreadsheet's serial number.
+
+    Raises ValueError with the reason unless it is a whole date with a time of day.
+    """
     if _SERIAL.fullmatch(text):
-        return _EXCEL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86_400))
+        days = float(text.replace(",", "."))
+        return _EXCEL_EPOCH + timedelta(seconds=round(days * 86_400))
+
     written = _HOURS_MARK.sub(r"\1:\2", text)
-    if date := _NUMERIC_DATE.search(written):
-        day, month = (date[1], date[2]) if day_first else (date[2], date[1])
-        year = int(date[3]) + (0 if len(date[3]) == 4 else 2000 if int(date[3]) < 70 else 1900)
-        written = (
-            f"{year}-{int(month):02}-{int(day):02} {_NUMERIC_DATE.sub('', written).strip(' ,T')}"
-        )
+    date = _NUMERIC_DATE.search(written)
+    if date:
+        day = int(date[1] if day_first else date[2])
+        month = int(date[2] if day_first else date[1])
+        time_of_day = _NUMERIC_DATE.sub("", written).strip(" ,T")
+        written = f"{_full_year(date[3])}-{month:02}-{day:02} {time_of_day}"
     if ":" not in written:
         raise ValueError(f"'{text}' has no time of day")
     try:
         return datetime.fromisoformat(written)
     except ValueError:
         pass
+
+    # dateutil takes what is missing from a default, so two defaults show whether anything is.
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error")  # such as a time zone that it cannot place
-            one, other = (
-                parser.parse(written, default=datetime(*d)) for d in ((2000, 1, 1), (2004, 3, 3))
-            )
+            one = parser.parse(written, default=datetime(2000, 1, 1))
+            other = parser.parse(written, default=datetime(2004, 3, 3))
     except (ValueError, OverflowError, Warning):
         raise ValueError(f"'{text}' is not a date and time") from None
-    if one != other or (date and (one.month, one.day) != (int(month), int(day))):
+    was_reordered = date is not None and (one.month, one.day) != (month, day)
+    if one != other or was_reordered:
         raise ValueError(f"'{text}' is not a whole and valid date")
     return one
+
+
+def _full_year(digits: str) -> int:
+    """A year of two digits lies from 1970 to 2069."""
+    year = int(digits)
+    if len(digits) == 4:
+        return year
+    return year + (2000 if year < 70 else 1900)

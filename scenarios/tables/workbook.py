@@ -131,7 +131,10 @@ def read_pages(path: Path) -> list[Page]:
 
 
 def _check_sizes(file: str, archive: ZipFile) -> None:
-    """Before any XML is parsed. zipfile never unpacks more than the size that a member declares."""
+    """Refuse a workbook that is too large, before any XML is parsed.
+
+    zipfile never unpacks more than the size that a member declares.
+    """
     unpacked = sum(member.file_size for member in archive.infolist())
     check_size(file, unpacked, "bytes when unpacked")
     cells = 0
@@ -195,7 +198,10 @@ def _check_merges(page: Page, xml: bytes) -> None:
 
 
 def _check_formulas(page: Page, results: Any, formulas: Any) -> None:
-    """A library that writes formulas does not work them out: it stores nothing, or 0."""
+    """Look for formulas without results.
+
+    A library that writes formulas does not work them out: it stores nothing, or 0.
+    """
     formulas.reset_dimensions()
     stored = set()
     for row, written in zip(results.iter_rows(), formulas.iter_rows(), strict=True):
@@ -210,9 +216,11 @@ def _check_formulas(page: Page, results: Any, formulas: Any) -> None:
 
 
 def _text(cell: Any) -> str:
+    """A cell's value as the text that a CSV file would hold."""
     value = cell.value
     if isinstance(value, str):
-        text = _ESCAPED.sub(lambda code: chr(int(code[1], 16)), value).replace("\r\n", "\n")
+        text = _ESCAPED.sub(lambda code: chr(int(code[1], 16)), value)
+        text = text.replace("\r\n", "\n")
         return unicodedata.normalize("NFC", text).strip()
     if isinstance(value, bool):
         return str(value)

@@ -18,7 +18,10 @@ _NUDGE_PU = 1e-3
 
 
 def holding_kvar(network: Network, buses: list[str], wanted: Array) -> Array | None:
-    """By Newton's method. A unit that is dead, or at a source, gets none."""
+    """The kvar at which a unit at each bus holds its `wanted` voltage, or None if none is found.
+
+    It is found by Newton's method. A unit that is dead, or at a source, gets no reactive power.
+    """
     if len(buses) > _MOST_UNITS:
         return None
     graph = build_graph(network)
@@ -29,21 +32,26 @@ def holding_kvar(network: Network, buses: list[str], wanted: Array) -> Array | N
         nodes = solver.circuit.nodes.copy()
         np.subtract.at(nodes["s_power"], at, 1j * q_pu)
         solution = solver.on(nodes).solve(graph.normally_closed, solver.heads)
+        if not solution.converged:
+            return None
         vm = np.full(len(nodes), np.nan)
         vm[solution.nodes] = abs(solution.v)
-        return np.nan_to_num(vm[at] - wanted) if solution.converged else None
+        error_pu: Array = np.nan_to_num(vm[at] - wanted)
+        return error_pu
 
     q_pu = np.zeros(len(at))
     for _ in range(_STEPS):
-        if (off := error(q_pu)) is None:
+        off = error(q_pu)
+        if off is None:
             return None
         if abs(off).max() < _TOLERANCE_PU:
             return q_pu * BASE_KVA
-        nudged = [
-            e for step in np.eye(len(at)) if (e := error(q_pu + _NUDGE_PU * step)) is not None
-        ]
-        if len(nudged) < len(at):
-            return None
+        nudged = []
+        for step in np.eye(len(at)):
+            nudged_off = error(q_pu + _NUDGE_PU * step)
+            if nudged_off is None:
+                return None
+            nudged.append(nudged_off)
         slopes = (np.array(nudged) - off).T / _NUDGE_PU
         q_pu = q_pu - np.linalg.lstsq(slopes, off, rcond=1e-8)[0]  # units at one bus share alike
     return None

@@ -15,13 +15,15 @@ UNRATED_VK = 0.5
 
 
 class Imported:
+    """A network that is being converted: the rows of gridheal's tables, and notes for the user."""
+
     def __init__(self, file: str) -> None:
         self.file = file
         self.rows: dict[str, list[dict[str, Any]]] = {table: [] for table in TABLES}
         self._notes: dict[str, list[str]] = {}
 
     def add(self, table: str, **cells: Any) -> dict[str, Any]:
-        """A cell that is None or NaN is empty."""
+        """Add a row to a table, and return it. A cell that is None or NaN is empty."""
         self.rows[table].append(cells)
         return cells
 
@@ -30,24 +32,30 @@ class Imported:
         self._notes.setdefault(what, []).extend(elements)
 
     def validation(self, lines: Mapping[str, Iterable[int]] = {}) -> Validation:
-        """`lines` gives, for a table, the line of the file that each of its rows came from. A
-        problem in any other table names its row by ID."""
+        """The tables, checked, with the notes.
+
+        `lines` gives, for a table, the line of the file that each of its rows came from. A problem
+        in any other table names its row by ID.
+        """
         sheets = {}
         for table, rows in self.rows.items():
-            if rows or table in REQUIRED_TABLES:
+            if rows:
+                frame = pd.DataFrame(rows, dtype=object)
+            elif table in REQUIRED_TABLES:
                 required = [column.name for column in TABLES[table] if column.default is None]
-                frame = pd.DataFrame(rows, columns=None if rows else required, dtype=object)
-                sheet = Sheet.from_frame(f"{self.file} [{table}]", frame)
-                sheet.rows[:] = lines.get(table, [0] * len(rows))
-                sheets[table] = sheet
+                frame = pd.DataFrame(rows, columns=required, dtype=object)
+            else:
+                continue
+            sheet = Sheet.from_frame(f"{self.file} [{table}]", frame)
+            sheet.rows[:] = lines.get(table, [0] * len(rows))
+            sheets[table] = sheet
         validation = Validation(sheets)
-        validation.notes += [
-            str(Problem(f"{what}: {some(elements, 5)}" if elements else what, self.file))
-            for what, elements in self._notes.items()
-        ]
+        for what, elements in self._notes.items():
+            message = f"{what}: {some(elements, 5)}" if elements else what
+            validation.notes.append(str(Problem(message, self.file)))
         return validation
 
 
 def tidy(value: Any) -> Any:
-    """15 digits drop the noise that a change of unit leaves in the 16th."""
+    """A float rounded to 15 digits, without the noise that a change of unit leaves in the 16th."""
     return float(f"{value:.15g}") if isinstance(value, float) else value

@@ -12,33 +12,49 @@ from gridheal.simulator.network.validation import Validation
 
 
 def read(path: Path) -> Validation:
+    """The network in a workbook: a worksheet for each table, or one table as papers print it."""
     pages = [page for page in read_pages(path) if page.rows]
     tables = [page for page in pages if column_name(page.title) in TABLES]
-    printed = [page for page in pages if paper_table.holds_one(page)] if len(tables) < 2 else []
-    if len(printed) > 1 or not (printed or tables or len(pages) == 1):
+    printed = []
+    if len(tables) < 2:
+        printed = [page for page in pages if paper_table.holds_one(page)]
+    has_candidate = printed or tables or len(pages) == 1
+    if len(printed) > 1 or not has_candidate:
+        titles = some(page.title for page in pages) or "only empty ones"
         message = (
             f"needs the worksheets {', '.join(REQUIRED_TABLES)}, or else just one table of "
-            f"branches and loads; it has {some(page.title for page in pages) or 'only empty ones'}"
+            f"branches and loads; it has {titles}"
         )
         raise InputError(Problem(message, str(path)))
-    if tables in ([], printed):
+
+    if not tables or tables == printed:
         tables = printed or pages
         validation = paper_table.read_page(tables[0])
     else:
-        validation = _validate(str(path), tables, [p.title for p in pages if p not in tables])
-    absent = set(TABLES).difference(column_name(page.title) for page in tables)
+        other_titles = [page.title for page in pages if page not in tables]
+        validation = _validate(str(path), tables, other_titles)
+    validation.warnings += _unread(pages, tables)
+    return validation
+
+
+def _unread(pages: list[Page], tables: list[Page]) -> list[Problem]:
+    """A warning for each worksheet that is not read, with the table that its title resembles."""
+    present = {column_name(page.title) for page in tables}
+    absent = sorted(TABLES.keys() - present)
+    warnings = []
     for page in pages:
         if page not in tables:
-            hint = suggestion(page.title, sorted(absent), cutoff=0.75)
-            validation.warnings.append(Problem(f"this worksheet is not read{hint}", page.file))
-    return validation
+            hint = suggestion(page.title, absent, cutoff=0.75)
+            warnings.append(Problem(f"this worksheet is not read{hint}", page.file))
+    return warnings
 
 
 def _validate(file: str, pages: list[Page], others: list[str]) -> Validation:
     problems = []
     sheets: dict[str, Sheet | None] = {}
     for page in pages:
-        if (name := column_name(page.title)) in sheets:
+        name = column_name(page.title)
+        if name in sheets:
             problems.append(Problem(f"is a second {name} table; remove one", page.file))
         else:
             sheets[name] = page.sheet(headings_of(name))

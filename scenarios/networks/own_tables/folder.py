@@ -17,19 +17,20 @@ def table_in(path: Path) -> str | None:
 
 
 def read_folder(folder: Path) -> Validation:
-    """Everything that could be read, with every problem found."""
+    """The tables in a folder, as far as they could be read, with every problem found."""
     problems: list[Problem] = []
     sheets: dict[str, Sheet | None] = {}
-    strangers = []
+    other_files = []
     try:
         paths = sorted(folder.iterdir())
     except OSError as error:
         raise InputError(Problem(f"cannot be read: {error.strerror}", str(folder))) from None
     for path in paths:
-        if path.name.startswith((".", "~")):
+        if path.name.startswith((".", "~")):  # hidden, or a spreadsheet's lock file
             continue
-        if not (name := table_in(path)):
-            strangers.append(path)
+        name = table_in(path)
+        if not name:
+            other_files.append(path)
         elif name in sheets:
             problems.append(Problem(f"is a second {name} table; remove one", str(path)))
         else:
@@ -46,8 +47,11 @@ def read_folder(folder: Path) -> Validation:
     validation = validated(sheets)
     validation.problems[:0] = problems
     absent = [name for name in TABLES if sheets.get(name) is None]
-    for path in strangers:
-        if hint := suggestion(path.name.split(".")[0], absent, cutoff=0.75):
-            message = f"is not read{hint.replace('?', '')[:-1]}.csv'?"
+    for path in other_files:
+        stem = path.name.split(".")[0]
+        hint = suggestion(stem, absent, cutoff=0.75)
+        if hint:
+            unclosed = hint.replace("?", "")[:-1]  # the suffix goes inside the closing quote
+            message = f"is not read{unclosed}.csv'?"
             validation.warnings.append(Problem(message, str(path)))
     return validation

@@ -21,6 +21,11 @@ _MOST_PROBLEMS = 50
 
 
 class Columns:
+    """The columns of a printed table, by their roles, such as "from", "r" or "p".
+
+    A column with no known role is the user's own, and is kept in `own` by its heading.
+    """
+
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         self.problems = list(sheet.problems)
@@ -35,18 +40,23 @@ class Columns:
                 self._adopt(heading or f"column {position + 1}", cells)
         self._check_complete()
         self.refuse()
-        numbers = [
-            text for role in self.texts if role in (*UNITS, "pf") for text in self.texts[role]
-        ]
+        numbers = []
+        for role, texts in self.texts.items():
+            if role in UNITS or role == "pf":
+                numbers += texts
         self.decimal = decimal_mark(numbers, sheet.usual_decimal)
         self.shown_decimal = decimal_mark(numbers, "")
 
     def complain(self, role: str, message: str, row: int | None = None) -> None:
-        place = (row or self.sheet.header_row, self.headings.get(role, role) or None)
-        self.problems.append(Problem(message, self.sheet.file, *place))
+        """Add a problem with a column, in this row or else in the header."""
+        heading = self.headings.get(role, role) or None
+        row = row or self.sheet.header_row
+        self.problems.append(Problem(message, self.sheet.file, row, heading))
 
     def refuse(self) -> None:
-        refuse(sorted(self.problems, key=lambda problem: problem.row or 0)[:_MOST_PROBLEMS])
+        """Raise InputError if there are any problems so far."""
+        by_row = sorted(self.problems, key=lambda problem: problem.row or 0)
+        refuse(by_row[:_MOST_PROBLEMS])
 
     def without_unit(self) -> dict[str, str]:
         """The unit that is usual for each column that has none."""
@@ -54,9 +64,10 @@ class Columns:
         return {role: _USUAL_UNITS[role] for role in roles}
 
     def numbers(self, role: str) -> list[float]:
-        """Of a role, or of an own column by its heading. NaN where a cell is empty."""
+        """The numbers of a role, or of an own column by its heading. An empty cell gives NaN."""
         column = Column(role, default=nan)
-        factor = UNITS.get(role, {}).get(self.units.get(role, ""), 1.0)
+        unit = self.units.get(role, "")
+        factor = UNITS.get(role, {}).get(unit, 1.0)
         values = []
         for row, text in zip(self.sheet.rows, self._cells(role), strict=True):
             try:
@@ -67,25 +78,22 @@ class Columns:
         return values
 
     def names(self, *roles: str) -> list[list[str]]:
-        return [list(map(str, ids)) for ids in as_ids(*map(self._cells, roles))]
+        """The IDs in each of these columns, which are read together so that they match."""
+        columns = [self._cells(role) for role in roles]
+        return [list(map(str, ids)) for ids in as_ids(*columns)]
 
     def states(self) -> list[bool] | None:
-        """Whether each branch is closed. Where only open ones are marked, the rest are closed."""
-        role = next((role for role in ("closed", "open") if any(self._cells(role))), None)
-        if role is None:
+        """Whether each branch is closed, or None if no column says.
+
+        Where only the open branches are marked, the rest are closed.
+        """
+        if any(self._cells("closed")):
+            role = "closed"
+        elif any(self._cells("open")):
+            role = "open"
+        else:
             return None
-        words = [plain(text).replace(".", "") for text in self.texts[role]]
-        known = _STATES | next((each for each in _ABBREVIATED if next(iter(each)) in words), {})
-        states: list[bool | None] = []
-        for row, word, text in zip(self.sheet.rows, words, self.texts[role], strict=True):
-            try:
-                if word in known or not text:
-                    states.append(known.get(word))
-                else:
-                    states.append(parse(text, Column(role, "flag"), ".") == (role == "closed"))
-            except ValueError:
-                states.append(False)
-                self.complain(role, f"'{text}' is neither open nor closed", row)
+        states = self._marked_states(role)
         if True in states and None in states:
             row = self.sheet.rows[states.index(None)]
             self.complain(role, "is empty, but others say closed; write open or closed", row)
@@ -93,19 +101,33 @@ class Columns:
             self.complain(role, "most branches read as open; write open and closed in words")
         return [state is not False for state in states]
 
+    def _marked_states(self, role: str) -> list[bool | None]:
+        """Whether each cell says closed. It is None for an empty cell."""
+        texts = self.texts[role]
+        words = [plain(text).replace(".", "") for text in texts]
+        known = _STATES | _abbreviations_in(words)
+        states: list[bool | None] = []
+        for row, word, text in zip(self.sheet.rows, words, texts, strict=True):
+            if word in known or not text:
+                states.append(known.get(word))
+                continue
+            try:
+                says_yes = bool(parse(text, Column(role, "flag"), "."))
+            except ValueError:
+                states.append(False)
+                self.complain(role, f"'{text}' is neither open nor closed", row)
+                continue
+            states.append(says_yes if role == "closed" else not says_yes)
+        return states
+
     def _cells(self, role: str) -> list[str]:
         return self.texts.get(role) or self.own.get(role) or [""] * len(self.sheet.rows)
 
     def _adopt(self, heading: str, cells: list[str]) -> None:
+        """Keep a column under its role, or as an own column, or complain of it."""
         role, unit, is_power = meaning(heading)
         if role in ("", "switch") and any(cells):
-            words = {plain(cell) for cell in cells if cell}
-            if any(words <= {*_STATES, *short} and words != {"no"} for short in _ABBREVIATED):
-                role = "closed"
-            elif role and "id" not in self.texts and len(words) == len(cells):
-                role = "id"
-            else:
-                role = ""
+            role = self._role_by_content(role, cells)
         if role in self.texts:
             self.complain(heading, f"means the same as '{self.headings[role]}'; keep one of them")
         elif role in UNITS and unit not in UNITS[role] and (unit or role not in _USUAL_UNITS):
@@ -124,13 +146,27 @@ class Columns:
         else:
             self.own[heading] = cells
 
+    def _role_by_content(self, role: str, cells: list[str]) -> str:
+        """The role of a column whose heading is unknown, or only says "switch"."""
+        words = {plain(cell) for cell in cells if cell}
+        are_states = any(words <= {*_STATES, *short} for short in _ABBREVIATED)
+        if are_states and words != {"no"}:
+            return "closed"
+        all_differ = len(words) == len(cells)
+        if role == "switch" and all_differ and "id" not in self.texts:
+            return "id"
+        return ""
+
     def _check_complete(self) -> None:
         given = self.texts.keys()
         for role in ("from", "to", "r", "x", "p"):
-            if role not in given and not (role == "p" and "s" in given):
-                found = some(filter(None, self.sheet.header), 12)
-                hint = ". For a network of several tables, give their folder" * (role == "p")
-                self.complain("", f"no column is {_NAMES.get(role, role)}; it has {found}{hint}")
+            if role in given or (role == "p" and "s" in given):
+                continue
+            found = some(filter(None, self.sheet.header), 12)
+            message = f"no column is {_NAMES.get(role, role)}; it has {found}"
+            if role == "p":
+                message += ". For a network of several tables, give their folder"
+            self.complain("", message)
         if "s" in given and "p" not in given and "pf" not in given:
             self.complain("s", "a load in kVA needs a column 'pf', its power factor")
         if {"closed", "open"} <= given:
@@ -139,3 +175,11 @@ class Columns:
             self.complain("r", "an impedance for each km needs a column 'length (km)'")
         if not self.sheet.rows:
             self.complain("", "the table has no rows")
+
+
+def _abbreviations_in(words: list[str]) -> dict[str, bool]:
+    """NC and NO, or in Portuguese NF and NA. A pair counts only if its word for closed is used."""
+    for states in _ABBREVIATED:
+        if any(closed and word in words for word, closed in states.items()):
+            return states
+    return {}

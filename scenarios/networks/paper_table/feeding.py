@@ -11,6 +11,8 @@ from gridheal.simulator.errors import InputError, Problem, some
 
 @dataclass
 class Branch:
+    """A branch of a printed table, with the row of the file that gives it."""
+
     row: int
     id: str
     start: str
@@ -19,7 +21,10 @@ class Branch:
 
 
 def open_the_last(out: Imported, branches: list[Branch], sources: list[str]) -> None:
-    """Papers print the tree first and the ties after it. Any other loop is not guessed at."""
+    """Open the branches that close loops, if they are the last of the table.
+
+    Papers print the tree first and the ties after it. Any other loop is not guessed at.
+    """
     joined: UnionFind[str] = UnionFind()
     ties = []
     joined.union(*sources)
@@ -39,7 +44,7 @@ def open_the_last(out: Imported, branches: list[Branch], sources: list[str]) -> 
 
 
 def find_sources(out: Imported, branches: list[Branch]) -> list[str]:
-    """In each part that closed branches join, the one bus that only sends."""
+    """The source buses: in each part that closed branches join, the one bus that only sends."""
     closed = [branch for branch in branches if branch.closed]
     joined: UnionFind[str] = UnionFind()
     for branch in closed:
@@ -47,7 +52,9 @@ def find_sources(out: Imported, branches: list[Branch]) -> list[str]:
     receiving = {branch.end for branch in closed}
     parts: dict[str, list[str]] = defaultdict(list)
     for bus in dict.fromkeys(branch.start for branch in closed):
-        parts[joined[bus]] += [bus] * (bus not in receiving)
+        only_sending = parts[joined[bus]]
+        if bus not in receiving:
+            only_sending.append(bus)
     sources = [bus for buses in parts.values() for bus in buses]
     if not parts or any(len(buses) != 1 for buses in parts.values()):
         found = f"{some(sources)} only send" if len(sources) > 1 else "no bus only sends"

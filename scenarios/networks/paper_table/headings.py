@@ -64,47 +64,67 @@ _ABOUT_POWER = {"load", "loads", "demand", "carga", "demanda", "potencia", "p", 
 
 
 class Heading(NamedTuple):
+    """What a heading says about its column."""
+
     role: str  # "" if it is not known
     unit: str
     is_power: bool  # whether it looks like a load, known or not
 
 
 def plain(text: str) -> str:
-    """In lower case, and without accents."""
+    """A text in lower case, and without accents."""
     letters = unicodedata.normalize("NFKD", text.replace("º", "").lower())
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 @lru_cache(maxsize=1024)
 def meaning(heading: str) -> Heading:
-    text = " ".join(re.findall(r"[^\W_]+", plain(heading[:100]).translate(_SYMBOLS)))
-    for pattern, spelling in _SPELLINGS:
-        text = re.sub(pattern, spelling, text)
-    words = text.split()
+    """The role and the unit that a heading gives its column, as "r" and "ohm" for "R (Ω)"."""
+    words = _words(heading)
     units = [word for word in words if word in _ALL_UNITS]
     unit = units[0] if len(units) == 1 else ""
-    is_power = bool(_ABOUT_POWER.intersection(words)) or _BY_UNIT.get(unit) in ("p", "q", "s")
-    name = _WHERE.sub("", " ".join(word for word in words if word != unit)).strip()
-    core = " ".join(word for word in name.split() if word not in _FILLERS.split())
+    has_unit_of_power = _BY_UNIT.get(unit) in ("p", "q", "s")
+    is_power = has_unit_of_power or not _ABOUT_POWER.isdisjoint(words)
+    return Heading(_role(words, unit), unit, is_power)
+
+
+def _words(heading: str) -> list[str]:
+    """The words of a heading, with symbols spelt out and each unit in one spelling."""
+    text = plain(heading[:100]).translate(_SYMBOLS)
+    text = " ".join(re.findall(r"[^\W_]+", text))
+    for pattern, spelling in _SPELLINGS:
+        text = re.sub(pattern, spelling, text)
+    return text.split()
+
+
+def _role(words: list[str], unit: str) -> str:
+    without_unit = " ".join(word for word in words if word != unit)
+    name = _WHERE.sub("", without_unit).strip()
+    fillers = _FILLERS.split()
+    core = " ".join(word for word in name.split() if word not in fillers)
     role = _ROLES.get(name) or _ROLES.get(core, "")
     if not role and not core:
         role = _BY_UNIT.get(unit) or _of_fillers(set(name.split()))
     if role == "kv" and unit != "kv":  # more likely a result
-        role = ""
-    if role and unit and role not in UNITS:
-        role = ""
-    return Heading(role, unit, is_power)
+        return ""
+    if unit and role not in UNITS:
+        return ""
+    return role
 
 
 def score(cells: list[str]) -> int:
     """How many of the columns that every such table has are among these headings."""
-    return len({meaning(cell).role for cell in cells[:100]} & {"from", "to", "r", "x", "p", "q"})
+    roles = {meaning(cell).role for cell in cells[:100]}
+    return len(roles & {"from", "to", "r", "x", "p", "q"})
 
 
 def _of_fillers(words: set[str]) -> str:
     """`De barra` is the from bus, `Bus no.` the bus of a load, and `Branch no.` an ID."""
     if words & {"bus", "node", "barra"}:
-        return "from" if "de" in words and not words & {"n", "num", "no"} else "bus"
+        is_number = bool(words & {"n", "num", "no"})
+        return "from" if "de" in words and not is_number else "bus"
     if words & {"switch", "chave"}:
         return "switch"
-    return "id" if words & {"branch", "line", "ramo", "linha"} and not words & _ABOUT_POWER else ""
+    if words & {"branch", "line", "ramo", "linha"} and not words & _ABOUT_POWER:
+        return "id"
+    return ""
