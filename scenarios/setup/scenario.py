@@ -17,6 +17,7 @@ from gridheal.scenarios.networks.side_tables import with_side_tables
 from gridheal.scenarios.setup.checking import check_settings, key_name
 from gridheal.scenarios.setup.equipment import equipped
 from gridheal.scenarios.setup.profile_table import with_profiles_read
+from gridheal.scenarios.setup.profiles import with_own_shapes
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.limits import Limits
@@ -62,7 +63,7 @@ class Scenario:
         assume = _only_section("assume", keys).assume
         network, assumed = equipped(_with_open(given, also_open), assume)
 
-        settings = settings_for(network, keys)
+        settings = settings_for(network, with_own_shapes(keys, network))
         self._definition = Definition(given, settings, assumed, controller)
         network = _with_switches(network, settings)
         self._network = _with_open(network, settings.switches.also_open)
