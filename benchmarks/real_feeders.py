@@ -31,7 +31,7 @@ SCRIPTS = {
 }
 GRIDS = [
     *(f"1-MV-{kind}--0-sw" for kind in ("rural", "semiurb", "urban", "comm")),
-    *("1-MVLV-rural-1.108-0-sw", "1-MVLV-urban-5.303-0-sw", "1-MVLV-semiurb-all-0-sw"),
+    *("1-MVLV-rural-1.108-0-sw", "1-MVLV-urban-5.303-0-sw", "1-MVLV-semiurb-3.202-1-sw"),
 ]
 YEARS = 100
 

@@ -36,7 +36,7 @@ KINDS = {
 
 
 @pytest.mark.parametrize("code", [*QUICK, *SLOW])
-def test_a_grid_reads_whole_with_only_the_notes_that_it_needs_and_has_the_same_flow(code):
+def test_a_grid_reads_whole_with_the_same_flow_and_gives_a_believable_study(code, tmp_path):
     net = simbench.get_simbench_net(code)
     network = gridheal.load_network(net)
     assert_agrees(gridheal.flow(network), net)
@@ -54,3 +54,16 @@ def test_a_grid_reads_whole_with_only_the_notes_that_it_needs_and_has_the_same_f
         needed.append("storage is held at its present power")
     assert len(network.warnings) == len(needed), network.warnings
     assert all(words in note for words, note in zip(needed, network.warnings, strict=True))
+
+    assume = {"feeder_breakers": True, "line_failures_per_km_year": 0.04}
+    scenario = gridheal.Scenario(network, assume=assume)
+    if code.endswith("no_sw") and ("urban" in code or "comm" in code):
+        # Without its open couplers, the feeders to a remote busbar really are a closed ring.
+        with pytest.raises(gridheal.InputError, match="has a loop"):
+            gridheal.check(scenario)
+        return
+    study = gridheal.study(scenario, years=10, workers=1)
+    assert 0.03 < study.indices["mean"]["saifi"] < 2
+    assert 0.5 < study.indices["mean"]["caidi_h"] < 5
+    study.save(tmp_path / "out")
+    assert (tmp_path / "out" / "report.html").is_file()
