@@ -55,7 +55,7 @@ def test_a_grid_reads_whole_with_the_same_flow_and_gives_a_believable_study(code
     assert len(network.warnings) == len(needed), network.warnings
     assert all(words in note for words, note in zip(needed, network.warnings, strict=True))
 
-    assume = {"feeder_breakers": True, "line_failures_per_km_year": 0.04}
+    assume = {"feeder_breakers": True, "switches": "every_line", "line_failures_per_km_year": 0.04}
     scenario = gridheal.Scenario(network, assume=assume)
     if code.endswith("no_sw") and ("urban" in code or "comm" in code):
         # Without its open couplers, the feeders to a remote busbar really are a closed ring.
