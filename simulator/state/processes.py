@@ -5,17 +5,27 @@ from simpy.events import ProcessGenerator
 
 
 def launch(env: simpy.Environment, story: ProcessGenerator) -> simpy.Process | None:
-    """Run it now, up to its first wait. The rest, if there is any, becomes a process.
+    """Run a generator now, up to its first wait, and return the process that runs the rest.
 
-    What takes no time thus happens within the event that caused it, and costs no process.
+    There is no process if the generator never waits. What takes no time thus happens within the
+    event that caused it. An interrupt, or the exception of a failed event, is raised in the
+    generator as it is in any process.
     """
     first = next(story, None)
-    return None if first is None else env.process(_rest(first, story))
+    if first is None:
+        return None
+    return env.process(_rest(first, story))
 
 
 def _rest(event: simpy.Event, story: ProcessGenerator) -> ProcessGenerator:
+    """What `yield from story` would do, for a story that already waits for `event`."""
     try:
         while True:
-            event = story.send((yield event))
-    except StopIteration:
-        return
+            try:
+                value = yield event
+            except BaseException as error:
+                event = story.throw(error)
+            else:
+                event = story.send(value)
+    except StopIteration as end:
+        return end.value
