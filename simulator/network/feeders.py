@@ -38,11 +38,12 @@ class Feeders:
                     self.coupled[feeder] = members
 
     def with_coupled(self, feeders: frozenset[int]) -> frozenset[int]:
+        """These feeders, and all that are coupled with them."""
         return feeders.union(*[self.coupled[feeder] for feeder in feeders])
 
     @cached_property
     def first_nodes(self) -> list[int]:
-        """The node that names each: its first in the table, or the first from its supply."""
+        """The node that names each feeder: its first in the table, or the first from its supply."""
         graph = self._graph
         first = [nodes[0] for nodes in self.nodes]
         for node in reversed(graph.normal.fed):
@@ -54,28 +55,44 @@ class Feeders:
     def of_nodes(self, nodes: list[int]) -> frozenset[int]:
         """The feeders that depend on these nodes. Those of a supply count for all beneath it."""
         own = frozenset(self.of_node[nodes].tolist())
-        return self.with_coupled(own) if self.in_supply[nodes].any() else own
+        if self.in_supply[nodes].any():
+            return self.with_coupled(own)
+        return own
 
     def by_switch(self) -> list[frozenset[int]]:
         """The feeders that each switch bears on, the sources' switches included."""
         graph = self._graph
-        # A source's node is affected by the source's own switch, and by no other.
-        beside_source = {feeder: {feeder} for feeder in self.of_node[graph.source_node].tolist()}
-        for pair in self.of_node[graph.ends[self._at_source]].tolist():
-            for feeder in beside_source.keys() & pair:
-                beside_source[feeder].update(pair)
-
-        found = []
+        beside_source = self._beside_sources()
         ends = graph.ends[graph.switch_edge]
-        sides = zip(self.of_node[ends].tolist(), self.in_supply[ends].tolist(), strict=True)
-        for (pair, supplying), closed in zip(sides, graph.normally_closed.tolist(), strict=False):
-            feeders = frozenset(set(pair) - beside_source.keys() or pair)
-            if all(supplying):
+        switches = zip(
+            self.of_node[ends].tolist(),
+            self.in_supply[ends].tolist(),
+            graph.normally_closed.tolist(),
+            strict=False,
+        )
+        found = []
+        for pair, in_supply, closed in switches:
+            # A source's node is affected by the source's own switch, and by no other.
+            without_sources = set(pair) - beside_source.keys()
+            feeders = frozenset(without_sources or pair)
+            if all(in_supply):
                 feeders = self.with_coupled(feeders)
-            elif any(supplying) and closed:
-                feeders = frozenset([pair[supplying.index(False)]])
+            elif any(in_supply) and closed:
+                outgoing = pair[in_supply.index(False)]
+                feeders = frozenset([outgoing])
             found.append(feeders)
-        return found + [self.with_coupled(frozenset(near)) for near in beside_source.values()]
+        for near in beside_source.values():
+            found.append(self.with_coupled(frozenset(near)))
+        return found
+
+    def _beside_sources(self) -> dict[int, set[int]]:
+        """For the feeder of each source's node: itself, and the feeders one edge away."""
+        graph = self._graph
+        beside = {feeder: {feeder} for feeder in self.of_node[graph.source_node].tolist()}
+        for pair in self.of_node[graph.ends[self._at_source]].tolist():
+            for feeder in beside.keys() & pair:
+                beside[feeder].update(pair)
+        return beside
 
 
 def components(graph: Graph, joined: Array) -> tuple[Array, list[list[int]]]:

@@ -4,7 +4,7 @@ A zone is what stays connected when every switch is open. `feeders` says what a 
 """
 
 from collections.abc import Callable, Iterable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -24,37 +24,72 @@ GRID = -1
 
 
 class Topology:
-    """A network's zones and feeders.
+    """A network's zones and feeders, and the switches between them.
 
     The last zones have no nodes: there is one for each source, in which its loss of supply lies.
     Its one exit is the source's switch, and no exit leads into it.
+
+    Three questions remember their answers:
+
+    - `around(feeders)`: these feeders, and those that are tied to them.
+    - `switches_within(feeders)`: the switches that touch these feeders and no other.
+    - `joined(zone, state)`: the zones that closed switches join to this one.
     """
 
     def __init__(self, network: Network, graph: Graph) -> None:
-        switches = data_of(network).columns["switches"]
         self.graph = graph
+        self._describe_switches(network)
+        self._find_zones()
+        self._find_feeders()
+        self._add_source_zones()
+
+        # These caches are given tables and not methods. A method would refer back to the topology,
+        # which could then be freed only by the garbage collector.
+        supplied = set(self.node_feeder[[*graph.normal.fed, *graph.source_node]].tolist())
+        around = partial(_around, self._tied_feeders(), supplied)
+        within = partial(_switches_within, self._feeder_switches, self.switch_feeders)
+        joined = partial(_joined, self.exits, self.normally_closed)
+        self.around: Callable[[frozenset[int]], frozenset[int]] = lru_cache(1 << 12)(around)
+        self.switches_within: Callable[[frozenset[int]], frozenset[int]]
+        self.switches_within = lru_cache(1 << 10)(within)
+        self.joined: Callable[[int, State], frozenset[int]] = lru_cache(1 << 12)(joined)
+
+    def _describe_switches(self, network: Network) -> None:
+        graph = self.graph
+        switches = data_of(network).columns["switches"]
         self.names = [*graph.switches, *graph.grid_forming, *graph.sources, *graph.grid_forming]
         self.normally_closed: list[bool] = graph.normally_closed.tolist()
         self.grid_forming = frozenset(range(len(graph.switches), graph.first_source))
-        others = [True] * (len(self.names) - len(graph.switches))
-        self.protective = [*(kind in PROTECTIVE_KINDS for kind in switches["kind"]), *others]
-        self.fuses = frozenset(np.flatnonzero(switches["kind"] == "fuse").tolist())
-        remote = (switches["control"] == "remote") & (switches["kind"] != "fuse")
-        self.remote = [*remote.tolist(), *others]
 
+        is_fuse = switches["kind"] == "fuse"
+        is_remote = (switches["control"] == "remote") & ~is_fuse
+        is_protective = [kind in PROTECTIVE_KINDS for kind in switches["kind"]]
+        # The switches of sources and grid-forming units are all protective, and all remote.
+        of_sources = [True] * (len(self.names) - len(graph.switches))
+        self.fuses = frozenset(np.flatnonzero(is_fuse).tolist())
+        self.protective = is_protective + of_sources
+        self.remote: list[bool] = is_remote.tolist() + of_sources
+
+    def _find_zones(self) -> None:
+        graph = self.graph
         within_zones = _within_zones(graph)
         self.node_zone, self.zone_nodes = components(graph, within_zones)
         self.on_single_phases: list[int] = np.flatnonzero(within_zones[graph.switch_edge]).tolist()
-        sides = self.node_zone[graph.ends[graph.switch_edge]].tolist()
-        sides += [[GRID, zone] for zone in self.node_zone[graph.source_node].tolist()]
-        self.sides: list[list[int]] = sides
-        self.exits: list[list[tuple[int, int]]] = [[] for _ in self.zone_nodes]
-        for switch, (a, b) in enumerate(sides):
-            if a != GRID:
-                self.exits[a].append((switch, b))
-            self.exits[b].append((switch, a))
 
-        self.feeders = feeders = Feeders(graph)
+        # By switch: the zones on its two sides.
+        self.sides: list[list[int]] = self.node_zone[graph.ends[graph.switch_edge]].tolist()
+        for zone in self.node_zone[graph.source_node].tolist():
+            self.sides.append([GRID, zone])
+
+        # By zone: each of its switches, with the zone on the far side.
+        self.exits: list[list[tuple[int, int]]] = [[] for _ in self.zone_nodes]
+        for switch, (one, other) in enumerate(self.sides):
+            if one != GRID:
+                self.exits[one].append((switch, other))
+            self.exits[other].append((switch, one))
+
+    def _find_feeders(self) -> None:
+        self.feeders = feeders = Feeders(self.graph)
         self.node_feeder = feeders.of_node
         self.feeder_nodes = feeders.nodes
         self.switch_feeders = feeders.by_switch()
@@ -63,52 +98,58 @@ class Topology:
         # By switch: the feeders whose flow it can change.
         self.switch_reach = [feeders.with_coupled(own) for own in self.switch_feeders]
 
-        first = len(self.zone_nodes)
-        self.source_zones = range(first, first + len(graph.sources))
-        for switch in range(graph.first_source, graph.first_source + len(graph.sources)):
-            self.zone_nodes.append([])
-            self.exits.append([(switch, sides[switch][1])])
-            self.zone_feeders.append(self.switch_feeders[switch])
-
-        self.switches_within: Callable[[frozenset[int]], frozenset[int]] = lru_cache(1 << 10)(
-            self._switches_within
-        )
-        self.around: Callable[[frozenset[int]], frozenset[int]] = lru_cache(1 << 12)(self._around)
-        self.joined: Callable[[int, State], frozenset[int]] = lru_cache(1 << 12)(self._joined)
         self._feeder_switches: list[list[int]] = [[] for _ in self.feeder_nodes]
         for switch, touched in enumerate(self.switch_feeders):
             for feeder in touched:
                 self._feeder_switches[feeder].append(switch)
-        self._supplied = set(self.node_feeder[[*graph.normal.fed, *graph.source_node]].tolist())
-        self._tied: list[set[int]] = [set() for _ in self.feeder_nodes]
-        for switch in np.flatnonzero(~graph.normally_closed).tolist():
-            for feeder in self.switch_feeders[switch]:
-                self._tied[feeder].update(self.switch_feeders[switch])
+
+    def _add_source_zones(self) -> None:
+        count = len(self.graph.sources)
+        first_zone = len(self.zone_nodes)
+        first_switch = self.graph.first_source
+        self.source_zones = range(first_zone, first_zone + count)
+        for switch in range(first_switch, first_switch + count):
+            _, fed_zone = self.sides[switch]
+            self.zone_nodes.append([])
+            self.exits.append([(switch, fed_zone)])
+            self.zone_feeders.append(self.switch_feeders[switch])
+
+    def _tied_feeders(self) -> list[set[int]]:
+        """For each feeder, the feeders that its normally open switches touch."""
+        tied: list[set[int]] = [set() for _ in self.feeder_nodes]
+        for switch in np.flatnonzero(~self.graph.normally_closed).tolist():
+            touched = self.switch_feeders[switch]
+            for feeder in touched:
+                tied[feeder].update(touched)
+        return tied
 
     def is_source(self, switch: int) -> bool:
+        """Whether a switch stands for the protection upstream of a source."""
         return self.sides[switch][0] == GRID
 
     def is_parallel(self, switch: int) -> bool:
-        """Whether it lies on a loop that the normal state has, and that is allowed."""
+        """Whether a switch lies on an allowed loop of the normal state."""
         graph = self.graph
         return switch < graph.first_source and bool(graph.parallel[graph.switch_edge[switch]])
 
     def may_parallel(self, switch: int) -> bool:
-        """Likewise, or it is a standby transformer's that may be closed onto such a loop."""
+        """Whether a switch lies on an allowed loop, or may close a standby transformer onto one."""
         graph = self.graph
         return switch < graph.first_source and bool(graph.may_parallel[graph.switch_edge[switch]])
 
     def is_in_supply(self, switch: int) -> bool:
-        """Whether it stands above the feeders."""
-        graph = self.graph
+        """Whether a switch stands above the feeders."""
         if self.is_source(switch):
             return True
-        return bool(self.feeders.in_supply[graph.ends[graph.switch_edge[switch]]].all())
+        ends = self.graph.ends[self.graph.switch_edge[switch]]
+        return bool(self.feeders.in_supply[ends].all())
 
     def is_closed(self, switch: int, state: State) -> bool:
+        """Whether a switch is closed in this state."""
         return self.normally_closed[switch] != (switch in state)
 
     def closed_array(self, state: State) -> Array:
+        """For each switch, whether it is closed in this state."""
         closed = self.graph.normally_closed.copy()
         closed[list(state)] ^= True
         return closed
@@ -123,8 +164,10 @@ class Topology:
             return self.source_zones[graph.sources.index(id_)]
         if kind == "switch":
             node = graph.beyond_switch(graph.switches[id_])
+        elif kind == "bus":
+            node = graph.buses[id_]
         else:
-            node = graph.buses[id_] if kind == "bus" else graph.branch_node[graph.branches[id_]]
+            node = graph.branch_node[graph.branches[id_]]
         return int(self.node_zone[node])
 
     def flood(self, zones: Iterable[int], crosses: Callable[[int, int], bool]) -> set[int]:
@@ -140,15 +183,16 @@ class Topology:
 
     def boundary(self, areas: Iterable[Iterable[int]]) -> set[int]:
         """The switches that isolate each of these sets of zones from everything else."""
-        return {
-            switch
-            for area in map(set, areas)
-            for zone in area
-            for switch, far in self.exits[zone]
-            if far not in area
-        }
+        switches = set()
+        for area in map(set, areas):
+            for zone in area:
+                for switch, far in self.exits[zone]:
+                    if far not in area:
+                        switches.add(switch)
+        return switches
 
     def opened(self, state: State, switches: Iterable[int]) -> State:
+        """The state that follows from this one when these switches are opened."""
         return state ^ {switch for switch in switches if self.is_closed(switch, state)}
 
     def supply_path(self, zone: int, state: State) -> tuple[int, ...]:
@@ -158,6 +202,7 @@ class Topology:
         """
         if zone in self.source_zones:
             return tuple(switch for switch, _ in self.exits[zone] if switch not in state)
+        # By zone: the switch through which the search reached it, and the zone before that.
         paths: dict[int, tuple[int, int]] = {zone: (NONE, zone)}
         front = [zone]
         for near in front:
@@ -182,29 +227,47 @@ class Topology:
         """The feeders whose flow changes when these switches move."""
         return frozenset().union(*[self.switch_reach[switch] for switch in switches])
 
-    def _around(self, feeders: frozenset[int]) -> frozenset[int]:
-        """These feeders, and those tied to them, be it by a line that is open at both ends."""
-        near = set(feeders).union(*(self._tied[feeder] for feeder in feeders))
-        stubs = near - self._supplied
-        return frozenset(near.union(*(self._tied[feeder] for feeder in stubs)))
-
-    def _switches_within(self, feeders: frozenset[int]) -> frozenset[int]:
-        """Those that touch no other feeder."""
-        touching = (switch for feeder in feeders for switch in self._feeder_switches[feeder])
-        return frozenset(switch for switch in touching if self.switch_feeders[switch] <= feeders)
-
     def ties_between(self, feeders: frozenset[int]) -> tuple[int, ...]:
+        """The switches that touch all of these feeders, and no other."""
         candidates = self._feeder_switches[min(feeders)]
         return tuple(switch for switch in candidates if self.switch_feeders[switch] == feeders)
 
-    def _joined(self, zone: int, state: State) -> frozenset[int]:
-        """The zones that closed switches join to this one."""
-        return frozenset(self.flood([zone], lambda switch, _: self.is_closed(switch, state)))
-
     def islanded(self, state: State) -> frozenset[int]:
         """The zones that grid-forming units feed."""
-        islands = (self.joined(self.sides[unit][0], state) for unit in state & self.grid_forming)
+        running = state & self.grid_forming
+        islands = [self.joined(self.sides[unit][0], state) for unit in running]
         return frozenset[int]().union(*islands)
+
+
+def _around(tied: list[set[int]], supplied: set[int], feeders: frozenset[int]) -> frozenset[int]:
+    """These feeders, and those tied to them, be it by a line that is open at both ends."""
+    near = set(feeders).union(*(tied[feeder] for feeder in feeders))
+    stubs = near - supplied
+    return frozenset(near.union(*(tied[feeder] for feeder in stubs)))
+
+
+def _switches_within(
+    feeder_switches: list[list[int]], switch_feeders: list[frozenset[int]], feeders: frozenset[int]
+) -> frozenset[int]:
+    """The switches that touch these feeders and no other."""
+    touching = (switch for feeder in feeders for switch in feeder_switches[feeder])
+    return frozenset(switch for switch in touching if switch_feeders[switch] <= feeders)
+
+
+def _joined(
+    exits: list[list[tuple[int, int]]], normally_closed: list[bool], zone: int, state: State
+) -> frozenset[int]:
+    """The zones that closed switches join to this one."""
+    reached = {zone}
+    front = [zone]
+    for near in front:
+        for switch, far in exits[near]:
+            if far == GRID or far in reached:
+                continue
+            if normally_closed[switch] != (switch in state):
+                reached.add(far)
+                front.append(far)
+    return frozenset(reached)
 
 
 def _within_zones(graph: Graph) -> Array:
@@ -219,6 +282,8 @@ def _within_zones(graph: Graph) -> Array:
         if within[group].all() or not splits_by_phase(normal, group):
             continue
         zone, _ = components(graph, within)
-        entry = min(graph.ends[group].ravel().tolist(), key=normal.depth.__getitem__)
-        within[group] |= (zone[graph.ends[group]] != zone[entry]).all(axis=1)
+        ends = graph.ends[group]
+        entry = min(ends.ravel().tolist(), key=normal.depth.__getitem__)
+        beyond_entry = zone[ends] != zone[entry]
+        within[group] |= beyond_entry.all(axis=1)
     return within

@@ -1,0 +1,226 @@
+"""The power flow under one demand: in the normal state, and in any state that differs from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf, isnan, nan
+
+import numpy as np
+
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.flow.circuit import BASE_KVA
+from gridheal.simulator.flow.demand import NOMINAL, Demand, circuit_under
+from gridheal.simulator.flow.layout import Layout
+from gridheal.simulator.flow.limits import Excess, excess_of, with_margins, without_services
+from gridheal.simulator.flow.measures import OperatingLimits
+from gridheal.simulator.flow.solver import Solution, Solver
+from gridheal.simulator.network.model import data_of
+from gridheal.simulator.network.topology import State
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """What is live in one switching state, and how its power flow compares with the limits.
+
+    The three figures are for the whole network, and NaN where the flow has no solution.
+    """
+
+    lost: frozenset[int]  # zones that are dark, but live in the normal state
+    gained: frozenset[int]  # and the other way round
+    radial: bool
+    excess: Excess
+    service_excess: Excess  # beyond the limits that are reported, but do not bind
+    v_min_pu: float
+    loading_percent: float  # NaN too if nothing in the network has a rating
+    losses_kw: float
+    solved: tuple[frozenset[int], float, float]  # the feeders, their lowest voltage and top loading
+
+
+class NormalFlow:
+    """The power flow of the normal state at one hour, and the limits that follow from it.
+
+    `factors` are those of the hour's `Demand`. There is no cold load and there are no islands.
+    A place that is beyond its limits in this flow is allowed to stay so.
+    """
+
+    def __init__(self, layout: Layout, factors: tuple[float, ...]) -> None:
+        self._has_ratings = layout.has_ratings
+        if factors:
+            self.solver = _solver_under(layout, Demand(factors))
+            solution = self.solver.solve_all(layout.graph.normally_closed)
+        else:
+            self.solver = layout.nominal_solver
+            solution = layout.nominal_solution
+        circuit = self.solver.circuit
+
+        self.excess = excess_of(solution, circuit, layout.strict_limits)
+        tolerant = with_margins(layout.strict_limits, self.excess)
+        allowed_loading = np.maximum(tolerant.loading, layout.emergency_limits.loading)
+        self.reported_limits = tolerant._replace(loading=allowed_loading)
+        self.binding_limits = self.reported_limits
+        if layout.frees_services:
+            self.binding_limits = without_services(self.reported_limits, layout.services)
+
+        flows = solution.flows
+        feeder_count = len(layout.feeder_heads)
+        flow_feeder = layout.topology.node_feeder[circuit.arcs["far"][flows["arc"]]]
+        self.losses_pu = solution.losses
+        self.feeder_losses_pu = np.bincount(flow_feeder, flows["losses"], feeder_count).tolist()
+
+        top_loading = np.zeros(feeder_count)
+        np.maximum.at(top_loading, flow_feeder, flows["loading"])
+        self._by_loading = _ranked(-top_loading)
+        self._by_voltage = _ranked(_lowest_voltages(layout, solution, circuit.nodes["vm"]))
+
+    def overall(self, touched: frozenset[int], v_min: float, loading: float) -> tuple[float, float]:
+        """The whole network's lowest voltage in pu, and its top loading in percent.
+
+        `v_min` and `loading` are those of the `touched` feeders. The others are as normal.
+        """
+        v_min = min(v_min, _first_outside(self._by_voltage, touched))
+        loading = max(loading, -_first_outside(self._by_loading, touched))
+        v_min_pu = float(v_min) if v_min < inf else nan
+        loading_percent = 100 * loading if self._has_ratings else nan
+        return v_min_pu, loading_percent
+
+    def figures_of(self, parts: Sequence[Snapshot]) -> tuple[float, float, float]:
+        """The three figures of the state that is made of these parts, which share no feeder."""
+        normal_kw = self.losses_pu * BASE_KVA
+        added_kw = sum(part.losses_kw - normal_kw for part in parts[1:])
+        losses_kw = added_kw + parts[0].losses_kw
+        if isnan(losses_kw):
+            return nan, nan, nan
+        feeders, voltages, loadings = zip(*(part.solved for part in parts), strict=True)
+        touched = frozenset[int]().union(*feeders)
+        v_min_pu, loading_percent = self.overall(touched, min(voltages), max(loadings))
+        return v_min_pu, loading_percent, max(losses_kw, 0.0)
+
+
+class DemandFlow:
+    """The circuit and the limits under one demand, on which any switching state can be solved.
+
+    `normal` is the normal flow at the demand's hour.
+    """
+
+    def __init__(self, layout: Layout, demand: Demand, normal: NormalFlow) -> None:
+        self._layout = layout
+        self.normal = normal
+
+        self.solver = normal.solver
+        if demand != Demand(demand.factors):
+            self.solver = _solver_under(layout, demand)
+
+        self.envelope = normal.binding_limits
+        if layout.graph.grid_forming and demand != NOMINAL:
+            self.envelope = _with_island_limits(self.envelope, layout, demand)
+
+        # The normal flow does not hold on a feeder with cold load, or with generation that is off.
+        topology = layout.topology
+        zones = demand.cold | demand.unplugged
+        feeders = frozenset(feeder for zone in zones for feeder in topology.zone_feeders[zone])
+        self._always_solved = topology.feeders.with_coupled(feeders)
+
+    def snapshot(self, state: State) -> Snapshot:
+        """Solve a switching state, on those feeders only that differ from the normal flow."""
+        layout = self._layout
+        topology = layout.topology
+        normal = self.normal
+        circuit = self.solver.circuit
+
+        touched = topology.reach_of(state) | self._always_solved
+        heads = sorted(arc for feeder in touched for arc in layout.feeder_heads[feeder])
+        solution = self.solver.solve(topology.closed_array(state), np.array(heads, np.intp))
+
+        # A solution leaves out the sources' own nodes.
+        live_nodes = solution.nodes.tolist()
+        is_bus = solution.nodes < len(layout.graph.buses)
+        voltages = abs(solution.v[is_bus]).tolist()
+        for feeder in touched:
+            if feeder in layout.feeder_source:
+                switch, node, held_pu = layout.feeder_source[feeder]
+                if switch not in state:
+                    live_nodes.append(node)
+                    voltages.append(held_pu)
+        lowest = min(voltages, default=inf)
+        live = set(topology.node_zone[live_nodes].tolist())
+        zones = set().union(*(topology.feeder_zones[feeder] for feeder in touched))
+
+        v_min_pu = loading_percent = losses_kw = nan
+        if solution.converged:
+            v_min_pu, loading_percent = normal.overall(touched, lowest, solution.loading)
+            replaced_pu = sum(normal.feeder_losses_pu[feeder] for feeder in sorted(touched))
+            untouched_pu = max(normal.losses_pu - replaced_pu, 0.0)
+            losses_kw = (untouched_pu + solution.losses) * BASE_KVA
+
+        excess = excess_of(solution, circuit, self.envelope)
+        service_excess: Excess = {}
+        if layout.frees_services and solution.converged:
+            reported = excess_of(solution, circuit, normal.reported_limits)
+            service_excess = {place: by for place, by in reported.items() if place not in excess}
+
+        return Snapshot(
+            lost=layout.fed.intersection(zones - live),
+            gained=frozenset(live - layout.fed),
+            radial=solution.radial,
+            excess=excess,
+            service_excess=service_excess,
+            v_min_pu=v_min_pu,
+            loading_percent=loading_percent,
+            losses_kw=losses_kw,
+            solved=(touched, lowest, solution.loading),
+        )
+
+
+def _solver_under(layout: Layout, demand: Demand) -> Solver:
+    assert layout.following
+    nominal = layout.nominal_solver
+    circuit = circuit_under(
+        demand, nominal.circuit, layout.draws, layout.following, layout.topology.node_zone
+    )
+    return nominal.on(circuit.nodes)
+
+
+def _with_island_limits(limits: OperatingLimits, layout: Layout, demand: Demand) -> OperatingLimits:
+    """The limits in which each grid-forming unit has the share of its rating that it can give.
+
+    A unit without a battery gives what its profile allows. A battery may be rationed.
+    """
+    assert layout.following
+    first_unit = len(layout.graph.switches)
+    edges = layout.graph.switch_edge[first_unit:]
+    shares = np.ones(len(edges))
+    if demand.factors:
+        units = data_of(layout.network).columns["generators"]
+        forming = units["grid_forming"]
+        shapes = layout.following.units[forming]
+        by_profile = np.array(demand.factors)[shapes].clip(max=1)
+        has_no_battery = np.isnan(units["energy_kwh"][forming])
+        shares = np.where(has_no_battery, by_profile, 1.0)
+    for switch, share in demand.rationed:
+        shares[switch - first_unit] = share
+    loading = limits.loading.copy()
+    loading[edges] = layout.strict_limits.loading[edges] * shares + 1e-9
+    return limits._replace(loading=loading)
+
+
+def _lowest_voltages(layout: Layout, solution: Solution, held_pu: Array) -> Array:
+    """The lowest voltage at a bus of each feeder. It is infinite for a feeder that is dark."""
+    graph = layout.graph
+    node_feeder = layout.topology.node_feeder
+    lowest = np.full(len(layout.feeder_heads), inf)
+    is_bus = solution.nodes < len(graph.buses)
+    np.minimum.at(lowest, node_feeder[solution.nodes[is_bus]], abs(solution.v[is_bus]))
+    sources = graph.source_node[: len(graph.sources)]
+    lowest[node_feeder[sources]] = held_pu[sources]
+    return lowest
+
+
+def _ranked(by_feeder: Array) -> list[tuple[float, int]]:
+    """Each value with its feeder, the least first."""
+    return sorted((value, feeder) for feeder, value in enumerate(by_feeder.tolist()))
+
+
+def _first_outside(ranked: list[tuple[float, int]], touched: frozenset[int]) -> float:
+    for value, feeder in ranked:
+        if feeder not in touched:
+            return value
+    return inf
