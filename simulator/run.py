@@ -21,18 +21,19 @@ from gridheal.simulator.state.randomness import Purpose
 
 
 class Field(Protocol):
-    """A field model."""
+    """A field model, which decides when faults are found, switched out and repaired."""
 
     response_s: float  # roughly, from a trip until the repair's own time starts to count
     lead_s: float  # how long crews would need to shed load, should a repair overrun
 
-    def live(self, trouble: ActiveFault) -> ProcessGenerator:
+    def live(self, active: ActiveFault) -> ProcessGenerator:
         """The story of a fault from the moment that it strikes."""
 
-    def call(self, trouble: ActiveFault, trip: Trip) -> None:
-        """A device has stayed open for this fault."""
+    def call(self, active: ActiveFault, trip: Trip) -> None:
+        """Ask for a crew, because a device has stayed open for this fault."""
 
-    def direct_patrol(self, trip: int, zones: frozenset[int]) -> None: ...
+    def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
+        """Tell the crew for this trip in which zones to look first."""
 
 
 FieldFactory = Callable[[Grid, Protection, Callable[[Report], None], Sequence[Storm]], Field]
@@ -45,21 +46,26 @@ def live_through(
     make_field: FieldFactory,
     make_controller: ControllerFactory,
 ) -> None:
-    """Run until the last fault is repaired and the last switch has moved."""
+    """Simulate these faults, until the last is repaired and the last switch has moved.
+
+    The results are left in the grid's logs.
+    """
     env = grid.env
 
     def report(news: Report) -> None:
         controller.receive(news)
 
-    def on_trip(trip: Trip, trouble: ActiveFault) -> None:
-        trouble.trips.append(trip.number)
-        field.call(trouble, trip)
+    def on_trip(trip: Trip, active: ActiveFault) -> None:
+        active.trips.append(trip.number)
+        field.call(active, trip)
         report(trip)
 
+    # The two functions above are first called in `env.run()`, when all of these exist.
     protection = Protection(grid, on_trip)
     field = make_field(grid, protection, report, storms)
     batteries = Batteries(grid, report) if grid.equipment.batteries else None
     controller = make_controller(_Console(grid, protection, field, batteries))
+
     if grid.equipment.tags:
         hang_tags(grid, report)
     if grid.equipment.shapes.vary:
@@ -68,11 +74,13 @@ def live_through(
         for storm in storms:
             env.process(_announce(grid, storm))
     for number, fault in enumerate(faults):
-        env.process(field.live(ActiveFault(number, fault, fault.component.zone)))
+        active = ActiveFault(number, fault, fault.component.zone)
+        env.process(field.live(active))
     env.run()
 
 
 def _announce(grid: Grid, storm: Storm) -> ProcessGenerator:
+    """Write a storm's start and end in the event log."""
     yield grid.env.timeout(storm.at_s)
     grid.log("storm_start", storm.area or "", "area")
     yield grid.env.timeout(storm.duration_s)
@@ -80,7 +88,10 @@ def _announce(grid: Grid, storm: Storm) -> ProcessGenerator:
 
 
 class _Console:
-    """The grid as its controller may use it: without a view of the faults."""
+    """The grid as its controller may use it: without a view of the faults.
+
+    `GridConsole` says what each method does.
+    """
 
     def __init__(
         self, grid: Grid, protection: Protection, field: Field, batteries: Batteries | None
@@ -107,22 +118,27 @@ class _Console:
     def forecast(
         self, state: State, cold_until: Mapping[int, float], until_s: float
     ) -> tuple[Demand, ...]:
-        grid = self._grid
-        equipment = self._equipment
-        now = self.env.now
-        if grid.steady:
+        if self._grid.steady:
             return (NOMINAL,)
+        shapes = self._equipment.shapes
+        now = self.env.now
         until_s += self._field.lead_s
-        off = grid.topology.islanded(state)
+        islanded = self._grid.topology.islanded(state)
+
+        # Each set of zones that are cold together must be carried until the first of them is warm.
         demands = []
-        for end_s in sorted({*(min(t, until_s) for t in cold_until.values())}, reverse=True):
+        cold_ends_s = {min(time_s, until_s) for time_s in cold_until.values()}
+        for end_s in sorted(cold_ends_s, reverse=True):
             cold = frozenset(zone for zone, time_s in cold_until.items() if time_s >= end_s)
-            demands += [
-                Demand(factors, cold, off) for factors in equipment.shapes.extremes(now, end_s)
-            ]
-        demands += [Demand(f, unplugged=off) for f in equipment.shapes.extremes(now, until_s)]
-        if self._batteries and (rationed := self._batteries.rations(until_s)):
-            return tuple(demand._replace(rationed=rationed) for demand in demands)
+            for factors in shapes.extremes(now, end_s):
+                demands.append(Demand(factors, cold, islanded))
+        for factors in shapes.extremes(now, until_s):
+            demands.append(Demand(factors, unplugged=islanded))
+
+        if self._batteries:
+            rationed = self._batteries.rations(until_s)
+            if rationed:
+                return tuple(demand._replace(rationed=rationed) for demand in demands)
         return tuple(demands)
 
     def expected_end_s(self, zones: Iterable[int]) -> float:
@@ -131,20 +147,23 @@ class _Console:
 
     def operate(self, step: Step, cause: str, by_crew: bool) -> bool:
         grid = self._grid
-        topology = self._grid.topology
+        topology = grid.topology
         switch = step.switch
         if not (by_crew or topology.remote[switch]):
             message = f"switch '{topology.names[switch]}' is manual, and needs a crew"
             raise InputError(Problem(message))
         if grid.is_closed(switch) == step.close:
             return True
-        if switch in grid.blocked and not (cause == RETURN and switch in grid.off_normal):
+
+        returning = cause == RETURN
+        if switch in grid.blocked and not (returning and switch in grid.off_normal):
             return False
-        if cause != RETURN and (
-            switch in grid.broken or grid.mishap(Purpose.SWITCHING_FAILURE, switch)
-        ):
-            grid.log("switching_failure", topology.names[switch], "switch", cause)
-            return False
+        if not returning:
+            fails = switch in grid.broken or grid.mishap(Purpose.SWITCHING_FAILURE, switch)
+            if fails:
+                grid.log("switching_failure", topology.names[switch], "switch", cause)
+                return False
+
         grid.move(step, cause)
         if step.close:
             self._protection.closed_by_hand(switch)
@@ -152,12 +171,14 @@ class _Console:
 
     def note(self, kind: str, detail: str, levels: Iterable[tuple[int, int]] = ()) -> None:
         grid = self._grid
-        if grid.keep_events:
-            real = len(grid.model.graph.switches)
-            grid.levels += [
-                (len(grid.events), grid.topology.names[s], n) for s, n in levels if s < real
-            ]
-            grid.log(kind, "", "", detail)
+        if not grid.keep_events:
+            return
+        event = len(grid.events)
+        real_switches = len(grid.model.graph.switches)
+        for switch, level in levels:
+            if switch < real_switches:
+                grid.levels.append((event, grid.topology.names[switch], level))
+        grid.log(kind, "", "", detail)
 
     def warn(self, message: str) -> None:
         self._grid.warnings.append(message)

@@ -14,7 +14,10 @@ Factors = tuple[float, ...]
 
 @dataclass(frozen=True)
 class ColdLoad:
-    """After more than `after_s` in the dark, a zone draws `factor` times its load for a while."""
+    """The rise in load after a long outage.
+
+    After more than `after_s` in the dark, a zone draws `factor` times its load for `lasts_s`.
+    """
 
     factor: float
     after_s: float
@@ -40,21 +43,29 @@ class Shapes:
         self._extremes: Callable[[int, int], tuple[Factors, ...]] = lru_cache(1 << 15)(self._find)
 
     def at(self, time_s: float) -> Factors:
+        """Each shape's factor at this time. There are none if all are always 1."""
         return self._rows[self._hour(time_s) % len(self._rows)]
 
     def next_change_s(self, time_s: float) -> float:
+        """The start of the next hour."""
         return (self._hour(time_s) + 1 - self._start_h) * HOUR_S
 
     def extremes(self, start_s: float, end_s: float) -> tuple[Factors, ...]:
         """The hours of this time that can be the worst for some limit, the heaviest first."""
         if not self.vary:
             return (self._rows[0],)
+        period = len(self._rows)
         first = self._hour(start_s)
-        hours = min(self._hour(max(end_s - 1e-3, start_s)) + 1 - first, len(self._rows))
-        return self._extremes(first % len(self._rows), hours)
+        last = self._hour(max(end_s - 1e-3, start_s))
+        hours = min(last + 1 - first, period)
+        return self._extremes(first % period, hours)
 
     def heaviest(self) -> Factors:
-        return self._rows[int((self._hourly @ self._net_kw).argmax()) if self.vary else 0]
+        """The factors of the hour with the highest net load."""
+        if not self.vary:
+            return self._rows[0]
+        net_kw = self._hourly @ self._net_kw
+        return self._rows[int(net_kw.argmax())]
 
     def hours(self, shape: Array, start_s: Array, end_s: Array) -> Array:
         """Each shape's integral over its own time, in hours at nominal power."""
@@ -63,6 +74,7 @@ class Shapes:
         return np.asarray(self._integral(shape, end_s) - self._integral(shape, start_s))
 
     def _integral(self, shape: Array, time_s: Array) -> Array:
+        """Each shape's integral from the start of its first row until this time."""
         whole, part = np.divmod(time_s / HOUR_S + self._start_h, 1)
         rounds, hour = np.divmod(whole.astype(np.int64), len(self._hourly))
         sums = rounds * self._sums[-1, shape] + self._sums[hour, shape]
@@ -72,13 +84,16 @@ class Shapes:
         return int(time_s / HOUR_S + self._start_h + 1e-9)
 
     def _find(self, first: int, hours: int) -> tuple[Factors, ...]:
-        """Those that no other hour outdoes in every shape, and the lightest."""
+        """Of these hours, those that no other outdoes in every shape, and the lightest."""
         numbers = np.arange(first, first + hours) % len(self._rows)
-        numbers = numbers[np.argsort(-self._hourly[numbers] @ self._net_kw, kind="stable")]
+        heaviest_first = np.argsort(-self._hourly[numbers] @ self._net_kw, kind="stable")
+        numbers = numbers[heaviest_first]
         found = []
         left = numbers
         while len(left):
             found.append(left[0])
             burden = self._hourly[left] * self._strain
-            left = left[(burden > burden[0]).any(axis=1)]
-        return tuple(dict.fromkeys(self._rows[number] for number in [*found, numbers[-1]]))
+            worse_in_some_shape = (burden > burden[0]).any(axis=1)
+            left = left[worse_in_some_shape]
+        found.append(numbers[-1])
+        return tuple(dict.fromkeys(self._rows[number] for number in found))

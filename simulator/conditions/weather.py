@@ -11,7 +11,10 @@ from gridheal.simulator.state.randomness import Purpose, Randomness
 
 @dataclass(frozen=True)
 class Storm:
-    """One that comes `per_year` at random has no `at_s` until it is drawn."""
+    """A time of more faults and slower crews, in one area or everywhere.
+
+    One that comes `per_year` at random has no `at_s` until it is drawn.
+    """
 
     at_s: float
     per_year: float
@@ -22,9 +25,11 @@ class Storm:
 
     @property
     def end_s(self) -> float:
+        """When the storm ends."""
         return self.at_s + self.duration_s
 
     def covers(self, component: Component) -> bool:
+        """Whether a component lies in the storm's area."""
         return self.area is None or self.area in component.areas
 
 
@@ -49,14 +54,13 @@ class Climate:
         self.faults_per_year = self._permanent.per_year + self._temporary.per_year
         for storm, pair in zip(storms, self._exposed, strict=True):
             years = (storm.per_year or 1) * storm.duration_s / HOUR_S / YEAR_H
-            self.faults_per_year += (
-                sum(h.per_year for h in pair) * (storm.failure_factor - 1) * years
-            )
+            usual_per_year = sum(hazard.per_year for hazard in pair)
+            self.faults_per_year += usual_per_year * (storm.failure_factor - 1) * years
 
     def draw(
         self, randomness: Randomness, year: int, duration_s: float
     ) -> tuple[list[Fault], list[Storm]]:
-        """A storm that begins in the period blows to its end."""
+        """One year's faults and storms. A storm that begins in the period blows to its end."""
         faults = self._permanent.draw(randomness.uniforms(year, Purpose.FAULTS), 0, duration_s)
         if self._temporary.per_year:
             uniforms = randomness.uniforms(year, Purpose.TEMPORARY_FAULTS)
@@ -78,14 +82,14 @@ def marked(faults: list[Fault], storms: Sequence[Storm]) -> list[Fault]:
     """The same faults, each knowing whether it struck in a storm."""
     if not storms:
         return faults
-    return [
-        fault._replace(
-            in_storm=any(
-                s.at_s <= fault.at_s < s.end_s and s.covers(fault.component) for s in storms
-            )
+    found = []
+    for fault in faults:
+        in_storm = any(
+            storm.at_s <= fault.at_s < storm.end_s and storm.covers(fault.component)
+            for storm in storms
         )
-        for fault in faults
-    ]
+        found.append(fault._replace(in_storm=in_storm))
+    return found
 
 
 def time_for(work_s: float, start_s: float, where: Component, storms: Sequence[Storm]) -> float:
@@ -100,7 +104,11 @@ def time_for(work_s: float, start_s: float, where: Component, storms: Sequence[S
 def work_in(start_s: float, end_s: float, where: Component, storms: Sequence[Storm]) -> float:
     """How much work, in seconds of fair weather, gets done in this time."""
     paces = _paces(start_s, where, storms)
-    return sum((min(until_s, end_s) - t) / slowdown for t, until_s, slowdown in paces if t < end_s)
+    return sum(
+        (min(until_s, end_s) - from_s) / slowdown
+        for from_s, until_s, slowdown in paces
+        if from_s < end_s
+    )
 
 
 def _paces(
@@ -115,9 +123,12 @@ def _paces(
 
 
 def _arrivals(storm: Storm, uniforms: Iterator[float], duration_s: float) -> Iterator[Storm]:
+    """The storm itself if it has a set time, or else its arrivals as a Poisson process."""
     if not storm.per_year:
         yield storm
         return
-    at_s = 0.0
-    while (at_s := at_s - YEAR_H * HOUR_S / storm.per_year * log1p(-next(uniforms))) < duration_s:
+    mean_gap_s = YEAR_H * HOUR_S / storm.per_year
+    at_s = 0.0 - mean_gap_s * log1p(-next(uniforms))
+    while at_s < duration_s:
         yield replace(storm, at_s=at_s)
+        at_s -= mean_gap_s * log1p(-next(uniforms))

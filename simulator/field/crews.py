@@ -18,7 +18,7 @@ USUAL_OPERATIONS = 4  # that are allowed for, in saying how long a job will take
 
 @dataclass(frozen=True)
 class Pace:
-    """In fair weather."""
+    """How long a crew's activities take in fair weather."""
 
     travel_s: float
     patrol_s_per_km: float
@@ -27,14 +27,16 @@ class Pace:
 
 @dataclass(slots=True, eq=False)
 class Job:
-    trouble: ActiveFault
+    """A fault that a crew is sent to, and the zones in which the crew will look for it."""
+
+    active_fault: ActiveFault
     dark: frozenset[int]  # the zones behind the device that stayed open
     unfused: frozenset[int]  # those of them that lie behind no fuse that has held
     suspected: frozenset[int]  # those of them where the crew looks first
 
 
 class FieldCrew:
-    """Made for one job."""
+    """A crew that travels, patrols, switches and repairs. One is made for each job."""
 
     takes_time = True
     not_reached: frozenset[int] = frozenset()
@@ -49,29 +51,33 @@ class FieldCrew:
         self._env = grid.env
         self._site = site
         self._storms = storms
-        self._component = job.trouble.fault.component
+        self._component = job.active_fault.fault.component
         self._errands: deque[ProcessGenerator] = deque()
-        self._repairing: simpy.Process | None = None
+        self._repairing: simpy.Process | None = None  # to interrupt, when an errand comes
         self._at: int | None = None  # the switch that it is ready to work
         self._has_left = False
 
     def work(self) -> ProcessGenerator:
-        trouble = self._job.trouble
+        """The story of the job: travel, patrol, isolate and restore, repair, return to normal."""
+        active = self._job.active_fault
         site = self._site
-        planned = trouble.fault.kind == "planned"
+        planned = active.fault.kind == "planned"
         if not planned:
             self._grid.log("crew_sent", self._name, "crew")
             yield from self._spend("travel", self._pace.travel_s)
-            yield from self._spend("patrol", self._patrol_km() * self._pace.patrol_s_per_km)
-        if trouble.present or planned:
-            site.found(trouble, self, self._env.now + self._expected_s())
-            yield from self._repair(trouble.fault.repair_s)  # after isolating, and restoring
-        site.finished(trouble, self)
+            patrol_s = self._patrol_km() * self._pace.patrol_s_per_km
+            yield from self._spend("patrol", patrol_s)
+        if active.present or planned:
+            until_s = self._env.now + self._expected_s()
+            site.found(active, self, until_s)
+            yield from self._repair(active.fault.repair_s)  # after isolating, and restoring
+        site.finished(active, self)
         yield from self._run_errands()  # the return to normal
         self._has_left = True
-        site.close_job(trouble)
+        site.close_job(active)
 
     def assign(self, errand: ProcessGenerator) -> None:
+        """Give the crew an errand, for which it puts its repair aside."""
         if self._has_left:
             self._grid.warnings.append("a crew was asked to switch after it had left, and did not")
         self._errands.append(errand)
@@ -80,6 +86,7 @@ class FieldCrew:
             self._repairing = None
 
     def go_to(self, switch: int) -> ProcessGenerator:
+        """Spend the time to reach and work a switch, unless the crew is already there."""
         if switch != self._at:
             name = self._grid.topology.names[switch]
             work_s = self._grid.equipment.switching_s.get(switch, self._pace.switching_s)
@@ -87,7 +94,7 @@ class FieldCrew:
             self._at = switch
 
     def _repair(self, work_s: float) -> ProcessGenerator:
-        """Errands come first, and the repair waits for them."""
+        """Spend the time of the repair. Errands come first, and the repair waits for them."""
         env = self._env
         while True:
             yield from self._run_errands()
@@ -110,17 +117,19 @@ class FieldCrew:
             yield from self._errands.popleft()
 
     def _patrol_km(self) -> float:
-        """On average a fault lies halfway along the area that holds it."""
+        """The length that the crew searches. On average a fault lies halfway along its area."""
         job = self._job
         zone_km = self._grid.equipment.zone_km
-        first_km = sum(zone_km[zone] for zone in sorted(job.suspected))
-        if not job.trouble.present:
-            return first_km
-        if job.trouble.zone in job.suspected:
-            return first_km / 2
-        return first_km + sum(zone_km[zone] for zone in sorted(job.dark - job.suspected)) / 2
+        suspected_km = sum(zone_km[zone] for zone in sorted(job.suspected))
+        if not job.active_fault.present:
+            return suspected_km
+        if job.active_fault.zone in job.suspected:
+            return suspected_km / 2
+        other_km = sum(zone_km[zone] for zone in sorted(job.dark - job.suspected))
+        return suspected_km + other_km / 2
 
     def _expected_s(self) -> float:
+        """How long the crew expects the repair and its switching to take."""
         switching_s = USUAL_OPERATIONS * self._pace.switching_s
         return self._time_for(self._component.repair_h * HOUR_S + switching_s)
 
@@ -130,16 +139,18 @@ class FieldCrew:
         self._log(activity, on or self._component.id, began_s)
 
     def _time_for(self, work_s: float) -> float:
+        """How long this much fair-weather work takes, if it starts now."""
         if not self._storms:
             return work_s
         return time_for(work_s, self._env.now, self._component, self._storms)
 
     def _work_done(self, since_s: float, most_s: float) -> float:
-        return min(work_in(since_s, self._env.now, self._component, self._storms), most_s)
+        """The fair-weather work that has been done since then."""
+        done_s = work_in(since_s, self._env.now, self._component, self._storms)
+        return min(done_s, most_s)
 
     def _log(self, activity: str, element: str, began_s: float) -> None:
         if self._grid.keep_events and self._env.now > began_s:
             kind = "switch" if activity == "switching" else self._component.kind
-            self._grid.shifts.append(
-                Shift(self._name, activity, element, began_s, self._env.now, kind)
-            )
+            shift = Shift(self._name, activity, element, began_s, self._env.now, kind)
+            self._grid.shifts.append(shift)

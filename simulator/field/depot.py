@@ -15,6 +15,8 @@ from gridheal.simulator.state.faults import ActiveFault
 
 
 class Depot:
+    """The field model in which jobs wait for one of a limited number of crews."""
+
     def __init__(
         self,
         crews: int,
@@ -30,40 +32,50 @@ class Depot:
         self._storms = storms
         self._site = Site(grid, protection, report)
         self._crews = crews
-        self._named = 0
+        self._named = 0  # how many have been out so far
         self._back: list[int] = []  # the numbers of those that have been out, and are free again
-        self._waiting: dict[Job, None] = {}
-        self._first_trip: dict[int, Job] = {}
+        self._waiting: dict[Job, None] = {}  # a set that keeps its order
+        self._first_trip: dict[int, Job] = {}  # by the number of the trip that began the job
         self.response_s = pace.travel_s + USUAL_OPERATIONS * pace.switching_s
         self.lead_s = 3 * pace.switching_s
 
-    def live(self, trouble: ActiveFault) -> ProcessGenerator:
-        """A fault is known only once a device stays open for it; until then no crew is sent."""
-        yield self._env.timeout(trouble.fault.at_s)
-        own_zone = frozenset((trouble.zone,))
-        job = Job(trouble, own_zone, own_zone, own_zone)
-        if trouble.fault.kind == "planned":  # it has a crew of its own, there on time
-            self._site.open_job(trouble)
-            yield from self._crew(f"planned {trouble.fault.component.id}", job).work()
+    def live(self, active: ActiveFault) -> ProcessGenerator:
+        """The story of a fault until it strikes, or of planned work until it is done.
+
+        A fault is known only once a device stays open for it. Until then no crew is sent.
+        """
+        yield self._env.timeout(active.fault.at_s)
+        own_zone = frozenset((active.zone,))
+        job = Job(active, dark=own_zone, unfused=own_zone, suspected=own_zone)
+        if active.fault.kind == "planned":  # it has a crew of its own, there on time
+            self._site.open_job(active)
+            yield from self._crew(f"planned {active.fault.component.id}", job).work()
             return
-        self._site.strike(trouble)
+        self._site.strike(active)
         # On a line that is normally dead nothing would ever trip, so a passer-by reports it.
-        if trouble.present and not trouble.attended and trouble.zone not in self._grid.model.fed:
+        if active.present and not active.attended and active.zone not in self._grid.model.fed:
             self._queue(job)
 
-    def call(self, trouble: ActiveFault, trip: Trip) -> None:
-        if not trouble.attended:
-            dark = self._grid.joined_to(trip.zone)
-            first = self._grid.equipment.patrolled_first(trip.zone, dark)
-            self._first_trip[trip.number] = job = Job(trouble, dark, first, first)
-            self._queue(job)
+    def call(self, active: ActiveFault, trip: Trip) -> None:
+        """Queue a job for a fault that has tripped a device, unless it already has one."""
+        if active.attended:
+            return
+        dark = self._grid.joined_to(trip.zone)
+        unfused = self._grid.equipment.patrolled_first(trip.zone, dark)
+        job = Job(active, dark, unfused, suspected=unfused)
+        self._first_trip[trip.number] = job
+        self._queue(job)
 
     def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
-        if job := self._first_trip.get(trip):
-            job.suspected = (zones & job.unfused) or zones
+        """Have this trip's crew look in these zones first, but not behind a fuse that has held."""
+        job = self._first_trip.get(trip)
+        if job:
+            unfused = zones & job.unfused
+            job.suspected = unfused or zones
 
     def _queue(self, job: Job) -> None:
-        self._site.open_job(job.trouble)
+        """Add a job to those that wait, and send out a crew if one is free."""
+        self._site.open_job(job.active_fault)
         self._waiting[job] = None
         if self._back:
             self._env.process(self._shift(heappop(self._back)))
@@ -81,6 +93,7 @@ class Depot:
         heappush(self._back, number)
 
     def _weight_out(self, job: Job) -> float:
+        """The customers that are still out behind a job's trip, weighted by their priority."""
         weight = self._grid.equipment.zone_weight
         out = self._grid.outages.since
         return sum(weight[zone] for zone in sorted(job.dark) if zone in out)

@@ -10,12 +10,14 @@ from gridheal.simulator.network.model import data_of
 
 def km_by_zone(model: GridModel, line_km: Array) -> list[float]:
     """The length to patrol in each zone. Services count only in a zone that has no other lines."""
-    topology = model.topology
-    zones = topology.node_zone[model.graph.branch_node[: len(line_km)]]
-    in_service = model.services.edges[: len(line_km)]
-    primary_km = np.bincount(zones, line_km * ~in_service, len(topology.zone_nodes))
-    service_km = np.bincount(zones, line_km * in_service, len(topology.zone_nodes))
-    return list(np.where(primary_km > 0, primary_km, service_km).tolist())
+    lines = len(line_km)
+    zones = len(model.topology.zone_nodes)
+    line_zone = model.topology.node_zone[model.graph.branch_node[:lines]]
+    in_service = model.services.edges[:lines]
+    primary_km = np.bincount(line_zone, line_km * ~in_service, zones)
+    service_km = np.bincount(line_zone, line_km * in_service, zones)
+    patrolled_km = np.where(primary_km > 0, primary_km, service_km)
+    return list(patrolled_km.tolist())
 
 
 def lateral_by_zone(model: GridModel) -> list[int]:
@@ -31,22 +33,36 @@ def lateral_by_zone(model: GridModel) -> list[int]:
     if not topology.fuses:
         return laterals
     below_sources = normal.fed[len(normal.roots) :]
+    lines_beneath, only_services = _lines_beneath(model, below_sources)
+    for node in below_sources:
+        zone = topology.node_zone[node]
+        above = topology.node_zone[normal.parent[node]]
+        if zone == above:
+            continue
+        switch = graph.edge_switch[normal.feeding_edge[node]]
+        is_lateral = lines_beneath[node] > 1 or only_services[node]
+        if switch in topology.fuses and is_lateral:
+            laterals[zone] = int(switch)
+        else:
+            laterals[zone] = laterals[above]
+    return laterals
+
+
+def _lines_beneath(model: GridModel, below_sources: list[int]) -> tuple[list[int], list[bool]]:
+    """For each node, how many lines lie beneath it, and whether all of them are in services.
+
+    The edge that feeds the node counts too.
+    """
+    normal = model.graph.normal
     lines = len(data_of(model.network).columns["lines"]["id"])
-    lines_beneath = [0] * len(normal.order)  # by node, with the edge that feeds it
+    count = [0] * len(normal.order)
     only_services = [True] * len(normal.order)
     for node in reversed(below_sources):
         edge = normal.feeding_edge[node]
+        parent = normal.parent[node]
         if edge < lines and edge not in normal.joints:
-            lines_beneath[node] += 1
+            count[node] += 1
             only_services[node] &= model.services.edges[edge]
-        lines_beneath[normal.parent[node]] += lines_beneath[node]
-        only_services[normal.parent[node]] &= only_services[node]
-    for node in below_sources:
-        switch = graph.edge_switch[normal.feeding_edge[node]]
-        zone, above = topology.node_zone[[node, normal.parent[node]]]
-        if zone != above:
-            is_lateral = switch in topology.fuses and (
-                lines_beneath[node] > 1 or only_services[node]
-            )
-            laterals[zone] = int(switch) if is_lateral else laterals[above]
-    return laterals
+        count[parent] += count[node]
+        only_services[parent] &= only_services[node]
+    return count, only_services

@@ -25,14 +25,19 @@ class InstantCrew:
         self.not_reached: frozenset[int] = frozenset()
 
     def assign(self, errand: ProcessGenerator) -> None:
+        """Do an errand at once."""
         launch(self._env, errand)
 
     def go_to(self, switch: int) -> ProcessGenerator:
+        """Reach a switch, which takes no time."""
         yield from ()
 
 
 class Textbook:
-    """The field model. A switch with a time of its own is worked that long after the fault."""
+    """The field model in which switching and repair end at set times after the fault.
+
+    A switch with a time of its own is worked that long after the fault.
+    """
 
     response_s = lead_s = 0.0
 
@@ -52,53 +57,58 @@ class Textbook:
         self._automated = automated
         self._crew = InstantCrew(grid.env)
 
-    def live(self, trouble: ActiveFault) -> ProcessGenerator:
+    def live(self, active: ActiveFault) -> ProcessGenerator:
+        """The story of a fault: it strikes, is isolated, and is repaired."""
         env = self._env
         site = self._site
-        fault = trouble.fault
+        fault = active.fault
         yield env.timeout(fault.at_s)
         if fault.kind == "temporary":
-            site.strike(trouble)  # a crew is called only if a device stays open
+            site.strike(active)  # a crew is called only if a device stays open
             return
-        site.open_job(trouble)
-        site.strike(trouble)  # protection trips, and automation starts on what it can do remotely
+        site.open_job(active)
+        site.strike(active)  # protection trips, and automation starts on what it can do remotely
 
         until_s = fault.at_s + fault.component.repair_h * HOUR_S
         found_s = 0.0 if fault.kind == "planned" else self._switching_s
         if self._grid.equipment.switching_s and fault.kind != "planned":
-            yield from self._switch_in_stages(trouble, until_s)
+            yield from self._switch_in_stages(active, until_s)
         elif found_s < fault.repair_s:
             yield env.timeout(found_s)
-            site.found(trouble, self._crew, until_s)  # crews isolate and restore
+            site.found(active, self._crew, until_s)  # crews isolate and restore
 
-        yield env.timeout(max(fault.at_s + fault.repair_s - env.now, 0.0))
-        site.finished(trouble, self._crew)  # crews return the network to normal
-        site.close_job(trouble)
+        repaired_s = fault.at_s + fault.repair_s
+        yield env.timeout(max(repaired_s - env.now, 0.0))
+        site.finished(active, self._crew)  # crews return the network to normal
+        site.close_job(active)
 
-    def call(self, trouble: ActiveFault, trip: Trip) -> None:
-        if not trouble.attended:
-            self._site.open_job(trouble)
-            self._env.process(self._inspect(trouble, trip))
+    def call(self, active: ActiveFault, trip: Trip) -> None:
+        """Send a crew for a device that has stayed open, unless the fault already has one."""
+        if not active.attended:
+            self._site.open_job(active)
+            self._env.process(self._inspect(active, trip))
 
     def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
-        pass
+        """Do nothing, as the crews of this model do not patrol."""
 
-    def _switch_in_stages(self, trouble: ActiveFault, until_s: float) -> ProcessGenerator:
+    def _switch_in_stages(self, active: ActiveFault, until_s: float) -> ProcessGenerator:
         """At each switch's time, the crews do what they can with those that they have reached."""
         env = self._env
-        fault = trouble.fault
-        times = self._times_near(trouble)
+        fault = active.fault
+        times = self._times_near(active)
         crew = InstantCrew(env)
         report = self._site.found
         for stage_s in sorted({self._switching_s, *times.values()}):
             if stage_s >= fault.repair_s:
                 return
             yield env.timeout(max(fault.at_s + stage_s - env.now, 0.0))
-            crew.not_reached = frozenset(s for s, time_s in times.items() if time_s > stage_s)
-            report(trouble, crew, until_s)
+            crew.not_reached = frozenset(
+                switch for switch, time_s in times.items() if time_s > stage_s
+            )
+            report(active, crew, until_s)
             report = self._site.reached_more
 
-    def _times_near(self, trouble: ActiveFault) -> dict[int, float]:
+    def _times_near(self, active: ActiveFault) -> dict[int, float]:
         """The time of each switch on the fault's feeders and their neighbours.
 
         Closing a device that has tripped adds no time, unless it has its own. Nor does a switch
@@ -106,9 +116,10 @@ class Textbook:
         """
         grid = self._grid
         topology = self._grid.topology
-        feeders = topology.around(topology.around(topology.zone_feeders[trouble.zone]))
+        neighbours = topology.around(topology.zone_feeders[active.zone])
+        feeders = topology.around(neighbours)
         own = grid.equipment.switching_s
-        on_its_way = grid.equipment.route(trouble.zone, NORMAL).protective_devices
+        on_its_way = grid.equipment.route(active.zone, NORMAL).protective_devices
         times = {}
         for switch in topology.switches_within(feeders):
             time_s = own.get(switch, self._switching_s)
@@ -117,9 +128,10 @@ class Textbook:
                 times[switch] = time_s
         return times
 
-    def _inspect(self, trouble: ActiveFault, trip: Trip) -> ProcessGenerator:
-        """Nothing is damaged, so the job ends with the switching."""
+    def _inspect(self, active: ActiveFault, trip: Trip) -> ProcessGenerator:
+        """The story of a job with nothing to repair, which ends with the switching."""
         switching_s = self._grid.equipment.switching_s.get(trip.switch, self._switching_s)
-        yield self._env.timeout(max(trouble.fault.at_s + switching_s - self._env.now, 0.0))
-        self._site.finished(trouble, self._crew)
-        self._site.close_job(trouble)
+        switched_s = active.fault.at_s + switching_s
+        yield self._env.timeout(max(switched_s - self._env.now, 0.0))
+        self._site.finished(active, self._crew)
+        self._site.close_job(active)

@@ -63,6 +63,8 @@ _EDGE = np.dtype([("ratio", "f8"), ("z", "c16"), ("y", "c16", 2), ("per_rating",
 
 
 class Circuit(NamedTuple):
+    """A network in per unit: a `NODE` record for each node, and two `ARC`s for each edge."""
+
     nodes: Array
     arcs: Array  # grouped by `near`
     constant_power: bool  # nothing that is drawn depends on the voltage
@@ -89,14 +91,15 @@ class Draws:
             self._legs = (leg_shares(network.loads), leg_shares(network.generators))
 
     def add_to(self, nodes: Array, of_loads: Array | float, of_units: Array | float) -> None:
-        """Add these multiples of each."""
+        """Add to the nodes these multiples of each load's and each generator's power."""
         for name, part in zip(PARTS, self.parts, strict=True):
             np.add.at(nodes[name], self.load_node, part * of_loads)
         np.subtract.at(nodes["s_power"], self.unit_node, self.unit_s * of_units)
         if self._legs:
-            drawn = self._legs[0][:, :, None] * (self.parts * of_loads).T[:, None, :]
+            load_legs, unit_legs = self._legs
+            drawn = load_legs[:, :, None] * (self.parts * of_loads).T[:, None, :]
             np.add.at(nodes["legs"], self.load_node, drawn)
-            given = self._legs[1] * (self.unit_s * of_units)[:, None]
+            given = unit_legs * (self.unit_s * of_units)[:, None]
             np.subtract.at(nodes["steady"], self.unit_node, given)
 
 
@@ -115,11 +118,14 @@ def with_load(circuit: Circuit, node: int, power: complex) -> Array:
 
 def zip_parts(loads: Columns) -> Array:
     """Three rows: each load's kVA of constant power, of constant current and of impedance."""
-    shares = np.array([loads["i_share"], loads["z_share"]])
-    own = np.array([loads["i_share_q"], loads["z_share_q"]])
-    of_q = np.where(np.isnan(own).all(axis=0), shares, np.nan_to_num(own))
-    p, q = (np.vstack([1 - each.sum(axis=0), each]) for each in (shares, of_q))
-    return np.asarray(p * loads["p_kw"] + 1j * q * loads["q_kvar"])
+    p_shares = np.array([loads["i_share"], loads["z_share"]])
+    given = np.array([loads["i_share_q"], loads["z_share_q"]])
+    q_follows_p = np.isnan(given).all(axis=0)
+    q_shares = np.where(q_follows_p, p_shares, np.nan_to_num(given))
+    # What is neither constant current nor impedance is constant power.
+    p_parts = np.vstack([1 - p_shares.sum(axis=0), p_shares])
+    q_parts = np.vstack([1 - q_shares.sum(axis=0), q_shares])
+    return np.asarray(p_parts * loads["p_kw"] + 1j * q_parts * loads["q_kvar"])
 
 
 def island_kva(network: Network) -> Array:
@@ -131,75 +137,103 @@ def island_kva(network: Network) -> Array:
 
 
 def base_amperes(vn_kv: Array) -> Array:
+    """The current that is 1 pu at each of these voltages."""
     return BASE_KVA / (sqrt(3) * vn_kv)
 
 
 def build_circuit(network: Network, graph: Graph) -> Circuit:
+    """The circuit of a network under its nominal demand."""
     tables = data_of(network).columns
-    kv = tables["buses"]["vn_kv"][graph.node_bus][graph.ends]
-    lines = tables["lines"]
-    transformers = tables["transformers"]
-    sources = tables["sources"]
-    edges = np.zeros(len(graph.ends), _EDGE)
-    edges["ratio"] = 1.0
-    windings = slice(count := len(lines["id"]), len(graph.branches))
-    _fill_lines(edges[:count], lines, kv[:count, 0])
-    _fill_transformers(edges[windings], transformers, kv[windings])
-    limited = graph.source_edge != NONE
-    vm = np.concatenate([sources["vm_pu"], np.ones(len(graph.grid_forming))])
-    per_capacity = vm * BASE_KVA / np.concatenate([sources["capacity_kva"], island_kva(network)])
-    edges["per_rating"][graph.source_edge[limited]] = np.nan_to_num(per_capacity[limited, None])
-
-    nodes = np.zeros(len(graph.node_bus), NODE)
-    capacitors = tables["capacitors"]
+    source_pu = np.concatenate([tables["sources"]["vm_pu"], np.ones(len(graph.grid_forming))])
+    edges = _edges(network, graph, source_pu)
     arcs = _arcs(edges, graph)
-    at = graph.nodes_of(capacitors["bus"].tolist())
-    banks = -1j * capacitors["q_kvar"] / BASE_KVA
+    nodes = np.zeros(len(graph.node_bus), NODE)
+
+    capacitors = tables["capacitors"]
+    bank_node = graph.nodes_of(capacitors["bus"].tolist())
+    bank_s = -1j * capacitors["q_kvar"] / BASE_KVA
     if data_of(network).unbalanced:
         nodes = widened_by(nodes, NODE_FIELDS)
         arcs = widened_by(arcs, ARC_FIELDS)
         mark_legs(nodes, network, graph)
         fill_arcs(nodes, arcs, network, graph, BASE_KVA)
-        np.add.at(nodes["legs"][:, :, 2], at, leg_shares(network.capacitors) * banks[:, None])
+        by_leg = leg_shares(network.capacitors) * bank_s[:, None]
+        np.add.at(nodes["legs"][:, :, 2], bank_node, by_leg)
+
     Draws(network, graph).add_to(nodes, 1.0, 1.0)
-    np.add.at(nodes["s_impedance"], at, banks)
+    np.add.at(nodes["s_impedance"], bank_node, bank_s)
     np.add.at(nodes["s_impedance"], graph.ends, edges["y"].conj())
+
     nodes["parallel"][graph.ends[graph.may_parallel]] = True
     nodes["source"] = NONE
-    nodes["source"][graph.source_node] = graph.first_source + np.arange(len(vm))
-    nodes["vm"][graph.source_node] = vm
+    nodes["source"][graph.source_node] = graph.first_source + np.arange(len(source_pu))
+    nodes["vm"][graph.source_node] = source_pu
     bounds = np.searchsorted(arcs["near"], np.arange(len(nodes) + 1))
     nodes["first_arc"] = bounds[:-1]
     nodes["end_arc"] = bounds[1:]
-    return Circuit(nodes, arcs, not (nodes["s_current"].any() or nodes["s_impedance"].any()))
+
+    depends_on_voltage = nodes["s_current"].any() or nodes["s_impedance"].any()
+    return Circuit(nodes, arcs, constant_power=not depends_on_voltage)
+
+
+def _edges(network: Network, graph: Graph, source_pu: Array) -> Array:
+    """Each edge's ratio, impedance, shunts and ratings."""
+    tables = data_of(network).columns
+    end_kv = tables["buses"]["vn_kv"][graph.node_bus][graph.ends]
+    edges = np.zeros(len(graph.ends), _EDGE)
+    edges["ratio"] = 1.0
+
+    lines = slice(0, len(tables["lines"]["id"]))
+    transformers = slice(lines.stop, len(graph.branches))
+    _fill_lines(edges[lines], tables["lines"], end_kv[lines, 0])
+    _fill_transformers(edges[transformers], tables["transformers"], end_kv[transformers])
+
+    # A source's capacity is the rating of its own edge.
+    has_edge = graph.source_edge != NONE
+    capacity_kva = np.concatenate([tables["sources"]["capacity_kva"], island_kva(network)])
+    per_capacity = source_pu * BASE_KVA / capacity_kva
+    edges["per_rating"][graph.source_edge[has_edge]] = np.nan_to_num(per_capacity[has_edge, None])
+    return edges
 
 
 def _fill_lines(edges: Array, lines: Columns, kv: Array) -> None:
     base_ohm = kv**2 * 1000 / BASE_KVA
-    edges["z"] = (lines["r_ohm"] + 1j * lines["x_ohm"]) / base_ohm
-    edges["y"] = (0.5e-6 * (lines["g_us"] + 1j * lines["b_us"]) * base_ohm)[:, None]
-    edges["per_rating"] = np.nan_to_num(base_amperes(kv) / lines["max_i_a"])[:, None]
+    z_ohm = lines["r_ohm"] + 1j * lines["x_ohm"]
+    y_us = lines["g_us"] + 1j * lines["b_us"]
+    half_shunt = 0.5e-6 * y_us * base_ohm
+    per_rating = np.nan_to_num(base_amperes(kv) / lines["max_i_a"])
+    edges["z"] = z_ohm / base_ohm
+    edges["y"] = half_shunt[:, None]
+    edges["per_rating"] = per_rating[:, None]
 
 
 def _fill_transformers(edges: Array, transformers: Columns, kv: Array) -> None:
-    rated = np.column_stack([transformers["vn_hv_kv"], transformers["vn_lv_kv"]]) / kv
+    rated_kv = np.column_stack([transformers["vn_hv_kv"], transformers["vn_lv_kv"]])
+    rated = rated_kv / kv
     rated[np.isnan(rated)] = 1.0
     size = transformers["sn_kva"] / BASE_KVA
-    vk, vkr, tap, i0 = (
-        transformers[f"{name}_percent"] / 100 for name in ("vk", "vkr", "tap", "i0")
-    )
+    edges["per_rating"] = rated / size[:, None]
+
+    tap = transformers["tap_percent"] / 100
     lv_taps = [np.mean(numbers_in(taps) or 0) for taps in transformers["lv_taps_percent"]]
     hv = rated[:, 0]
     lv = rated[:, 1] * (1 + np.array(lv_taps) / 100)
     edges["ratio"] = hv * (1 + tap) / lv
-    edges["z"] = (vkr + 1j * np.sqrt(vk**2 - vkr**2)) * lv**2 / size
+
+    vk = transformers["vk_percent"] / 100
+    vkr = transformers["vkr_percent"] / 100
+    vkx = np.sqrt(vk**2 - vkr**2)
+    edges["z"] = (vkr + 1j * vkx) * lv**2 / size
+
+    no_load = transformers["i0_percent"] / 100 * size
     iron = transformers["pfe_kw"] / BASE_KVA
-    half = (iron - 1j * np.sqrt(np.maximum((i0 * size) ** 2 - iron**2, 0))) / lv**2 / 2
-    edges["y"] = np.column_stack([half / edges["ratio"] ** 2, half])
-    edges["per_rating"] = rated / size[:, None]
+    magnetising = np.sqrt(np.maximum(no_load**2 - iron**2, 0))
+    half_shunt = (iron - 1j * magnetising) / lv**2 / 2
+    edges["y"] = np.column_stack([half_shunt / edges["ratio"] ** 2, half_shunt])
 
 
 def _arcs(edges: Array, graph: Graph) -> Array:
+    """Each edge seen from each of its ends, sorted by the near node."""
     both = np.zeros((2, len(edges)), ARC)
     for near, arcs in enumerate(both):
         far = 1 - near

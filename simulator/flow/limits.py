@@ -22,14 +22,17 @@ _MORE_LOADING = 1.1
 _MORE_VOLTAGE_PU = 0.01
 
 Excess = Mapping[tuple[str, int], float]
-"""How far beyond its limit each offending place is, by (field of Envelope, node or edge)."""
+"""How far beyond its limit each offending place is, by (field of OperatingLimits, node or edge)."""
 
 UNSOLVED: Excess = {("unsolved", 0): inf}
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What switching must keep to. Those of services bind only if `services` is true."""
+    """The voltages and loading that switching must keep to.
+
+    The limits of services bind only if `services` is true.
+    """
 
     v_min_pu: float = 0.90
     v_max_pu: float = 1.05
@@ -54,6 +57,7 @@ def envelope_of(limits: Limits, graph: Graph) -> OperatingLimits:
 
 
 def with_emergency_ratings(envelope: OperatingLimits, network: Network) -> OperatingLimits:
+    """The envelope in which each branch with an emergency rating of its own may use it."""
     tables = data_of(network).columns
     own = np.concatenate([tables[name]["emergency_percent"] for name in ("lines", "transformers")])
     given = np.flatnonzero(~np.isnan(own))
@@ -78,31 +82,36 @@ def without_services(envelope: OperatingLimits, services: Services) -> Operating
 
 
 def excess_of(solution: Solution, circuit: Circuit, envelope: OperatingLimits) -> Excess:
+    """The places at which a solution lies beyond these limits, and by how much."""
     if not solution.converged:
         return UNSOLVED
     nodes = solution.nodes
-    vm = abs(solution.v)
-    highest = vm if solution.phases is None else solution.phases["highest"]
+    lowest = abs(solution.v)
+    highest = lowest if solution.phases is None else solution.phases["highest"]
     edges = circuit.arcs["edge"][solution.flows["arc"]]
-    return {
-        (limit, int(places[k])): float(beyond[k])
-        for limit, places, beyond in (
-            ("floor", nodes, envelope.floor[nodes] - vm),
-            ("ceiling", nodes, highest - envelope.ceiling[nodes]),
-            ("loading", edges, solution.flows["loading"] - envelope.loading[edges]),
-        )
-        for k in (beyond > 0).nonzero()[0]
-    }
+    checks = (
+        ("floor", nodes, envelope.floor[nodes] - lowest),
+        ("ceiling", nodes, highest - envelope.ceiling[nodes]),
+        ("loading", edges, solution.flows["loading"] - envelope.loading[edges]),
+    )
+    excess = {}
+    for limit, places, beyond in checks:
+        for index in (beyond > 0).nonzero()[0]:
+            excess[limit, int(places[index])] = float(beyond[index])
+    return excess
 
 
 def widened(envelope: OperatingLimits, excess: Excess) -> OperatingLimits:
     """The envelope in which these places may stay as they are, but get no worse."""
     wider = OperatingLimits(*(limit.copy() for limit in envelope))
     for (limit, place), beyond in excess.items():
-        if limit in OperatingLimits._fields:
-            getattr(wider, limit)[place] += (beyond + 2 * _SLACK_PU) * (
-                -1 if limit == "floor" else 1
-            )
+        room = beyond + 2 * _SLACK_PU
+        if limit == "floor":
+            wider.floor[place] -= room
+        elif limit == "ceiling":
+            wider.ceiling[place] += room
+        elif limit == "loading":
+            wider.loading[place] += room
     return wider
 
 
@@ -123,7 +132,7 @@ def with_margins(envelope: OperatingLimits, excess: Excess) -> OperatingLimits:
 
 def no_worse(excess: Excess, *than: Excess) -> bool:
     """Whether every offending place offends at least as much in one of the other states."""
-    return all(
-        any(place in other and beyond <= other[place] + 2 * _SLACK_PU for other in than)
-        for place, beyond in excess.items()
-    )
+    for place, beyond in excess.items():
+        if not any(place in other and beyond <= other[place] + 2 * _SLACK_PU for other in than):
+            return False
+    return True

@@ -19,6 +19,7 @@ FLOW = np.dtype(
 
 
 def empty_flows(circuit: Circuit) -> Array:
+    """A work array with a record for the flow in each edge."""
     by_phase = [("near", "c16", 3), ("far", "c16", 3)] if circuit.has_phases else []
     return widened_by(np.zeros(len(circuit.arcs) // 2, FLOW), by_phase)
 

@@ -37,8 +37,9 @@ def solve_meshed(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Arr
     arcs = circuit.arcs[numbers]
     # Unknowns come in threes: the slots, then the sources' ends of edges, then the edges.
     near = np.concatenate([slots["parent"][1:], links["near"]])
-    ends = np.array([near, np.concatenate([np.arange(1, size), links["far"]])], np.intp)
-    held = ends == 0
+    far = np.concatenate([np.arange(1, size), links["far"]])
+    ends = np.array([near, far], np.intp)
+    held = ends == 0  # slot 0 stands for every source
     ends[held] = size + np.arange(held.sum())
     edges = size + held.sum() + np.arange(len(arcs))
     given = np.zeros((edges[-1] + 1, 3), complex)
@@ -51,22 +52,29 @@ def solve_meshed(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Arr
     live = slots["live"]
     pairs = live & (live >> 1 | live << 2) & 7
     slots["draws"] = circuit.nodes["used"][slots["node"]] & (live | pairs << 3)
+
     change = np.inf
     for _ in range(MOST_SWEEPS):
         slots["u"] = solution[:size]
-        if change < TOLERANCE_PU or not (change < 10 or change == np.inf):
+        diverged = not (change < 10 or change == np.inf)
+        if change < TOLERANCE_PU or diverged:
             break
         draw_currents(circuit, tree.slots, size)
         given[1:size] = -slots["j"][1:]
         solution = solve(given.ravel()).reshape(-1, 3)
         change = abs(solution[:size] - slots["u"]).max()
-    _measure(circuit, flows, numbers, np.hstack([solution[at] for at in (*ends, edges)]))
+
+    states = np.hstack([solution[at] for at in (*ends, edges)])
+    _measure(circuit, flows, numbers, states)
     measure_slots(circuit, tree.slots, size, flows)
     return bool(change < TOLERANCE_PU)
 
 
 def _matrix(own: Array, arcs: Array, ends: Array, edges: Array) -> "csc_array[np.complex128]":
-    """A node's rows sum its currents to zero, a source's hold it, and an edge's give its drop."""
+    """The matrix of the network's equations, in blocks of three phases.
+
+    A node's rows sum its currents to zero, a source's hold it, and an edge's give its drop.
+    """
     (near, far) = ends
     size = len(own)
     eye = np.eye(3)

@@ -53,10 +53,13 @@ def widened_by(table: Array, fields: Iterable[Any]) -> Array:
 
 
 def phase_rows(phases: Iterable[str]) -> Array:
-    return np.array([[letter in each for letter in "abc"] for each in phases], bool).reshape(-1, 3)
+    """For each text such as "ac", a row that says whether it has phase a, b and c."""
+    rows = [["a" in each, "b" in each, "c" in each] for each in phases]
+    return np.array(rows, bool).reshape(-1, 3)
 
 
 def as_bits(rows: Array) -> Array:
+    """Each row of booleans as one number, with the first as its lowest bit."""
     return np.packbits(rows, axis=-1, bitorder="little")[..., 0]
 
 
@@ -70,53 +73,77 @@ def leg_shares(table: pd.DataFrame) -> Array:
 
 
 def mark_legs(nodes: Array, network: Network, graph: Graph) -> None:
-    """Loads on one leg share its band, which is that of the largest."""
-    for table in (network.generators, network.capacitors, loads := network.loads):
+    """Fill in which legs of each node are used, which phases it needs, and its voltage bands."""
+    for table in (network.generators, network.capacitors):
         at = graph.nodes_of(table["bus"].tolist())
-        on = leg_shares(table) > 0
-        np.bitwise_or.at(nodes["used"], at, as_bits(on))
-    np.bitwise_or.at(nodes["needs"], at, as_bits(phase_rows(loads["phases"])))
+        np.bitwise_or.at(nodes["used"], at, as_bits(leg_shares(table) > 0))
+
+    loads = network.loads
+    load_node = graph.nodes_of(loads["bus"].tolist())
+    on_leg = leg_shares(loads) > 0
+    np.bitwise_or.at(nodes["used"], load_node, as_bits(on_leg))
+    np.bitwise_or.at(nodes["needs"], load_node, as_bits(phase_rows(loads["phases"])))
+
+    # Loads on one leg share its band. That of the largest is written last, and so stays.
     nodes["bands"] = 0.0, np.inf
-    order = np.argsort(
-        np.hypot(loads["p_kw"].to_numpy(), loads["q_kvar"].to_numpy()), kind="stable"
-    )
-    rows, legs = on[order].nonzero()
-    nodes["bands"][at[order][rows], legs] = bands_of(loads)[order][rows]
+    kva = np.hypot(loads["p_kw"].to_numpy(), loads["q_kvar"].to_numpy())
+    smallest_first = np.argsort(kva, kind="stable")
+    ranks, legs = on_leg[smallest_first].nonzero()
+    rows = smallest_first[ranks]
+    nodes["bands"][load_node[rows], legs] = bands_of(loads)[rows]
 
 
 def bands_of(loads: pd.DataFrame) -> Array:
-    return np.column_stack([loads["v_low_pu"].fillna(0), loads["v_high_pu"].fillna(np.inf)])
+    """For each load, the voltages below and above which it turns into an impedance."""
+    low = loads["v_low_pu"].fillna(0)
+    high = loads["v_high_pu"].fillna(np.inf)
+    return np.column_stack([low, high])
 
 
 def fill_arcs(nodes: Array, arcs: Array, network: Network, graph: Graph, base_kva: float) -> None:
+    """Fill in each arc's phase matrices, and the phases that reach each node."""
+    # An edge has two ports: seen from its first end, and from its second.
     ports = np.zeros((len(graph.ends), 2), _PORT)
+    port_of_arc = (arcs["edge"], 1 - arcs["forward"])
     ports["gains"] = np.eye(3)
     for name in ("per_rating_near", "per_rating_far"):
-        ports[name][arcs["edge"], 1 - arcs["forward"]] = arcs[name]
+        ports[name][port_of_arc] = arcs[name]
+
     lines = network.lines
     kv = network.buses["vn_kv"].to_numpy()[graph.node_bus][graph.ends]
-    _fill_lines(ports[: len(lines)], lines, kv[: len(lines), 0] ** 2 * 1000 / base_kva)
-    for edge, bank in enumerate(network.transformers.itertuples(), len(lines)):
-        for side, port in enumerate(ports_of(_bank(bank, kv[edge], base_kva))):
+    base_ohm = kv[: len(lines), 0] ** 2 * 1000 / base_kva
+    _fill_lines(ports[: len(lines)], lines, base_ohm)
+    for edge, row in enumerate(network.transformers.itertuples(), len(lines)):
+        bank = _bank(row, kv[edge], base_kva)
+        for side, port in enumerate(ports_of(bank)):
             _fill_port(ports[edge, side], port)
     _fill_sources(ports, network, graph, base_kva)
-    ports["inputs"], ports["shape"] = as_bits(ports["gains"] != 0), _shapes(ports)
-    chosen = ports[arcs["edge"], 1 - arcs["forward"]]
+    ports["inputs"] = as_bits(ports["gains"] != 0)
+    ports["shape"] = _shapes(ports)
+
+    chosen = ports[port_of_arc]
     for name in _PORT.names or ():
         arcs[name] = chosen[name]
-    real = arcs[(arcs["edge"] < len(graph.branches)) | np.isin(arcs["near"], graph.source_node)]
-    for place in (real["far"], graph.node_bus[real["far"]]):
-        np.bitwise_or.at(nodes["phases"], place, as_bits(real["inputs"] > 0))
+
+    is_branch = arcs["edge"] < len(graph.branches)
+    leaves_source = np.isin(arcs["near"], graph.source_node)
+    real = arcs[is_branch | leaves_source]
+    brought = as_bits(real["inputs"] > 0)
+    np.bitwise_or.at(nodes["phases"], real["far"], brought)
+    np.bitwise_or.at(nodes["phases"], graph.node_bus[real["far"]], brought)
 
 
 def _shapes(ports: Array) -> Array:
-    """Most edges are simple, and the sweep takes a short cut through those."""
+    """Each port's `shape`. Most edges are simple, and the sweep takes a short cut through those."""
+    matrix_axes = (-2, -1)
     impedes = (ports["zs"] != 0) | (ports["ys_near"] != 0) | (ports["ys_far"] != 0)
     entries = impedes | (ports["gains"] != 0)
-    own = entries.diagonal(axis1=-2, axis2=-1)
-    single = (entries.sum(axis=(-2, -1)) == 1) & own.any(axis=-1)
-    solid = ~impedes.any(axis=(-2, -1)) & (ports["gains"] == np.eye(3)).all(axis=(-2, -1))
-    return np.where(single, own.argmax(axis=-1), np.where(solid, SOLID, COUPLED))
+    diagonal = entries.diagonal(axis1=-2, axis2=-1)
+    is_single = (entries.sum(axis=matrix_axes) == 1) & diagonal.any(axis=-1)
+    passes_unchanged = (ports["gains"] == np.eye(3)).all(axis=matrix_axes)
+    is_solid = passes_unchanged & ~impedes.any(axis=matrix_axes)
+    if_several = np.where(is_solid, SOLID, COUPLED)
+    return np.where(is_single, diagonal.argmax(axis=-1), if_several)
 
 
 def _coupled(positive: Array, zero: Array) -> Array:
@@ -128,12 +155,16 @@ def _fill_lines(ports: Array, lines: pd.DataFrame, base_ohm: Array) -> None:
     z1 = (lines["r_ohm"] + 1j * lines["x_ohm"]).to_numpy()
     z0 = (lines["r0_ohm"] + 1j * lines["x0_ohm"]).to_numpy()
     z = _coupled(z1, np.where(np.isnan(z0), z1, z0))
-    b = _coupled(*[lines["b_us"].to_numpy()] * 2)
+    b1 = lines["b_us"].to_numpy()
+    b = _coupled(b1, b1)
+
+    # A line's own matrices replace those of a transposed line.
     for target, column in ((z.real, "r_matrix_ohm"), (z.imag, "x_matrix_ohm"), (b, "b_matrix_us")):
         for row, (phases, cell) in enumerate(zip(lines["phases"], lines[column], strict=True)):
             if cell:
                 places = np.array(["abc".index(phase) for phase in phases])
                 target[row, places[:, None], places] = matrix_of(cell, len(phases))
+
     present = phase_rows(lines["phases"])
     both = present[:, :, None] & present[:, None, :]
     base = base_ohm[:, None, None]
@@ -181,19 +212,25 @@ def _fill_port(record: Array, port: Port) -> None:
 
 
 def _fill_sources(ports: Array, network: Network, graph: Graph, base_kva: float) -> None:
+    """Fill in the impedance of each source, and the phases of each grid-forming unit."""
     sources = network.sources
+    source_edges, unit_edges = np.split(graph.source_edge, [len(sources)])
+
     size = (base_kva / 1000 / sources["sk_mva"]).where(sources["behind_impedance"], 0.0)
-    z1, z0 = (
-        (size * factor * (rx + 1j) / np.hypot(rx, 1)).to_numpy()
-        for factor, rx in (
-            (1.0, sources["rx_ratio"]),
-            (sources["z0_z1_ratio"].fillna(1), sources["r0x0_ratio"].fillna(sources["rx_ratio"])),
-        )
-    )
-    edges, islands = np.split(graph.source_edge, [len(sources)])
-    ports["zs"][edges[edges != NONE]] = _coupled(z1, z0)[edges != NONE, None]
-    ports["outside"][edges[edges != NONE]] = True
+    z1 = _impedance(size, sources["rx_ratio"])
+    zero_size = size * sources["z0_z1_ratio"].fillna(1)
+    z0 = _impedance(zero_size, sources["r0x0_ratio"].fillna(sources["rx_ratio"]))
+    has_edge = source_edges != NONE
+    ports["zs"][source_edges[has_edge]] = _coupled(z1, z0)[has_edge, None]
+    ports["outside"][source_edges[has_edge]] = True
+
     present = phase_rows(network.generators.query("grid_forming")["phases"])
-    ports["gains"][islands] = (present[:, None, :] * np.eye(3))[:, None]
+    ports["gains"][unit_edges] = (present[:, None, :] * np.eye(3))[:, None]
     for name in ("per_rating_near", "per_rating_far"):
-        ports[name][islands] *= present.sum(axis=1, keepdims=True) / 3
+        ports[name][unit_edges] *= present.sum(axis=1, keepdims=True) / 3
+
+
+def _impedance(size: "pd.Series[float]", rx_ratio: "pd.Series[float]") -> Array:
+    """Complex impedances of these magnitudes and these ratios of R to X."""
+    rx = rx_ratio.to_numpy()
+    return np.asarray(size.to_numpy() * (rx + 1j) / np.hypot(rx, 1))

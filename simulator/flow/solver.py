@@ -21,7 +21,10 @@ from gridheal.simulator.network.model import Network
 
 
 class Solution(NamedTuple):
-    """In per unit, for the live nodes other than the sources', and for the live edges."""
+    """A solved power flow, in per unit.
+
+    It covers the live nodes other than the sources', and the live edges.
+    """
 
     converged: bool
     radial: bool  # but for edges in parallel
@@ -34,7 +37,10 @@ class Solution(NamedTuple):
 
 
 class Solver:
-    """Holds the work arrays, so one solver serves one thread."""
+    """The power flow of one network, for any switching state.
+
+    It holds the work arrays, so one solver serves one thread.
+    """
 
     def __init__(self, network: Network, graph: Graph) -> None:
         self.graph = graph
@@ -44,7 +50,7 @@ class Solver:
         self.heads = np.flatnonzero(np.isin(self.circuit.arcs["near"], graph.source_node))
 
     def on(self, nodes: Array) -> "Solver":
-        """For another demand, with the same work arrays."""
+        """A solver for nodes with another demand, which shares this one's work arrays."""
         other = copy(self)
         other.circuit = self.circuit._replace(nodes=nodes)
         return other
@@ -60,8 +66,10 @@ class Solver:
         if loops:
             roomy = tree._replace(matrix=np.empty((loops, loops), complex))
             converged = compensate(circuit, roomy, size, loops, most)
-        elif converged := sweep(circuit, tree.slots, size, most):
-            find_phasors(tree.slots, size)
+        else:
+            converged = sweep(circuit, tree.slots, size, most)
+            if converged:
+                find_phasors(tree.slots, size)
         losses, loading = measure(circuit, tree, size, loops, self.flows)
         slots = tree.slots[1:size]
         with np.errstate(all="ignore"):  # a diverged sweep leaves infinities
@@ -83,11 +91,16 @@ class Solver:
             measure_tree(circuit, tree.slots, size, self.flows)
         slots = tree.slots[1:size]
         flows = self.flows[: size - 1 + loops].copy()
-        phases = repack_fields(slots[["u", "live", "floats", "highest"]])
-        figures = (float(flows["losses"].sum()), float(flows["loading"].max(initial=0)))
-        nodes = slots["node"].copy()
-        lowest = slots["vm"].astype(complex)
-        return Solution(converged, radial, nodes, lowest, flows, *figures, phases)
+        return Solution(
+            converged=converged,
+            radial=radial,
+            nodes=slots["node"].copy(),
+            v=slots["vm"].astype(complex),
+            flows=flows,
+            losses=float(flows["losses"].sum()),
+            loading=float(flows["loading"].max(initial=0)),
+            phases=repack_fields(slots[["u", "live", "floats", "highest"]]),
+        )
 
     def warm_up(self) -> None:
         """Compile or load the kernels that only a meshed state would."""
@@ -108,6 +121,7 @@ class Solver:
         raise ConvergenceError(*problems)
 
     def _explain(self, closed: Array, heads: Array) -> Problem:
+        """The problem that names the feeder, and the bus, at which the flow fails."""
         graph = self.graph
         buses = list(graph.buses)
         branches = list(graph.branches)
@@ -121,7 +135,9 @@ class Solver:
             cause = "it is overloaded, or joins sources of different voltage without impedance"
         else:
             cause = "it is overloaded; check the units of its loads, impedances and voltages"
-        weakest = first.nodes[np.argmax(abs(first.v - 1))] if len(first.nodes) else head["far"]
+        weakest = head["far"]
+        if len(first.nodes):
+            weakest = first.nodes[np.argmax(abs(first.v - 1))]
         return Problem(
             f"the power flow does not converge on {feeder}, whose weakest bus is "
             f"'{buses[graph.node_bus[weakest]]}': {cause}"

@@ -38,12 +38,13 @@ def sweep(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
 
 @kernel
 def squared(value: complex) -> float:
+    """The square of a complex number's magnitude."""
     return value.real * value.real + value.imag * value.imag
 
 
 @kernel
 def scaled(value: complex, factor: float) -> complex:
-    """numba would make the factor complex first, at twice the cost."""
+    """A complex number times a real one. numba would make both complex, at twice the cost."""
     return complex(value.real * factor, value.imag * factor)
 
 

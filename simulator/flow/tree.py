@@ -78,6 +78,8 @@ _UNKNOWNS_OF_A_LOOP = 6  # at most, with phases
 
 
 class Tree(NamedTuple):
+    """The live part of a switching state: a slot for each node, and a link for each loop."""
+
     slots: Array
     links: Array
     slot_of: Array  # by node; stale unless that slot names the node
@@ -87,6 +89,7 @@ class Tree(NamedTuple):
 
 
 def empty_tree(circuit: Circuit) -> Tree:
+    """Work arrays that are large enough for any state of this circuit."""
     nodes = len(circuit.nodes)
     edges = len(circuit.arcs) // 2
     slots = widened_by(np.zeros(nodes + 1, SLOT), _PHASE_FIELDS if circuit.has_phases else ())
@@ -121,12 +124,14 @@ def is_root(circuit: Circuit, closed: Array, node: int) -> bool:
 
 @kernel
 def conducts(circuit: Circuit, closed: Array, arc: int) -> bool:
+    """Whether an arc has no switch, or a closed one."""
     switch = circuit.arcs[arc].switch
     return bool(switch < 0 or closed[switch])
 
 
 @kernel
 def in_tree(tree: Tree, size: int, node: int) -> bool:
+    """Whether a node has one of the first `size` slots."""
     slot = np.uint32(tree.slot_of[node])
     # Without a short cut, as the processor cannot guess whether a stale slot is in range.
     return bool((slot > 0) & (slot < size) & (tree.slots[slot].node == node))

@@ -53,6 +53,7 @@ def reduce_admittances(circuit: Circuit, slots: Array, size: int) -> None:
 
 @kernel
 def sum_currents(circuit: Circuit, slots: Array, size: int) -> None:
+    """The backward sweep, which passes the current that each slot draws up to its parent."""
     for slot in range(size - 1, 0, -1):
         here = slots[slot]
         above = slots[slots[slot].parent].beyond
@@ -103,6 +104,7 @@ def live_legs(phases: int) -> int:
 
 @kernel
 def phases_through(circuit: Circuit, arc: int, live: int) -> int:
+    """The bits of the phases that are live beyond an arc, from those live before it."""
     inputs = circuit.arcs[arc].inputs
     beyond = 0
     for p in range(3):
@@ -113,6 +115,7 @@ def phases_through(circuit: Circuit, arc: int, live: int) -> int:
 
 @kernel
 def times(m: Array, v: Three) -> Three:
+    """A 3 by 3 matrix times a vector."""
     return (
         m[0, 0] * v[0] + m[0, 1] * v[1] + m[0, 2] * v[2],
         m[1, 0] * v[0] + m[1, 1] * v[1] + m[1, 2] * v[2],
@@ -122,6 +125,7 @@ def times(m: Array, v: Three) -> Three:
 
 @kernel
 def times_transposed(m: Array, v: Three) -> Three:
+    """The transpose of a 3 by 3 matrix times a vector."""
     return _dot(_column(m, 0), v), _dot(_column(m, 1), v), _dot(_column(m, 2), v)
 
 
@@ -196,7 +200,7 @@ def _reduce_simply(circuit: Circuit, slots: Array, slot: int) -> None:
 
 @kernel
 def voltages_at(circuit: Circuit, slots: Array, slot: int, node: int) -> Three:
-    """Slot 0 stands for every source, so the node tells which."""
+    """A slot's three voltages. Slot 0 stands for every source, so the node tells which."""
     if slot:
         u = slots[slot].u
         return u[0], u[1], u[2]
@@ -206,7 +210,7 @@ def voltages_at(circuit: Circuit, slots: Array, slot: int, node: int) -> Three:
 
 @kernel
 def drop_voltages(circuit: Circuit, slots: Array, size: int) -> float:
-    """Returns the square of the largest change."""
+    """The forward sweep, which sets the voltages. Returns the square of the largest change."""
     change = total = 0.0
     for here in slots[1:size]:
         near = 0 if here.parent else circuit.arcs[here.arc].near
@@ -267,8 +271,11 @@ def _draw(circuit: Circuit, slots: Array, slot: int) -> None:
 
 @kernel
 def demand(parts: Three, vm: float, low: float, high: float) -> complex:
-    """Above its band a load is an impedance. Below it, its current falls in a straight line to
-    that of its nominal impedance at half voltage, as in OpenDSS."""
+    """The power that a load draws at the voltage `vm`, with its band from `low` to `high`.
+
+    Above its band a load is an impedance. Below it, its current falls in a straight line to that of
+    its nominal impedance at half voltage, as in OpenDSS.
+    """
     edge = min(max(vm, low), high)
     power = parts[0] + scaled(parts[1], edge)
     if vm > high:
@@ -300,8 +307,10 @@ def measure_tree(circuit: Circuit, slots: Array, size: int, flows: Array) -> flo
 def measure_edge(
     circuit: Circuit, flows: Array, number: int, arc: int, state: tuple[Three, Three, Three]
 ) -> float:
-    """From the voltages at its ends and the current arriving. `i_near` and `i_far` are those of
-    the phase that carries most."""
+    """Fill in one edge's flow, from the voltages at its ends and the current arriving.
+
+    `i_near` and `i_far` are those of the phase that carries most.
+    """
     way = circuit.arcs[arc]
     flow = flows[number]
     (near, far, j) = state
@@ -327,8 +336,11 @@ def measure_edge(
 
 @kernel
 def measure_slots(circuit: Circuit, slots: Array, size: int, flows: Array) -> None:
-    """Voltages are to earth, or between phases where there is none. A load that lacks a phase has
-    none at all. `v` and `i` are the balanced equivalent."""
+    """Fill in each slot's lowest and highest voltage, and its balanced equivalent `v` and `i`.
+
+    Voltages are to earth, or between phases where there is none. A load that lacks a phase has none
+    at all.
+    """
     for slot in range(1, size):
         here = slots[slot]
         lowest = inf

@@ -15,16 +15,20 @@ _NOT_BINDING = "the limits of services bind only with limits.services = true"
 def normal_state_warnings(model: GridModel) -> list[str]:
     """What the user should know about the normal state."""
     found = []
-    if unfed := model.network.loads["id"][~model.load_is_fed].tolist():
+    unfed = model.network.loads["id"][~model.load_is_fed].tolist()
+    if unfed:
         found.append(f"unfed in the normal state, and left out of the indices: {some(unfed)}")
-    if twins := _lines_in_parallel(model):
+    twins = _lines_in_parallel(model)
+    if twins:
         found.append(f"these lines run in parallel; open one if it is a tie: {some(twins)}")
-    in_services = {
-        place: by
-        for place, by in model.normal_excess.items()
-        if not model.limits.services and _is_in_service(model, *place)
-    }
-    binding = {place: by for place, by in model.normal_excess.items() if place not in in_services}
+
+    in_services = {}
+    binding = {}
+    for place, by in model.normal_excess.items():
+        if not model.limits.services and _is_in_service(model, *place):
+            in_services[place] = by
+        else:
+            binding[place] = by
     allowances = {
         "floor": "leave so but not make worse",
         "ceiling": "leave so, and raise by 0.01 pu at most",
@@ -52,21 +56,27 @@ def in_words(model: GridModel, excess: Excess) -> str:
 
 
 def _lines_in_parallel(model: GridModel) -> list[str]:
-    """Those of feeders. A tie that was left closed by mistake can look like a twin circuit."""
+    """The IDs of the feeders' lines that run in parallel.
+
+    A tie that was left closed by mistake can look like a twin circuit.
+    """
     normal = model.graph.normal
     names = data_of(model.network).columns["lines"]["id"]
-    return [
-        names[edge]
-        for group in model.graph.loops.groups
-        if not splits_by_phase(normal, group)
-        for edge in group
-        if edge < len(names) and edge not in normal.joints
-        if normal.kv[normal.ends[edge][0]] <= HIGH_VOLTAGE_KV
-    ]
+    found = []
+    for group in model.graph.loops.groups:
+        if splits_by_phase(normal, group):
+            continue
+        for edge in group:
+            is_line = edge < len(names) and edge not in normal.joints
+            if is_line and normal.kv[normal.ends[edge][0]] <= HIGH_VOLTAGE_KV:
+                found.append(names[edge])
+    return found
 
 
 def _is_in_service(model: GridModel, limit: str, place: int) -> bool:
-    return bool((model.services.edges if limit == "loading" else model.services.nodes)[place])
+    if limit == "loading":
+        return bool(model.services.edges[place])
+    return bool(model.services.nodes[place])
 
 
 def _by_limit(model: GridModel, excess: Excess) -> Iterator[tuple[str, str, list[str]]]:

@@ -31,6 +31,8 @@ _ZERO_SUM = null_space(np.ones((1, 3))).T
 
 
 class Bank(NamedTuple):
+    """A transformer, as a bank of single-phase units, in per unit."""
+
     connections: tuple[str, str]  # HV, LV
     phases: tuple[str, str]
     rated: tuple[float, float]  # the windings' voltages
@@ -45,6 +47,8 @@ class Bank(NamedTuple):
 
 
 class Port(NamedTuple):
+    """A bank seen from one side. With J arriving at the far side: V_far = gain V_near - z J."""
+
     gain: Array
     z: Array
     y_near: Array
@@ -55,7 +59,7 @@ class Port(NamedTuple):
 
 @lru_cache(1 << 12)
 def ports_of(bank: Bank) -> tuple[Port, Port]:
-    """Fed from the HV side, and from the LV side."""
+    """A bank's two ports: fed from the HV side, and from the LV side."""
     units = units_of(bank.connections[0], bank.phases[0])
     hv, lv = (_incidence(*side) for side in zip(bank.connections, bank.phases, strict=True))
     if units == 3:
@@ -98,6 +102,7 @@ def _interlaced(z: complex) -> tuple[complex, ...]:
 
 
 def _incidence(connection: str, phases: str) -> Array:
+    """The matrix C, which turns a side's phase voltages into its units' voltages."""
     rows = np.eye(3)[["abc".index(phase) for phase in phases]]
     if connection in ("wye", "unearthed"):
         return rows
@@ -124,22 +129,34 @@ def _terminal_share(side: Array) -> float:
 def _port(
     near: tuple[Array, Array, float], far: tuple[Array, Array, float], z: Array, bank: Bank
 ) -> Port:
-    (c_near, y_near, per_near) = near
-    (c_far, y_far, per_far) = far
+    """The port from one side to the other. Each side is its C, its shunt and 1 / its rating."""
+    c_near, y_near, per_near = near
+    c_far, y_far, per_far = far
     inverse = np.linalg.pinv(c_far)
     gain = inverse @ c_near
     series = inverse @ z @ inverse.T
-    if (round_about := null_space(c_far.T).T).size:
+
+    # The current that circulates in a closed delta is a shunt on the near side.
+    round_about = null_space(c_far.T).T
+    if round_about.size:
         driving = round_about @ c_near
-        y_near = y_near + driving.T @ np.linalg.solve(
-            round_about @ z @ round_about.T + 1e-12, driving
-        )
+        loop_z = round_about @ z @ round_about.T + 1e-12
+        y_near = y_near + driving.T @ np.linalg.solve(loop_z, driving)
+
     unsettled = np.diag(abs(c_far).any(axis=0)) - inverse @ c_far
-    floats = bool(abs(unsettled).max() > 1e-9)
-    if floats:
+    passes_common_part = abs(gain.sum(axis=1)).max() > 1e-9
+    if abs(unsettled).max() > 1e-9:
+        earthing = FLOATS
         series = series + unsettled * _STRAY / bank.size
-    passes = abs(gain.sum(axis=1)).max() > 1e-9 and (bank.common_phase or (gain >= -1e-9).all())
-    earthing = FLOATS if floats else PASSES if passes else EARTHS
+    elif passes_common_part and (bank.common_phase or (gain >= -1e-9).all()):
+        earthing = PASSES
+    else:
+        earthing = EARTHS
     return Port(
-        np.where(abs(gain) < 1e-12, 0, gain), series, y_near, y_far, earthing, (per_near, per_far)
+        gain=np.where(abs(gain) < 1e-12, 0, gain),
+        z=series,
+        y_near=y_near,
+        y_far=y_far,
+        earthing=earthing,
+        per_rating=(per_near, per_far),
     )

@@ -107,8 +107,11 @@ def _quantity(text: str, column: Column, decimal: str) -> float:
     """4% is 4 in a column of percentages, and 0.04 in one of ratios."""
     if text.endswith("%") and column.name.endswith(("_percent", *_RATIOS)):
         value = _number(text[:-1].rstrip(), decimal)
-        return _within_range(value / (100 if column.name.endswith(_RATIOS) else 1), text, column)
-    return _within_range(_number(text, decimal), text, column)
+        if column.name.endswith(_RATIOS):
+            value /= 100
+    else:
+        value = _number(text, decimal)
+    return _within_range(value, text, column)
 
 
 def _number(text: str, decimal: str) -> float:
@@ -123,8 +126,10 @@ def _number(text: str, decimal: str) -> float:
         written = written.translate(_SWAP_MARKS)
     if _GROUPED.fullmatch(written):
         written = re.sub("[,' ]", "", written)
-    if _PLAIN.fullmatch(written) and math.isfinite(value := float(written)):
-        return value
+    if _PLAIN.fullmatch(written):
+        value = float(written)
+        if math.isfinite(value):
+            return value
     if _PLAIN.fullmatch(written.replace(",", ".")) and "," in written:
         raise ValueError(f"'{text}' does not use the decimal mark of the rest, '{decimal}'")
     raise ValueError(f"'{text}' is not a finite number")

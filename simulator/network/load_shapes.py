@@ -18,16 +18,18 @@ _LEAP_YEAR_H = 8784
 
 
 def shape_problems(shapes: Table) -> Iterator[Problem]:
-    """The rows of each profile must cover its hours from 0, once each, for a year at most."""
+    """The problems of a table of profiles.
+
+    The rows of each profile must cover its hours from 0, once each, for a year at most.
+    """
     readable = list(shapes.readable("profile", "hour", "factors"))
     if len(readable) < len(shapes.sheet.cells):  # a row that was not read would look like a gap
         return
     stretches: dict[str, list[tuple[int, int, int]]] = {}
     for index, name, hour, factors in readable:
         if column_name(name) in ("", CONSTANT):
-            yield shapes.at(
-                index, "profile", f"'{name}' cannot name a profile; choose another name"
-            )
+            message = f"'{name}' cannot name a profile; choose another name"
+            yield shapes.at(index, "profile", message)
         if not factors:
             yield shapes.at(index, "factors", "a value is required")
         stretch = (int(hour), index, len(factors.split()))

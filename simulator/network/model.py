@@ -13,6 +13,7 @@ from gridheal.simulator.network.validation import Validation
 
 
 def unused_id(wanted: str, taken: Container[str]) -> str:
+    """The wanted ID, with as many underscores added as make it a new one."""
     while wanted in taken:
         wanted += "_"
     return wanted
@@ -62,6 +63,7 @@ class Network:
 
     @property
     def name(self) -> str:
+        """The network's name, as results and reports show it."""
         return self._data.name
 
     @property
@@ -71,38 +73,47 @@ class Network:
 
     @property
     def buses(self) -> pd.DataFrame:
+        """A copy of the table of buses."""
         return self._data.frames["buses"].copy()
 
     @property
     def sources(self) -> pd.DataFrame:
+        """A copy of the table of sources, at which the grid supplies the network."""
         return self._data.frames["sources"].copy()
 
     @property
     def lines(self) -> pd.DataFrame:
+        """A copy of the table of lines and cables."""
         return self._data.frames["lines"].copy()
 
     @property
     def transformers(self) -> pd.DataFrame:
+        """A copy of the table of transformers and regulators."""
         return self._data.frames["transformers"].copy()
 
     @property
     def switches(self) -> pd.DataFrame:
+        """A copy of the table of switches and protective devices."""
         return self._data.frames["switches"].copy()
 
     @property
     def loads(self) -> pd.DataFrame:
+        """A copy of the table of loads."""
         return self._data.frames["loads"].copy()
 
     @property
     def generators(self) -> pd.DataFrame:
+        """A copy of the table of generators and batteries."""
         return self._data.frames["generators"].copy()
 
     @property
     def capacitors(self) -> pd.DataFrame:
+        """A copy of the table of capacitor banks."""
         return self._data.frames["capacitors"].copy()
 
     @property
     def curves(self) -> pd.DataFrame:
+        """A copy of the table of the network's own time-current curves."""
         return self._data.frames["curves"].copy()
 
     @property

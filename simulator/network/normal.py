@@ -64,6 +64,7 @@ class NormalState:
         self.spare = [edge for edge in np.flatnonzero(conducting).tolist() if edge not in in_tree]
 
     def _spread(self, starts: list[int]) -> None:
+        """Add to the tree these nodes, and all that conducting edges join to them."""
         front = starts.copy()
         for node in starts:
             self.depth[node] = 0
@@ -82,6 +83,7 @@ class NormalState:
         return a if self.depth[a] > self.depth[b] else b
 
     def has_switch(self, edge: int) -> bool:
+        """Whether a switch lies on this edge."""
         return bool(self._edge_switch[edge] != NONE)
 
     def nodes_with(self, table: str) -> list[int]:
@@ -135,6 +137,7 @@ class NormalState:
         }
 
     def is_short_line(self, edge: int) -> bool:
+        """Whether an edge is a line that is short enough to lie within a substation."""
         return edge < self._lines and bool(self._tables["lines"]["length_km"][edge] <= SHORT_KM)
 
     def kva_of(self, transformer: int) -> float:
@@ -142,13 +145,13 @@ class NormalState:
         return float(self._tables["transformers"]["sn_kva"][transformer - self._lines])
 
     def load_kw(self) -> list[float]:
-        """By node."""
+        """The size of the load at each node, where a negative load counts as positive."""
         kw = abs(self._tables["loads"]["p_kw"])
         return list(np.bincount(self.nodes_with("loads"), kw, len(self.order)).tolist())
 
     @cached_property
     def phases(self) -> list[str]:
-        """Each edge's. Those of a transformer are those of its HV side."""
+        """The phases of each edge. Those of a transformer are those of its HV side."""
         tables = self._tables
         others = ["abc"] * (len(self.ends) - self.branches)
         return [*tables["lines"]["phases"], *tables["transformers"]["phases"], *others]

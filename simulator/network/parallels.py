@@ -33,7 +33,10 @@ class Loops(NamedTuple):
 
 
 def find_loops(normal: NormalState) -> Loops:
-    """Opening every ring where it says leaves only the groups."""
+    """The groups of edges in parallel, and the rings, of the normal state.
+
+    Opening every ring where it says leaves only the groups.
+    """
     groups: list[list[int]] = []
     rings: list[Ring] = []
     if not normal.spare:
@@ -43,10 +46,14 @@ def find_loops(normal: NormalState) -> Loops:
         if judge.allows(mesh):
             groups.append(mesh)
             continue
-        loops = list(_independent_loops(normal, mesh, _twins_in(normal, judge, mesh)))
-        closed = [loop for loop in loops if not judge.allows(loop.edges)] or loops
-        rings += closed
-        groups += _meshes(normal, set(mesh) - {ring.opening for ring in closed})
+        twins = _twins_in(normal, judge, mesh)
+        loops = list(_independent_loops(normal, mesh, twins))
+        refused = [loop for loop in loops if not judge.allows(loop.edges)]
+        if not refused:  # each is allowed by itself, but not all of them together
+            refused = loops
+        rings += refused
+        openings = {ring.opening for ring in refused}
+        groups += _meshes(normal, set(mesh) - openings)
     return Loops(groups, rings)
 
 
@@ -99,13 +106,14 @@ class _Judge:
         nodes = {node for edge in mesh for node in normal.ends[edge]}
         sources = nodes.intersection(normal.roots)
         infeeds = {*sources, min(nodes, key=normal.depth.__getitem__)}
-        infeeds.update(
-            normal.ends[edge][1] for edge in normal.power_transformers.intersection(mesh)
-        )
+        for transformer in normal.power_transformers.intersection(mesh):
+            _, lv_node = normal.ends[transformer]
+            infeeds.add(lv_node)
         tapped = self._taps(nodes, set(mesh))
         places = {place[node] for node in tapped} - {place[node] for node in infeeds}
 
-        if any(count > 1 for count in Counter(level[node] for node in places).values()):
+        places_on = Counter(level[node] for node in places)
+        if any(count > 1 for count in places_on.values()):
             return False
         # A load that lines join to two sources is on a ring through the grid above them.
         sources_on = Counter(level[node] for node in sources)
@@ -200,8 +208,11 @@ def _twins_in(normal: NormalState, judge: _Judge, mesh: list[int]) -> set[int]:
 
 
 def _independent_loops(normal: NormalState, mesh: list[int], twins: set[int]) -> Iterator[Ring]:
-    """The loop of each edge that a spanning tree leaves out. It leaves out edges with a switch
-    rather than those without, and of these the furthest from the sources."""
+    """The loop of each edge that a spanning tree leaves out.
+
+    It leaves out edges with a switch rather than those without, and of these the furthest from the
+    sources.
+    """
 
     def readiness_to_open(edge: int) -> tuple[bool, bool, int]:
         can_open = normal.has_switch(edge)

@@ -24,25 +24,34 @@ _WINDINGS = ("windings_r_percent", "windings_x_percent")
 
 def is_unbalanced(frames: Mapping[str, pd.DataFrame]) -> bool:
     """Whether anything is given that a balanced power flow would miss."""
-    windings = frames["transformers"]
-    loads = frames["loads"]
-    special = ("open_delta", "centre_tap")
-    return bool(
-        any((frame["phases"].str.len() < 3).any() for frame in frames.values() if "phases" in frame)
-        or (frames["lines"][list(MATRICES)] != "").any(axis=None)
-        or windings[["hv_connection", "lv_connection"]].isin(special).any(axis=None)
-        or any(len(set(taps.split())) > 1 for taps in windings["lv_taps_percent"])
-        or loads[["v_low_pu", "v_high_pu"]].notna().any(axis=None)
-        or frames["sources"]["behind_impedance"].any()
-    )
+    for frame in frames.values():
+        if "phases" in frame and (frame["phases"].str.len() < 3).any():
+            return True
+    matrices = frames["lines"][list(MATRICES)]
+    if (matrices != "").any(axis=None):
+        return True
+
+    transformers = frames["transformers"]
+    connections = transformers[["hv_connection", "lv_connection"]]
+    if connections.isin(("open_delta", "centre_tap")).any(axis=None):
+        return True
+    for taps in transformers["lv_taps_percent"]:
+        if len(set(taps.split())) > 1:
+            return True
+
+    voltage_bands = frames["loads"][["v_low_pu", "v_high_pu"]]
+    if voltage_bands.notna().any(axis=None):
+        return True
+    return bool(frames["sources"]["behind_impedance"].any())
 
 
 def numbers_in(cell: str) -> list[float]:
+    """The numbers of a validated cell that lists several."""
     return [float(item) for item in cell.split()]
 
 
 def matrix_of(cell: str, size: int) -> Array:
-    """From its lower triangle, or from all of it, row by row."""
+    """The matrix of a cell that lists its lower triangle, or all of it, row by row."""
     values = numbers_in(cell)
     if len(values) == size * size:
         return np.reshape(values, (size, size))
@@ -59,13 +68,14 @@ def units_of(connection: str, phases: str) -> int:
 
 
 def usual_lv_phases(phases: str, hv_connection: str, lv_connection: str) -> str:
+    """The phases of a transformer's LV side, where the table gives only those of its HV side."""
     if lv_connection == "centre_tap":
         return "ab"
     if lv_connection == "open_delta" and len(phases) < 3:
         return "abc"
-    return (
-        phases[0] if (hv_connection, lv_connection, len(phases)) == ("delta", "wye", 2) else phases
-    )
+    if hv_connection == "delta" and lv_connection == "wye" and len(phases) == 2:
+        return phases[0]
+    return phases
 
 
 def fill_sequences(lines: Table) -> Iterator[Problem]:
@@ -85,12 +95,12 @@ def fill_sequences(lines: Table) -> Iterator[Problem]:
             own = float(values.trace()) / size
             mutual = float(values.sum() - values.trace()) / max(size * size - size, 1)
             given = lines.values[positive][index]
+            least = min(own - mutual, own + 2 * mutual if zero else own)
             if count > triangle and not np.allclose(values, values.T):
                 yield lines.at(index, matrix, "is not symmetric")
-            elif matrix != "x_matrix_ohm" and min(own - mutual, own + 2 * mutual * bool(zero)) < 0:
-                yield lines.at(
-                    index, matrix, "its diagonal must be positive, and outweigh the rest"
-                )
+            elif matrix != "x_matrix_ohm" and least < 0:
+                message = "its diagonal must be positive, and outweigh the rest"
+                yield lines.at(index, matrix, message)
             elif given and abs(given - own + mutual) > 0.01 * abs(own):
                 message = f"is {given:g}, but {matrix} makes it {own - mutual:g}; leave it empty"
                 yield lines.at(index, positive, message)
@@ -100,6 +110,7 @@ def fill_sequences(lines: Table) -> Iterator[Problem]:
 
 
 def phase_problems(tables: Mapping[str, Table]) -> Iterator[Problem]:
+    """A problem for each place where the columns about phases do not fit together."""
     lines = tables["lines"]
     sources = tables["sources"]
     for index, r, x in lines.readable("r_matrix_ohm", "x_matrix_ohm"):

@@ -11,7 +11,7 @@ _ADD_ONE = "add an open one to the switches table, or set assume.switches=every_
 
 
 def ring_problems(graph: Graph) -> Iterator[Problem]:
-    """One for each ring of the normal state, and then one with the remedy for all."""
+    """A problem for each ring of the normal state, and then one with the remedy for all."""
     switches = list(graph.switches)
     to_open = []
     for ring in graph.loops.rings:
@@ -31,6 +31,6 @@ def ring_problems(graph: Graph) -> Iterator[Problem]:
 
 
 def branches_of(ring: Ring, graph: Graph) -> str:
-    """Their IDs, for a message."""
+    """The IDs of a ring's branches, as text for a message."""
     names = list(graph.branches)
     return some((names[edge] for edge in ring.edges if edge < len(names)), 12)

@@ -11,6 +11,7 @@ from gridheal.simulator.network.sheet import Table, column_name
 
 
 def broken_rules(tables: dict[str, Table]) -> Iterator[Problem]:
+    """A problem for each place where the cells of these tables do not fit together."""
     yield from _source_problems(tables["sources"])
     yield from _branch_problems(tables)
     yield from _switch_problems(tables)
@@ -29,31 +30,45 @@ def _source_problems(sources: Table) -> Iterator[Problem]:
 
 
 def _branch_problems(tables: dict[str, Table]) -> Iterator[Problem]:
-    kv = {id_: vn for _, id_, vn in tables["buses"].readable("id", "vn_kv")}
+    bus_kv = {id_: kv for _, id_, kv in tables["buses"].readable("id", "vn_kv")}
+    yield from _voltage_problems(tables, bus_kv)
+    yield from _line_problems(tables["lines"])
+    yield from _transformer_problems(tables["transformers"], bus_kv)
+
+
+def _voltage_problems(tables: dict[str, Table], bus_kv: dict[str, float]) -> Iterator[Problem]:
+    """Lines that join different voltages, and transformers whose ends are swapped."""
     for name, ends in BRANCH_ENDS.items():
         table = tables[name]
-        for index, a, b in table.readable(*ends):
-            if a in kv and b in kv:
-                joins = f"bus '{a}' is at {kv[a]:g} kV and bus '{b}' at {kv[b]:g} kV"
-                if name == "lines" and abs(kv[a] / kv[b] - 1) > 1e-6:
-                    yield table.at(index, "to_bus", f"{joins}; only a transformer can join them")
-                if name == "transformers" and kv[a] < kv[b]:
-                    yield table.at(index, "hv_bus", f"{joins}; swap hv_bus and lv_bus")
-    lines = tables["lines"]
+        for index, first, second in table.readable(*ends):
+            if first not in bus_kv or second not in bus_kv:
+                continue
+            first_kv = bus_kv[first]
+            second_kv = bus_kv[second]
+            joins = f"bus '{first}' is at {first_kv:g} kV and bus '{second}' at {second_kv:g} kV"
+            if name == "lines" and abs(first_kv / second_kv - 1) > 1e-6:
+                yield table.at(index, "to_bus", f"{joins}; only a transformer can join them")
+            if name == "transformers" and first_kv < second_kv:
+                yield table.at(index, "hv_bus", f"{joins}; swap hv_bus and lv_bus")
+
+
+def _line_problems(lines: Table) -> Iterator[Problem]:
     for index, per_km, km in lines.readable("failures_per_km_year", "length_km"):
         if per_km > 0 and isnan(km):
             yield lines.at(index, "length_km", "a rate for each km needs a length")
     for index, r0, x0 in lines.readable("r0_ohm", "x0_ohm"):
         if isnan(r0) != isnan(x0):
             yield lines.at(index, "r0_ohm", "give both r0_ohm and x0_ohm, or neither")
-    table = tables["transformers"]
+
+
+def _transformer_problems(table: Table, bus_kv: dict[str, float]) -> Iterator[Problem]:
     for index, vk, vkr in table.readable("vk_percent", "vkr_percent"):
         if vkr > vk:
             yield table.at(index, "vkr_percent", f"{vkr:g} exceeds vk_percent, {vk:g}")
     for end, rating in (("hv_bus", "vn_hv_kv"), ("lv_bus", "vn_lv_kv")):
-        for index, bus, rated in table.readable(end, rating):
-            if bus in kv and abs(rated / kv[bus] - 1) > 0.25:
-                message = f"{rated:g} kV is far from the {kv[bus]:g} kV of bus '{bus}'"
+        for index, bus, rated_kv in table.readable(end, rating):
+            if bus in bus_kv and abs(rated_kv / bus_kv[bus] - 1) > 0.25:
+                message = f"{rated_kv:g} kV is far from the {bus_kv[bus]:g} kV of bus '{bus}'"
                 yield table.at(index, rating, message)
 
 
@@ -119,41 +134,43 @@ def _load_problems(loads: Table) -> Iterator[Problem]:
                 yield loads.at(index, i, f"{z} and {i} add up to more than 1")
 
 
-def doubts(tables: dict[str, Table]) -> Iterator[Problem]:
-    """What is allowed, but may not mean what its author thinks."""
+def doubtful_cells(tables: dict[str, Table]) -> Iterator[Problem]:
+    """A warning for each thing that is allowed, but may not mean what its author thinks."""
     loads = tables["loads"]
+    negative = [index for index, p_kw in loads.readable("p_kw") if p_kw < 0]
+    message = "a negative load counts as generation, with no weight in restoration and no ENS"
+    yield from _one_warning(loads, "p_kw", negative, message)
+
+    without_power = [
+        index
+        for index, p_kw, customers in loads.readable("p_kw", "customers")
+        if p_kw == 0 and customers > 0
+    ]
+    message = "restoration goes by kW, so it spends no operation on customers with 0 kW"
+    yield from _one_warning(loads, "p_kw", without_power, message)
+
     switches = tables["switches"]
+    remote_fuses = [
+        index
+        for index, kind, control in switches.readable("kind", "control")
+        if kind == "fuse" and control == "remote"
+    ]
+    message = "a fuse cannot be operated remotely, and is taken as manual"
+    yield from _one_warning(switches, "control", remote_fuses, message)
+
     units = tables["generators"]
-    for table, column, indices, message in (
-        (
-            loads,
-            "p_kw",
-            [i for i, p_kw in loads.readable("p_kw") if p_kw < 0],
-            "a negative load counts as generation, with no weight in restoration and no ENS",
-        ),
-        (
-            loads,
-            "p_kw",
-            [i for i, p_kw, n in loads.readable("p_kw", "customers") if p_kw == 0 and n > 0],
-            "restoration goes by kW, so it spends no operation on customers with 0 kW",
-        ),
-        (
-            switches,
-            "control",
-            [i for i, *how in switches.readable("kind", "control") if how == ["fuse", "remote"]],
-            "a fuse cannot be operated remotely, and is taken as manual",
-        ),
-        (
-            units,
-            "energy_kwh",
-            [
-                i
-                for i, on, kwh in units.readable("grid_forming", "energy_kwh")
-                if kwh > 0 and not on
-            ],
-            "only a grid_forming unit can carry an island, so this energy is never used",
-        ),
-    ):
-        if indices:
-            more = f" (and {len(indices) - 1} more rows)" if len(indices) > 1 else ""
-            yield table.at(indices[0], column, message + more)
+    idle_batteries = [
+        index
+        for index, forming, kwh in units.readable("grid_forming", "energy_kwh")
+        if kwh > 0 and not forming
+    ]
+    message = "only a grid_forming unit can carry an island, so this energy is never used"
+    yield from _one_warning(units, "energy_kwh", idle_batteries, message)
+
+
+def _one_warning(table: Table, column: str, indices: list[int], message: str) -> Iterator[Problem]:
+    """A warning at the first of these rows that counts the rest, or none if there are no rows."""
+    if len(indices) > 1:
+        message += f" (and {len(indices) - 1} more rows)"
+    if indices:
+        yield table.at(indices[0], column, message)

@@ -18,18 +18,21 @@ class Services(NamedTuple):
 
 
 def find_services(graph: Graph) -> Services:
-    """No switching can change how a service is fed, or what it carries."""
+    """The network's services. No switching can change how one is fed, or what it carries."""
     normal = graph.normal
     low = np.array(normal.kv) <= LOW_VOLTAGE_KV
     in_service = np.zeros(len(low), np.bool_)
     if low.any():
         low_voltage: nx.Graph[int] = nx.empty_graph(np.flatnonzero(low).tolist())
-        low_voltage.add_edges_from(graph.ends[low[graph.ends].all(axis=1)].tolist())
+        both_ends_low = low[graph.ends].all(axis=1)
+        low_voltage.add_edges_from(graph.ends[both_ends_low].tolist())
         reached = _reached_otherwise(graph, low, low_voltage)
         fed = set(normal.fed)
         for nodes in nx.connected_components(low_voltage):
-            in_service[list(nodes)] = reached.isdisjoint(nodes) and not fed.isdisjoint(nodes)
-    return Services(in_service, np.logical_or(*in_service[graph.ends].T))
+            if reached.isdisjoint(nodes) and not fed.isdisjoint(nodes):
+                in_service[list(nodes)] = True
+    first_end, second_end = in_service[graph.ends].T
+    return Services(nodes=in_service, edges=first_end | second_end)
 
 
 def _reached_otherwise(graph: Graph, low: Array, low_voltage: "nx.Graph[int]") -> set[int]:
@@ -48,6 +51,6 @@ def _reached_otherwise(graph: Graph, low: Array, low_voltage: "nx.Graph[int]") -
 
 
 def _is_a_tie(ends: list[int], low_voltage: "nx.Graph[int]", fed: set[int]) -> bool:
-    """False for an open switch that only cuts off a dead end."""
+    """Whether an open switch has supply on both sides, and does not only cut off a dead end."""
     without = nx.restricted_view(low_voltage, [], [tuple(ends)])
     return all(not fed.isdisjoint(nx.node_connected_component(without, end)) for end in ends)

@@ -12,6 +12,8 @@ from gridheal.simulator.errors import Problem
 
 @dataclass(frozen=True)
 class Sheet:
+    """A table as it was written: its headings and its cells, all as text."""
+
     file: str
     header: list[str]
     cells: list[list[str]]  # a list for each row, as long as the header
@@ -23,13 +25,18 @@ class Sheet:
 
     @classmethod
     def from_frame(cls, name: str, frame: pd.DataFrame) -> Self:
-        """Rows count from 1. Missing values are empty cells. An index named `id` is a column."""
+        """The sheet of a DataFrame.
+
+        Rows count from 1. Missing values are empty cells. An index named `id` is a column.
+        """
         if frame.index.name == "id" and "id" not in frame.columns:
             frame = frame.reset_index()
         values = frame.astype(object).to_numpy(copy=True)
         values[pd.isna(values)] = ""
         cells = [[str(value).strip() for value in row] for row in values.tolist()]
-        return cls(name, list(map(str, frame.columns)), cells, list(range(1, len(cells) + 1)))
+        header = [str(heading) for heading in frame.columns]
+        rows = list(range(1, len(cells) + 1))
+        return cls(name, header, cells, rows)
 
 
 @dataclass
@@ -41,18 +48,25 @@ class Table:
     given: set[str] = field(default_factory=set)  # the columns that the sheet has
 
     def at(self, index: int, column: str, message: str) -> Problem:
-        if not (row := self.sheet.rows[index]):
-            name = next(iter(self.values.values()), [None] * (index + 1))[index]
-            return Problem(message, f"{self.sheet.file} '{name}'", None, column)
-        return Problem(message, self.sheet.file, row, column)
+        """A problem in one cell. A row with no place in a file is named by its first value."""
+        row = self.sheet.rows[index]
+        if row:
+            return Problem(message, self.sheet.file, row, column)
+        first_column = next(iter(self.values.values()), None)
+        name = None if first_column is None else first_column[index]
+        return Problem(message, f"{self.sheet.file} '{name}'", None, column)
 
     def readable(self, *columns: str) -> Iterator[tuple[Any, ...]]:
         """The index and the values of each row in which all of these columns could be read."""
-        for index, row in enumerate(zip(*(self.values[name] for name in columns), strict=True)):
+        chosen = [self.values[name] for name in columns]
+        for index, row in enumerate(zip(*chosen, strict=True)):
             if None not in row:
                 yield (index, *row)
 
 
 def column_name(heading: str) -> str:
-    """`From Bus`, `from-bus` and `R (ohm)` name the columns `from_bus` and `r_ohm`."""
+    """The column that a heading names.
+
+    `From Bus` and `from-bus` name the column `from_bus`, and `R (ohm)` names `r_ohm`.
+    """
     return "_".join(re.findall(r"[^\W_]+", heading.lower()))

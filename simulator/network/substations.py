@@ -20,9 +20,7 @@ def supply_nodes(normal: NormalState, parallel_groups: list[list[int]]) -> set[i
         if node in supply or normal.parent[node] not in supply:
             continue
         group = group_of.get(edge, [])
-        if not normal.power_transformers.isdisjoint(group) or (
-            group and normal.joints.issuperset(group) and beneath.has_busbar(group)
-        ):
+        if group and beneath.is_substation(group):
             supply.update(end for member in group for end in normal.ends[member])
         elif beneath.is_supply(edge, node):
             supply.add(node)
@@ -47,18 +45,21 @@ class _Beneath:
             self._pass_up(node)
 
     def _pass_up(self, node: int) -> None:
+        """Add what lies beneath a node to what lies beneath its parent."""
         normal = self._normal
         edge = normal.feeding_edge[node]
         parent = normal.parent[node]
-        if edge in normal.power_transformers or node in self._above_substations:
+        is_transformer = edge in normal.power_transformers
+        if is_transformer or node in self._above_substations:
             self._above_substations.add(parent)
-        if edge not in normal.power_transformers and node in self._distributing:
+        if not is_transformer and node in self._distributing:
             self._distributing.add(parent)
-        is_large = (
-            edge in normal.power_transformers and normal.kva_of(edge) >= _LEAST_SUBSTATION_KVA
-        )
+
         self._kw[parent] += self._kw[node]
-        self._substations_kw[parent] += self._kw[node] if is_large else self._substations_kw[node]
+        if is_transformer and normal.kva_of(edge) >= _LEAST_SUBSTATION_KVA:
+            self._substations_kw[parent] += self._kw[node]
+        else:
+            self._substations_kw[parent] += self._substations_kw[node]
         ways = self._ways[node] if edge in normal.joints else 1
         self._ways[parent] += ways
         if normal.has_switch(edge):
@@ -101,7 +102,12 @@ class _Beneath:
         is_busbar = self._ways[node] > 2 or self._switched_ways[node] > 1
         return passed if by_cable and is_busbar else []
 
-    def has_busbar(self, joints: list[int]) -> bool:
-        """Whether several branches leave these joints."""
-        nodes = {end for edge in joints for end in self._normal.ends[edge]}
+    def is_substation(self, group: list[int]) -> bool:
+        """Whether edges in parallel have a power transformer, or are the joints of a busbar."""
+        normal = self._normal
+        if not normal.power_transformers.isdisjoint(group):
+            return True
+        if not normal.joints.issuperset(group):
+            return False
+        nodes = {end for edge in group for end in normal.ends[edge]}
         return max(self._ways[node] for node in nodes) > 1

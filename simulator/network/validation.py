@@ -9,7 +9,7 @@ import pandas as pd
 from gridheal.simulator.errors import Problem, some, suggestion
 from gridheal.simulator.network.phasing import fill_sequences, phase_problems
 from gridheal.simulator.network.reading import NUMERIC, Reading, without_zero_fraction
-from gridheal.simulator.network.rules import broken_rules, doubts
+from gridheal.simulator.network.rules import broken_rules, doubtful_cells
 from gridheal.simulator.network.schema import (
     BRANCH_ENDS,
     NAMED,
@@ -40,8 +40,9 @@ class Validation(Reading):
         self.left_out: dict[str, list[int]] = {}  # by table, the positions of rows in its sheet
         self._leave_out_self_loops()
         self.problems += fill_sequences(self.tables["lines"])
-        self.problems += [*broken_rules(self.tables), *phase_problems(self.tables)]
-        self.warnings += doubts(self.tables)
+        self.problems += broken_rules(self.tables)
+        self.problems += phase_problems(self.tables)
+        self.warnings += doubtful_cells(self.tables)
         self.problems.sort(key=lambda problem: (problem.file or "", problem.row or 0))
 
     def ids(self, kind: str) -> set[str] | None:
@@ -56,9 +57,10 @@ class Validation(Reading):
         frames = {}
         for name, table in self.tables.items():
             dtypes = {column.name: _dtype(column) for column in TABLES[name]}
-            frames[name] = pd.DataFrame(
-                {key: pd.Series(v, dtype=dtypes.get(key, str)) for key, v in table.values.items()}
-            )
+            columns = {}
+            for key, values in table.values.items():
+                columns[key] = pd.Series(values, dtype=dtypes.get(key, str))
+            frames[name] = pd.DataFrame(columns)
         return frames
 
     def _read(self, name: str, sheet: Sheet | None) -> Table:
@@ -72,34 +74,45 @@ class Validation(Reading):
         return table
 
     def _check_ids(self) -> None:
+        """Report each ID that is used twice. Lines and transformers share one set of IDs."""
         branches: dict[str, tuple[Table, int]] = {}
         for name, table in self.tables.items():
             if TABLES[name][0].kind != "id":
                 continue
-            first = branches if name in BRANCH_ENDS else {}
+            first_use = branches if name in BRANCH_ENDS else {}
             for index, id_ in table.readable("id"):
-                other, earlier = first.setdefault(id_, (table, index))
-                if other is not table or earlier != index:
-                    where = "" if other is table else f" of {other.sheet.file}"
-                    message = (
-                        f"duplicate ID '{id_}', also in row {other.sheet.rows[earlier]}{where}"
-                    )
-                    self.problems.append(table.at(index, "id", message))
+                if id_ not in first_use:
+                    first_use[id_] = (table, index)
+                    continue
+                other, earlier = first_use[id_]
+                message = f"duplicate ID '{id_}', also in row {other.sheet.rows[earlier]}"
+                if other is not table:
+                    message += f" of {other.sheet.file}"
+                self.problems.append(table.at(index, "id", message))
 
     def _check_references(self) -> None:
         known = {kind: self.ids(kind) for kind in ("bus", "branch")}
         for name, table in self.tables.items():
             for column in TABLES[name]:
-                if (ids := known.get(column.kind)) is None:
-                    continue
-                for index, id_ in table.readable(column.name):
-                    found = id_ if id_ in ids else without_zero_fraction(id_)
-                    if found not in ids:
-                        # Looking for near misses is slow, and of no use in a flood of errors.
-                        hint = suggestion(id_, ids, 0.85) if len(self.problems) < 10 else ""
-                        message = f"unknown {column.kind} '{id_}'{hint}"
-                        self.problems.append(table.at(index, column.name, message))
-                    table.values[column.name][index] = found if found in ids else None
+                ids = known.get(column.kind)
+                if ids is not None:
+                    self._resolve(table, column, ids)
+
+    def _resolve(self, table: Table, column: Column, ids: set[str]) -> None:
+        """Put in each cell of a column the ID that it names, or None if there is no such ID."""
+        cells = table.values[column.name]
+        for index, id_ in table.readable(column.name):
+            if id_ in ids:
+                continue
+            plain = without_zero_fraction(id_)
+            if plain in ids:
+                cells[index] = plain
+                continue
+            # Looking for near misses is slow, and of no use in a flood of errors.
+            hint = suggestion(id_, ids, 0.85) if len(self.problems) < 10 else ""
+            message = f"unknown {column.kind} '{id_}'{hint}"
+            self.problems.append(table.at(index, column.name, message))
+            cells[index] = None
 
     def _leave_out_self_loops(self) -> None:
         """Leave out each branch from a bus to itself, and its switches, with a note."""

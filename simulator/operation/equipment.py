@@ -26,13 +26,15 @@ class Route(NamedTuple):
 
 
 class FaultRules(NamedTuple):
-    """For faults that do not say."""
+    """The share of earth faults and the fault resistance, for faults that do not give their own."""
 
     earth_fault_share: float
     fault_ohm: float
 
 
 class Tag(NamedTuple):
+    """A time in which nobody may work a switch."""
+
     switch: int
     from_s: float
     until_s: float
@@ -40,6 +42,14 @@ class Tag(NamedTuple):
 
 @dataclass
 class Equipment:
+    """A network with its devices and its demand, which every run on it shares.
+
+    Two questions remember their answers:
+
+    - `route(zone, state)`: the way from a zone to its source.
+    - `patrolled_first(zone, dark)`: the zones behind a trip that a crew searches first.
+    """
+
     model: GridModel
     devices: Sequence[DeviceSettings]
     odds: Mapping[Purpose, Mapping[int, float]]  # by mishap and switch, where it is not zero
@@ -64,7 +74,8 @@ class Equipment:
 
     def _patrolled_first(self, zone: int, dark: frozenset[int]) -> frozenset[int]:
         """Of the zones behind a trip, those that a crew searches first. `zone` is the nearest."""
-        return frozenset(z for z in dark if self.zone_lateral[z] == self.zone_lateral[zone])
+        lateral = self.zone_lateral[zone]
+        return frozenset(other for other in dark if self.zone_lateral[other] == lateral)
 
     def _route(self, zone: int, state: State) -> Route:
         topology = self.model.topology
@@ -72,8 +83,10 @@ class Equipment:
         zones = []
         for switch in switches:
             zones.append(zone)
-            zone = sum(topology.sides[switch]) - zone
-        protective_devices = [switch for switch in switches if topology.protective[switch]]
-        if protective_devices[-2:-1] and protective_devices[-2] in topology.grid_forming:
-            protective_devices.pop()
-        return Route(switches, tuple(zones), tuple(protective_devices))
+            one, other = topology.sides[switch]
+            zone = other if zone == one else one
+        protective = [switch for switch in switches if topology.protective[switch]]
+        # An island's protection ends at its unit's own switch.
+        if len(protective) > 1 and protective[-2] in topology.grid_forming:
+            protective.pop()
+        return Route(switches, tuple(zones), tuple(protective))

@@ -39,18 +39,17 @@ class Grid:
 
     def __init__(self, equipment: Equipment, luck: Luck, keep_events: bool) -> None:
         self.env = simpy.Environment()
-        self.equipment, self.model, self.topology = (
-            equipment,
-            equipment.model,
-            equipment.model.topology,
-        )
+        self.equipment = equipment
+        self.model = equipment.model
+        self.topology = equipment.model.topology
         self.luck = luck
         self.keep_events = keep_events
-        self.off_normal: set[int] = set()
+
+        self.off_normal: set[int] = set()  # switches that are not in their normal position
         self.blocked: set[int] = set()  # switches that are tagged, or out of energy
         self.broken: Counter[int] = Counter()  # switches that have failed, and so cannot move
         self.open_faults: dict[int, ActiveFault] = {}  # those that someone still has to see to
-        self.after_move: list[Callable[[int], None]] = []
+        self.after_move: list[Callable[[int], None]] = []  # called with each switch that moves
         self.outages = OutageLog(self.model.loaded)
         self.events: list[Event] = []
         self.levels: list[tuple[int, str, int]] = []  # a plan's event, a switch and its level
@@ -58,32 +57,44 @@ class Grid:
         self.messages = MessageLog(defaultdict(int), [] if keep_events else None)
         self.repaired_s: dict[int, float] = {}  # by fault, in order of time
         self.warnings: list[str] = []
+
         self._parts: dict[int, _Part] = {}  # by feeder
         self._logged: tuple[float, float, float] | None = None  # until a switch moves
         self._cold_until: dict[int, float] = {}  # by zone
+        # Whether the demand is the nominal one throughout the run.
         self.steady = not (
             equipment.demand_varies or equipment.shapes.at(0) or self.topology.grid_forming
         )
 
     def is_closed(self, switch: int) -> bool:
+        """Whether a switch is closed now."""
         return self.topology.normally_closed[switch] != (switch in self.off_normal)
 
     def is_live(self, zone: int) -> bool:
+        """Whether a zone has supply now."""
         return self.model.is_live(zone, self.state_at(zone))
 
     def state_of(self, feeders: Iterable[int]) -> State:
-        """As much of the state as bears on these feeders."""
+        """As much of the switching state as bears on these feeders."""
         parts = self._parts
         state = NORMAL
         for feeder in feeders:
-            if feeder in parts and (more := parts[feeder].state) is not state:
-                state = state | more if state else more
+            if feeder not in parts:
+                continue
+            more = parts[feeder].state
+            # A part's own set is returned where possible, since its hash is already known.
+            if not state:
+                state = more
+            elif more is not state:
+                state = state | more
         return state
 
     def state_at(self, zone: int) -> State:
+        """As much of the switching state as bears on this zone."""
         return self.state_of(self.topology.zone_feeders[zone])
 
     def joined_to(self, zone: int) -> frozenset[int]:
+        """The zones that closed switches now join to this one."""
         return self.topology.joined(zone, self.state_at(zone))
 
     def feeders_with(self, switch: int) -> frozenset[int]:
@@ -91,16 +102,21 @@ class Grid:
         own = self.topology.switch_reach[switch]
         return self._parts.get(min(own), _HEALTHY).feeders | own
 
-    def mishap(self, purpose: Purpose, switch: int, trouble: ActiveFault | None = None) -> bool:
+    def mishap(self, purpose: Purpose, switch: int, active: ActiveFault | None = None) -> bool:
         """Whether the switch fails in this way. It is drawn once for each fault."""
-        if not (probability := self.equipment.odds[purpose].get(switch)):
+        probability = self.equipment.odds[purpose].get(switch)
+        if not probability:
             return False
-        number = trouble.number if trouble else self._to_blame(switch, self.feeders_with(switch))
+        number = active.number if active else self._to_blame(switch, self.feeders_with(switch))
         return probability == 1 or self.luck.happens(purpose, number, switch, probability)
 
     def move(
-        self, step: Step, cause: str, trouble: ActiveFault | None = None, current_a: float = nan
+        self, step: Step, cause: str, active: ActiveFault | None = None, current_a: float = nan
     ) -> None:
+        """Move a switch to its other position, log the outages, and check the limits.
+
+        Protection gives `active`, the fault for which it moves the switch.
+        """
         switch = step.switch
         now = self.env.now
         self.off_normal ^= {switch}
@@ -108,58 +124,79 @@ class Grid:
         before = self._part_round(switch)
         state = before.state ^ {switch}
         snapshot = self.model.snapshot(state)
-        if darkened := snapshot.lost - before.lost:
-            blamed = trouble.number if trouble else self._to_blame(switch, before.feeders)
-            doomed_s = trouble.fed_since_s if trouble and trouble.racing else now
+
+        darkened = snapshot.lost - before.lost
+        if darkened:
+            blamed = active.number if active else self._to_blame(switch, before.feeders)
+            doomed_s = active.fed_since_s if active and active.racing else now
             self.outages.begin(now, darkened, blamed, doomed_s)
-        if relit := before.lost - snapshot.lost:
+
+        relit = before.lost - snapshot.lost
+        if relit:
             if self.equipment.cold_load:
                 until_s = now + self.equipment.cold_load.lasts_s
                 self._cold_until |= dict.fromkeys(self._long_dark() & relit, until_s)
             self.outages.end(now, relit)
+
         if not self.steady:
-            snapshot = self.model.snapshot_under(self.demand(state, before.feeders), state)
-        if snapshot.excess and trouble and self._is_still_fed(trouble, state):
+            demand = self.demand(state, before.feeders)
+            snapshot = self.model.snapshot_under(demand, state)
+        if snapshot.excess and active and self._is_still_fed(active, state):
             snapshot = replace(snapshot, excess={})  # the next path is about to be cut as well
         self._keep(before, state, snapshot)
+
         for observer in self.after_move:
             observer(switch)
         if self.keep_events:
             self._log_move(step, cause, current_a, darkened | relit)
 
     def check_limits(self, tie: int) -> None:
+        """Check the feeders round a closed tie under the present demand, and log a new overload."""
         part = self._part_round(tie)
-        snapshot = self.model.snapshot_under(self.demand(part.state, part.feeders), part.state)
+        demand = self.demand(part.state, part.feeders)
+        snapshot = self.model.snapshot_under(demand, part.state)
         if snapshot.excess and not part.beyond_limits:
             self.log("overload", self.topology.names[tie], "tie")
         self._keep(part, part.state, snapshot)
 
     def demand(self, state: State, feeders: frozenset[int] | None) -> Demand:
-        """The present one, as far as it bears on these feeders, or on all."""
+        """The present demand, as far as it bears on these feeders, or on all if they are None."""
         if self.steady:
             return NOMINAL
         cold = self._still_cold()
-        on = self.topology.zone_feeders
         if feeders is not None:
-            cold = frozenset(zone for zone in cold if not feeders.isdisjoint(on[zone]))
-        return Demand(self.equipment.shapes.at(self.env.now), cold, self.topology.islanded(state))
+            zone_feeders = self.topology.zone_feeders
+            cold = frozenset(zone for zone in cold if not feeders.isdisjoint(zone_feeders[zone]))
+        factors = self.equipment.shapes.at(self.env.now)
+        return Demand(factors, cold, self.topology.islanded(state))
 
     def next_change_s(self) -> float:
         """When the demand next changes by itself, or at the latest on the hour."""
         if not self.equipment.demand_varies:
             return inf
-        warming = (time_s for time_s in self._cold_until.values() if time_s > self.env.now)
-        return min((self.equipment.shapes.next_change_s(self.env.now), *warming))
+        now = self.env.now
+        next_s = self.equipment.shapes.next_change_s(now)
+        for warm_s in self._cold_until.values():
+            if now < warm_s < next_s:
+                next_s = warm_s
+        return next_s
 
     def cold_until(self, feeders: frozenset[int]) -> dict[int, float]:
         """When each zone's cold load ends, or would end if the zone were picked up now."""
-        if not (cold := self.equipment.cold_load):
+        cold_load = self.equipment.cold_load
+        if not cold_load:
             return {}
-        ends = dict.fromkeys(self._long_dark(), self.env.now + cold.lasts_s)
-        ends = {zone: self._cold_until[zone] for zone in self._still_cold()} | ends
-        on = self.topology.zone_feeders
+        ends_s = {zone: self._cold_until[zone] for zone in self._still_cold()}
+        for zone in self._long_dark():
+            ends_s[zone] = self.env.now + cold_load.lasts_s
+
+        zone_feeders = self.topology.zone_feeders
         feeders = self.topology.feeders.with_coupled(feeders)
-        return {zone: end_s for zone, end_s in ends.items() if not feeders.isdisjoint(on[zone])}
+        return {
+            zone: end_s
+            for zone, end_s in ends_s.items()
+            if not feeders.isdisjoint(zone_feeders[zone])
+        }
 
     def log(
         self,
@@ -170,19 +207,24 @@ class Grid:
         current_a: float = nan,
         changed: frozenset[int] = _NOTHING,
     ) -> None:
-        if self.keep_events:
-            what = (kind, element, element_type, detail, current_a, changed)
-            if self._logged is None or not self.steady:
-                self._logged = self._figures()
-            self.events.append(Event(self.env.now, *what, *self._logged))
+        """Add an event to the log, with the network's present figures, if events are kept."""
+        if not self.keep_events:
+            return
+        if self._logged is None or not self.steady:
+            self._logged = self._figures()
+        event = Event(
+            self.env.now, kind, element, element_type, detail, current_a, changed, *self._logged
+        )
+        self.events.append(event)
 
-    def _is_still_fed(self, trouble: ActiveFault, state: State) -> bool:
-        return trouble.racing and bool(self.equipment.route(trouble.zone, state).switches)
+    def _is_still_fed(self, active: ActiveFault, state: State) -> bool:
+        return active.racing and bool(self.equipment.route(active.zone, state).switches)
 
     def _figures(self) -> tuple[float, float, float]:
-        """The whole network's, without solving again the parts that have not changed."""
+        """The whole network's figures, without solving again the parts that have not changed."""
         state = frozenset(self.off_normal)
-        model = self.model.under(demand := self.demand(state, None))
+        demand = self.demand(state, None)
+        model = self.model.under(demand)
         states = list(dict.fromkeys(part.state for part in self._parts.values()))
         if not states or demand.cold or demand.unplugged:
             states = [state]
@@ -199,7 +241,10 @@ class Grid:
         lost = _NOTHING
         beyond_limits = False
         services_beyond_limits = False
-        for part in (self._parts[feeder] for feeder in own if feeder in self._parts):
+        for feeder in own:
+            if feeder not in self._parts:
+                continue
+            part = self._parts[feeder]
             feeders = feeders | part.feeders
             state = state | part.state
             lost = lost | part.lost
@@ -208,6 +253,7 @@ class Grid:
         return _Part(feeders, state, lost, beyond_limits, services_beyond_limits)
 
     def _keep(self, before: _Part, state: State, snapshot: Snapshot) -> None:
+        """Store a part's new state, and warn if that has taken it beyond its limits."""
         # A unit matches the grid before the two are joined, which a flow at 1 pu does not show.
         matched = not snapshot.radial and not state.isdisjoint(self.topology.grid_forming)
         if snapshot.excess and not (before.beyond_limits or matched):
@@ -222,44 +268,54 @@ class Grid:
                 "limits.services = true"
             )
         if state:
-            beyond = (bool(snapshot.excess), bool(snapshot.service_excess))
-            part = _Part(before.feeders, state, snapshot.lost, *beyond)
+            beyond_limits = bool(snapshot.excess)
+            services_beyond = bool(snapshot.service_excess)
+            part = _Part(before.feeders, state, snapshot.lost, beyond_limits, services_beyond)
             self._parts |= dict.fromkeys(before.feeders, part)
         else:
             for feeder in before.feeders:
                 del self._parts[feeder]
 
     def _still_cold(self) -> frozenset[int]:
-        self._cold_until = {z: t for z, t in self._cold_until.items() if t > self.env.now}
+        """The zones that draw cold load now. The others are forgotten."""
+        self._cold_until = {
+            zone: end_s for zone, end_s in self._cold_until.items() if end_s > self.env.now
+        }
         return frozenset(self._cold_until)
 
     def _long_dark(self) -> frozenset[int]:
+        """The zones that have been dark for long enough to come back with cold load."""
         assert self.equipment.cold_load
         before_s = self.env.now - self.equipment.cold_load.after_s
-        return frozenset(z for z, out in self.outages.since.items() if out.start_s < before_s)
+        outages = self.outages.since
+        return frozenset(zone for zone, outage in outages.items() if outage.start_s < before_s)
 
     def _to_blame(self, switch: int, feeders: frozenset[int]) -> int:
-        """The fault for which a controller works this switch, which reaches these feeders."""
+        """The fault for which a controller works this switch, which reaches these feeders.
+
+        It is the latest open fault in the nearest area that has one.
+        """
         topology = self.topology
-        on = topology.zone_feeders
         ever_wider = [feeders, topology.around(feeders)]
-        if (own := topology.switch_feeders[switch]) != topology.switch_reach[switch]:
+        own = topology.switch_feeders[switch]
+        if own != topology.switch_reach[switch]:
             ever_wider.insert(0, own)
         for near in ever_wider:
-            for trouble in reversed(self.open_faults.values()):
-                if not near.isdisjoint(on[trouble.zone]):
-                    return trouble.number
-        return next(reversed(self.open_faults or self.repaired_s), 0)
+            for active in reversed(self.open_faults.values()):
+                if not near.isdisjoint(topology.zone_feeders[active.zone]):
+                    return active.number
+        numbers = self.open_faults or self.repaired_s
+        return next(reversed(numbers), 0)
 
     def _log_move(self, step: Step, cause: str, current_a: float, changed: frozenset[int]) -> None:
         if self.topology.is_source(step.switch):
-            kinds = ("source_off", "source_on")
+            kind = "source_on" if step.close else "source_off"
             element_type = "source"
         elif step.switch in self.topology.grid_forming:
-            kinds = ("island_off", "island_on")
+            kind = "island_on" if step.close else "island_off"
             element_type = "generator"
         else:
-            kinds = ("open", "close")
+            kind = "close" if step.close else "open"
             element_type = "switch"
         name = self.topology.names[step.switch]
-        self.log(kinds[step.close], name, element_type, cause, current_a, changed)
+        self.log(kind, name, element_type, cause, current_a, changed)

@@ -13,40 +13,56 @@ from gridheal.simulator.state.control import Changed, Report, Step
 from gridheal.simulator.state.faults import HOUR_S
 
 _EMPTY_KWH = 1e-6
+_RATION_STEPS = 50  # a ration is rounded down, so that few demands need to be solved
 _READY_SHARE = 0.1  # of its energy, which an empty battery must regain before it is used again
 
 
 @dataclass(slots=True)
 class _Battery:
+    """A battery's charge, which was `kwh` at `since_s`."""
+
     switch: int
     full_kwh: float
     rating_kw: float
     kwh: float
     since_s: float = 0.0
     kw: float = 0.0  # drawn since then; negative while it charges
-    revision: int = 0
+    revision: int = 0  # counts the switching near it; only the latest process follows it
 
 
 class Batteries:
+    """The batteries of one run. One that runs out opens its switch, and reports that."""
+
     def __init__(self, grid: Grid, report: Callable[[Report], None]) -> None:
         self._grid = grid
         self._env = grid.env
         self._report = report
-        self._batteries = [_Battery(s, kwh, kw, kwh) for s, kwh, kw in grid.equipment.batteries]
+        self._batteries = [
+            _Battery(switch, full_kwh=kwh, rating_kw=kw, kwh=kwh)
+            for switch, kwh, kw in grid.equipment.batteries
+        ]
         grid.after_move.append(self._notice)
 
     def rations(self, until_s: float) -> tuple[tuple[int, float], ...]:
-        """The share of its rating that each can give until then, unless it is giving more."""
-        hours = (until_s - self._env.now) / HOUR_S
+        """The switch of each battery that must be rationed, and its allowed share of its rating.
+
+        At that share it lasts until `until_s`. A battery that already gives more is left out.
+        """
+        now = self._env.now
+        hours = (until_s - now) / HOUR_S
+        if hours <= 0:
+            return ()
         found = []
         for battery in self._batteries:
-            spent_kwh = battery.kw * (self._env.now - battery.since_s) / HOUR_S
+            spent_kwh = battery.kw * (now - battery.since_s) / HOUR_S
             kwh = min(battery.kwh - spent_kwh, battery.full_kwh)
-            if hours > 0 and battery.kw <= kwh / hours < battery.rating_kw:
-                found.append((battery.switch, floor(50 * kwh / hours / battery.rating_kw) / 50))
+            if battery.kw <= kwh / hours < battery.rating_kw:
+                steps = floor(_RATION_STEPS * kwh / hours / battery.rating_kw)
+                found.append((battery.switch, steps / _RATION_STEPS))
         return tuple(found)
 
     def _notice(self, switch: int) -> None:
+        """Start to follow anew each battery that this switch can affect."""
         feeders = self._grid.feeders_with(switch)
         for battery in self._batteries:
             if not feeders.isdisjoint(self._grid.topology.switch_feeders[battery.switch]):
@@ -78,19 +94,23 @@ class Batteries:
                 wait_s = inf
             else:
                 return
-            yield env.timeout(max(min(wait_s, grid.next_change_s() - env.now), 1e-6))
+            wait_s = min(wait_s, grid.next_change_s() - env.now)
+            yield env.timeout(max(wait_s, 1e-6))
 
     def _meter(self, battery: _Battery) -> None:
+        """Bring a battery's charge up to date, and find the power that it gives from now on."""
         grid = self._grid
         now = self._env.now
         spent_kwh = battery.kw * (now - battery.since_s) / HOUR_S
         battery.kwh = min(battery.kwh - spent_kwh, battery.full_kwh)
         battery.since_s = now
-        zone = grid.topology.sides[battery.switch][1]
+
+        _, zone = grid.topology.sides[battery.switch]
         state = grid.state_at(zone)
         if grid.is_closed(battery.switch):
             model = grid.model.under(grid.demand(state, None))
-            inside = np.isin(model.load_zone, list(grid.topology.joined(zone, state)))
+            island = grid.topology.joined(zone, state)
+            inside = np.isin(model.load_zone, list(island))
             nodes = model.circuit.nodes[np.unique(model.load_node[inside])]
             power = nodes["s_power"] + nodes["s_current"] + nodes["s_impedance"]
             battery.kw = max(float(power.real.sum()) * BASE_KVA, 0.0)

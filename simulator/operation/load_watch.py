@@ -8,7 +8,7 @@ from gridheal.simulator.operation.grid import Grid
 
 
 def watch_load(grid: Grid) -> None:
-    """On the hour, for as long as any tie is closed."""
+    """Check the limits on the hour, for as long as any tie is closed."""
     env = grid.env
     closed_ties = set[int]()
     watching = False
@@ -17,7 +17,8 @@ def watch_load(grid: Grid) -> None:
         nonlocal watching
         # With nothing else to come, a tie that a controller has left closed would never open.
         while closed_ties and env.peek() < inf:
-            yield env.timeout(grid.equipment.shapes.next_change_s(env.now) - env.now)
+            next_hour_s = grid.equipment.shapes.next_change_s(env.now)
+            yield env.timeout(next_hour_s - env.now)
             for tie in sorted(closed_ties):
                 grid.check_limits(tie)
         watching = False

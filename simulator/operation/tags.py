@@ -17,10 +17,10 @@ from gridheal.simulator.state.processes import launch
 
 
 def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
+    """Start a process for each of the run's tags, which hangs it and later lifts it."""
     env = grid.env
-    hanging = Counter[int]()
-
-    back_to_normal: dict[int, simpy.Event] = {}
+    hanging = Counter[int]()  # the number of tags on each switch
+    back_to_normal: dict[int, simpy.Event] = {}  # by switch, for the tags that wait for it
 
     def notice(switch: int) -> None:
         if switch in back_to_normal:
@@ -35,12 +35,14 @@ def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
             yield back_to_normal.setdefault(switch, env.event())
         if env.now >= tag.until_s:
             return
+
         hanging[switch] += 1
         grid.blocked.add(switch)
         grid.log("tagged", name, "switch")
-        for trouble in grid.open_faults.values():
-            if trouble.fault.kind == "planned" and trouble.attended and hanging[switch] == 1:
-                warn_of_tags(grid, trouble, [switch])
+        for active in grid.open_faults.values():
+            if active.fault.kind == "planned" and active.attended and hanging[switch] == 1:
+                warn_of_tags(grid, active, [switch])
+
         if tag.until_s < inf:
             yield env.timeout(tag.until_s - env.now)
             hanging[switch] -= 1
@@ -55,7 +57,10 @@ def hang_tags(grid: Grid, report: Callable[[Report], None]) -> None:
 
 
 def warn_of_tags(grid: Grid, work: ActiveFault, tagged: Iterable[int]) -> None:
-    """Planned work goes ahead whatever is tagged, though a planner would have moved it."""
+    """Warn of each of these tagged switches that keeps planned work from being isolated.
+
+    The work goes ahead whatever is tagged, though a planner would have moved it.
+    """
     topology = grid.topology
     component = work.fault.component
     for switch in sorted(tagged):

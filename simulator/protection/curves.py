@@ -18,16 +18,21 @@ class Curves:
     """The standard curves and a network's own, which come first."""
 
     def __init__(self, table: pd.DataFrame) -> None:
-        self._own: dict[str, Curve] = {
-            str(name): partial(_tabulated, *np.log(points[["multiple", "time_s"]].to_numpy().T))
-            for name, points in table.sort_values("multiple").groupby("curve")
-        }
+        self._own: dict[str, Curve] = {}
+        for name, points in table.sort_values("multiple").groupby("curve"):
+            log_multiples, log_times = np.log(points[["multiple", "time_s"]].to_numpy().T)
+            self._own[str(name)] = partial(_tabulated, log_multiples, log_times)
 
     def named(self, name: str) -> Curve:
-        return self._own.get(name) or partial(_inverse, *STANDARD_CURVES[column_name(name)])
+        """The curve of this name."""
+        if name in self._own:
+            return self._own[name]
+        constants = STANDARD_CURVES[column_name(name)]
+        return partial(_inverse, *constants)
 
 
 def _inverse(a: float, b: float, p: float, multiple: float) -> float:
+    """The inverse-time curve t = a / (multiple^p - 1) + b."""
     excess = multiple**p - 1
     return a / excess + b if excess > 0 else inf
 

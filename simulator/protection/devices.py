@@ -12,11 +12,15 @@ from gridheal.simulator.protection.curves import Curve, Curves
 
 
 class Current(NamedTuple):
+    """The fault current that a device sees."""
+
     phase_a: float  # in the worst phase
     earth_a: float  # residual
 
 
 class Element(NamedTuple):
+    """An overcurrent element, for phase or earth current. `dial` multiplies the curve's time."""
+
     pickup_a: float
     curve: Curve
     dial: float
@@ -24,7 +28,7 @@ class Element(NamedTuple):
 
 @dataclass(frozen=True)
 class Reclosing:
-    """For devices whose table leaves these out."""
+    """The reclosing settings of devices whose table leaves them out."""
 
     reclosures: Mapping[str, int]  # by kind
     fast_trips: int
@@ -36,6 +40,8 @@ class Reclosing:
 
 @dataclass(frozen=True, slots=True)
 class DeviceSettings:
+    """How one switch trips, recloses and indicates a fault."""
+
     kind: str
     indicator: bool = False
     dead_times_s: tuple[float, ...] = ()  # one for each reclosure
@@ -50,7 +56,7 @@ class DeviceSettings:
 
     @property
     def is_set(self) -> bool:
-        """A device without settings is ideally coordinated."""
+        """Whether it has overcurrent settings. A device without them is ideally coordinated."""
         return bool(self.phase or self.earth or self.instantaneous_a < inf)
 
     def decides_in(self, current: Current, fast: bool) -> float:
@@ -65,14 +71,18 @@ class DeviceSettings:
             if not fast:
                 time_s = min(time_s, element.dial * element.curve(multiple))
             elif self.fast:
-                time_s = min(time_s, self.fast[1] * self.fast[0](multiple))
+                fast_curve, fast_dial = self.fast
+                time_s = min(time_s, fast_dial * fast_curve(multiple))
             elif multiple > 1:
                 time_s = 0.0
         return time_s
 
 
 def devices_of(network: Network, switches: int, usual: Reclosing) -> list[DeviceSettings]:
-    """One for each of the graph's switches. Those of sources and islands are ideal breakers."""
+    """The settings of each of the graph's switches.
+
+    Those of sources and islands are ideal breakers.
+    """
     curves = Curves(network.curves)
     table = network.switches
     remote = (table["control"] == "remote") & (table["kind"] != "fuse")
@@ -96,11 +106,13 @@ def _device(row: Any, curves: Curves, usual: Reclosing) -> DeviceSettings:
         like = "recloser" if row.Index in usual.like_reclosers else row.kind
         reclosures = int(given(row.reclosures, len(pauses) or usual.reclosures[like]))
     pauses = pauses or usual.dead_times_s
-    fast_trips = int(given(row.fast_trips, min(usual.fast_trips, reclosures)))
+    padded = pauses + pauses[-1:] * reclosures  # the last dead time serves any further reclosures
+    usual_fast_trips = min(usual.fast_trips, reclosures)
+    fast_trips = int(given(row.fast_trips, usual_fast_trips))
     return DeviceSettings(
         kind=row.kind,
         indicator=row.indicator,
-        dead_times_s=(pauses + pauses[-1:] * reclosures)[:reclosures],
+        dead_times_s=padded[:reclosures],
         fast_trips=fast_trips if usual.fuse_saving else 0,
         reset_s=given(row.reset_s, usual.reset_s),
         counts=int(given(row.counts, 0)),

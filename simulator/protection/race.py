@@ -10,6 +10,8 @@ _LONGEST_S = 600.0  # a device that would take longer is taken not to see the fa
 
 
 class Race(NamedTuple):
+    """The outcome of a race: which devices trip, and how long after the fault was fed."""
+
     time_s: float
     tripping: list[int]  # nearest to the fault first
     unseen: bool = False  # no device picked up
@@ -27,34 +29,31 @@ def race(
     An ideal one waits for those nearer the fault, and is quicker than all the rest. It is graded
     above them, so it does not see a current that is too small for them.
     """
-    times = {
-        switch: devices[switch].decides_in(currents[switch], is_fast(switch))
-        for switch in protective_devices
-        if switch in currents and devices[switch].is_set
-    }
-    times = {switch: time_s if time_s <= _LONGEST_S else inf for switch, time_s in times.items()}
+    times = {}  # for the devices with settings; the others are ideal
+    for switch in protective_devices:
+        if switch in currents and devices[switch].is_set:
+            time_s = devices[switch].decides_in(currents[switch], is_fast(switch))
+            times[switch] = time_s if time_s <= _LONGEST_S else inf
     # On a fast trip, the first device above the fuses saves them; unless both are set, and race.
     saver = next(switch for switch in protective_devices if devices[switch].kind != "fuse")
     if is_fast(saver) and times.get(saver, 0.0) < inf:
         fuses = protective_devices[: protective_devices.index(saver)]
         protective_devices = [
-            s for s in protective_devices if s not in fuses or (s in times and saver in times)
+            switch
+            for switch in protective_devices
+            if switch not in fuses or (switch in times and saver in times)
         ]
-    for switch in protective_devices:
-        if switch not in times:
-            if switch == protective_devices[0]:
-                return Race(0.0, [switch])
-        elif times[switch] < inf:
-            break
-    else:
-        return Race(0.0, [protective_devices[0]], unseen=True)
+
+    nearest = protective_devices[0]
+    if nearest not in times:
+        return Race(0.0, [nearest])
     racing = [switch for switch in protective_devices if switch in times]
     cleared_s = min(times[switch] + devices[switch].opening_s for switch in racing)
+    if cleared_s == inf:
+        return Race(0.0, [nearest], unseen=True)
     tripping = [switch for switch in racing if times[switch] <= cleared_s]
-    if ideal := [
-        switch
-        for switch in protective_devices[: protective_devices.index(tripping[0])]
-        if switch not in times
-    ]:
-        return Race(times[tripping[0]], ideal[:1])
+    first = tripping[0]
+    for switch in protective_devices[: protective_devices.index(first)]:
+        if switch not in times:  # an ideal device, which beats those above it
+            return Race(times[first], [switch])
     return Race(cleared_s, tripping)

@@ -48,19 +48,7 @@ def current_shares(
         if any(twin.edge == last.edge for twin in twins):  # it is fed from both ends
             others.append(last._replace(near=fault, gain=1.0, z=last.z * (1 - length)))
 
-    nodes = sorted({node for arc in arcs + others for node in (arc.near, arc.far)})
-    number = {node: place for place, node in enumerate(nodes)}
-    admittance = np.eye(len(nodes), dtype=complex) * _LEAK
-    for node in sources.keys() & nodes:
-        admittance[number[node], number[node]] += _admittance(sources[node])
-    for arc in arcs + others:
-        ends = [number[arc.near], number[arc.far]]
-        turns = np.array([arc.gain, -1.0])
-        admittance[np.ix_(ends, ends)] += np.outer(turns, turns) * _admittance(arc.z)
-    drawn = np.zeros(len(nodes))
-    drawn[number[fault]] = -1.0
-    change = dict(zip(nodes, np.linalg.solve(admittance, drawn).tolist(), strict=True))
-
+    change = _voltage_changes(arcs + others, sources, fault)
     shares = []
     alone = 1.0  # the current that this place would carry
     for arc in reversed(arcs):
@@ -69,6 +57,28 @@ def current_shares(
         alone *= arc.gain
     shares.append(-change[root] * _admittance(sources[root]) / alone)
     return shares[::-1]
+
+
+def _voltage_changes(
+    arcs: list[Arc], sources: Mapping[int, complex], fault: int
+) -> dict[int, complex]:
+    """The change in each node's voltage when a current of 1 pu is drawn at the node `fault`."""
+    nodes = sorted({node for arc in arcs for node in (arc.near, arc.far)})
+    number = {node: place for place, node in enumerate(nodes)}
+
+    admittance = np.eye(len(nodes), dtype=complex) * _LEAK
+    for node in sources.keys() & nodes:
+        place = number[node]
+        admittance[place, place] += _admittance(sources[node])
+    for arc in arcs:
+        ends = [number[arc.near], number[arc.far]]
+        turns = np.array([arc.gain, -1.0])
+        admittance[np.ix_(ends, ends)] += np.outer(turns, turns) * _admittance(arc.z)
+
+    injected = np.zeros(len(nodes))
+    injected[number[fault]] = -1.0
+    changes = np.linalg.solve(admittance, injected)
+    return dict(zip(nodes, changes.tolist(), strict=True))
 
 
 def _admittance(z: complex) -> complex:

@@ -13,7 +13,9 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA, base_amperes
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.graph import NONE
@@ -28,54 +30,99 @@ _LEAST_Z = 1e-9  # for a bolted fault on a source of unlimited power
 
 
 class FaultCurrents(NamedTuple):
+    """The current at a fault, and in each switch on the way to it."""
+
     at_fault_a: float
     through: dict[int, Current]  # by switch
     earth: bool  # false too where the data allow no earth fault
 
 
+class _Source(NamedTuple):
+    """A source as a voltage behind its positive- and zero-sequence impedance, in per unit."""
+
+    switch: int
+    e: float
+    z1: complex
+    z0: complex
+
+
 class ShortCircuit:
+    """A network's sequence impedances, from which the currents of any fault are calculated."""
+
     def __init__(self, model: GridModel) -> None:
         network = model.network
         graph = model.graph
         self._topology = model.topology
         self._graph = graph
-        circuit = model.circuit
-        self._into: list[list[Arc]] = [[] for _ in graph.node_bus]
-        for row in circuit.arcs[list(Arc._fields)].tolist():
-            self._into[row[1]].append(Arc(*row))
-        # By edge: the arcs of its group, if they can stand in for one another.
-        self._twins: dict[int, list[Arc]] = {}
-        for group in graph.twins:
-            if not splits_by_phase(graph.normal, group):
-                arcs = [a for e in group for a in self._into[graph.ends[e, 1]] if a.edge == e]
-                self._twins |= dict.fromkeys(group, arcs)
         self._kv = network.buses["vn_kv"].to_numpy()[graph.node_bus]
         self._amperes: list[float] = base_amperes(self._kv).tolist()
         self._switch_bus = graph.nodes_of(network.switches["bus"].tolist())
+
+        # By node: the arcs that lead into it.
+        self._into: list[list[Arc]] = [[] for _ in graph.node_bus]
+        for row in model.circuit.arcs[list(Arc._fields)].tolist():
+            arc = Arc(*row)
+            self._into[arc.far].append(arc)
+        self._twins = self._twins_by_edge()
+
         lines = network.lines
-        windings = network.transformers
-        sources = network.sources
-        base_ohm = self._kv[graph.ends[: len(lines), 0]] ** 2 * 1000 / BASE_KVA
-        z0 = (lines["r0_ohm"] + 1j * lines["x0_ohm"]).to_numpy() / base_ohm
-        self._line_z0 = np.where((lines["r_ohm"] == 0) & (lines["x_ohm"] == 0), 0, z0)
-        connections = windings[["hv_connection", "lv_connection"]].to_numpy().tolist()
+        self._line_z0 = self._zero_sequence_of(lines)
+        # By edge: a transformer's HV and LV connection.
+        connections = network.transformers[["hv_connection", "lv_connection"]].to_numpy().tolist()
         self._connections = dict(enumerate(connections, len(lines)))
-        rx = sources["rx_ratio"].to_numpy()
-        size = (BASE_KVA / 1000 / sources["sk_mva"]).fillna(0)
+        self._sources = self._sources_by_node(network.sources)
+
+    def _twins_by_edge(self) -> dict[int, list[Arc]]:
+        """For each edge in parallel, the arcs of its group, if they can stand in for each other."""
+        graph = self._graph
+        twins: dict[int, list[Arc]] = {}
+        for group in graph.twins:
+            if splits_by_phase(graph.normal, group):
+                continue
+            arcs = []
+            for edge in group:
+                far = graph.ends[edge, 1]
+                arcs += [arc for arc in self._into[far] if arc.edge == edge]
+            twins |= dict.fromkeys(group, arcs)
+        return twins
+
+    def _zero_sequence_of(self, lines: pd.DataFrame) -> Array:
+        """Each line's zero-sequence impedance in per unit, or NaN where it is not known."""
+        kv = self._kv[self._graph.ends[: len(lines), 0]]
+        base_ohm = kv**2 * 1000 / BASE_KVA
+        z0_ohm = (lines["r0_ohm"] + 1j * lines["x0_ohm"]).to_numpy()
+        is_solid = (lines["r_ohm"] == 0) & (lines["x_ohm"] == 0)
+        return np.where(is_solid, 0, z0_ohm / base_ohm)
+
+    def _sources_by_node(self, table: pd.DataFrame) -> dict[int, _Source]:
+        graph = self._graph
+        rx = table["rx_ratio"].to_numpy()
+        size = (BASE_KVA / 1000 / table["sk_mva"]).fillna(0)
         z1 = size.to_numpy() * (rx + 1j) / np.hypot(rx, 1)
-        z0 = np.where(z1 == 0, 0, z1 * sources["z0_z1_ratio"].to_numpy())
-        self._sources = {
-            int(node): (graph.first_source + k, sources["vm_pu"].iloc[k], z1[k], z0[k])
-            for k, node in enumerate(graph.source_node[: len(sources)])
-        }
+        z0 = np.where(z1 == 0, 0, z1 * table["z0_z1_ratio"].to_numpy())
+        sources = {}
+        for row, node in enumerate(graph.source_node[: len(table)]):
+            sources[int(node)] = _Source(
+                switch=graph.first_source + row,
+                e=table["vm_pu"].iloc[row],
+                z1=z1[row],
+                z0=z0[row],
+            )
+        return sources
 
     def currents(
         self, component: Component, state: State, position: float, earth: bool, ohm: float
     ) -> FaultCurrents | None:
-        """None unless a source feeds it. `position` runs from a branch's first end."""
-        if not (found := self._path(component, state, position)):
+        """The currents of a fault on this component, or None if no source feeds it.
+
+        `position` runs from a branch's first end.
+        """
+        found = self._path(component, state, position)
+        if not found:
             return None
         root, path = found
+
+        # The Thevenin equivalent, carried from the source to the fault.
         _, e, z1, z0 = self._sources[root]
         of_source, *shares = self._shares(root, path, state)
         z1 *= of_source
@@ -84,25 +131,37 @@ class ShortCircuit:
             e = e * arc.gain
             z1 = z1 * arc.gain**2 + share * length * arc.z
             z0 = self._zero_sequence(z0, arc, share * length)
-        node = path[-1][0].far if path else root
+
+        node = path[-1].arc.far if path else root
         r_fault = ohm * BASE_KVA / 1000 / self._kv[node] ** 2
         earth = earth and not isnan(z0)
         z = (2 * z1 + z0) / 3 if earth else z1
-        phase = e / max(abs(z + r_fault), _LEAST_Z)
-        at_fault_a = phase * self._amperes[node]
-        residual = phase * earth
+        loop_z = abs(z + r_fault)
+        phase = e / max(loop_z, _LEAST_Z)
+        residual = phase if earth else 0.0
+        at_fault_a = phase * self._amperes[node] if loop_z else inf
+        through = self._through_switches(path, shares, phase, residual)
+        return FaultCurrents(at_fault_a, through, earth)
 
+    def _through_switches(
+        self, path: list[Stretch], shares: list[complex], phase: float, residual: float
+    ) -> dict[int, Current]:
+        """The current in each switch of the path, from the per-unit currents at the fault."""
         through = {}
         for (arc, _), share in zip(reversed(path), reversed(shares), strict=True):
-            beyond = (phase, residual, arc.far)
+            at_far_end = (phase, residual, arc.far)
             phase, residual = self._across(arc, phase, residual)
-            if arc.switch != NONE:
-                at_far = self._switch_bus[arc.switch] != self._graph.node_bus[arc.near]
-                *seen, where = beyond if at_far else (phase, residual, arc.near)
-                through[arc.switch] = Current(
-                    *(i * abs(share) * self._amperes[where] for i in seen)
-                )
-        return FaultCurrents(at_fault_a if abs(z + r_fault) else inf, through, earth)
+            if arc.switch == NONE:
+                continue
+            is_at_far_end = self._switch_bus[arc.switch] != self._graph.node_bus[arc.near]
+            seen_phase, seen_residual, node = (
+                at_far_end if is_at_far_end else (phase, residual, arc.near)
+            )
+            through[arc.switch] = Current(
+                phase_a=seen_phase * abs(share) * self._amperes[node],
+                earth_a=seen_residual * abs(share) * self._amperes[node],
+            )
+        return through
 
     def _shares(self, root: int, path: list[Stretch], state: State) -> list[complex]:
         """How much of the fault's current comes from the path's source, and runs in each arc."""
@@ -114,7 +173,9 @@ class ShortCircuit:
             for arc in sorted(twins, key=attrgetter("edge"))
             if arc.switch == NONE or self._topology.is_closed(arc.switch, state)
         ]
-        feeding = {n: z1 for n, (switch, _, z1, _) in self._sources.items() if switch not in state}
+        feeding = {
+            node: source.z1 for node, source in self._sources.items() if source.switch not in state
+        }
         return current_shares(root, path, closed, feeding)
 
     def _place(self, component: Component, position: float) -> tuple[int, int, float]:
@@ -136,11 +197,13 @@ class ShortCircuit:
         self, component: Component, state: State, position: float
     ) -> tuple[int, list[Stretch]] | None:
         """The source's node, and the arcs from it with the part of each that the current runs."""
-        graph = self._graph
         edge, start, position = self._place(component, position)
+
+        # Search from the fault to a source. By node: the arc that leads on towards the fault.
         onward: dict[int, Arc | None] = {start: None}
-        for node in (front := [start]):
-            if node in self._sources and self._sources[node][0] not in state:
+        front = [start]
+        for node in front:
+            if node in self._sources and self._sources[node].switch not in state:
                 break
             for arc in self._into[node]:
                 closed = arc.switch == NONE or self._topology.is_closed(arc.switch, state)
@@ -149,34 +212,50 @@ class ShortCircuit:
                     front.append(arc.near)
         else:
             return None
-        path = []
+
         root = node
-        while step := onward[node]:
+        path = []
+        step = onward[root]
+        while step:
             path.append(Stretch(step, 1.0))
-            node = step.far
+            step = onward[step.far]
+
         if edge != NONE:
-            if path and path[-1][0].edge == edge:
-                last = path.pop()[0]
+            if path and path[-1].arc.edge == edge:
+                last = path.pop().arc
             else:  # fed from the end that no switch parts it from
-                far = int(graph.ends[edge].sum()) - start
-                last = next(a for a in self._into[far] if a.edge == edge)._replace(switch=NONE)
-            path.append(Stretch(last, position if last.forward else 1 - position))
+                far = int(self._graph.ends[edge].sum()) - start
+                last = next(arc for arc in self._into[far] if arc.edge == edge)
+                last = last._replace(switch=NONE)
+            length = position if last.forward else 1 - position
+            path.append(Stretch(last, length))
         return root, path
 
     def _windings(self, arc: Arc) -> tuple[str, str]:
+        """The connections of a transformer's near and far windings."""
         hv, lv = self._connections[arc.edge]
         return (hv, lv) if arc.forward else (lv, hv)
 
     def _zero_sequence(self, upstream: complex, arc: Arc, share: complex) -> complex:
+        """The zero-sequence impedance at an arc's far end, from that at its near end."""
         if arc.edge < len(self._line_z0):
             return complex(upstream + share * self._line_z0[arc.edge])
         if arc.edge not in self._connections:
             return upstream
-        behind = {("wye", "wye"): upstream * arc.gain**2, ("delta", "wye"): 0j}
-        return behind.get(self._windings(arc), _UNKNOWN) + share * arc.z
+        windings = self._windings(arc)
+        if windings == ("wye", "wye"):
+            behind = upstream * arc.gain**2
+        elif windings == ("delta", "wye"):
+            behind = 0j
+        else:
+            behind = _UNKNOWN
+        return behind + share * arc.z
 
     def _across(self, arc: Arc, phase: float, residual: float) -> tuple[float, float]:
-        """A delta winding turns an earth fault into a current in two phases, and none to earth."""
+        """The phase and residual currents at an arc's near end, from those at its far end.
+
+        A delta winding turns an earth fault into a current in two phases, and none to earth.
+        """
         if residual and arc.edge in self._connections and self._windings(arc)[0] == "delta":
             return phase * arc.gain / sqrt(3), 0.0
         return phase * arc.gain, residual * arc.gain

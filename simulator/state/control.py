@@ -22,6 +22,8 @@ RETURN = "return to normal"
 
 
 class Step(NamedTuple):
+    """The opening or the closing of one switch."""
+
     switch: int
     close: bool
 
@@ -35,14 +37,14 @@ class Crew(Protocol):
 
     @property
     def takes_time(self) -> bool:
-        """In the textbook field model switching takes none, not even by remote control."""
+        """Whether switching takes time. In the textbook field model not even remote does."""
 
     @property
     def not_reached(self) -> frozenset[int]:
         """The switches that it cannot work yet. It reports the fault again when it can."""
 
     def assign(self, errand: ProcessGenerator) -> None:
-        """The crew puts its repair aside, and does not leave, until the errand has ended."""
+        """Give the crew an errand. It puts its repair aside, and stays, until that has ended."""
 
     def go_to(self, switch: int) -> ProcessGenerator:
         """Within an errand: the time until the crew is ready to work this switch."""
@@ -100,10 +102,12 @@ class GridConsole(Protocol):
     """What a controller can see and do."""
 
     @property
-    def env(self) -> simpy.Environment: ...
+    def env(self) -> simpy.Environment:
+        """The run's SimPy environment, whose time is in seconds."""
 
     @property
-    def messages(self) -> MessageLog: ...
+    def messages(self) -> MessageLog:
+        """The log in which a controller records the messages that it sends."""
 
     def uniforms(self, purpose: Purpose, stream: int) -> Iterator[float]:
         """Random numbers of the controller's own."""
@@ -111,7 +115,8 @@ class GridConsole(Protocol):
     def state_of(self, feeders: Iterable[int]) -> State:
         """The switches that are off normal on these feeders, and on those switched to them."""
 
-    def is_closed(self, switch: int) -> bool: ...
+    def is_closed(self, switch: int) -> bool:
+        """Whether a switch is closed now."""
 
     def blocked(self) -> frozenset[int]:
         """The switches that are tagged, or out of energy. Only RETURN moves one that tripped."""
@@ -119,7 +124,8 @@ class GridConsole(Protocol):
     def settling(self, feeders: frozenset[int]) -> simpy.Event | None:
         """What to wait for, if a device on these feeders is in the middle of reclosing."""
 
-    def is_live(self, zone: int) -> bool: ...
+    def is_live(self, zone: int) -> bool:
+        """Whether a zone has supply now."""
 
     def cold_until(self, feeders: frozenset[int]) -> dict[int, float]:
         """When each zone's cold load ends, or would end if the zone were picked up now."""
@@ -152,8 +158,10 @@ class GridConsole(Protocol):
 
 
 class GridController(Protocol):
+    """Whoever decides on switching: an operator, a central controller or a team of agents."""
+
     def receive(self, report: Report) -> None:
-        """Called the moment that a report is made. To act later, start a process."""
+        """Take a report, at the moment that it is made. To act later, start a process."""
 
 
 ControllerFactory = Callable[[GridConsole], GridController]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate
 from math import exp, log1p, sqrt
+from operator import attrgetter
 from statistics import NormalDist
 from typing import Literal, NamedTuple
 
@@ -30,16 +31,19 @@ class Component:
 
 
 class Fault(NamedTuple):
-    """A planned outage is one too, that draws no current. What is None is left to chance."""
+    """A fault that is due to strike. What is None is left to chance.
+
+    A planned outage is a fault too, which draws no current.
+    """
 
     at_s: float
     component: Component
     repair_s: float
     kind: FaultKind = "permanent"
     in_storm: bool = False
-    position: float | None = None
-    earth: bool | None = None
-    ohm: float | None = None
+    position: float | None = None  # along a branch, from 0 at its first end to 1
+    earth: bool | None = None  # phase to earth, or else three-phase
+    ohm: float | None = None  # the resistance at the fault
 
 
 @dataclass(slots=True, eq=False)
@@ -49,7 +53,7 @@ class ActiveFault:
     number: int
     fault: Fault
     zone: int
-    present: bool = False
+    present: bool = False  # it has struck, and has not yet gone out or been repaired
     racing: bool = False  # its current is flowing
     fed_since_s: float = 0.0
     failed: set[int] = field(default_factory=set)  # the devices that did not trip for it
@@ -59,26 +63,34 @@ class ActiveFault:
 
 @dataclass(frozen=True)
 class RepairLaw:
+    """The distribution of repair times. `cv` is a lognormal one's coefficient of variation."""
+
     times: RepairTimes
     cv: float
 
     def factor(self, quantile: float) -> float:
-        """The repair time over its mean."""
+        """The repair time at this quantile, as a multiple of the mean."""
         if self.times == "exponential":
             return -log1p(-quantile)
         if self.times == "lognormal":
             sigma = sqrt(log1p(self.cv**2))
-            return exp(sigma * NormalDist().inv_cdf(quantile or 0.5) - sigma**2 / 2)
+            deviate = NormalDist().inv_cdf(quantile or 0.5)  # there is none at 0
+            return exp(sigma * deviate - sigma**2 / 2)
         return 1.0
 
 
 class Hazard:
-    """Every component fails as a Poisson process, whether it is live, dark or already failed."""
+    """The source of random faults of one kind, on a set of components.
+
+    Every component fails as a Poisson process, whether it is live, dark or already failed.
+    """
 
     def __init__(self, components: Sequence[Component], kind: FaultKind, law: RepairLaw) -> None:
-        rate = "temporary_faults_per_year" if kind == "temporary" else "failures_per_year"
-        self._components = [c for c in components if getattr(c, rate) > 0]
-        self._cumulative = list(accumulate(getattr(c, rate) for c in self._components))
+        rate_of = attrgetter(
+            "temporary_faults_per_year" if kind == "temporary" else "failures_per_year"
+        )
+        self._components = [component for component in components if rate_of(component) > 0]
+        self._cumulative = list(accumulate(map(rate_of, self._components)))
         self.per_year: float = self._cumulative[-1] if self._cumulative else 0.0
         self._kind = kind
         self._law = law
@@ -86,7 +98,10 @@ class Hazard:
     def draw(
         self, uniforms: Iterator[float], start_s: float, end_s: float, factor: float = 1.0
     ) -> list[Fault]:
-        """Each fault takes three numbers, so the kind of repair time does not move the faults."""
+        """The faults of a period, at `factor` times the usual rates.
+
+        Each fault takes three numbers, so the kind of repair time does not move the faults.
+        """
         faults: list[Fault] = []
         if not self.per_year * factor:
             return faults

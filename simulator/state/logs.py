@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Event(NamedTuple):
-    """The last three figures are the whole network's, after the event."""
+    """A line of the event log. The last three figures are the whole network's, after the event."""
 
     time_s: float
     kind: str
@@ -21,6 +21,8 @@ class Event(NamedTuple):
 
 
 class Outage(NamedTuple):
+    """A time for which a zone with load had no supply."""
+
     zone: int
     start_s: float
     end_s: float
@@ -40,6 +42,8 @@ class Shift(NamedTuple):
 
 
 class Transmission(NamedTuple):
+    """A line of the message log: one message, and what became of it."""
+
     time_s: float
     sender: str
     receiver: str
@@ -50,6 +54,8 @@ class Transmission(NamedTuple):
 
 
 class MessageLog(NamedTuple):
+    """The counts of a run's messages, and the messages themselves if events are kept."""
+
     counts: defaultdict[str, int]  # by outcome
     kept: list[Transmission] | None
 
@@ -64,7 +70,10 @@ class OutageLog:
         self._latest: dict[int, int] = {}  # by zone, its place in `ended`
 
     def begin(self, time_s: float, zones: Iterable[int], fault: int, doomed_s: float) -> None:
-        """Supply that has come back since `doomed_s` was no restoration: its outage goes on."""
+        """Begin an outage in each of these zones that has a load.
+
+        Supply that has come back since `doomed_s` was no restoration: its outage goes on.
+        """
         for zone in self._loaded.intersection(zones):
             last = self.ended[self._latest[zone]] if zone in self._latest else None
             if last and last.end_s >= doomed_s:
@@ -73,6 +82,7 @@ class OutageLog:
                 self.since[zone] = Outage(zone, time_s, time_s, fault)
 
     def end(self, time_s: float, zones: Iterable[int]) -> None:
+        """End the outage in each of these zones that has a load."""
         for zone in sorted(self._loaded.intersection(zones)):
             _, start_s, _, fault, openings = self.since.pop(zone)
             outage = Outage(zone, start_s, time_s, fault, openings)

@@ -10,7 +10,7 @@ _BLOCK = 16  # numbers drawn at once; Philox makes four for each step of its cou
 
 
 class Purpose(IntEnum):
-    """Stored results depend on these values."""
+    """What a random number is drawn for. Stored results depend on these values."""
 
     FAULTS = 0
     TEMPORARY_FAULTS = 1
@@ -28,8 +28,9 @@ class Purpose(IntEnum):
 
 
 class Randomness:
-    """Philox is counter-based, so any (year, purpose) is reached without drawing those before it.
+    """All the random numbers of one seed.
 
+    Philox is counter-based, so any (year, purpose) is reached without drawing those before it.
     Only uniform numbers are taken from numpy, which may change its other distributions.
     """
 
@@ -47,6 +48,7 @@ class Randomness:
             position += _BLOCK // 4
 
     def uniform(self, year: int, purpose: Purpose, stream: int, position: int) -> float:
+        """The one number in [0, 1) that belongs to this position of a stream."""
         self._seek(position, stream, purpose, year)
         return self._generator.random()
 
@@ -58,25 +60,34 @@ class Randomness:
 class Luck(Protocol):
     """The chances met while a fault is dealt with. The same question gets the same answer."""
 
-    def happens(self, purpose: Purpose, fault: int, switch: int, probability: float) -> bool: ...
+    def happens(self, purpose: Purpose, fault: int, switch: int, probability: float) -> bool:
+        """Whether something of this probability happens to this switch, for this fault."""
 
-    def uniform(self, purpose: Purpose, fault: int) -> float: ...
+    def uniform(self, purpose: Purpose, fault: int) -> float:
+        """A number in [0, 1) for this fault."""
 
-    def uniforms(self, purpose: Purpose, stream: int) -> Iterator[float]: ...
+    def uniforms(self, purpose: Purpose, stream: int) -> Iterator[float]:
+        """An endless stream of numbers in [0, 1)."""
 
 
 class YearsLuck:
-    """Keyed by fault and switch, so that two policies meet the same failures."""
+    """The luck of one simulated year.
+
+    It is keyed by fault and switch, so that two policies meet the same failures.
+    """
 
     def __init__(self, randomness: Randomness, year: int) -> None:
         self._randomness = randomness
         self._year = year
 
     def happens(self, purpose: Purpose, fault: int, switch: int, probability: float) -> bool:
+        """Whether something of this probability happens to this switch, for this fault."""
         return self._randomness.uniform(self._year, purpose, fault, switch) < probability
 
     def uniform(self, purpose: Purpose, fault: int) -> float:
+        """A number in [0, 1) for this fault."""
         return self._randomness.uniform(self._year, purpose, fault, 0)
 
     def uniforms(self, purpose: Purpose, stream: int) -> Iterator[float]:
+        """An endless stream of numbers in [0, 1)."""
         return self._randomness.uniforms(self._year, purpose, stream)
