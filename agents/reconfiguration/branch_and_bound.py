@@ -24,11 +24,13 @@ class Fixed(NamedTuple):
 
 
 def branch_and_bound(search: ReconfigurationSearch) -> None:
+    """The method that searches the tree of switch positions, from Merlin and Back's state."""
     best_neighbour(search, open_least_loaded(search))
-    count = search.options.prim_fixed
-    for_good = list(islice(closing_order(search), count)) if count else []
-    partial = [Fixed(switch, True, underlined=True) for switch in for_good]
-    partial += [Fixed(switch, False) for switch in search.order if switch not in for_good]
+    for_good: list[int] = []  # the switches that Prim's method closes first, and that never open
+    if search.options.prim_fixed:
+        for_good = list(islice(closing_order(search), search.options.prim_fixed))
+    partial = [Fixed(switch, closed=True, underlined=True) for switch in for_good]
+    partial += [Fixed(switch, closed=False) for switch in search.order if switch not in for_good]
     if set(search.order) & set(for_good):
         _descend(search, partial)
     search.order = []
@@ -41,9 +43,11 @@ def _backtrack(partial: list[Fixed]) -> bool:
     """Complement the last element that is not underlined. False once there is none."""
     while partial and partial[-1].underlined:
         partial.pop()
-    if partial:
-        partial[-1] = Fixed(partial[-1].switch, not partial[-1].closed, underlined=True)
-    return bool(partial)
+    if not partial:
+        return False
+    last = partial[-1]
+    partial[-1] = Fixed(last.switch, closed=not last.closed, underlined=True)
+    return True
 
 
 def _descend(search: ReconfigurationSearch, partial: list[Fixed]) -> None:
@@ -69,9 +73,12 @@ def _descend(search: ReconfigurationSearch, partial: list[Fixed]) -> None:
         return
     if any(closes_a_loop(fixed.switch) for fixed in partial if fixed.closed):  # test 3
         return
-    free = sorted(mesh.sides.keys() - {f.switch for f in partial}, key=lambda s: (power[s], -s))
+
+    unfixed = mesh.sides.keys() - {fixed.switch for fixed in partial}
+    free = sorted(unfixed, key=lambda switch: (power[switch], -switch))  # the most loaded last
     while len(partial) - len(opened) < mesh.tree_size:
-        partial.append(Fixed(free.pop(), True))
-        if closes_a_loop(partial[-1].switch):  # test 3
+        heaviest = free.pop()
+        partial.append(Fixed(heaviest, closed=True))
+        if closes_a_loop(heaviest):  # test 3
             return
     search.offer(mesh.with_open([*opened, *free]))  # test 5

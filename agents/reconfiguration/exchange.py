@@ -60,7 +60,10 @@ STATUS = np.dtype(
 
 
 class Forest(NamedTuple):
-    """A radial state. Each node but the sources' has a link to its parent."""
+    """A radial state as trees that hang from the sources, with the current in each link.
+
+    Each node but the sources' has a link to its parent.
+    """
 
     status: Array  # of length one
     closed: Array
@@ -74,6 +77,10 @@ class Forest(NamedTuple):
 
 
 def forest_of(task: ReconfigurationTask, closed: Array, ties: list[int], scale: float) -> Forest:
+    """The forest of a radial state, with each feeder solved.
+
+    `ties` are its open switches, and `scale` is the size of its losses.
+    """
     nodes = len(task.circuit.nodes)
     arcs = len(task.circuit.arcs)
     forest = Forest(
@@ -87,7 +94,8 @@ def forest_of(task: ReconfigurationTask, closed: Array, ties: list[int], scale: 
         options=np.zeros(nodes, OPTION),
         every_arc=np.arange(arcs),
     )
-    forest.links["parent"] = forest.links["head"] = -1
+    forest.links["parent"] = -1
+    forest.links["head"] = -1
     forest.status["scale"] = scale
     forest.status["doubt"] = _DOUBT_WITH_PHASES if task.circuit.has_phases else _DOUBT
     forest.status["binding"] = task.circuit.has_phases or task.circuit.arcs["parallel"].any()
@@ -98,10 +106,14 @@ def forest_of(task: ReconfigurationTask, closed: Array, ties: list[int], scale: 
 
 @kernel
 def solve_feeder(task: ReconfigurationTask, forest: Forest, head: int, keep: bool) -> float:
-    """The change in its losses plus its penalty for breaking the limits, by AC power flow."""
+    """Solve one feeder by AC power flow, and return the change in its losses plus its penalty.
+
+    The penalty is for breaking the limits. The forest takes over the solution only with `keep`.
+    """
     status = forest.status[0]
     feeder = forest.feeders[head]
-    mean = excess = 0.0
+    mean = 0.0
+    excess = 0.0
     heads = forest.every_arc[head : head + 1]
     for level in range(len(task.weights)):
         if keep and len(task.idle):  # the stubs, which are not solved, need links too
@@ -145,6 +157,7 @@ def _guess_currents(task: ReconfigurationTask, size: int) -> float:
 
 @kernel
 def _adopt(task: ReconfigurationTask, forest: Forest, size: int, level: int) -> None:
+    """Copy the tree that was last solved into the forest's links and currents."""
     slots = task.tree.slots
     weight = sqrt(task.weights[level])
     for here in slots[1:size]:
@@ -167,13 +180,15 @@ def solve_around(task: ReconfigurationTask, forest: Forest, switches: Array, kee
     status.mark += 1
     status.evaluations += 1
     for switch in switches:
-        for arc in (task.switch_arcs[switch], np.intp(arcs[task.switch_arcs[switch]].back)):
+        forward = task.switch_arcs[switch]
+        backward = np.intp(arcs[forward].back)
+        for arc in (forward, backward):
             link = forest.links[arcs[arc].near]
             head = arc if link.parent < 0 else link.head
             if forest.feeders[head].mark != status.mark:
                 forest.feeders[head].mark = status.mark
                 forest.touched[count] = head
-                count = count + 1
+                count += 1
     change = 0.0
     for head in forest.touched[:count]:
         change += solve_feeder(task, forest, head, keep)
@@ -187,26 +202,33 @@ def trace(task: ReconfigurationTask, forest: Forest, tie: int) -> None:
     links = forest.links
     options = forest.options
     arc = task.circuit.arcs[task.switch_arcs[tie]]
+
+    # Mark the path from the near end up to its source.
     status.mark += 1
     node = np.intp(arc.near)
     while node >= 0:
         links[node].mark = status.mark
         node = links[node].parent
+
+    # The first side runs from the far end up to that path, or to a source.
     count = 0
     node = np.intp(arc.far)
     while links[node].mark != status.mark and links[node].parent >= 0:
         options[count].node = node
-        count = count + 1
+        count += 1
         node = links[node].parent
     status.split = count
+
+    # The second side runs from the near end up to where the first one stopped.
     meeting = node
     node = np.intp(arc.near)
     while node != meeting and links[node].parent >= 0:
         options[count].node = node
-        count = count + 1
+        count += 1
         node = links[node].parent
     status.length = count
     status.effort += count * len(task.weights)
+
     resistance = arc.z.real
     in_parallel = 0.0
     for option in options[:count]:
@@ -221,9 +243,11 @@ def trace(task: ReconfigurationTask, forest: Forest, tie: int) -> None:
 
 @kernel
 def _add_changes(forest: Forest, level: int, resistance: float, in_parallel: float) -> None:
+    """Add one load level's part of the formula to each option of the traced loop."""
     status = forest.status[0]
     options = forest.options
-    first = second = 0j
+    first = 0j  # E of each side
+    second = 0j
     for option in options[: status.split]:
         first += scaled(forest.currents[option.node, level], forest.links[option.node].r)
     for option in options[status.split : status.length]:
@@ -249,10 +273,17 @@ def exchange(task: ReconfigurationTask, forest: Forest, place: int, chosen: int)
     cut = options[chosen].node
     arc = task.circuit.arcs[task.switch_arcs[tie]]
     first = chosen < status.split
-    start, end = (0, status.split) if first else (status.split, status.length)
+    if first:
+        start = 0
+        end = status.split
+    else:
+        start = status.split
+        end = status.length
     forest.ties[place] = links[cut].switch
     forest.closed[tie] = True
     forest.closed[links[cut].switch] = False
+
+    # The current of what is cut off leaves its own side of the loop, and joins the other.
     for level in range(currents.shape[1]):
         moved = currents[cut, level]
         for k in range(status.length):

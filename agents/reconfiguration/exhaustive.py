@@ -14,6 +14,7 @@ _MOST_STATES = 20_000_000
 
 
 def refuse_too_many(search: ReconfigurationSearch) -> None:
+    """Raise an InputError if there are too many radial states to try without a time limit."""
     count = search.mesh.radial_states()
     if search.limit_s == inf and (count is None or count > _MOST_STATES):
         many = f"{count:,}" if count else "countless"
@@ -22,6 +23,7 @@ def refuse_too_many(search: ReconfigurationSearch) -> None:
 
 
 def exhaustive(search: ReconfigurationSearch) -> None:
+    """The method that evaluates every radial state."""
     refuse_too_many(search)
     mesh = search.mesh
     if not mesh.loops:
@@ -41,14 +43,14 @@ def last_loops(search: ReconfigurationSearch) -> Iterator[tuple[Array, list[int]
 
     Some switch of a loop must open. Choosing the k-th keeps the earlier ones closed for good.
     """
-    stack = [(search.mesh.all_closed.copy(), frozenset[int](), search.mesh.loops)]
+    mesh = search.mesh
+    stack = [(mesh.all_closed.copy(), frozenset[int](), mesh.loops)]
     while stack:
         closed, kept, loops = stack.pop()
         choices = [switch for switch in search.loop_in(closed) if switch not in kept]
         if loops == 1:
             yield closed, choices
-        else:
-            stack += [
-                (flipped(closed, switch), kept.union(choices[:k]), loops - 1)
-                for k, switch in enumerate(choices)
-            ]
+            continue
+        for k, switch in enumerate(choices):
+            also_kept = kept.union(choices[:k])
+            stack.append((flipped(closed, switch), also_kept, loops - 1))

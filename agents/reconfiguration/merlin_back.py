@@ -12,16 +12,24 @@ from gridheal.simulator.compiled import Array
 
 
 def merlin_back(search: ReconfigurationSearch) -> None:
+    """The method that opens the least loaded switch until the network is radial."""
     search.offer(open_least_loaded(search))
 
 
 def merlin_back_local(search: ReconfigurationSearch) -> None:
-    improve = best_neighbour if search.options.neighbours == "best" else neighbours_in_turn
-    improve(search, open_least_loaded(search))
+    """The method of Merlin and Back, followed by one of the two local improvements."""
+    closed = open_least_loaded(search)
+    if search.options.neighbours == "best":
+        best_neighbour(search, closed)
+    else:
+        neighbours_in_turn(search, closed)
 
 
 def open_least_loaded(search: ReconfigurationSearch) -> Array:
-    """From all closed, again and again open the switch that carries least and cuts nobody off."""
+    """The radial state of Merlin and Back.
+
+    From all closed, again and again open the switch that carries least and cuts nobody off.
+    """
     closed = search.mesh.all_closed
     switches = np.array(list(search.mesh.sides))
     for _ in range(search.mesh.loops):
@@ -36,30 +44,35 @@ def open_least_loaded(search: ReconfigurationSearch) -> Array:
 
 
 def neighbours_in_turn(search: ReconfigurationSearch, closed: Array) -> None:
-    """Bortoloci: move each open point one place, at once, if that is better."""
+    """Bortoloci's improvement: move each open point one place, at once, if that is better."""
     losses = search.offer(closed)
     for place, switch in enumerate(search.order):
         start = closed
         for other in _neighbours(search, start, switch):
             state = flipped(start, switch, other)
-            if (theirs := search.offer(state)) < losses * (1 - EQUAL):
+            theirs = search.offer(state)
+            if theirs < losses * (1 - EQUAL):
                 closed = state
                 losses = theirs
                 search.order[place] = other
 
 
 def best_neighbour(search: ReconfigurationSearch, closed: Array) -> None:
-    """Oliveira: try every move of one open point by one place, and make only the best."""
+    """Oliveira's improvement: try each move of an open point by one place, and make the best."""
     losses = search.offer(closed)
     first = search.order
     for switch in first:
         for other in _neighbours(search, closed, switch):
-            if (theirs := search.offer(flipped(closed, switch, other))) < losses * (1 - EQUAL):
+            theirs = search.offer(flipped(closed, switch, other))
+            if theirs < losses * (1 - EQUAL):
                 losses = theirs
                 search.order = [other if s == switch else s for s in first]
 
 
 def _neighbours(search: ReconfigurationSearch, closed: Array, switch: int) -> list[int]:
+    """The switches on either side of an open one, round the loop that closing it would make."""
     loop = search.loop_in(flipped(closed, switch))
     place = loop.index(switch)
-    return sorted({loop[place - 1], loop[(place + 1) % len(loop)]})
+    before = loop[place - 1]
+    after = loop[(place + 1) % len(loop)]
+    return sorted({before, after})

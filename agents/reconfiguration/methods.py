@@ -46,8 +46,10 @@ _BASELINES = ("merlin-back", "merlin-back-local", "prim", "branch-and-bound")
 def optimise(
     mesh: Mesh, limits: Limits, options: Options, levels: Sequence[LoadLevel] = (LoadLevel(),)
 ) -> tuple[Array, ReconfigurationSearch]:
-    """The best state within the limits. Only if none is found may what is beyond them at present
-    stay so."""
+    """The best radial state within the limits, and the search that found it.
+
+    Only if none is found may what is beyond the limits at present stay so.
+    """
     solver = Solver(mesh.network, mesh.graph)
     task = task_of(mesh, solver, limits, levels)
     lenient = tolerating(task, solver, mesh.present)
@@ -55,29 +57,9 @@ def optimise(
     limit_s = options.time_limit_s or _USUAL_LIMITS_S.get(options.method, inf)
     _run(search, limit_s, must_answer=lenient is task)
     if search.best is None and lenient is not task:
-        strict = search.proven
-        search.tolerates = True
-        search.task = lenient
-        search.proven = False
-        search.lower_bound = nan
-        search.notes = []
-        search.order = []
-        search.progress = []
-        _run(search, limit_s, must_answer=True)
-        search.proven &= strict
-        found = "there is no radial state" if strict else "no radial state was found"
-        search.notes.append(
-            f"{found} within the limits, so what is beyond them at present may stay so, but gets "
-            "no worse"
-        )
+        _run_again_tolerating(search, lenient, limit_s)
     if search.best is None:
-        search.order = []
-        search.proven = False
-        search.lower_bound = nan
-        failure = f"the method {options.method} found no radial state within the limits"
-        if not isfinite(search.offer(mesh.nearest_radial())):
-            raise InputError(Problem("; ".join([failure, *search.notes[:1]])))
-        search.notes.append(f"{failure}, so the present state is kept as far as it is radial")
+        _keep_present_state(search)
     if options.method not in _BASELINES:
         _spare_operations(search)
     search.mark()
@@ -93,6 +75,39 @@ def _run(search: ReconfigurationSearch, limit_s: float, must_answer: bool) -> No
         METHODS[search.options.method](search)
     except TimeIsUp:
         search.notes.append("the search stopped at its time limit; this is its best so far")
+
+
+def _run_again_tolerating(
+    search: ReconfigurationSearch, lenient: ReconfigurationTask, limit_s: float
+) -> None:
+    """Search once more, with limits that the present state keeps."""
+    none_exists = search.proven
+    search.tolerates = True
+    search.task = lenient
+    search.proven = False
+    search.lower_bound = nan
+    search.notes = []
+    search.order = []
+    search.progress = []
+    _run(search, limit_s, must_answer=True)
+    search.proven &= none_exists
+    found = "there is no radial state" if none_exists else "no radial state was found"
+    search.notes.append(
+        f"{found} within the limits, so what is beyond them at present may stay so, but gets "
+        "no worse"
+    )
+
+
+def _keep_present_state(search: ReconfigurationSearch) -> None:
+    """The last resort of a method that has found nothing."""
+    search.order = []
+    search.proven = False
+    search.lower_bound = nan
+    failure = f"the method {search.options.method} found no radial state within the limits"
+    losses = search.offer(search.mesh.nearest_radial())
+    if not isfinite(losses):
+        raise InputError(Problem("; ".join([failure, *search.notes[:1]])))
+    search.notes.append(f"{failure}, so the present state is kept as far as it is radial")
 
 
 def warm_up(mesh: Mesh, method: Method) -> None:
@@ -112,6 +127,7 @@ def warm_up(mesh: Mesh, method: Method) -> None:
 def task_of(
     mesh: Mesh, solver: Solver, limits: Limits, levels: Sequence[LoadLevel]
 ) -> ReconfigurationTask:
+    """The arrays that the kernels need to judge this mesh's states at these load levels."""
     circuit = solver.circuit
     draws = Draws(mesh.network, mesh.graph)
     nodes = np.stack([circuit.nodes] * len(levels), dtype=circuit.nodes.dtype)
@@ -121,6 +137,9 @@ def task_of(
     envelope = envelope_of(limits.lasting(), mesh.graph)
     if not limits.services:
         envelope = without_services(envelope, find_services(mesh.graph))
+    idle = np.zeros(0, np.bool_)
+    if mesh.idle:
+        idle = np.isin(mesh.topology.node_zone, list(mesh.idle))
     return ReconfigurationTask(
         circuit=circuit,
         nodes=nodes,
@@ -128,7 +147,7 @@ def task_of(
         weights=hours / hours.sum(),
         heads=mesh.one_of_each_group(solver.heads, circuit.arcs),
         switch_arcs=mesh.switch_arcs(circuit.arcs),
-        idle=np.isin(mesh.topology.node_zone, list(mesh.idle))[: None if mesh.idle else 0],
+        idle=idle,
         feeding=np.zeros(len(circuit.nodes) + 1, np.bool_),
         stubs=np.zeros(len(circuit.nodes), np.intp),
         tree=solver.tree,
@@ -137,7 +156,7 @@ def task_of(
 
 
 def tolerating(task: ReconfigurationTask, solver: Solver, closed: Array) -> ReconfigurationTask:
-    """With limits that this state keeps; the task itself if they need no widening."""
+    """The task with limits that this state keeps; the same object if they need no widening."""
     envelopes = []
     wider = False
     for level, nodes in enumerate(task.nodes):
@@ -145,8 +164,11 @@ def tolerating(task: ReconfigurationTask, solver: Solver, closed: Array) -> Reco
         solution = solver.on(nodes).solve(closed, task.heads)
         excess = excess_of(solution, task.circuit, envelope)
         envelopes.append(widened(envelope, excess))
-        wider |= solution.converged and bool(excess)
-    return task._replace(envelope=_stacked(envelopes)) if wider else task
+        if solution.converged and excess:
+            wider = True
+    if not wider:
+        return task
+    return task._replace(envelope=_stacked(envelopes))
 
 
 def _stacked(envelopes: list[OperatingLimits]) -> OperatingLimits:
@@ -169,7 +191,10 @@ def _spare_operations(search: ReconfigurationSearch) -> None:
     while sparing:
         sparing = False
         assert search.best is not None
-        for switch in search.mesh.open_in(search.best | ~present):
+        newly_open = search.mesh.open_in(search.best | ~present)
+        for switch in newly_open:
             looped = flipped(search.best, switch)
-            others = (other for other in search.loop_in(looped) if not present[other])
-            sparing |= any(_take_if_no_worse(search, flipped(looped, other)) for other in others)
+            for other in search.loop_in(looped):
+                if not present[other] and _take_if_no_worse(search, flipped(looped, other)):
+                    sparing = True
+                    break

@@ -20,6 +20,7 @@ MARGIN = 1.001  # on the losses of a known state, well beyond those tolerances
 
 
 def refuse_unless_possible(search: ReconfigurationSearch) -> None:
+    """Raise an InputError if the network has phases, or if SCIP is not installed."""
     if search.task.circuit.has_phases:
         message = "the cone model is of a balanced network, and this one has phases; use auto"
         raise InputError(Problem(message, column="method"))
@@ -27,31 +28,52 @@ def refuse_unless_possible(search: ReconfigurationSearch) -> None:
 
 
 def misocp(search: ReconfigurationSearch) -> None:
+    """The method that solves the cone model, for a proof or at least a bound on the losses."""
     refuse_unless_possible(search)
     reheating(search)
     if search.proven:
         return
+
     cone = Cone(search, MARGIN * search.losses)
     model = cone.model
-    unit = (search.losses if 0 < search.losses < inf else cone.base) / OBJECTIVE
+    typical_losses = search.losses if 0 < search.losses < inf else cone.base
+    unit = typical_losses / OBJECTIVE
     model.setObjective(cone.losses / unit)
-    if search.best is not None:
-        start = model.createSol()
-        for variable, value in cone.values_in(search.best):
-            model.setSolVal(start, variable, value)
-        model.addSol(start)
+    _start_from_best(cone, search)
+    _follow_the_bound(cone, search, unit)
+    status = cone.solve(search.seconds_left(), GAP / 2)
+    for solution in model.getSols():
+        search.offer(cone.closed_in(solution))
+    bound = inf if status == "infeasible" else model.getDualbound() * unit
+    _conclude(search, status, bound, unit)
+
+
+def _start_from_best(cone: Cone, search: ReconfigurationSearch) -> None:
+    if search.best is None:
+        return
+    model = cone.model
+    start = model.createSol()
+    for variable, value in cone.values_in(search.best):
+        model.setSolVal(start, variable, value)
+    model.addSol(start)
+
+
+def _follow_the_bound(cone: Cone, search: ReconfigurationSearch, unit: float) -> None:
+    """Have the search's progress note each rise of SCIP's bound by 0.1% or more."""
+    model = cone.model
 
     def note_the_bound(*_: object) -> None:
         bound = model.getDualbound() * unit
+        # Written with `not`, because the search's first bound is NaN.
         if 0 < bound < search.losses and not bound < search.lower_bound * 1.001:
             search.lower_bound = bound
             search.mark()
 
     model.attachEventHandlerCallback(note_the_bound, [cone.scip.SCIP_EVENTTYPE.NODESOLVED])
-    status = cone.solve(search.seconds_left(), GAP / 2)
-    for solution in model.getSols():
-        search.offer(cone.closed_in(solution))
-    bound = inf if status == "infeasible" else model.getDualbound() * unit
+
+
+def _conclude(search: ReconfigurationSearch, status: str, bound: float, unit: float) -> None:
+    """Set what the search may claim, given SCIP's last bound on the losses."""
     if search.best is None and bound == inf:
         search.proven = True
         search.lower_bound = nan

@@ -24,6 +24,8 @@ _UNSOLVED = 10.0
 
 @dataclass(frozen=True)
 class Options:
+    """The method of a search, and its settings."""
+
     method: Method = "auto"
     seed: int = 0
     neighbours: Neighbours = "in-turn"
@@ -33,7 +35,11 @@ class Options:
 
 
 class LoadLevel(NamedTuple):
-    """Multiples of nominal power, for all alike or for each."""
+    """A loading of the network, and the hours for which it lasts.
+
+    The loads and the generating units have multiples of their nominal power: one number for all,
+    or an array with one for each.
+    """
 
     hours: float = 1.0
     of_loads: Array | float = 1.0
@@ -41,7 +47,10 @@ class LoadLevel(NamedTuple):
 
 
 class ReconfigurationTask(NamedTuple):
-    """`nodes` and the arrays of `envelope` have a row for each load level."""
+    """The arrays that the kernels need to judge a state, with their work space.
+
+    `nodes` and the arrays of `envelope` have a row for each load level.
+    """
 
     circuit: Circuit
     nodes: Array
@@ -77,7 +86,7 @@ def find_stubs(task: ReconfigurationTask, size: int) -> int:
         switch = movable_switch(task.circuit, slots[slot].arc)
         if not feeding[slot] and feeding[slots[slot].parent] and switch >= 0:
             task.stubs[count] = switch
-            count = count + 1
+            count += 1
     return count
 
 
@@ -106,13 +115,15 @@ def assess_level(
 
 @kernel
 def at_level(circuit: Circuit, nodes: Array) -> Circuit:
+    """The circuit with one load level's nodes."""
     return Circuit(nodes, circuit.arcs, circuit.constant_power)
 
 
 @kernel
 def assess(task: ReconfigurationTask, closed: Array) -> tuple[float, float]:
     """A radial state's mean losses, and how far it is beyond the limits."""
-    mean = excess = 0.0
+    mean = 0.0
+    excess = 0.0
     for level in range(len(task.weights)):
         for first in range(0, len(task.heads), FEEDERS_AT_ONCE):
             heads = task.heads[first : first + FEEDERS_AT_ONCE]
@@ -124,7 +135,10 @@ def assess(task: ReconfigurationTask, closed: Array) -> tuple[float, float]:
 
 @kernel
 def best_opening(task: ReconfigurationTask, closed: Array, switches: Array) -> tuple[int, float]:
-    """Of these, the one whose opening leaves the lowest losses within the limits; or -1."""
+    """The switch whose opening leaves the lowest losses within the limits, and those losses.
+
+    The switch is one of `switches`, or -1 if none of them keeps the limits.
+    """
     best = -1
     lowest = np.inf
     for switch in switches:
@@ -147,6 +161,8 @@ def first_loop(task: ReconfigurationTask, closed: Array, found: Array) -> tuple[
         return -1, size
     slots = task.tree.slots
     link = task.tree.links[ring]
+    # Walk up from both ends of the link until they meet. One side fills `found` from the front and
+    # the other from the back, so that joining the two gives the order round the loop.
     a = link.near
     b = link.far
     count = 0
@@ -160,7 +176,7 @@ def first_loop(task: ReconfigurationTask, closed: Array, found: Array) -> tuple[
         if a > b:
             if switch >= 0:
                 found[count] = switch
-                count = count + 1
+                count += 1
             a = slots[a].parent
         else:
             if switch >= 0:
@@ -169,5 +185,5 @@ def first_loop(task: ReconfigurationTask, closed: Array, found: Array) -> tuple[
             b = slots[b].parent
     for place in range(back, len(found)):
         found[count] = found[place]
-        count = count + 1
+        count += 1
     return count, size

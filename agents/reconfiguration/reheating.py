@@ -28,12 +28,15 @@ _PATIENCE = 1.5
 _LEAST_PATIENCE = 300
 _MOST_EFFORT = 6_000_000_000  # about half a minute
 _MOST_TIES = 40  # in a region
-_HOTTEST, _COLDEST = 0.3, 0.001  # of a loop's losses
+_HOTTEST = 0.3  # of a loop's losses
+_COLDEST = 0.001
 _COOLING = 0.55  # quick, as many different ends are worth more than one careful one
 _PROMISING = 0.03  # the most, of a loop's losses, that the descent is expected to gain
 
 
 class Region(NamedTuple):
+    """The ties that are heated together, with the work space for finding and undoing moves."""
+
     places: Array  # in the forest's ties
     before: Array  # the ties that were there
     moved: Array  # switches
@@ -41,10 +44,17 @@ class Region(NamedTuple):
 
 
 def empty_region(ties: int, nodes: int) -> Region:
-    return Region(*(np.zeros(length, np.intp) for length in (ties, ties, 2 * ties, nodes)))
+    """A region with room for all the ties and nodes of a network."""
+    return Region(
+        places=np.zeros(ties, np.intp),
+        before=np.zeros(ties, np.intp),
+        moved=np.zeros(2 * ties, np.intp),
+        queue=np.zeros(nodes, np.intp),
+    )
 
 
 def reheating(search: ReconfigurationSearch) -> None:
+    """The default method: try one region after another, until that has long brought nothing."""
     mesh = search.mesh
     task = search.task
     start = mesh.nearest_radial()
@@ -53,8 +63,10 @@ def reheating(search: ReconfigurationSearch) -> None:
         search.lower_bound = search.losses
         search.proven = True
         return
-    losses = assess(task, start)[0]
-    forest = forest_of(task, start, mesh.open_in(start), losses if losses > 0 else 1.0)
+
+    losses, _ = assess(task, start)
+    scale = losses if losses > 0 else 1.0
+    forest = forest_of(task, start, mesh.open_in(start), scale)
     status = forest.status[0]
     ties = mesh.loops
     status["random"] = np.random.PCG64(search.options.seed).random_raw()
@@ -70,18 +82,21 @@ def reheating(search: ReconfigurationSearch) -> None:
         gained = try_regions(task, forest, region, tries)
         search.evaluations += int(status["evaluations"])
         status["evaluations"] = 0
-        fruitless = 0 if gained else fruitless + tries
         if gained:
+            fruitless = 0
             search.offer(forest.closed)
+        else:
+            fruitless += tries
 
 
 @kernel
 def try_regions(task: ReconfigurationTask, forest: Forest, region: Region, tries: int) -> bool:
-    """Returns whether the state has improved."""
+    """Heat and cool `tries` random regions. Returns whether the state has improved."""
     status = forest.status[0]
     gained = False
     for _ in range(tries):
-        count = _gather(task, forest, region, 2 + int(_uniform(forest) * (_MOST_TIES - 1)))
+        wanted = 2 + int(_uniform(forest) * (_MOST_TIES - 1))
+        count = _gather(task, forest, region, wanted)
         places = region.places[:count]
         for k in range(count):
             region.before[k] = forest.ties[places[k]]
@@ -100,6 +115,7 @@ def try_regions(task: ReconfigurationTask, forest: Forest, region: Region, tries
 
 @kernel
 def _undo(task: ReconfigurationTask, forest: Forest, region: Region, count: int) -> None:
+    """Put the region's ties back where they were."""
     moved = region.moved[: _list_moved(forest, region, count)]
     for switch in moved:
         forest.closed[switch] = not forest.closed[switch]
@@ -110,6 +126,7 @@ def _undo(task: ReconfigurationTask, forest: Forest, region: Region, count: int)
 
 @kernel
 def _uniform(forest: Forest) -> float:
+    """A random number from 0 up to 1."""
     status = forest.status[0]
     status.random = next_random(status.random)
     return float(status.random >> np.uint64(11)) / 2.0**53
@@ -123,7 +140,8 @@ def _gather(task: ReconfigurationTask, forest: Forest, region: Region, wanted: i
     arcs = task.circuit.arcs
     ties = forest.ties
     status.mark += 1
-    seed = arcs[task.switch_arcs[ties[int(_uniform(forest) * len(ties))]]]
+    tie = ties[int(_uniform(forest) * len(ties))]
+    seed = arcs[task.switch_arcs[tie]]
     first = seed.near if links[seed.near].parent >= 0 else seed.far
     region.queue[0] = first
     links[first].mark = status.mark
@@ -135,8 +153,9 @@ def _gather(task: ReconfigurationTask, forest: Forest, region: Region, wanted: i
         pick = done + int(_uniform(forest) * (queued - done))
         node = region.queue[pick]
         region.queue[pick] = region.queue[done]
-        done = done + 1
-        for arc in arcs[task.circuit.nodes[node].first_arc : task.circuit.nodes[node].end_arc]:
+        done += 1
+        here = task.circuit.nodes[node]
+        for arc in arcs[here.first_arc : here.end_arc]:
             if arc.switch >= 0 and not forest.closed[arc.switch]:
                 count = _enlist(ties, region.places, count, arc.switch)
             if links[arc.far].parent >= 0 and links[arc.far].mark != status.mark:
@@ -149,6 +168,7 @@ def _gather(task: ReconfigurationTask, forest: Forest, region: Region, wanted: i
 
 @kernel
 def _enlist(ties: Array, places: Array, count: int, switch: int) -> int:
+    """Add an open switch's place to the first `count` places, if it is new. Returns the count."""
     for place in places[:count]:
         if ties[place] == switch:
             return count
@@ -161,8 +181,10 @@ def _enlist(ties: Array, places: Array, count: int, switch: int) -> int:
 
 @kernel
 def _anneal(task: ReconfigurationTask, forest: Forest, places: Array) -> float:
-    """Returns the mean losses of a loop. Where the limits bind it may end hot, as the estimate
-    would always lead beyond them."""
+    """Heat these ties and let them cool. Returns the mean losses of a loop.
+
+    Where the limits bind it may end hot, as the estimate would always lead beyond them.
+    """
     losses = 0.0
     for place in places:
         trace(task, forest, forest.ties[place])
@@ -173,16 +195,19 @@ def _anneal(task: ReconfigurationTask, forest: Forest, places: Array) -> float:
     heat = _HOTTEST * 0.1 ** _uniform(forest)
     coldest = _COLDEST
     if forest.status[0].binding and _uniform(forest) < 0.5:
-        coldest = heat = _HOTTEST * 10 * 0.003 ** _uniform(forest)
+        heat = _HOTTEST * 10 * 0.003 ** _uniform(forest)
+        coldest = heat
     while heat >= coldest:
         for _ in places:
-            _jump(task, forest, places[int(_uniform(forest) * len(places))], heat * losses)
+            drawn = places[int(_uniform(forest) * len(places))]
+            _jump(task, forest, drawn, heat * losses)
         heat *= _COOLING
     return float(losses)
 
 
 @kernel
 def _jump(task: ReconfigurationTask, forest: Forest, place: int, temperature: float) -> None:
+    """Move one open point to a place on its loop that is drawn by the Boltzmann weights."""
     trace(task, forest, forest.ties[place])
     options = forest.options[: forest.status[0].length]
     least = 0.0
@@ -203,6 +228,7 @@ def _jump(task: ReconfigurationTask, forest: Forest, place: int, temperature: fl
 
 @kernel
 def _list_moved(forest: Forest, region: Region, count: int) -> int:
+    """List in `region.moved` the switches that have closed or opened. Returns how many."""
     moved = 0
     for k in range(count):
         was = region.before[k]
@@ -212,10 +238,10 @@ def _list_moved(forest: Forest, region: Region, count: int) -> int:
             is_new &= other != now
         if forest.closed[was]:
             region.moved[moved] = was
-            moved = moved + 1
+            moved += 1
         if is_new:
             region.moved[moved] = now
-            moved = moved + 1
+            moved += 1
     return moved
 
 
@@ -227,8 +253,8 @@ def _descend(task: ReconfigurationTask, forest: Forest, places: Array, pair: Arr
     turn = 0
     while settled < len(places):
         place = places[turn % len(places)]
-        turn = turn + 1
-        settled = settled + 1
+        turn += 1
+        settled += 1
         chosen = _best_exchange(task, forest, forest.ties[place], pair)
         if chosen >= 0:
             pair[1] = forest.links[forest.options[chosen].node].switch
@@ -240,6 +266,7 @@ def _descend(task: ReconfigurationTask, forest: Forest, places: Array, pair: Arr
 
 @kernel
 def _best_exchange(task: ReconfigurationTask, forest: Forest, tie: int, pair: Array) -> int:
+    """The option on a tie's loop that gains most by AC power flow, or -1 if none gains."""
     status = forest.status[0]
     arc = task.circuit.arcs[task.switch_arcs[tie]]
     trace(task, forest, tie)
