@@ -36,11 +36,18 @@ FIGURES = ("losses", "excess", "saifi", "saidi_h", "ens_kwh", "energy_cost", "po
 
 PLACE = np.dtype(
     [
-        *((name, "f8", TERMS) for name in ("weight", "repair", "switching")),
-        *((name, "i8") for name in ("first_exit", "end_exit", "first_member", "end_member")),
+        ("weight", "f8", TERMS),  # of those who are supplied here
+        ("repair", "f8", TERMS),  # what a year's faults here do to a weight that waits for repair
+        ("switching", "f8", TERMS),  # and to one that waits for the switching
+        ("first_exit", "i8"),
+        ("end_exit", "i8"),
+        ("first_member", "i8"),
+        ("end_member", "i8"),
         ("idle", "?"),
         # The rest is work space. The parent of a block's members is its entry.
-        *((name, "f8", TERMS) for name in ("below", "lost", "under")),
+        ("below", "f8", TERMS),  # its own weight, and that of all that it feeds
+        ("lost", "f8", TERMS),
+        ("under", "f8", TERMS),
         ("parent", "i8"),
         ("member", "i8"),  # its row among the members, unless it is fed through one switch
         ("protected", "?"),  # that switch is protective
@@ -56,7 +63,7 @@ MEMBER = np.dtype(
 )
 # A switch that can fail, outside the blocks. While it is closed, that amounts to a fault in the
 # zone that feeds it. While it is open, the fault is in its `own` zone, which is its branch's.
-FAILING = np.dtype([(name, "i8") for name in ("switch", "place", "own", "other")], align=True)
+FAILING = np.dtype([("switch", "i8"), ("place", "i8"), ("own", "i8"), ("other", "i8")], align=True)
 _UNREACHED = -2
 _NO_MEMBER = -1
 
@@ -103,18 +110,19 @@ def _add_weights(places: Array, consumers: Consumers) -> None:
 
 def _add_failures(places: Array, simulation: Simulation, topology: Topology) -> None:
     failing = simulation.climate.components
-    at = [
-        place_of_switch(topology, topology.graph.switches[component.id])
-        if component.kind == "switch"
-        else component.zone
-        for component in failing
-    ]
+    at = []
+    for component in failing:
+        if component.kind == "switch":
+            at.append(place_of_switch(topology, topology.graph.switches[component.id]))
+        else:
+            at.append(component.zone)
     rates = np.array([component.failures_per_year for component in failing])
     repair_h = np.array([component.repair_h for component in failing])
     switching_h = np.minimum(repair_h, simulation.settings.field.switching_h)
     for name, hours in (("repair", repair_h), ("switching", switching_h)):
-        counts = is_sustained(hours * HOUR_S)
-        terms = np.column_stack([counts, counts * hours, hours, hours, np.ones_like(hours)])
+        sustained = is_sustained(hours * HOUR_S)  # a short one counts for neither SAIFI nor SAIDI
+        sustained_h = np.where(sustained, hours, 0.0)
+        terms = np.column_stack([sustained, sustained_h, hours, hours, np.ones_like(hours)])
         np.add.at(places[name], at, rates[:, None] * terms)
 
 
@@ -122,7 +130,9 @@ def _list_exits(places: Array, topology: Topology) -> Array:
     exits: list[tuple[int, int, bool]] = []
     for place, ways in zip(places, topology.exits, strict=False):
         place["first_exit"] = len(exits)
-        exits += [(switch, far, topology.protective[switch]) for switch, far in ways if far != GRID]
+        for switch, far in ways:
+            if far != GRID:
+                exits.append((switch, far, topology.protective[switch]))
         place["end_exit"] = len(exits)
     return np.array(exits, EXIT)
 
@@ -136,7 +146,10 @@ def _list_members(places: Array, blocks: list[Block]) -> tuple[Array, Array]:
             places["first_member"][entry] = len(members)
             for place, (tripped, isolated) in outcomes.items():
                 first = len(dark)
-                dark += [entry] if entry in isolated else sorted(isolated)  # it holds the rest
+                if entry in isolated:
+                    dark.append(entry)  # its weight holds that of the rest
+                else:
+                    dark += sorted(isolated)
                 split = len(dark)
                 dark += sorted(tripped - isolated)
                 members.append((place, first, split, len(dark), entry in tripped))
@@ -150,7 +163,8 @@ def _list_failing(places: Array, topology: Topology) -> Array:
         place = place_of_switch(topology, switch)
         if places["repair"][place].any() and not joins_a_block(topology, switch):
             own = _zone_when_open(topology, switch)
-            failing.append((switch, place, own, sum(topology.sides[switch]) - own))
+            other = sum(topology.sides[switch]) - own
+            failing.append((switch, place, own, other))
     return np.array(failing, FAILING)
 
 
@@ -223,6 +237,7 @@ def _append(model: Continuity, size: int, number: int, parent: int, member: int)
 
 @kernel
 def _sum_weights(model: Continuity, size: int) -> None:
+    """Fill in `below` and `used`, from the leaves up to the sources."""
     for position in range(size - 1, -1, -1):
         place = model.places[model.order[position]]
         if place.parent != GRID:
@@ -266,6 +281,7 @@ def _find_in_block(model: Continuity, number: int) -> None:
 
 @kernel
 def _add_up(model: Continuity, closed: Array, size: int, terms: Array) -> None:
+    """Fill in the TERMS, by the sum at the top of this file."""
     for term in range(TERMS):
         terms[term] = 0.0
     for number in model.order[:size]:
@@ -280,6 +296,7 @@ def _add_up(model: Continuity, closed: Array, size: int, terms: Array) -> None:
 
 @kernel
 def _add_faults(model: Continuity, of: int, acting_as: int, terms: Array) -> None:
+    """Add the faults of one place, which interrupt the same customers as those of `acting_as`."""
     rates = model.places[of]
     place = model.places[acting_as]
     if place.used:  # a spare line through which nothing is fed stays dark

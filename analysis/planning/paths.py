@@ -33,7 +33,7 @@ class ZoneWay(NamedTuple):
 
 
 class PathModel:
-    """Adds its variables and constraints to a cone model."""
+    """The paths from the zones to the sources, as variables and constraints of a cone model."""
 
     def __init__(self, cone: Cone, mesh: Mesh, arcs: Array, continuity: Continuity) -> None:
         self._cone = cone
@@ -58,11 +58,13 @@ class PathModel:
         self._nearest = self._add_guards()
 
     def add_indices(self) -> list[Linear]:
-        """A variable for each of the TERMS."""
+        """Add a variable for each of the TERMS, and return them."""
         indices = []
-        for term, most in enumerate(self._continuity.places["weight"].sum(axis=0).tolist()):
+        total_weights = self._continuity.places["weight"].sum(axis=0).tolist()
+        for term, most in enumerate(total_weights):
             index = self._model.addVar()
-            self._model.addCons(index == self._total(self._parts(term, most) if most else ()))
+            parts = self._parts(term, most) if most else ()
+            self._model.addCons(index == self._total(parts))
             indices.append(index)
         return indices
 
@@ -71,7 +73,8 @@ class PathModel:
         places = self._continuity.places
         for place, acting_as in self._faults():
             switching = places["switching"][place, term]
-            if longer := places["repair"][place, term] - switching:
+            longer = places["repair"][place, term] - switching
+            if longer:
                 lost = [(when, self._lost(other, term, most)) for when, other in acting_as]
                 yield longer * self._one_of(lost, most)
             if switching:
@@ -85,23 +88,28 @@ class PathModel:
         for switch, place, own, other in self._continuity.failing.tolist():
             if own not in self._vertex:
                 continue
-            if feeding := [way for way in self._into[own] if way.switch == switch]:
+            feeding = [way for way in self._into[own] if way.switch == switch]
+            if feeding:
                 chosen = self._cone.chosen[feeding[0].arc]
                 yield place, [(chosen, other), (1 - chosen, own)]
             else:
                 yield place, [(1, own)]
 
     def _lost(self, place: int, term: int, most: float) -> Linear:
+        """Lost: the weight of all that waits for the repair of a fault at this place."""
         if place not in self._losing:
             return self._total(self._carried[way.arc][term] for way in self._into[place])
         options = [(when, self._fed_by(zones, term)) for when, zones in self._losing[place]]
         return self._one_of(options, most)
 
     def _under(self, place: int, term: int, most: float) -> Linear:
-        options = [
-            (share, self._carried[by][term] if isinstance(by, int) else self._fed_by(by, term))
-            for by, share in self._nearest[place].items()
-        ]
+        """Under: the weight of all that a fault at this place trips."""
+        options = []
+        for guard, share in self._nearest[place].items():
+            if isinstance(guard, int):
+                options.append((share, self._carried[guard][term]))
+            else:
+                options.append((share, self._fed_by(guard, term)))
         return self._one_of(options, most)
 
     def _fed_by(self, zones: Iterable[int], term: int) -> Linear:
@@ -123,10 +131,13 @@ class PathModel:
         return most * share
 
     def _find_ways(self, arcs: Array) -> Iterator[ZoneWay]:
+        zone_of = self._topology.node_zone
         for arc in self._cone.chosen:
-            near, far = self._topology.node_zone[[arcs["near"][arc], arcs["far"][arc]]].tolist()
-            if self._vertex[far] != self._vertex[near] and self._vertex[far] not in self._roots:
-                yield ZoneWay(arc, near, far, int(arcs["switch"][arc]))
+            near = int(zone_of[arcs["near"][arc]])
+            far = int(zone_of[arcs["far"][arc]])
+            reached = self._vertex[far]
+            if reached != self._vertex[near] and reached not in self._roots:
+                yield ZoneWay(arc, near, far, switch=int(arcs["switch"][arc]))
 
     def _is_entry(self, entry: int) -> Linear:
         """1 if its block is fed through it, and otherwise 0."""
@@ -152,8 +163,6 @@ class PathModel:
 
     def _add_paths(self) -> dict[int, list[Linear]]:
         """For each arc and term, the weight of the zones whose path it is on."""
-        model = self._model
-        total = self._total
         graph: nx.MultiDiGraph[int] = nx.MultiDiGraph()
         for way in self._ways:
             graph.add_edge(self._vertex[way.near], self._vertex[way.far], way.arc)
@@ -165,19 +174,34 @@ class PathModel:
         for vertex in graph:
             if vertex in self._roots or not weights[vertex].any():
                 continue
-            above = {vertex, *nx.ancestors(graph, vertex)}
-            on_path = {arc: model.addVar(ub=1.0) for *_, arc in graph.in_edges(above, keys=True)}
-            for arc, share in on_path.items():
-                model.addCons(share <= self._cone.chosen[arc])
+            for arc, share in self._add_path(graph, vertex).items():
                 parts[arc].append((share, weights[vertex]))
-            for other in above - self._roots:
-                arriving = total(on_path[arc] for *_, arc in graph.in_edges(other, keys=True))
-                leaving = total(on_path.get(a, 0) for *_, a in graph.out_edges(other, keys=True))
-                model.addCons(arriving - leaving == int(other == vertex))
-        return {
-            arc: [total(weight[k] * share for share, weight in parts[arc]) for k in range(TERMS)]
-            for arc, *_ in self._ways
-        }
+
+        carried = {}
+        for way in self._ways:
+            shares = parts[way.arc]
+            carried[way.arc] = [
+                self._total(weight[term] * share for share, weight in shares)
+                for term in range(TERMS)
+            ]
+        return carried
+
+    def _add_path(self, graph: "nx.MultiDiGraph[int]", vertex: int) -> dict[int, Linear]:
+        """Send a unit from the sources to a vertex. Returns, by arc, 1 if it is on the path."""
+        model = self._model
+        above = {vertex, *nx.ancestors(graph, vertex)}
+        on_path = {}
+        for *_, arc in graph.in_edges(above, keys=True):
+            on_path[arc] = model.addVar(ub=1.0)
+        for arc, share in on_path.items():
+            model.addCons(share <= self._cone.chosen[arc])
+        for other in above - self._roots:
+            arcs_in = [arc for *_, arc in graph.in_edges(other, keys=True)]
+            arcs_out = [arc for *_, arc in graph.out_edges(other, keys=True)]
+            arriving = self._total(on_path[arc] for arc in arcs_in)
+            leaving = self._total(on_path.get(arc, 0) for arc in arcs_out)
+            model.addCons(arriving - leaving == int(other == vertex))
+        return on_path
 
     def _add_guards(self) -> dict[int, dict[Guard, Linear]]:
         """For each place, and each guard that its faults could trip: 1 if they do."""

@@ -11,74 +11,99 @@ from gridheal.analysis.planning.screen import Screen
 from gridheal.simulator.compiled import Array
 
 Plan = frozenset[int]
+"""The numbers of the devices that are bought."""
 
-_NONE = np.array([[-1, -1]])
+# A *move* is a pair of devices to add to a plan. The second, or both, may be _NO_DEVICE.
+_NO_DEVICE = -1
+_NO_MOVE = np.array([[_NO_DEVICE, _NO_DEVICE]])
 _EQUAL = 1e-9
-_ROUNDS, _MOST_EFFORT = 400, 150_000_000  # zones screened; some seconds
+_ROUNDS = 400
+_MOST_EFFORT = 150_000_000  # zones screened; some seconds
 _REPLACEMENTS = 3  # tried for each device of the best plan
+_MOST_DROPPED = 3  # devices, in a round
+_FORCING = 0.4  # the chance that a round forces a random move in
+_MOST_WORSENING = 0.02  # the share by which a round's plan may be worse, and still be kept
 
 
 class Portfolio:
-    """`evaluate` gives the objective with some devices, and is asked about `asks` sets."""
+    """The search for the best set of devices that a budget can buy.
+
+    `evaluate` gives the objective with some devices. It is slow, so it is asked about only
+    `asks` sets, which the screen proposes.
+    """
 
     def __init__(
         self,
         devices: Sequence[Investment],
+        *,
         screen: Screen,
         evaluate: Callable[[Plan], float],
-        limits: tuple[float, int],
+        budget: float,
+        max_devices: int,
         asks: int,
     ) -> None:
         self._devices = devices
         self._screen = screen
         self._evaluate = evaluate
         self._asks = asks
-        self._budget = limits[0] * (1 + _EQUAL)
-        self._most = limits[1]
-        self._cost = np.array([*(device.cost for device in devices), 0.0])
-        places = [device.switch for device in devices]
-        self._place = np.append(np.unique(places, return_inverse=True)[1], -1)
-        singles = [(number, -1) for number in range(len(devices))]
-        self._moves = np.array([*singles, *sorted(set(screen.partners()))])
-        self._guessed: dict[Plan, float] = {}
-        self.values: dict[Plan, float] = {}
+        self._budget = budget * (1 + _EQUAL)
+        self._max_devices = max_devices
+
+        # These two have one more element at the end, which _NO_DEVICE picks.
+        costs = [device.cost for device in devices]
+        self._cost = np.array([*costs, 0.0])
+        switches = [device.switch for device in devices]
+        _, places = np.unique(switches, return_inverse=True)
+        self._place = np.append(places, -1)
+
+        singles = [(number, _NO_DEVICE) for number in range(len(devices))]
+        pairs = sorted(set(screen.partners()))
+        self._moves = np.array([*singles, *pairs])
+        self._guessed: dict[Plan, float] = {}  # by the screen
+        self.values: dict[Plan, float] = {}  # by `evaluate`
         self._effort = 0
 
     def choose(self, seed: int) -> tuple[Plan, bool]:
         """The best plan, and whether every other was evaluated too."""
-        every = list(islice(self._all(frozenset(), 0), self._asks + 1))
+        every = list(islice(self._all_plans(frozenset(), 0), self._asks + 1))
         if len(every) <= self._asks:
             return self._best(every), True
-        self._shake(Random(seed).random)
+
+        self._iterated_greedy(Random(seed).random)
         ranked = sorted(self._guessed, key=lambda plan: (self._guessed[plan], sorted(plan)))
-        best = self._best([frozenset(), *ranked[: max(self._asks // 3, 1)]])
-        while len(self.values) < self._asks:
-            before = best
-            for device in sorted(before):
-                if device in best and len(self.values) < self._asks:
-                    best = self._best([best, *self._replacing(best, device)])
-            if best == before:
-                break
-        best = self._best([best, *ranked[: max(self._asks - len(self.values), 0)]])
-        for device in sorted(best):  # nothing is bought for nothing
+        first_asks = max(self._asks // 3, 1)
+        best = self._best([frozenset(), *ranked[:first_asks]])
+        best = self._improved(best)
+        asks_left = max(self._asks - len(self.values), 0)
+        best = self._best([best, *ranked[:asks_left]])
+        for device in sorted(best):  # a device that brings nothing is not bought
             best = self._best([best, best - {device}])
         return best, False
 
     def in_order(self, plan: Plan) -> list[int]:
-        """The most for the money first; two that are of no use apart come together."""
+        """The plan's devices in the order of buying, which is by the gain for the money.
+
+        Two that are of no use apart come together.
+        """
         order: list[int] = []
         while left := plan.difference(order):
-            moves = self._moves[np.isin(self._moves, [*left, -1]).all(axis=1)]
+            in_plan = np.isin(self._moves, [*left, _NO_DEVICE]).all(axis=1)
+            moves = self._moves[in_plan]
             gains = self._guess(frozenset(order)) - self._screen.values(order, moves)
-            move = moves[np.argmax(gains / (self._cost[moves].sum(axis=1) + _EQUAL))]
-            order += move[move >= 0].tolist()
+            move = moves[np.argmax(gains / (self._costs_of(moves) + _EQUAL))]
+            order += move[move != _NO_DEVICE].tolist()
         return order
 
     def cost(self, plan: Plan) -> float:
+        """What the plan's devices cost together."""
         return float(self._cost[sorted(plan)].sum())
 
+    def _costs_of(self, moves: Array) -> Array:
+        costs: Array = self._cost[moves].sum(axis=1)
+        return costs
+
     def _best(self, plans: Sequence[Plan]) -> Plan:
-        """The cheapest, of those that are equally good."""
+        """The best of these by `evaluate`; the cheapest, of those that are equally good."""
         for plan in plans:
             if plan not in self.values:
                 self.values[plan] = self._evaluate(plan)
@@ -86,58 +111,97 @@ class Portfolio:
         equal = [plan for plan in plans if self.values[plan] <= lowest * (1 + _EQUAL)]
         return min(equal, key=lambda plan: (self.cost(plan), len(plan)))
 
-    def _all(self, plan: Plan, first: int) -> Iterator[Plan]:
+    def _improved(self, best: Plan) -> Plan:
+        """Replace one device at a time, while that helps and there are asks left."""
+        while len(self.values) < self._asks:
+            before = best
+            for device in sorted(before):
+                if device in best and len(self.values) < self._asks:
+                    best = self._best([best, *self._replacing(best, device)])
+            if best == before:
+                break
+        return best
+
+    def _all_plans(self, plan: Plan, first: int) -> Iterator[Plan]:
+        """The plan, and every allowed one that adds devices numbered from `first` to it."""
         yield plan
-        for device, _ in self._allowed(plan, self._moves[first : len(self._devices)]).tolist():
-            yield from self._all(plan | {device}, device + 1)
+        singles = self._moves[first : len(self._devices)]
+        for device, _ in self._allowed(plan, singles).tolist():
+            yield from self._all_plans(plan | {device}, device + 1)
 
     def _allowed(self, plan: Plan, moves: Array) -> Array:
-        fits = self._cost[moves].sum(axis=1) <= self._budget - self.cost(plan)
-        fits &= (moves >= 0).sum(axis=1) <= self._most - len(plan)
-        return np.asarray(
-            moves[fits & ~np.isin(self._place[moves], self._place[list(plan)]).any(axis=1)]
-        )
+        """The moves that keep to the budget and the count, and go where the plan has nothing."""
+        affordable = self._costs_of(moves) <= self._budget - self.cost(plan)
+        few_enough = _counts_of(moves) <= self._max_devices - len(plan)
+        taken = self._place[list(plan)]
+        clashing = np.isin(self._place[moves], taken).any(axis=1)
+        return np.asarray(moves[affordable & few_enough & ~clashing])
 
     def _guess(self, plan: Plan) -> float:
-        return float(self._screen.values(plan, _NONE)[0])
+        return float(self._screen.values(plan, _NO_MOVE)[0])
 
     def _filled(self, plan: Plan, by_count: bool, banned: Sequence[int] = ()) -> Plan:
-        """Greedily, by the gain for the money or for each device. The runners-up are kept too."""
+        """The plan filled up greedily, by the gain for the money or for each device.
+
+        The runners-up of each step are noted among the guesses too.
+        """
         value = self._guess(plan)
-        allowed = self._moves[~np.isin(self._moves, banned).any(axis=1)]
-        while len(moves := self._allowed(plan, allowed)):
+        is_banned = np.isin(self._moves, banned).any(axis=1)
+        unbanned = self._moves[~is_banned]
+        while len(moves := self._allowed(plan, unbanned)):
             gains = value - self._screen.values(plan, moves)
             self._effort += len(moves) * self._screen.size
-            for row in np.argsort(-gains, kind="stable")[: 2 * _REPLACEMENTS].tolist():
-                self._guessed[plan.union(moves[row].tolist()) - {-1}] = value - gains[row]
+            best_first = np.argsort(-gains, kind="stable")
+            for row in best_first[: 2 * _REPLACEMENTS].tolist():
+                self._guessed[_after(plan, moves[row])] = value - gains[row]
             if gains.max() <= _EQUAL * value:
                 break
-            price = (moves >= 0).sum(axis=1) if by_count else self._cost[moves].sum(axis=1)
+            price = _counts_of(moves) if by_count else self._costs_of(moves)
             row = np.argmax(gains / (price + _EQUAL))
-            plan = plan.union(moves[row].tolist()) - {-1}
+            plan = _after(plan, moves[row])
             value = value - gains[row]
         self._guessed[plan] = value
         return plan
 
-    def _shake(self, random: Callable[[], float]) -> None:
-        """Iterated greedy: drop a few devices, perhaps force one in, and fill up again."""
-        plan = min(
-            (self._filled(frozenset(), by) for by in (False, True)), key=self._guessed.__getitem__
-        )
+    def _iterated_greedy(self, random: Callable[[], float]) -> None:
+        """Gather guesses: drop a few devices, perhaps force one in, and fill up again."""
+        by_money = self._filled(frozenset(), by_count=False)
+        by_count = self._filled(frozenset(), by_count=True)
+        plan = min(by_money, by_count, key=self._guessed.__getitem__)
         for _ in range(_ROUNDS):
             if self._effort > _MOST_EFFORT:
                 return
-            dropped = sorted(sorted(plan), key=lambda _: random())[: 1 + int(3 * random())]
+            shuffled = sorted(sorted(plan), key=lambda _: random())
+            dropped = shuffled[: 1 + int(_MOST_DROPPED * random())]
             other = plan.difference(dropped)
-            if random() < 0.4 and len(moves := self._allowed(other, self._moves)):
-                other = other.union(moves[int(random() * len(moves))].tolist()) - {-1}
-            other = self._filled(other, random() < 0.5, dropped[: int(2 * random())])
-            if self._guessed[other] <= self._guessed[plan] * (1 + 0.02 * random()):
+            if random() < _FORCING:
+                moves = self._allowed(other, self._moves)
+                if len(moves):
+                    other = _after(other, moves[int(random() * len(moves))])
+            other = self._filled(
+                other,
+                by_count=random() < 0.5,
+                banned=dropped[: int(2 * random())],
+            )
+            acceptable = self._guessed[plan] * (1 + _MOST_WORSENING * random())
+            if self._guessed[other] <= acceptable:
                 plan = other
 
     def _replacing(self, plan: Plan, device: int) -> list[Plan]:
+        """The most promising plans, not yet evaluated, that have something else for this device."""
         rest = plan - {device}
         moves = self._allowed(rest, self._moves)
-        ranked = moves[np.argsort(self._screen.values(rest, moves), kind="stable")].tolist()
-        others = (rest.union(move) - {-1} for move in ranked)
-        return list(islice((other for other in others if other not in self.values), _REPLACEMENTS))
+        best_first = np.argsort(self._screen.values(rest, moves), kind="stable")
+        others = (_after(rest, move) for move in moves[best_first])
+        untried = (other for other in others if other not in self.values)
+        return list(islice(untried, _REPLACEMENTS))
+
+
+def _counts_of(moves: Array) -> Array:
+    """How many devices each move adds."""
+    counts: Array = (moves != _NO_DEVICE).sum(axis=1)
+    return counts
+
+
+def _after(plan: Plan, move: Array) -> Plan:
+    return plan.union(move.tolist()) - {_NO_DEVICE}

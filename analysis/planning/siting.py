@@ -32,13 +32,18 @@ class Hosts(NamedTuple):
 
 def hosts_of(graph: Graph, services: Services, envelope: OperatingLimits) -> Hosts:
     """Each of these services, with the limits that it has as a host."""
-    joined, _ = components(graph, np.logical_and(*services.nodes[graph.ends].T))
+    inside_a_service = services.nodes[graph.ends].all(axis=1)  # by edge
+    joined, _ = components(graph, np.asarray(inside_a_service))
     of_node = np.where(services.nodes, joined, NONE)
-    return Hosts(of_node, of_node[graph.ends].max(axis=1), envelope)
+    of_edge = of_node[graph.ends].max(axis=1)
+    return Hosts(of_node, of_edge, envelope)
 
 
 class Siting:
-    """`sizes` are per-unit powers. Each place's `shares` spread one over the legs of its bus."""
+    """The problem of placing generators, with the best placements that have been judged.
+
+    `sizes` are per-unit powers. Each place's `shares` spread one over the legs of its bus.
+    """
 
     def __init__(
         self, task: ReconfigurationTask, closed: Array, places: Array, sizes: Array, units: int
@@ -53,26 +58,33 @@ class Siting:
         self.progress: list[tuple[int, float]] = []
         self.lowest = inf
         self.hosts: Hosts | None = None
-        self._bare = task.nodes.copy()
+        self._bare = task.nodes.copy()  # without any new unit
 
     @property
     def placements(self) -> int:
+        """How many ways there are to give the units places and sizes."""
         return int(comb(len(self.places), self.units) * len(self.sizes) ** self.units)
 
     def judge(self, where: Sequence[int], sizes: Array) -> Array:
         """The losses and the excess over the limits, for each row of sizes at these places."""
         figures = np.zeros((len(sizes), 2))
         chosen = self.places[list(where)]
-        _judge(self._task_for(chosen), self.closed, self._bare, chosen, self.sizes[sizes], figures)
+        task = self._task_for(chosen)
+        powers = self.sizes[sizes]
+        _judge(task, self.closed, self._bare, chosen, powers, figures)
         self.evaluations += len(sizes)
-        losses = np.where(figures[:, 1] > 0, inf, figures[:, 0])
-        row = int(losses.argmin())
-        if losses[row] < self.best_at.get(tuple(where), (inf,))[0]:
+
+        within_limits = np.where(figures[:, 1] > 0, inf, figures[:, 0])
+        row = int(within_limits.argmin())
+        losses = float(within_limits[row])
+        places = tuple(where)
+        best_here, _ = self.best_at.get(places, (inf, ()))
+        if losses < best_here:
             placement = tuple(zip(where, sizes[row].tolist(), strict=True))
-            self.best_at[tuple(where)] = (float(losses[row]), placement)
-            if losses[row] < self.lowest:
-                self.lowest = float(losses[row])
-                self.progress.append((self.evaluations, self.lowest))
+            self.best_at[places] = (losses, placement)
+            if losses < self.lowest:
+                self.lowest = losses
+                self.progress.append((self.evaluations, losses))
         return figures
 
     def _task_for(self, places: Array) -> ReconfigurationTask:
@@ -80,39 +92,48 @@ class Siting:
         if self.hosts is None:
             return self.task
         of_node, of_edge, own = self.hosts
-        hosting = [service for service in of_node[places["node"]].tolist() if service != NONE]
+        services = of_node[places["node"]].tolist()
+        hosting = [service for service in services if service != NONE]
         if not hosting:
             return self.task
         nodes = np.isin(of_node, hosting)
+        edges = np.isin(of_edge, hosting)
         usual = self.task.envelope
         envelope = OperatingLimits(
             floor=np.where(nodes, own.floor, usual.floor),
             ceiling=np.where(nodes, own.ceiling, usual.ceiling),
-            loading=np.where(np.isin(of_edge, hosting), own.loading, usual.loading),
+            loading=np.where(edges, own.loading, usual.loading),
         )
         return self.task._replace(envelope=envelope)
 
 
 def exhaustive(siting: Siting) -> None:
-    sizes = np.array(list(product(range(len(siting.sizes)), repeat=siting.units)))
-    for where in combinations(range(len(siting.places)), siting.units):
-        siting.judge(where, sizes)
+    """The method that judges every placement."""
+    places = range(len(siting.places))
+    sizes = range(len(siting.sizes))
+    every_sizing = np.array(list(product(sizes, repeat=siting.units)))
+    for where in combinations(places, siting.units):
+        siting.judge(where, every_sizing)
 
 
 @kernel
 def _generate(circuit: Circuit, nodes: Array, bare: Array, place: Array, power: complex) -> None:
-    nodes[place[0].node].s_power = bare[place[0].node].s_power - power
+    """Set the demand at the first place to what it is without units, less `power`."""
+    number = place[0].node
+    nodes[number].s_power = bare[number].s_power - power
 
 
 @kernel
 def _generate_by_phase(
     circuit: Circuit, nodes: Array, bare: Array, place: Array, power: complex
 ) -> None:
-    node = nodes[place[0].node]
-    node.used = bare[place[0].node].used
+    number = place[0].node
+    node = nodes[number]
+    node.used = bare[number].used  # one bit for each leg
     for leg, share in enumerate(place[0].shares):
-        node.steady[leg] = bare[place[0].node].steady[leg] - share * power
-        node.used |= (share > 0) << leg
+        node.steady[leg] = bare[number].steady[leg] - share * power
+        if share > 0:
+            node.used |= 1 << leg
 
 
 generate = either(_generate, _generate_by_phase)
@@ -127,6 +148,7 @@ def _judge(
     powers: Array,
     figures: Array,
 ) -> None:
+    """Fill in the losses and the excess for each row of `powers` at these places."""
     for row in range(len(powers) + 1):  # the last takes the units away again
         for level in range(len(bare)):
             for unit in range(len(places)):

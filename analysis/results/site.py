@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from math import acos, floor, inf, log10, tan
 from time import perf_counter
-from typing import Literal, cast, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 import networkx as nx
 import numpy as np
@@ -34,7 +34,8 @@ from gridheal.analysis.results.planning import (
 from gridheal.analysis.results.reconfigure import losses_and_voltages
 from gridheal.analysis.results.result import Fact, Table
 from gridheal.scenarios.files.scenario_file import overridden
-from gridheal.scenarios.setup.scenario import definition_of
+from gridheal.scenarios.setup.scenario import Scenario, definition_of
+from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import refuse
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.limits import Limits
@@ -45,7 +46,9 @@ from gridheal.simulator.network.model import Network, unused_id
 
 Method = Literal["auto", "exhaustive", "genetic"]
 
-_QUICK_EFFORT, _MOST_EFFORT = 3e7, 3e9  # nodes solved: seconds, and minutes
+_QUICK_EFFORT = 3e7  # nodes solved; some seconds
+_MOST_EFFORT = 3e9  # some minutes
+_EFFORT_WITH_PHASES = 10  # a node with phases takes as long as so many balanced ones
 _SIZES = 15
 _LISTED = 50
 
@@ -84,104 +87,49 @@ def site(
     scenario = as_scenario(network)
     arguments = Arguments()
     network = scenario.network
-    keys = definition_of(scenario).settings.limits
-    listed = isinstance(sizes_kw, Iterable) and not isinstance(sizes_kw, str)
-    sizes = list(sizes_kw) if listed else [cast(float, sizes_kw)]
-    limits = arguments.limits(
-        keys.v_min_pu if v_min_pu is None else v_min_pu,
-        keys.v_max_pu if v_max_pu is None else v_max_pu,
-    )
-    levels = load_levels_of(given_levels := list(load_levels), network, arguments)
-    scale = definition_of(scenario).settings.load.scale
-    scaled = np.where(network.loads["p_kw"] < 0, 1, scale)
-    levels = [level._replace(of_loads=level.of_loads * scaled) for level in levels]
-    arguments.whole("units", units, 1)
-    arguments.whole("seed", seed, 0)
-    arguments.choice("method", method, get_args(Method))
-    arguments.number("power_factor", power_factor, above=0)
-    for size in sizes:
-        arguments.number("sizes_kw", size, above=0)
-    named = (
-        None if buses is None else arguments.ids("buses", buses, "bus", set(network.buses["id"]))
-    )
-    refuse(arguments.problems)
-    limits = replace(limits, loading_percent=keys.loading_percent, services=keys.services).lasting()
-    model = GridModel(network, limits)
-    mesh = Mesh(network)
-    places = _places(model, named)
-    sizes = sorted(set(sizes)) or _usual_sizes(network, scale, units)
-    if power_factor > 1:
-        arguments.complain("power_factor", f"must be at most 1, but is {power_factor}")
-    if useless := [bus for bus in named or () if bus not in set(places["bus"])]:
-        arguments.complain("buses", f"dark, or held by a source: {', '.join(useless)}")
-    elif units > len(places):
-        arguments.complain("units", f"there are only {len(places)} buses for {units} units")
+    sizes = _as_list(sizes_kw)
+    limits = _voltage_limits(scenario, v_min_pu, v_max_pu, arguments)
+    given_levels = list(load_levels)
+    levels = _scaled_levels(scenario, given_levels, arguments)
+    _check_options(arguments, units, seed, method, power_factor, sizes)
+    named = None
+    if buses is not None:
+        named = arguments.ids("buses", buses, "bus", set(network.buses["id"]))
     refuse(arguments.problems)
 
-    solver = model.solver
-    per_kw = complex(1, tan(acos(power_factor)))
-    records = np.zeros(len(places), PLACE)
-    records["node"] = model.graph.nodes_of(places["bus"].tolist())
-    records["shares"] = leg_shares(places)
-    # A generator changes the voltage of every service, and what its own carries.
-    task = task_of(mesh, solver, replace(limits, services=True), levels)
-    powers = np.array(sizes) * per_kw / BASE_KVA
-    siting = Siting(task, mesh.present, records, powers, units)
-    effort = siting.placements * task.nodes.size * (10 if solver.circuit.has_phases else 1)
-    method = method if method != "auto" else "exhaustive" if effort < _QUICK_EFFORT else "genetic"
-    if method == "exhaustive" and effort > _MOST_EFFORT:
-        arguments.complain("method", f"{siting.placements:,} placements are too many; use genetic")
-    refuse(arguments.problems)
+    grid = _grid_of(scenario, limits, levels)
+    limits = grid.limits
+    places = _places(grid.model, named)
+    scale = definition_of(scenario).settings.load.scale
+    sizes = sorted(set(sizes)) or _usual_sizes(network, scale, units)
+    _refuse_impossible_units(places, named, units, power_factor)
+    candidates = _Candidates(places, sizes, per_kw=complex(1, tan(acos(power_factor))))
+    siting = _siting_of(grid, candidates, units)
+    first_task = siting.task
+    method = _chosen_method(method, siting)
+
     began = perf_counter()
-    search = partial(_search, siting, method, model, seed)
-    notes = _within_limits(siting, search, solver, limits)
-    if siting.lowest == inf and not limits.services and model.services.nodes.any():
-        as_hosts = tolerating(task, solver, mesh.present).envelope
-        siting.hosts = hosts_of(model.graph, model.services, as_hosts)
-        siting.task = task_of(mesh, solver, limits, levels)
-        notes = _within_limits(siting, search, solver, limits)
-    if siting.lowest == inf:
-        raise beyond(limits, "placement")
+    notes = _find_placements(siting, grid, method, seed)
     search_s = perf_counter() - began
 
-    def rows_of(placement: Placement) -> pd.DataFrame:
-        where = [place for place, _ in placement]
-        kw = np.array([sizes[s] for _, s in placement])
-        return places.iloc[where].reset_index(drop=True).assign(p_kw=kw, q_kvar=kw * per_kw.imag)
-
     ranked = sorted(siting.best_at.values())[:_LISTED]
-    planned, chosen = _with_units(network, rows_of(ranked[0][1]))
-    before_kw, before_pu = losses_and_voltages(task, solver, mesh.present)
-    mesh = Mesh(planned)
-    levels = [_and_units(level, network, units) for level in levels]
-    solver = Solver(planned, mesh.graph)
-    task = task_of(mesh, solver, limits, levels)
-    after_kw, after_pu = losses_and_voltages(task, solver, mesh.present)
-    notes += service_warnings(task, solver, limits, mesh.present)
+    _, best = ranked[0]
+    planned, chosen = _with_units(network, candidates.rows_of(best))
+    before_kw, before_pu = losses_and_voltages(first_task, grid.model.solver, grid.mesh.present)
+    after_kw, after_pu, service_notes = _solve_planned(planned, grid, units)
+    notes += service_notes
     if not given_levels and definition_of(scenario).settings.load.profiles != "flat":
         notes.append("the scenario's profiles are left out; give load levels to weigh its hours")
     if after_kw > before_kw:
         notes.append(f"every placement of these sizes raises the losses, from {before_kw:.4f} kW")
-    alternatives = pd.DataFrame(
-        [
-            {
-                "losses_kw": losses * BASE_KVA,
-                "buses": ", ".join(places["bus"][place] for place, _ in placement),
-                "sizes_kw": ", ".join(f"{sizes[size]:g}" for _, size in placement),
-            }
-            for losses, placement in ranked
-        ]
-    )
-    progress = [
-        (n, pu * BASE_KVA) for n, pu in [*siting.progress, (siting.evaluations, siting.lowest)]
-    ]
+
     tables = {
         "generators": chosen,
-        "alternatives": alternatives,
+        "alternatives": _alternatives(ranked, candidates),
         "voltages": pd.DataFrame(
             {"bus": network.buses["id"], "before_pu": before_pu, "after_pu": after_pu}
         ),
-        "convergence": pd.DataFrame(progress, columns=["evaluations", "losses_kw"]),
+        "convergence": _convergence(siting),
     }
     summary = {
         "scenario": scenario.name,
@@ -204,6 +152,175 @@ def site(
     return SitingResult(summary, tables, [on_network(overridden(scenario, given), planned)])
 
 
+class _Grid(NamedTuple):
+    """The network before any unit is added, with its limits and load levels."""
+
+    model: GridModel
+    mesh: Mesh
+    limits: Limits
+    levels: list[LoadLevel]
+
+
+class _Candidates(NamedTuple):
+    """The places and the sizes that a unit may have. A `Placement` gives them by number."""
+
+    places: pd.DataFrame
+    sizes_kw: list[float]
+    per_kw: complex  # a unit's complex power for each kW of its size
+
+    def rows_of(self, placement: Placement) -> pd.DataFrame:
+        """The placement's units, as rows of a table of generators."""
+        where = [place for place, _ in placement]
+        kw = np.array([self.sizes_kw[size] for _, size in placement])
+        rows = self.places.iloc[where].reset_index(drop=True)
+        return rows.assign(p_kw=kw, q_kvar=kw * self.per_kw.imag)
+
+
+def _as_list(sizes_kw: Iterable[float]) -> list[float]:
+    """One size may be given by itself."""
+    if isinstance(sizes_kw, Iterable) and not isinstance(sizes_kw, str):
+        return list(sizes_kw)
+    return [cast(float, sizes_kw)]
+
+
+def _voltage_limits(
+    scenario: Scenario, v_min_pu: float | None, v_max_pu: float | None, arguments: Arguments
+) -> Limits:
+    keys = definition_of(scenario).settings.limits
+    return arguments.limits(
+        keys.v_min_pu if v_min_pu is None else v_min_pu,
+        keys.v_max_pu if v_max_pu is None else v_max_pu,
+    )
+
+
+def _scaled_levels(
+    scenario: Scenario, given_levels: list[Mapping[str, float]], arguments: Arguments
+) -> list[LoadLevel]:
+    """The load levels, times the scenario's scale. A negative load generates, and is not scaled."""
+    network = scenario.network
+    levels = load_levels_of(given_levels, network, arguments)
+    scale = definition_of(scenario).settings.load.scale
+    scaled = np.where(network.loads["p_kw"] < 0, 1, scale)
+    return [level._replace(of_loads=level.of_loads * scaled) for level in levels]
+
+
+def _check_options(
+    arguments: Arguments,
+    units: int,
+    seed: int,
+    method: Method,
+    power_factor: float,
+    sizes: list[float],
+) -> None:
+    arguments.whole("units", units, 1)
+    arguments.whole("seed", seed, 0)
+    arguments.choice("method", method, get_args(Method))
+    arguments.number("power_factor", power_factor, above=0)
+    for size in sizes:
+        arguments.number("sizes_kw", size, above=0)
+
+
+def _grid_of(scenario: Scenario, limits: Limits, levels: list[LoadLevel]) -> _Grid:
+    """`limits` gives the voltages, and the scenario gives the other limits."""
+    network = scenario.network
+    keys = definition_of(scenario).settings.limits
+    limits = replace(limits, loading_percent=keys.loading_percent, services=keys.services).lasting()
+    model = GridModel(network, limits)
+    mesh = Mesh(network)
+    return _Grid(model, mesh, limits, levels)
+
+
+def _refuse_impossible_units(
+    places: pd.DataFrame, named: list[str] | None, units: int, power_factor: float
+) -> None:
+    arguments = Arguments()
+    if power_factor > 1:
+        arguments.complain("power_factor", f"must be at most 1, but is {power_factor}")
+    usable = set(places["bus"])
+    useless = [bus for bus in named or () if bus not in usable]
+    if useless:
+        arguments.complain("buses", f"dark, or held by a source: {', '.join(useless)}")
+    elif units > len(places):
+        arguments.complain("units", f"there are only {len(places)} buses for {units} units")
+    refuse(arguments.problems)
+
+
+def _siting_of(grid: _Grid, candidates: _Candidates, units: int) -> Siting:
+    model, mesh, limits, levels = grid
+    places = candidates.places
+    solver = model.solver
+    records = np.zeros(len(places), PLACE)
+    records["node"] = model.graph.nodes_of(places["bus"].tolist())
+    records["shares"] = leg_shares(places)
+    # A generator changes the voltage of every service, and what its own carries.
+    task = task_of(mesh, solver, replace(limits, services=True), levels)
+    powers = np.array(candidates.sizes_kw) * candidates.per_kw / BASE_KVA
+    return Siting(task, mesh.present, records, powers, units)
+
+
+def _chosen_method(method: Method, siting: Siting) -> Method:
+    """The method to run: `auto` tries every placement if that is quick."""
+    effort = siting.placements * siting.task.nodes.size
+    if siting.task.circuit.has_phases:
+        effort *= _EFFORT_WITH_PHASES
+    if method == "auto":
+        return "exhaustive" if effort < _QUICK_EFFORT else "genetic"
+    arguments = Arguments()
+    if method == "exhaustive" and effort > _MOST_EFFORT:
+        arguments.complain("method", f"{siting.placements:,} placements are too many; use genetic")
+    refuse(arguments.problems)
+    return method
+
+
+def _find_placements(siting: Siting, grid: _Grid, method: Method, seed: int) -> list[str]:
+    """Search with every service within its limits. If that finds nothing, search again with
+    limits only on the services that get a unit. Returns warnings."""
+    model, mesh, limits, levels = grid
+    solver = model.solver
+    task = siting.task
+    search = partial(_search, siting, method, model, seed)
+    notes = _within_limits(siting, search, solver, limits)
+    if siting.lowest == inf and not limits.services and model.services.nodes.any():
+        as_hosts = tolerating(task, solver, mesh.present).envelope
+        siting.hosts = hosts_of(model.graph, model.services, as_hosts)
+        siting.task = task_of(mesh, solver, limits, levels)
+        notes = _within_limits(siting, search, solver, limits)
+    if siting.lowest == inf:
+        raise beyond(limits, "placement")
+    return notes
+
+
+def _solve_planned(planned: Network, grid: _Grid, units: int) -> tuple[float, Array, list[str]]:
+    """The losses in kW, the voltages, and the warnings about services, with the units in place."""
+    limits = grid.limits
+    mesh = Mesh(planned)
+    levels = [_and_units(level, grid.mesh.network, units) for level in grid.levels]
+    solver = Solver(planned, mesh.graph)
+    task = task_of(mesh, solver, limits, levels)
+    after_kw, after_pu = losses_and_voltages(task, solver, mesh.present)
+    return after_kw, after_pu, service_warnings(task, solver, limits, mesh.present)
+
+
+def _alternatives(ranked: list[tuple[float, Placement]], candidates: _Candidates) -> pd.DataFrame:
+    places, sizes, _ = candidates
+    return pd.DataFrame(
+        [
+            {
+                "losses_kw": losses * BASE_KVA,
+                "buses": ", ".join(places["bus"][place] for place, _ in placement),
+                "sizes_kw": ", ".join(f"{sizes[size]:g}" for _, size in placement),
+            }
+            for losses, placement in ranked
+        ]
+    )
+
+
+def _convergence(siting: Siting) -> pd.DataFrame:
+    progress = [*siting.progress, (siting.evaluations, siting.lowest)]
+    rows = [(evaluations, losses * BASE_KVA) for evaluations, losses in progress]
+    return pd.DataFrame(rows, columns=["evaluations", "losses_kw"])
+
+
 def _within_limits(
     siting: Siting, search: Callable[[], None], solver: Solver, limits: Limits
 ) -> list[str]:
@@ -223,7 +340,10 @@ def _search(siting: Siting, method: Method, model: GridModel, seed: int) -> None
     graph = model.graph
     number = {node: n for n, node in enumerate(siting.places["node"].tolist())}
     joined: nx.Graph[int] = nx.Graph(graph.node_bus[graph.ends].tolist())
-    near = [sorted(number[b] for b in joined[node] if b in number and b != node) for node in number]
+    near = []
+    for node in number:
+        others = [other for other in joined[node] if other in number and other != node]
+        near.append(sorted(number[other] for other in others))
     Evolution(siting, near, seed).run()
 
 
@@ -239,12 +359,16 @@ def _places(model: GridModel, named: list[str] | None) -> pd.DataFrame:
         phases = "abc"
         connection = "wye"
         if normal.phases is not None:
-            phases = "".join(p for n, p in enumerate("abc") if normal.phases["live"][slot] >> n & 1)
-            connection = "delta" if normal.phases["floats"][slot] and phases[1:] else "wye"
+            live = normal.phases["live"][slot]  # one bit for each phase
+            phases = "".join(phase for bit, phase in enumerate("abc") if live >> bit & 1)
+            if normal.phases["floats"][slot] and len(phases) > 1:
+                connection = "delta"
         if node < len(buses) and phases and buses[node] not in held:
             rows.append((buses[node], phases, connection))
     places = pd.DataFrame(rows, columns=["bus", "phases", "connection"], dtype=str)
-    return places if named is None else places[places["bus"].isin(named)].reset_index(drop=True)
+    if named is None:
+        return places
+    return places[places["bus"].isin(named)].reset_index(drop=True)
 
 
 def _usual_sizes(network: Network, scale: float, units: int) -> list[float]:
@@ -257,6 +381,7 @@ def _usual_sizes(network: Network, scale: float, units: int) -> list[float]:
 
 
 def _with_units(network: Network, units: pd.DataFrame) -> tuple[Network, pd.DataFrame]:
+    """The network with these generators added, and their rows with the IDs that they got."""
     present = network.generators
     taken = set(present["id"])
     ids = [unused_id(f"DG_{bus}", taken) for bus in units["bus"]]

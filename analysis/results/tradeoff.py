@@ -1,7 +1,7 @@
 """Losses against reliability: the front of radial states, and the one that is chosen."""
 
 from math import inf, nan
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from gridheal.analysis.results.planning import (
 )
 from gridheal.analysis.results.result import Fact, Table
 from gridheal.analysis.results.study import refuse_without_faults
-from gridheal.scenarios.setup.scenario import definition_of
+from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem, refuse, some
@@ -65,27 +65,11 @@ def tradeoff(
     """
     scenario = as_scenario(scenario)
     arguments = Arguments()
-    arguments.choice("method", method, get_args(Method))
-    arguments.number("step_h", step_h, least=0)
-    if step_h and method != "misocp":
-        arguments.complain("step_h", f"is for the method misocp, and {method} has no use for it")
     optional = {"loss_cost": loss_cost, "max_saidi_h": max_saidi_h, "time_limit_s": time_limit_s}
-    for name, value in optional.items():
-        if value is not None:
-            arguments.number(name, value, above=0)
-    targets = definition_of(scenario).settings.targets
-    for name, index, price in (
-        ("saidi", "saidi_h", saidi_penalty),
-        ("saifi", "saifi", saifi_penalty),
-    ):
-        arguments.number(f"{name}_penalty", price, least=0)
-        if price and (loss_cost is None or index not in targets):
-            arguments.complain(f"{name}_penalty", f"needs loss_cost, and a target for {index}")
+    _check_options(arguments, method, step_h, optional)
+    _check_penalties(arguments, scenario, loss_cost, saidi_penalty, saifi_penalty)
     refuse(arguments.problems)
-    prices = Prices()
-    if loss_cost is not None:
-        limits = (targets.get("saifi", 0.0), targets.get("saidi_h", 0.0))
-        prices = Prices(loss_cost, True, saifi_penalty, saidi_penalty, *limits)
+    prices = _prices(scenario, loss_cost, saidi_penalty, saifi_penalty)
 
     simulation = Simulation(scenario, for_study=True)
     refuse_without_faults(simulation)
@@ -94,27 +78,16 @@ def tradeoff(
     search = front.search
     mesh = front.search.mesh
     search.limit_s = time_limit_s or inf
-    try:
-        if method == "misocp":
-            refuse_unless_possible(search)
-            trace(front, step_h)
-        else:
-            (explore if method == "auto" else enumerate_all)(front)
-    except TimeIsUp:
-        search.notes.append("the search stopped at its time limit; the front may have gaps")
+    _fill(front, method, step_h)
 
     states = [search.without_stubs(mesh.with_open(opened)) for opened, _ in front.points]
-    names = [[name for name, s in mesh.graph.switches.items() if not c[s]] for c in states]
+    names = [_open_switches(mesh, closed) for closed in states]
     table = _table(front, np.array([figures for _, figures in front.points]), loss_cost)
     table["operations"] = [int((closed != mesh.present).sum()) for closed in states]
     table["open"] = [", ".join(opened) for opened in names]
-    within = table.index[table["saidi_h"] <= (max_saidi_h or inf) * (1 + 1e-9)]
-    if within.empty:
-        message = (
-            f"no state was found with so low a SAIDI; the lowest is {table['saidi_h'].min():.4f} h"
-        )
-        raise InputError(Problem(message, column="max_saidi_h"))
-    table["chosen"] = table.index == (chosen := within[0])
+    chosen = _cheapest_within(table, max_saidi_h)
+    table["chosen"] = table.index == chosen
+
     present = front.judge(mesh.nearest_radial())
     if present[0, FIGURES.index("excess")]:
         search.notes.append("the present state is beyond the limits, so it is not on the front")
@@ -126,10 +99,12 @@ def tradeoff(
         search.task, search.solvers[0], simulation.model.limits, states[chosen]
     )
     search.notes += ring_warnings(mesh, network)
+
+    chosen_row: dict[Any, Any] = table.drop(columns="chosen").to_dict("records")[chosen]
     summary = {
         "scenario": scenario.name,
         "method": method,
-        **table.drop(columns="chosen").to_dict("records")[chosen],
+        **chosen_row,
         "open": names[chosen],
         "present": _table(front, present, loss_cost).to_dict("records")[0],
         "front": [
@@ -141,21 +116,97 @@ def tradeoff(
         "switching_h": simulation.settings.field.switching_h,
         "assumptions": [note for note in simulation.assumptions if "to patrol" not in note],
         "warnings": issued(
-            [*scenario.network.warnings, *search.notes, *_doubts(simulation, prices)]
+            [*scenario.network.warnings, *search.notes, *_model_warnings(simulation, prices)]
         ),
     }
     return TradeoffResult(summary, {"front": table}, [on_network(scenario, network)])
 
 
+def _check_options(
+    arguments: Arguments, method: Method, step_h: float, optional: dict[str, float | None]
+) -> None:
+    arguments.choice("method", method, get_args(Method))
+    arguments.number("step_h", step_h, least=0)
+    if step_h and method != "misocp":
+        arguments.complain("step_h", f"is for the method misocp, and {method} has no use for it")
+    for name, value in optional.items():
+        if value is not None:
+            arguments.number(name, value, above=0)
+
+
+def _check_penalties(
+    arguments: Arguments,
+    scenario: Scenario,
+    loss_cost: float | None,
+    saidi_penalty: float,
+    saifi_penalty: float,
+) -> None:
+    targets = definition_of(scenario).settings.targets
+    for name, index, price in (
+        ("saidi", "saidi_h", saidi_penalty),
+        ("saifi", "saifi", saifi_penalty),
+    ):
+        arguments.number(f"{name}_penalty", price, least=0)
+        if price and (loss_cost is None or index not in targets):
+            arguments.complain(f"{name}_penalty", f"needs loss_cost, and a target for {index}")
+
+
+def _prices(
+    scenario: Scenario, loss_cost: float | None, saidi_penalty: float, saifi_penalty: float
+) -> Prices:
+    if loss_cost is None:
+        return Prices()
+    targets = definition_of(scenario).settings.targets
+    return Prices(
+        loss=loss_cost,
+        interruptions=True,
+        saifi=saifi_penalty,
+        saidi_h=saidi_penalty,
+        saifi_limit=targets.get("saifi", 0.0),
+        saidi_h_limit=targets.get("saidi_h", 0.0),
+    )
+
+
+def _fill(front: Front, method: Method, step_h: float) -> None:
+    """Find the front's states by this method, until the time limit at the latest."""
+    search = front.search
+    try:
+        if method == "misocp":
+            refuse_unless_possible(search)
+            trace(front, step_h)
+        elif method == "auto":
+            explore(front)
+        else:
+            enumerate_all(front)
+    except TimeIsUp:
+        search.notes.append("the search stopped at its time limit; the front may have gaps")
+
+
+def _open_switches(mesh: Mesh, closed: Array) -> list[str]:
+    return [name for name, switch in mesh.graph.switches.items() if not closed[switch]]
+
+
+def _cheapest_within(table: pd.DataFrame, max_saidi_h: float | None) -> int:
+    """The first row whose SAIDI is low enough. The rows are in order of rising cost."""
+    within = table.index[table["saidi_h"] <= (max_saidi_h or inf) * (1 + 1e-9)]
+    if within.empty:
+        message = (
+            f"no state was found with so low a SAIDI; the lowest is {table['saidi_h'].min():.4f} h"
+        )
+        raise InputError(Problem(message, column="max_saidi_h"))
+    return int(within[0])
+
+
 def front_of(simulation: Simulation, prices: Prices) -> Front:
-    """An empty one, at the scenario's peak load, whose search has found the lowest losses."""
+    """An empty front at the scenario's peak load, whose search has found the lowest losses."""
     model = simulation.model
     level = LoadLevel()
     if factors := simulation.equipment.shapes.heaviest():
         assert model.following
-        level = LoadLevel(1.0, *(np.array(factors)[shapes] for shapes in model.following[:2]))
+        of_loads, of_units = (np.array(factors)[shapes] for shapes in model.following[:2])
+        level = LoadLevel(hours=1.0, of_loads=of_loads, of_units=of_units)
     mesh = Mesh(model.network)
-    search = optimise(mesh, model.limits, Options(), [level])[1]
+    _, search = optimise(mesh, model.limits, Options(), [level])
     if search.tolerates:
         refuse_if_asked_for(model.limits, "radial state")
     return Front(search, continuity_of(simulation, mesh), prices)
@@ -174,9 +225,10 @@ def _table(front: Front, figures: Array, loss_cost: float | None) -> pd.DataFram
     )
 
 
-def _doubts(simulation: Simulation, prices: Prices) -> list[str]:
+def _model_warnings(simulation: Simulation, prices: Prices) -> list[str]:
+    """Warnings about what the scenario has and the model of the indices leaves out."""
     settings = simulation.settings
-    doubts = []
+    notes = []
     control = settings.control
     devices = simulation.equipment.devices
     differences = {
@@ -190,13 +242,16 @@ def _doubts(simulation: Simulation, prices: Prices) -> list[str]:
         "switches' own switching times": simulation.equipment.switching_s,
         "settings of protection": any(d.is_set or d.kind == "sectionaliser" for d in devices),
     }
-    if left_out := [what for what, differs in differences.items() if differs]:
-        doubts.append(
+    left_out = [what for what, differs in differences.items() if differs]
+    if left_out:
+        notes.append(
             f"these indices take isolation in {settings.field.switching_h:g} h and leave out "
             f"{', '.join(left_out)}; study the result to have them in"
         )
-    if unfed := simulation.model.network.loads["id"][~simulation.model.load_is_fed].tolist():
-        doubts.append(f"unfed in the normal state, and left so: {some(unfed)}")
+    loads = simulation.model.network.loads
+    unfed = loads["id"][~simulation.model.load_is_fed].tolist()
+    if unfed:
+        notes.append(f"unfed in the normal state, and left so: {some(unfed)}")
     if settings.costs and not prices.interruptions:
-        doubts.append("the scenario's costs count only if losses have a cost too")
-    return doubts
+        notes.append("the scenario's costs count only if losses have a cost too")
+    return notes
