@@ -37,19 +37,34 @@ def _options(
     pass
 
 
-for _command in (
-    *(files.list_bundled, files.check, files.convert),
-    *(switching.flow, switching.restore, switching.reconfigure),
-    *(studies.run, studies.study, studies.reliability, studies.compare, studies.batch),
-    *(planning.tradeoff, planning.site, planning.automate),
-    *(studies.indices, files.report, files.generate, switching.experiment),
-):
+_COMMANDS = (  # in the order in which the help lists them
+    files.list_bundled,
+    files.check,
+    files.convert,
+    switching.flow,
+    switching.restore,
+    switching.reconfigure,
+    studies.run,
+    studies.study,
+    studies.reliability,
+    studies.compare,
+    studies.batch,
+    planning.tradeoff,
+    planning.site,
+    planning.automate,
+    studies.indices,
+    files.report,
+    files.generate,
+    switching.experiment,
+)
+for _command in _COMMANDS:
     # Without short_help, the list of commands cuts each description short.
     _name = _command.__name__.removesuffix("_bundled")
     app.command(_name, cls=Command, short_help=_command.__doc__)(_command)
 
 
 def main() -> None:
+    """The entry point of the `gridheal` program."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page lacks some names
     # Looking for cycles among all that is imported takes a fifth of a short command's time.

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 def loaded_scenario(
     scenario: str, overrides: list[str] | None, out: Path | None = None, force: bool = False
 ) -> "gridheal.Scenario":
-    return gridheal.load_scenario(scenario, prepared(None, overrides, out, force)["overrides"])
+    """The scenario with its overrides, once the options have been checked."""
+    options = prepared(vary=None, overrides=overrides, out=out, force=force)
+    return gridheal.load_scenario(scenario, options["overrides"])
 
 
 def prepared(
@@ -33,13 +35,21 @@ def prepared(
 
 
 def deliver(result: "Result", page: Path | None, opening: bool, as_json: bool) -> None:
+    """Print a result's summary, and with `opening` show its report in the browser.
+
+    `page` is the report, if the result has been saved.
+    """
     if opening and page is None:
         page = result.save(tempfile.mkdtemp(prefix="gridheal-"))
     view = "records" if result.kind == "indices" else result.kind
-    show_as(view, result.summary() | {"report": page and str(page)}, as_json)
+    report = str(page) if page else None
+    show_as(view, result.summary() | {"report": report}, as_json)
     if opening and page:
         webbrowser.open(page.as_uri())
 
 
 def show_as(view: str, summary: dict[str, Any], as_json: bool) -> None:
-    show(summary, as_json, partial(getattr(import_module("gridheal.cli.views"), view), summary))
+    """Print a summary as JSON, or by the function of this name in `views`."""
+    views = import_module("gridheal.cli.views")  # only now, so that `--help` stays quick
+    for_people = partial(getattr(views, view), summary)
+    show(summary, as_json, for_people)

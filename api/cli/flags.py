@@ -16,16 +16,26 @@ _ARGUMENT = re.compile(r"'[^' ]*'|(?<![\w./\\-])([a-z]+(?:_[a-z]+)+)(?![\w./\\])
 
 
 class Command(TyperCommand):
+    """A command that makes its flags known to `with_flags` while it runs."""
+
     def invoke(self, ctx: Any) -> Any:
-        _FLAGS.set(frozenset(name for parameter in self.params for name in parameter.opts))
+        """Note the command's flags, and run it."""
+        flags: set[str] = set()
+        for parameter in self.params:
+            flags.update(parameter.opts)
+        _FLAGS.set(frozenset(flags))
         return super().invoke(ctx)
 
 
 def with_flags(problem: Problem) -> Problem:
-    if problem.file or not problem.column or _flag(problem.column) == problem.column:
+    """The problem with each argument called by its flag, as `--v-min` for `v_min_pu`."""
+    if problem.file or not problem.column:
+        return problem
+    flag = _flag(problem.column)
+    if flag == problem.column:
         return problem
     message = _ARGUMENT.sub(lambda found: _flag(found[0]), problem.message)
-    return replace(problem, column=_flag(problem.column), message=message)
+    return replace(problem, column=flag, message=message)
 
 
 def _flag(argument: str) -> str:

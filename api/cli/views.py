@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any
 
 from rich import box
@@ -25,27 +24,38 @@ Summary = dict[str, Any]
 
 _MOST_CASES = 30
 _COUNTED = (
-    *("buses", "sources", "lines", "transformers", "switches", "loads", "generators"),
-    *("capacitors", "zones", "customers"),
+    "buses",
+    "sources",
+    "lines",
+    "transformers",
+    "switches",
+    "loads",
+    "generators",
+    "capacitors",
+    "zones",
+    "customers",
 )
 _HEADINGS = {"operations": "Ops", "evaluations": "Evals"}
 
 
 def flow(summary: Summary, out: Console) -> None:
+    """Print a power flow's load, losses, lowest voltage and worst loading."""
     bands = Counter(bus["band"] for bus in summary["buses"])
+    by_band = ", ".join(f"{count} {band}" for band, count in bands.most_common())
     _facts(
         out,
         ("Served", f"{number(summary['served_kw'], 1)} kW"),
         ("Losses", f"{number(summary['losses_kw'], 4)} kW"),
         ("Lowest voltage", f"{number(summary['v_min_pu'], 5)} pu at bus {summary['v_min_bus']}"),
         ("Worst loading (%)", number(summary["max_loading_percent"], 1)),
-        ("Buses by band", ", ".join(f"{count} {band}" for band, count in bands.most_common())),
+        ("Buses by band", by_band),
         ("Topology", "radial" if summary["radial"] else "meshed"),
         ("Open switches", " ".join(summary["open"]) or "none"),
     )
 
 
 def restore(summary: Summary, out: Console) -> None:
+    """Print a restoration plan's steps, and the load that it restores."""
     quality = "proven optimal" if summary["proven_optimal"] else "best found, not proven optimal"
     _facts(
         out,
@@ -62,23 +72,25 @@ def restore(summary: Summary, out: Console) -> None:
 
 
 def reconfiguration(summary: Summary, out: Console) -> None:
-    change = partial(_change, summary)
-    count = summary["radial_states"]
+    """Print the best radial state, the steps to it, and what it saves."""
+    losses = _change(summary, "losses", "kW", digits=4)
+    facts = [("Losses", f"{losses}; {certainty(summary)}")]
+    if summary["load_levels"]:
+        facts.append(("Energy lost", _change(summary, "energy", "kWh", digits=0)))
+    facts.append(("Lowest voltage", _change(summary, "v_min", "pu", digits=5)))
+    facts.append(("Open switches", " ".join(summary["open"]) or "none"))
+    facts += _steps(summary)
     work = f"{summary['evaluations']:,} evaluations in {summary['search_s']:.2f} s"
-    _facts(
-        out,
-        ("Losses", f"{change('losses', 'kW', 4)}; {certainty(summary)}"),
-        *([("Energy lost", change("energy", "kWh", 0))] if summary["load_levels"] else []),
-        ("Lowest voltage", change("v_min", "pu", 5)),
-        ("Open switches", " ".join(summary["open"]) or "none"),
-        *_steps(summary),
-        ("Search", f"{summary['method']}: {work}"),
-        *([("Radial states", f"{count:,}")] if count else []),
-    )
+    facts.append(("Search", f"{summary['method']}: {work}"))
+    count = summary["radial_states"]
+    if count:
+        facts.append(("Radial states", f"{count:,}"))
+    _facts(out, *facts)
     _closing(summary, out)
 
 
 def experiment(summary: Summary, out: Console) -> None:
+    """Print a row of statistics for each switch level and restoration method."""
     out.print(f"{summary['scenario']}. {lead(summary)}")
     table = Table(box=box.SIMPLE, pad_edge=False, padding=0)
     for heading in ("Level", "Method"):
@@ -96,12 +108,14 @@ def experiment(summary: Summary, out: Console) -> None:
 
 
 def tradeoff(summary: Summary, out: Console) -> None:
+    """Print a row for each state on the front of losses against SAIDI."""
     out.print(f"{summary['scenario']}: {planning.front_lead(summary)}")
     _rows(planning.front_rows(summary), out)
     _closing(summary, out)
 
 
 def siting(summary: Summary, out: Console) -> None:
+    """Print the new generators, with the losses and the lowest voltage before and after."""
     out.print(f"{summary['scenario']}. {planning.siting_lead(summary)}")
     _rows(planning.generator_rows(summary), out)
     _facts(
@@ -113,6 +127,7 @@ def siting(summary: Summary, out: Console) -> None:
 
 
 def automation(summary: Summary, out: Console) -> None:
+    """Print the devices to buy, and the change that they bring to each index."""
     out.print(f"{summary['scenario']}: {planning.automation_lead(summary)}")
     _rows(planning.device_rows(summary), out)
     _rows(planning.change_rows(summary), out)
@@ -136,12 +151,14 @@ def _change(summary: Summary, key: str, unit: str, digits: int) -> str:
 
 
 def _steps(summary: Summary) -> list[tuple[str, str]]:
-    return [
-        (f"Step {n}", f"{s['action']} {s['switch']}") for n, s in enumerate(summary["steps"], 1)
-    ]
+    facts = []
+    for count, step in enumerate(summary["steps"], 1):
+        facts.append((f"Step {count}", f"{step['action']} {step['switch']}"))
+    return facts
 
 
 def run(summary: Summary, out: Console) -> None:
+    """Print the headline indices of one run."""
     out.print(
         f"{summary['scenario']}: {summary['faults']} fault(s) in {summary['duration_h']:,.1f} h "
         f"under policy {summary['policy']}; {summary['customers_affected']:,} of "
@@ -152,6 +169,7 @@ def run(summary: Summary, out: Console) -> None:
 
 
 def study(summary: Summary, out: Console) -> None:
+    """Print a Monte Carlo study's indices with their intervals, and its worst year."""
     out.print(
         f"{summary['scenario']}: {summary['faults']:,} faults in {summary['years']:,} years under "
         f"policy {summary['policy']}, simulated in {summary['simulation_s']:.1f} s"
@@ -167,6 +185,7 @@ def study(summary: Summary, out: Console) -> None:
 
 
 def records(summary: Summary, out: Console) -> None:
+    """Print the indices that come from a utility's outage records."""
     out.print(
         f"{summary['scenario']}: {summary['records']:,} records in {summary['years']} calendar "
         f"year(s); {summary['customer_interruptions']:,.0f} sustained customer interruptions, "
@@ -177,6 +196,7 @@ def records(summary: Summary, out: Console) -> None:
 
 
 def reliability(summary: Summary, out: Console) -> None:
+    """Print the expected indices of the analytical method, and what it leaves out."""
     out.print(f"{summary['scenario']}: {summary['cases']:,} cases under policy {summary['policy']}")
     _indices(out, ["Expected"], {name: e.values() for name, e in summary["indices"].items()})
     for note in summary["left_out"]:
@@ -185,6 +205,7 @@ def reliability(summary: Summary, out: Console) -> None:
 
 
 def comparison(summary: Summary, out: Console) -> None:
+    """Print each variant's indices, and their change from the baseline."""
     out.print(f"{summary['scenario']}: {summary['years']:,} years of each, with 95% intervals")
     table = Table("Index", "Variant", box=box.SIMPLE, pad_edge=False, collapse_padding=True)
     for heading in ("Yearly mean", "±", f"Against {summary['baseline']}", "±"):
@@ -200,6 +221,7 @@ def comparison(summary: Summary, out: Console) -> None:
 
 
 def _plus_minus(estimate: Summary | None, index: str, sign: str = "") -> tuple[str, str]:
+    """The cells for a mean and for half the width of its interval."""
     if estimate is None:
         return "", ""
     mean = estimate["mean"]
@@ -209,19 +231,17 @@ def _plus_minus(estimate: Summary | None, index: str, sign: str = "") -> tuple[s
 
 
 def batch(summary: Summary, out: Console) -> None:
+    """Print a row for each case of a batch; of many cases, only the worst."""
     cases = summary["cases"]
     out.print(f"{len(cases):,} case(s), of which {summary['failed']} failed")
-    keys = [
-        k
-        for k in ("scenario", *summary["varied"], "branch", "second_branch")
-        if any(c.get(k) not in ("", None) for c in cases)
-    ]
+    keys = []
+    for key in ("scenario", *summary["varied"], "branch", "second_branch"):
+        if any(case.get(key) not in ("", None) for case in cases):
+            keys.append(key)
     shown = ("saifi", "saidi_h", "ens_kwh")
     if len(cases) > _MOST_CASES:
         out.print(f"The {_MOST_CASES} with the most ENS, or with an error:")
-        cases = sorted(cases, key=lambda c: (not c["error"], -(c.get("ens_kwh") or 0)))[
-            :_MOST_CASES
-        ]
+        cases = sorted(cases, key=_worst_first)[:_MOST_CASES]
     table = Table(
         *keys,
         *map(with_unit, shown),
@@ -237,10 +257,19 @@ def batch(summary: Summary, out: Console) -> None:
     _closing(summary, out)
 
 
+def _worst_first(case: Summary) -> tuple[bool, float]:
+    """The key that sorts the failed cases first, and then the others by falling ENS."""
+    succeeded = not case["error"]
+    ens_kwh = case.get("ens_kwh") or 0
+    return succeeded, -ens_kwh
+
+
 def _with_and_without_major_events(summary: Summary, headings: list[str], out: Console) -> None:
     ordinary = summary["indices_without_major_events"]
     major = summary["major_events"]
-    values = {n: [*e.values(), ordinary[n]["mean"]] for n, e in summary["indices"].items()}
+    values = {}
+    for name, estimate in summary["indices"].items():
+        values[name] = [*estimate.values(), ordinary[name]["mean"]]
     _indices(out, [*headings, "No MEDs"], values)
     out.print(
         f"Major event days (MEDs), with a SAIDI above {number(major['threshold_saidi_h'], 4)} h: "
@@ -251,16 +280,20 @@ def _with_and_without_major_events(summary: Summary, headings: list[str], out: C
 
 
 def check(summary: Summary, out: Console) -> None:
-    counts = [(key.capitalize(), f"{summary[key]:,}") for key in _COUNTED if summary[key]]
-    rate = summary["failures_per_year"]
-    _facts(
-        out,
-        *counts,
+    """Print what a network holds, and what it lacks for a reliability study."""
+    facts = []
+    for key in _COUNTED:
+        if summary[key]:
+            facts.append((key.capitalize(), f"{summary[key]:,}"))
+    facts += [
         ("Load", f"{number(summary['load_kw'], 1)} kW"),
         ("Losses", f"{number(summary['losses_kw'], 4)} kW"),
         ("Lowest voltage", f"{number(summary['v_min_pu'], 5)} pu"),
-        *([("Failures a year", number(rate, 2))] if rate else []),
-    )
+    ]
+    rate = summary["failures_per_year"]
+    if rate:
+        facts.append(("Failures a year", number(rate, 2)))
+    _facts(out, *facts)
     if summary["unused_columns"]:
         out.print(f"Kept, but not used: {', '.join(summary['unused_columns'])}")
     _assumptions(summary, out)
@@ -273,13 +306,21 @@ def check(summary: Summary, out: Console) -> None:
 
 
 def bundled(summary: Summary, out: Console) -> None:
+    """Print the networks and scenarios that come with gridheal."""
+    networks = []
+    for network in summary["networks"]:
+        text = f"{network['description']}\n{network['citation']}"
+        networks.append((network["name"], text))
     out.print("Networks", style="bold")
-    _facts(out, *((n["name"], f"{n['description']}\n{n['citation']}") for n in summary["networks"]))
+    _facts(out, *networks)
+
+    scenarios = [(scenario["name"], scenario["description"]) for scenario in summary["scenarios"]]
     out.print("\nScenarios", style="bold")
-    _facts(out, *((s["name"], s["description"]) for s in summary["scenarios"]))
+    _facts(out, *scenarios)
 
 
 def _facts(out: Console, *rows: tuple[str, str]) -> None:
+    """Print labels and their values in two columns."""
     table = Table(show_header=False, box=None, pad_edge=False)
     table.add_column(style="bold", no_wrap=True)
     table.add_column(overflow="fold")
@@ -305,6 +346,10 @@ def _assumptions(summary: Summary, out: Console) -> None:
 
 
 def _closing(summary: Summary, out: Console) -> None:
+    """Print the lines that end a command's output: its assumptions, and where its report is."""
     _assumptions(summary, out)
     report = summary["report"]
-    out.print(f"Report: {report}" if report else "Add --out DIR to keep the results and a report.")
+    if report:
+        out.print(f"Report: {report}")
+    else:
+        out.print("Add --out DIR to keep the results and a report.")
