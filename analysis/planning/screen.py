@@ -22,9 +22,11 @@ from gridheal.analysis.planning.screen_zones import (
     PROTECTS,
     RECLOSES,
     REMOTE,
+    Weights,
     ZoneTree,
     zone_tree_of,
 )
+from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.network.topology import GRID
@@ -58,7 +60,8 @@ class Screen:
         no_device = (0, 0)
         self._devices = np.array([*rows, no_device], np.int64)
         existing = len(present.model.graph.switches)
-        self._tree = zone_tree_of(equipped, objective, existing)
+        weights = _weights_of(Consumers(equipped), objective)
+        self._tree = zone_tree_of(equipped, weights, existing)
         self.size = len(self._tree.zones)
 
     def partners(self) -> Iterable[tuple[int, int]]:
@@ -104,6 +107,18 @@ class Screen:
 
     def _is_remote(self, device: int) -> bool:
         return bool(self._devices[device, 1] & REMOTE)
+
+
+def _weights_of(consumers: Consumers, objective: str) -> Weights:
+    if objective == "saidi_h":
+        return Weights(consumers.zone, per_hour=consumers.customers, per_outage=0.0)
+    if objective == "ens_kwh":
+        return Weights(consumers.zone, per_hour=consumers.mean_kw, per_outage=0.0)
+    return Weights(
+        consumers.zone,
+        per_hour=consumers.mean_kw * consumers.per_kwh,
+        per_outage=consumers.per_kw * consumers.kw,
+    )
 
 
 def _bits_at_present(present: Simulation, equipped: Simulation) -> Array:

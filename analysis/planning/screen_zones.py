@@ -7,7 +7,6 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.network.topology import GRID, Topology
@@ -57,6 +56,14 @@ RESCUE = np.dtype([("switch", "i8"), ("second", "i8"), ("fork", "i8")], align=Tr
 LINK = np.dtype([("switch", "i8"), ("a", "i8"), ("b", "i8")], align=True)
 
 
+class Weights(NamedTuple):
+    """What each load adds to the objective while it is without supply."""
+
+    zone: Array  # the topology's zone that it lies in
+    per_hour: Array
+    per_outage: Array | float
+
+
 class ZoneTree(NamedTuple):
     """The live zones, their ties and parallel switches, and the pace of the field work."""
 
@@ -68,13 +75,13 @@ class ZoneTree(NamedTuple):
     waits: float  # 1 if the repair starts only after the switching
 
 
-def zone_tree_of(simulation: Simulation, objective: str, existing: int) -> ZoneTree:
+def zone_tree_of(simulation: Simulation, weights: Weights, existing: int) -> ZoneTree:
     """The tree of a network that has a switch wherever a device could go.
 
     Only the first `existing` of its switches are there already.
     """
     field = simulation.settings.field
-    zones, place = _zones(simulation, objective)
+    zones, place = _zones(simulation, weights)
     _add_failures(simulation, zones, place, existing)
     rescues = _rescues(simulation, zones, place)
     links = np.array(list(_links(simulation.model.topology, place)), LINK)
@@ -90,20 +97,16 @@ def zone_tree_of(simulation: Simulation, objective: str, existing: int) -> ZoneT
     )
 
 
-def _zones(simulation: Simulation, objective: str) -> tuple[Array, dict[int, int]]:
+def _zones(simulation: Simulation, weights: Weights) -> tuple[Array, dict[int, int]]:
     """The live zones with their weights, and the place among them of each of the topology's."""
     topology = simulation.model.topology
-    consumers = Consumers(simulation)
     zones, place = _ordered_zones(topology, simulation.model.fed)
     for zone, number in place.items():
         if zone != GRID:
             zones["km"][number] = simulation.equipment.zone_km[zone]
-    at = [place[zone] for zone in consumers.zone]
-    kw = consumers.mean_kw
-    weights = {"saidi_h": consumers.customers, "ens_kwh": kw, "cost": kw * consumers.per_kwh}
-    np.add.at(zones["per_hour"], at, weights[objective])
-    if objective == "cost":
-        np.add.at(zones["per_outage"], at, consumers.per_kw * consumers.kw)
+    at = [place[zone] for zone in weights.zone]
+    np.add.at(zones["per_hour"], at, weights.per_hour)
+    np.add.at(zones["per_outage"], at, weights.per_outage)
 
     zones["end"] = np.arange(len(zones)) + 1
     for zone in zones[::-1]:

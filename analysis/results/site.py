@@ -15,6 +15,7 @@ from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.methods import task_of, tolerating
 from gridheal.agents.reconfiguration.problem import LoadLevel, assess
 from gridheal.analysis.planning.checks import service_warnings
+from gridheal.analysis.planning.generators import Candidates, places_for_units
 from gridheal.analysis.planning.genetic import Evolution
 from gridheal.analysis.planning.siting import PLACE, Placement, Siting, exhaustive, hosts_of
 from gridheal.analysis.results.arguments import (
@@ -99,11 +100,11 @@ def site(
 
     grid = _grid_of(scenario, limits, levels)
     limits = grid.limits
-    places = _places(grid.model, named)
+    places = places_for_units(grid.model, named)
     scale = definition_of(scenario).settings.load.scale
     sizes = sorted(set(sizes)) or _usual_sizes(network, scale, units)
     _refuse_impossible_units(places, named, units, power_factor)
-    candidates = _Candidates(places, sizes, per_kw=complex(1, tan(acos(power_factor))))
+    candidates = Candidates(places, sizes, per_kw=complex(1, tan(acos(power_factor))))
     siting = _siting_of(grid, candidates, units)
     first_task = siting.task
     method = _chosen_method(method, siting)
@@ -159,21 +160,6 @@ class _Grid(NamedTuple):
     mesh: Mesh
     limits: Limits
     levels: list[LoadLevel]
-
-
-class _Candidates(NamedTuple):
-    """The places and the sizes that a unit may have. A `Placement` gives them by number."""
-
-    places: pd.DataFrame
-    sizes_kw: list[float]
-    per_kw: complex  # a unit's complex power for each kW of its size
-
-    def rows_of(self, placement: Placement) -> pd.DataFrame:
-        """The placement's units, as rows of a table of generators."""
-        where = [place for place, _ in placement]
-        kw = np.array([self.sizes_kw[size] for _, size in placement])
-        rows = self.places.iloc[where].reset_index(drop=True)
-        return rows.assign(p_kw=kw, q_kvar=kw * self.per_kw.imag)
 
 
 def _as_list(sizes_kw: Iterable[float]) -> list[float]:
@@ -245,7 +231,7 @@ def _refuse_impossible_units(
     refuse(arguments.problems)
 
 
-def _siting_of(grid: _Grid, candidates: _Candidates, units: int) -> Siting:
+def _siting_of(grid: _Grid, candidates: Candidates, units: int) -> Siting:
     model, mesh, limits, levels = grid
     places = candidates.places
     solver = model.solver
@@ -301,7 +287,7 @@ def _solve_planned(planned: Network, grid: _Grid, units: int) -> tuple[float, Ar
     return after_kw, after_pu, service_warnings(task, solver, limits, mesh.present)
 
 
-def _alternatives(ranked: list[tuple[float, Placement]], candidates: _Candidates) -> pd.DataFrame:
+def _alternatives(ranked: list[tuple[float, Placement]], candidates: Candidates) -> pd.DataFrame:
     places, sizes, _ = candidates
     return pd.DataFrame(
         [
@@ -345,30 +331,6 @@ def _search(siting: Siting, method: Method, model: GridModel, seed: int) -> None
         others = [other for other in joined[node] if other in number and other != node]
         near.append(sorted(number[other] for other in others))
     Evolution(siting, near, seed).run()
-
-
-def _places(model: GridModel, named: list[str] | None) -> pd.DataFrame:
-    """The live buses without a source. A unit is on all the phases that its bus has."""
-    network = model.network
-    buses = list(model.graph.buses)
-    normal = model.solver.solve(model.graph.normally_closed, model.solver.heads)
-    held = set(network.sources["bus"])
-    rows = []
-    for slot in np.argsort(normal.nodes).tolist():
-        node = normal.nodes[slot]
-        phases = "abc"
-        connection = "wye"
-        if normal.phases is not None:
-            live = normal.phases["live"][slot]  # one bit for each phase
-            phases = "".join(phase for bit, phase in enumerate("abc") if live >> bit & 1)
-            if normal.phases["floats"][slot] and len(phases) > 1:
-                connection = "delta"
-        if node < len(buses) and phases and buses[node] not in held:
-            rows.append((buses[node], phases, connection))
-    places = pd.DataFrame(rows, columns=["bus", "phases", "connection"], dtype=str)
-    if named is None:
-        return places
-    return places[places["bus"].isin(named)].reset_index(drop=True)
 
 
 def _usual_sizes(network: Network, scale: float, units: int) -> list[float]:

@@ -1,5 +1,6 @@
 """Losses against reliability: the front of radial states, and the one that is chosen."""
 
+from collections.abc import Mapping
 from math import inf, nan
 from typing import Any, Literal, get_args
 
@@ -25,7 +26,7 @@ from gridheal.analysis.results.planning import (
 )
 from gridheal.analysis.results.result import Fact, Table
 from gridheal.analysis.results.study import refuse_without_faults
-from gridheal.scenarios.setup.scenario import Scenario, definition_of
+from gridheal.scenarios.setup.scenario import definition_of
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem, refuse, some
@@ -67,9 +68,10 @@ def tradeoff(
     arguments = Arguments()
     optional = {"loss_cost": loss_cost, "max_saidi_h": max_saidi_h, "time_limit_s": time_limit_s}
     _check_options(arguments, method, step_h, optional)
-    _check_penalties(arguments, scenario, loss_cost, saidi_penalty, saifi_penalty)
+    targets = definition_of(scenario).settings.targets
+    _check_penalties(arguments, targets, loss_cost, saidi_penalty, saifi_penalty)
     refuse(arguments.problems)
-    prices = _prices(scenario, loss_cost, saidi_penalty, saifi_penalty)
+    prices = _prices(targets, loss_cost, saidi_penalty, saifi_penalty)
 
     simulation = Simulation(scenario, for_study=True)
     refuse_without_faults(simulation)
@@ -136,12 +138,11 @@ def _check_options(
 
 def _check_penalties(
     arguments: Arguments,
-    scenario: Scenario,
+    targets: Mapping[str, float],
     loss_cost: float | None,
     saidi_penalty: float,
     saifi_penalty: float,
 ) -> None:
-    targets = definition_of(scenario).settings.targets
     for name, index, price in (
         ("saidi", "saidi_h", saidi_penalty),
         ("saifi", "saifi", saifi_penalty),
@@ -152,11 +153,13 @@ def _check_penalties(
 
 
 def _prices(
-    scenario: Scenario, loss_cost: float | None, saidi_penalty: float, saifi_penalty: float
+    targets: Mapping[str, float],
+    loss_cost: float | None,
+    saidi_penalty: float,
+    saifi_penalty: float,
 ) -> Prices:
     if loss_cost is None:
         return Prices()
-    targets = definition_of(scenario).settings.targets
     return Prices(
         loss=loss_cost,
         interruptions=True,
