@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from gridheal.agents.control.plugin import Console, Report
-    from gridheal.analysis.results.automate import AutomationResult, automate
-    from gridheal.analysis.results.batch import BatchResult, batch
-    from gridheal.analysis.results.check import check
-    from gridheal.analysis.results.compare import ComparisonResult, compare
-    from gridheal.analysis.results.convert import convert
-    from gridheal.analysis.results.experiment import ExperimentResult, experiment
-    from gridheal.analysis.results.flow import FlowResult, flow
-    from gridheal.analysis.results.generate import generate
+    from gridheal.analysis.networks.check import check
+    from gridheal.analysis.networks.convert import convert
+    from gridheal.analysis.networks.flow import FlowResult, flow
+    from gridheal.analysis.networks.generate import generate
+    from gridheal.analysis.networks.to_pandapower import to_pandapower
+    from gridheal.analysis.planning.automate import AutomationResult, automate
+    from gridheal.analysis.planning.reconfigure import ReconfigurationResult, reconfigure
+    from gridheal.analysis.planning.site import SitingResult, site
+    from gridheal.analysis.planning.tradeoff import TradeoffResult, tradeoff
     from gridheal.analysis.results.inputs import load_network, load_scenario
-    from gridheal.analysis.results.reconfigure import ReconfigurationResult, reconfigure
-    from gridheal.analysis.results.records import IndicesResult, indices
-    from gridheal.analysis.results.reliability import ReliabilityResult, reliability
-    from gridheal.analysis.results.restore import RestoreResult, restore
-    from gridheal.analysis.results.run import RunResult, run
-    from gridheal.analysis.results.site import SitingResult, site
-    from gridheal.analysis.results.stored import load_result
-    from gridheal.analysis.results.study import StudyResult, study
-    from gridheal.analysis.results.to_pandapower import to_pandapower
-    from gridheal.analysis.results.tradeoff import TradeoffResult, tradeoff
+    from gridheal.analysis.runs.run import RunResult, run
+    from gridheal.analysis.stored import load_result
+    from gridheal.analysis.studies.batch import BatchResult, batch
+    from gridheal.analysis.studies.compare import ComparisonResult, compare
+    from gridheal.analysis.studies.records import IndicesResult, indices
+    from gridheal.analysis.studies.reliability import ReliabilityResult, reliability
+    from gridheal.analysis.studies.study import StudyResult, study
+    from gridheal.analysis.switching.experiment import ExperimentResult, experiment
+    from gridheal.analysis.switching.restore import RestoreResult, restore
     from gridheal.scenarios.setup.scenario import Scenario
     from gridheal.simulator.errors import ConvergenceError, DataWarning, InputError
     from gridheal.simulator.network.model import Network
@@ -76,25 +76,25 @@ __all__ = [
 
 # Each is imported on first use, so that the command line answers before pandas and numba load.
 _HOMES = {
-    "analysis.results.generate": ("generate",),
-    "analysis.results.automate": ("AutomationResult", "automate"),
-    "analysis.results.site": ("SitingResult", "site"),
-    "analysis.results.tradeoff": ("TradeoffResult", "tradeoff"),
-    "analysis.results.batch": ("BatchResult", "batch"),
-    "analysis.results.compare": ("ComparisonResult", "compare"),
-    "analysis.results.reconfigure": ("ReconfigurationResult", "reconfigure"),
-    "analysis.results.experiment": ("ExperimentResult", "experiment"),
-    "analysis.results.records": ("IndicesResult", "indices"),
-    "analysis.results.reliability": ("ReliabilityResult", "reliability"),
-    "analysis.results.stored": ("load_result",),
+    "analysis.networks.generate": ("generate",),
+    "analysis.planning.automate": ("AutomationResult", "automate"),
+    "analysis.planning.site": ("SitingResult", "site"),
+    "analysis.planning.tradeoff": ("TradeoffResult", "tradeoff"),
+    "analysis.studies.batch": ("BatchResult", "batch"),
+    "analysis.studies.compare": ("ComparisonResult", "compare"),
+    "analysis.planning.reconfigure": ("ReconfigurationResult", "reconfigure"),
+    "analysis.switching.experiment": ("ExperimentResult", "experiment"),
+    "analysis.studies.records": ("IndicesResult", "indices"),
+    "analysis.studies.reliability": ("ReliabilityResult", "reliability"),
+    "analysis.stored": ("load_result",),
     "agents.control.plugin": ("Console", "Report"),
-    "analysis.results.convert": ("convert",),
-    "analysis.results.check": ("check",),
-    "analysis.results.to_pandapower": ("to_pandapower",),
-    "analysis.results.flow": ("FlowResult", "flow"),
-    "analysis.results.restore": ("RestoreResult", "restore"),
-    "analysis.results.run": ("RunResult", "run"),
-    "analysis.results.study": ("StudyResult", "study"),
+    "analysis.networks.convert": ("convert",),
+    "analysis.networks.check": ("check",),
+    "analysis.networks.to_pandapower": ("to_pandapower",),
+    "analysis.networks.flow": ("FlowResult", "flow"),
+    "analysis.switching.restore": ("RestoreResult", "restore"),
+    "analysis.runs.run": ("RunResult", "run"),
+    "analysis.studies.study": ("StudyResult", "study"),
     "analysis.results.inputs": ("load_network", "load_scenario"),
     "scenarios.setup.scenario": ("Scenario",),
     "simulator.errors": ("ConvergenceError", "DataWarning", "InputError"),

@@ -13,7 +13,7 @@ from states import state_evaluation
 import gridheal
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import SILVA_METHODS, Rules
-from gridheal.analysis.results.plan_search import after_isolating, search_plan
+from gridheal.analysis.switching.plan_search import after_isolating, search_plan
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import GridModel
 

@@ -16,6 +16,8 @@ import numpy as np
 
 from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.problem import ReconfigurationTask, assess
+from gridheal.analysis.indices.consumers import Consumers
+from gridheal.analysis.indices.interruptions import is_sustained
 from gridheal.analysis.planning.blocks import (
     Block,
     count_places,
@@ -23,8 +25,6 @@ from gridheal.analysis.planning.blocks import (
     joins_a_block,
     place_of_switch,
 )
-from gridheal.analysis.reliability.consumers import Consumers
-from gridheal.analysis.reliability.interruptions import is_sustained
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.network.topology import GRID, Topology

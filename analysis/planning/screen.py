@@ -17,8 +17,8 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from gridheal.analysis.indices.consumers import Consumers
 from gridheal.analysis.planning.devices import Investment
-from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.network.topology import GRID, Topology

@@ -1,1 +1,1 @@
-"""The HTML report and its figures."""
+"""What all pages share: the templates, the style of charts, the diagram's layout, the wording."""

@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridheal.analysis.report import run_figures
-from gridheal.analysis.report import study_figures as draw
 from gridheal.analysis.report.wording import (
     HEADLINE,
     INDEX_LABELS,
@@ -18,6 +16,8 @@ from gridheal.analysis.report.wording import (
     with_interval,
     with_unit,
 )
+from gridheal.analysis.runs import figures as run_figures
+from gridheal.analysis.studies import figures as draw
 from gridheal.scenarios.setup.simulation import Simulation
 
 Summary = Mapping[str, Any]

@@ -1,1 +1,1 @@
-"""What each command computes, and the result that it returns."""
+"""What all commands share: the base class of results, storage, argument checks and warnings."""

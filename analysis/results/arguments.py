@@ -7,9 +7,9 @@ from numbers import Integral, Real
 from os import PathLike
 from typing import Any, cast
 
-from gridheal.analysis.batches.variants import Sweep, Variant, variants_of
 from gridheal.analysis.results.inputs import Source, is_scenario, load_scenario
 from gridheal.analysis.results.notices import plain
+from gridheal.analysis.results.variants import Sweep, Variant, variants_of
 from gridheal.scenarios.setup.checking import check_settings
 from gridheal.scenarios.setup.scenario import Scenario
 from gridheal.simulator.errors import InputError, Problem, suggestion

@@ -75,7 +75,7 @@ class Result:
 
     def figures(self) -> dict[str, "go.Figure"]:
         """The report's charts, by name."""
-        from gridheal.analysis.report.pages import figures_of
+        from gridheal.analysis.report.render import figures_of
 
         return figures_of(self._summary, self._tables, self._scenarios)
 
@@ -103,17 +103,17 @@ class Result:
         return dict(self._folders)
 
     def _page(self) -> str:
-        from gridheal.analysis.report.pages import page_of
+        from gridheal.analysis.report.render import page_of
 
         return page_of(self._summary, self._tables, self._scenarios)
 
     def _repr_html_(self) -> str:
-        from gridheal.analysis.report.pages import notebook_view
+        from gridheal.analysis.report.render import notebook_view
 
         return notebook_view(self._summary, self._tables)
 
     def __str__(self) -> str:
-        from gridheal.analysis.report.pages import text_view
+        from gridheal.analysis.report.render import text_view
 
         return text_view(self._summary)
 

@@ -25,7 +25,7 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Build the report again from stored results."""
-    from gridheal.analysis.results.stored import rebuild_report
+    from gridheal.analysis.stored import rebuild_report
 
     with reporting_problems(as_json):
         page = rebuild_report(folder.expanduser())

@@ -89,8 +89,8 @@ def site(
     as_json: Json = False,
 ) -> None:
     """Place and size generators for the lowest losses."""
+    from gridheal.analysis.planning.load_levels import parse_load_levels
     from gridheal.analysis.results.arguments import parse_numbers
-    from gridheal.analysis.results.load_levels import parse_load_levels
 
     with reporting_problems(as_json):
         prepared(None, None, out, force)

@@ -138,7 +138,7 @@ def reconfigure(
     as_json: Json = False,
 ) -> None:
     """Find the radial state with the lowest losses."""
-    from gridheal.analysis.results.load_levels import parse_load_levels
+    from gridheal.analysis.planning.load_levels import parse_load_levels
 
     with reporting_problems(as_json):
         prepared(None, None, out, force)

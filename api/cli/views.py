@@ -9,8 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from gridheal.analysis.report import planning_wording as planning
-from gridheal.analysis.report.experiment_wording import QUANTITIES, lead, notes, with_spread
+from gridheal.analysis.planning import wording as planning
 from gridheal.analysis.report.wording import (
     HEADLINE,
     certainty,
@@ -20,6 +19,7 @@ from gridheal.analysis.report.wording import (
     with_interval,
     with_unit,
 )
+from gridheal.analysis.switching.experiment_wording import QUANTITIES, lead, notes, with_spread
 
 Summary = dict[str, Any]
 

@@ -3,7 +3,7 @@
 import pytest
 
 import gridheal
-from gridheal.analysis.results import automate
+from gridheal.analysis.planning import automate
 
 from support.automation import every_plan
 from support.networks import two_feeders

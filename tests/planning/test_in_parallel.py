@@ -6,12 +6,12 @@ import pytest
 from reconfiguration.in_parallel import EQUIPMENT, radial_states, twin_network
 
 import gridheal
+from gridheal.analysis.planning import automate
 from gridheal.analysis.planning.devices import candidates, with_devices
 from gridheal.analysis.planning.front import Prices
 from gridheal.analysis.planning.lopez import trace
 from gridheal.analysis.planning.screen import Screen
-from gridheal.analysis.results import automate
-from gridheal.analysis.results.tradeoff import front_of
+from gridheal.analysis.planning.tradeoff import front_of
 from gridheal.scenarios.setup.simulation import Simulation
 
 from support.automation import every_plan

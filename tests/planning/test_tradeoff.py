@@ -8,7 +8,7 @@ import pytest
 import gridheal
 from gridheal.analysis.planning.front import Prices
 from gridheal.analysis.planning.lopez import trace
-from gridheal.analysis.results.tradeoff import front_of
+from gridheal.analysis.planning.tradeoff import front_of
 from gridheal.scenarios.setup.simulation import Simulation
 
 from support.networks import random_network

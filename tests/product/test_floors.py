@@ -11,7 +11,7 @@ FLOORS = {
     "simulator": "compiled errors network flow state protection conditions operation field run",
     "agents": "chance comms restoration reconfiguration switching control distributed",
     "scenarios": "tables networks records bundled setup files",
-    "analysis": "results charts execution indices networks switching runs studies planning",
+    "analysis": "indices report results execution networks switching runs studies planning stored",
 }
 
 

@@ -3,7 +3,7 @@ from statistics import mean, stdev
 import pytest
 
 import gridheal
-from gridheal.analysis.results.experiment import experiment
+from gridheal.analysis.switching.experiment import experiment
 from gridheal.cli import views
 from gridheal.cli.terminal import console
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gridheal
-from gridheal.analysis.batches import store
+from gridheal.analysis.studies import store
 
 NAME, YEARS = "billinton4-textbook", 4000
 

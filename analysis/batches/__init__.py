@@ -1,1 +1,0 @@
-"""Many years or cases: who computes them, and where they are kept meanwhile."""

@@ -1,0 +1,1 @@
+"""Where jobs are computed: in this process, in worker processes, or on Dask."""

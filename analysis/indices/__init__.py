@@ -1,0 +1,1 @@
+"""The reliability indices: their definitions, their totals and their confidence intervals."""

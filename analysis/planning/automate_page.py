@@ -1,0 +1,53 @@
+"""What a plan of automation shows."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from gridheal.analysis.planning.wording import automation_lead, change_rows, device_rows
+from gridheal.analysis.report.contents import Headline, Summary, Tables
+from gridheal.analysis.report.style import BLUE, GREEN, chart, texts
+from gridheal.analysis.report.wording import index_value, with_unit
+from gridheal.scenarios.setup.simulation import Simulation
+
+
+def headline(summary: Summary) -> Headline:
+    cards = [
+        (
+            index_value(summary["after"][index], index),
+            f"{with_unit(index)}, from {index_value(before, index)}",
+        )
+        for index, before in summary["before"].items()
+    ]
+    return Headline(automation_lead(summary), cards)
+
+
+def charts(
+    summary: Summary, tables: Tables, _: Callable[[], Simulation]
+) -> dict[str, tuple[str, go.Figure]]:
+    devices = tables["devices"]
+    index = summary["objective"]
+    figure = chart("Money spent", f"Fall in {with_unit(index)}", 420).add_scatter(
+        x=[0, *devices["spent"]],
+        y=[0, *(summary["before"][index] - devices[index])],
+        text=["", *texts(f"{d['work']} {d['switch']}" for d in summary["devices"])],
+        name="Analytical",
+        mode="lines+markers",
+        line={"color": BLUE},
+    )
+    if (change := summary["confirmation"].get(index)) and change["high"] is not None:
+        figure.add_scatter(
+            x=[summary["spent"]],
+            y=[-change["mean"]],
+            error_y={"type": "data", "array": [change["high"] - change["mean"]]},
+            name="Monte Carlo, 95%",
+            mode="markers",
+            marker={"color": GREEN, "symbol": "diamond", "size": 9},
+        )
+    return {"benefit": ("Benefit against money spent", figure)}
+
+
+def listings(summary: Summary, _: Tables) -> dict[str, pd.DataFrame]:
+    rows = {"In the order of buying": device_rows(summary), "The change": change_rows(summary)}
+    return {title: pd.DataFrame(found) for title, found in rows.items() if found}

@@ -1,1 +1,0 @@
-"""Reliability indices, from simulated years, enumerated failures or outage records."""

@@ -1,0 +1,137 @@
+"""One run of a scenario, with every event kept."""
+
+from math import inf, nan
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridheal.analysis.indices.consumers import Consumers, as_columns
+from gridheal.analysis.indices.estimates import indices_from
+from gridheal.analysis.indices.interruptions import is_sustained
+from gridheal.analysis.indices.tally import Tally
+from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
+from gridheal.analysis.results.notices import counted, issued
+from gridheal.analysis.results.result import Fact, ScenarioResult, Table, about, message_counts
+from gridheal.analysis.studies.years import sparing_the_collector
+from gridheal.scenarios.setup.simulation import Simulation, Year
+from gridheal.simulator.errors import refuse
+from gridheal.simulator.operation.grid import Grid
+from gridheal.simulator.state.faults import HOUR_S
+from gridheal.simulator.state.logs import Event, Outage, Shift, Transmission
+
+_EVENT_COLUMNS = {
+    "time_s": float,
+    "kind": str,
+    "element": str,
+    "element_type": str,
+    "detail": str,
+    "customers_out": int,
+    "kw_out": float,
+    "v_min_pu": float,
+    "max_loading_percent": float,
+    "losses_kw": float,
+    "current_a": float,
+}
+
+
+class RunResult(ScenarioResult):
+    kind = "run"
+    faults = Fact[int]()
+    duration_h = Fact[float]()
+    time_to_restore_s = Fact[float | None]()
+    events = Table()
+    outages = Table()
+    crews = Table()
+    messages = Table()
+
+    @property
+    def indices(self) -> dict[str, float]:
+        """For the run's own length, and not for a year."""
+        return {n: nan if value is None else value for n, value in self._summary["indices"].items()}
+
+
+def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = None) -> RunResult:
+    """Simulate a scenario once, until its last fault is repaired; or that `year` of its study."""
+    arguments = Arguments()
+    arguments.whole("seed", seed or 0, 0)
+    arguments.whole("year", year or 0, 0)
+    refuse(arguments.problems)
+    with sparing_the_collector():
+        simulation = Simulation(as_scenario(scenario, seed), for_study=year is not None)
+        drawn = simulation.year(year or 0)
+        consumers = Consumers(simulation)
+        grid = simulation.run(drawn, keep_events=True)
+
+    figures = figures_of_run(simulation, consumers, drawn, grid)
+    tally = Tally(consumers, {})
+    tally.add(as_columns([grid.outages.ended]))
+    notes = notes_on_run(simulation, drawn, grid)
+    crews = pd.DataFrame(grid.shifts, columns=Shift._fields)
+    messages = pd.DataFrame(grid.messages.kept, columns=Transmission._fields)
+    tables = {
+        "events": _events(grid.events, consumers),
+        "outages": _outages(grid.outages.ended, consumers),
+        "crews": crews.sort_values("start_s", kind="stable", ignore_index=True),
+        "messages": messages.sort_values("time_s", kind="stable", ignore_index=True),
+        "levels": pd.DataFrame(grid.levels, columns=["event", "switch", "level"]),
+        "loads": tally.loads(1, figures["duration_h"]),
+    }
+    summary = about(simulation, consumers.total, year=year, **figures, warnings=issued(notes))
+    return RunResult(summary, tables, [simulation.scenario])
+
+
+def notes_on_run(simulation: Simulation, year: Year, grid: Grid) -> list[str]:
+    notes = [*simulation.warnings(), *counted(grid.warnings)]
+    if not year.faults and not simulation.climate.faults_per_year:
+        notes.append(
+            "nothing can fail: the scenario has no scripted fault and no failure rate; "
+            "add [[faults]], or set assume.line_failures_per_year"
+        )
+    return notes
+
+
+def figures_of_run(
+    simulation: Simulation, consumers: Consumers, year: Year, grid: Grid
+) -> dict[str, Any]:
+    outages = grid.outages.ended
+    rows = consumers.interruptions(as_columns([outages]))[0]
+    last_s = max([simulation.duration_s, *grid.repaired_s.values(), *(o.end_s for o in outages)])
+    last_s = max([last_s, *(fault.at_s for fault in year.faults)])
+    totals = {name: values[0] for name, values in consumers.totals(rows, 1).items()}
+    switched = (o for o in outages if o.end_s < grid.repaired_s.get(o.fault, inf))
+    return {
+        "faults": sum(fault.kind != "planned" for fault in year.faults),
+        "duration_h": last_s / HOUR_S,
+        "customers_affected": int(consumers.customers[np.unique(rows.unit)].sum()),
+        "customer_minutes": float(rows.customers @ (rows.end_s - rows.start_s)) / 60,
+        "time_to_restore_s": max((o.end_s - o.start_s for o in switched), default=None),
+        "longest_outage_s": max((o.end_s - o.start_s for o in outages), default=None),
+        "messages": message_counts(grid.messages.counts),
+        "indices": indices_from(totals, last_s / HOUR_S),
+    }
+
+
+def _events(events: list[Event], consumers: Consumers) -> pd.DataFrame:
+    rows = []
+    out = np.zeros(len(consumers.kw), bool)
+    for time_s, *what, current_a, changed, v_min_pu, loading, losses_kw in events:
+        if changed:
+            out[consumers.units_in(np.array(list(changed)))[1]] ^= True
+        kw = consumers.kw[out]
+        if factors := consumers.shapes.at(time_s):
+            kw = kw * np.array(factors)[consumers.shape[out]]
+        figures = (consumers.customers[out].sum(), kw.sum(), v_min_pu, loading, losses_kw)
+        rows.append((time_s, *what, *figures, current_a))
+    return pd.DataFrame(rows, columns=list(_EVENT_COLUMNS)).astype(_EVENT_COLUMNS)
+
+
+def _outages(outages: list[Outage], consumers: Consumers) -> pd.DataFrame:
+    by_zone = pd.DataFrame(outages, columns=Outage._fields).astype(float).astype({"zone": int})
+    rows = consumers.loads.merge(by_zone, on="zone")
+    rows = rows.sort_values("start_s", kind="stable", ignore_index=True)
+    shape, start_s, end_s = (rows[name].to_numpy() for name in ("shape", "start_s", "end_s"))
+    return rows[["load", "start_s", "end_s", "customers"]].assign(
+        ens_kwh=rows["kw"] * consumers.shapes.hours(shape, start_s, end_s),
+        sustained=is_sustained(end_s - start_s),
+    )

@@ -1,0 +1,1 @@
+"""How reliable is the supply? From simulated years, single failures or outage records."""

@@ -1,0 +1,82 @@
+"""A study's years on disk: two Parquet files for each chunk, written as it finishes."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gridheal.analysis.indices.interruptions import Columns
+from gridheal.analysis.results.files import explained
+from gridheal.analysis.studies.years import Chunk
+from gridheal.simulator.compiled import Array
+
+TABLES = ("years", "outages")
+_NUMBERS = ("year", "zone", "start_s", "end_s", "openings")
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def holds(self, span: range) -> bool:
+        """A file that a crash has damaged counts as missing."""
+        try:
+            rows = [pq.read_metadata(self._path(table, span)).num_rows for table in TABLES]
+        except (OSError, pa.ArrowException):
+            return False
+        return bool(rows[0] == len(span))
+
+    def write(self, span: range, chunk: Chunk, totals: Columns) -> None:
+        outages = {"year": chunk.outages["period"] + span.start} | {
+            name: pa.array(values, pa.string()) if values.dtype == object else values
+            for name, values in chunk.outages.items()
+            if name != "period"
+        }
+        notes = {"gridheal": json.dumps([chunk.warnings, chunk.messages])}
+        years = pa.table({"year": span, "faults": chunk.faults, **totals}, metadata=notes)
+        with explained(self.folder):
+            for name, table in (("outages", pa.table(outages)), ("years", years)):
+                path = self._path(name, span)
+                path.parent.mkdir(parents=True, exist_ok=True)
+                draft = path.with_name(".draft")  # readers pass over it
+                pq.write_table(table, draft)
+                draft.replace(path)
+
+    def read(self, span: range) -> Chunk:
+        years = self._table("years", span, ["faults"])
+        notes = json.loads(years.schema.metadata[b"gridheal"])
+        return Chunk(self.outages(span), years["faults"].to_pylist(), *notes)
+
+    def outages(self, span: range, blamed: bool = True) -> Columns:
+        columns = _columns(self._table("outages", span, None if blamed else _NUMBERS))
+        return {"period": columns.pop("year") - span.start, **columns}
+
+    def years(self, span: range) -> Columns:
+        return _columns(self._table("years", span, None))
+
+    def column(self, name: str, spans: Sequence[range]) -> Array:
+        values = np.empty(spans[-1].stop)
+        for span in spans:
+            values[span.start : span.stop] = self._table("years", span, [name])[name].to_numpy()
+        return values
+
+    def keep_only(self, spans: Sequence[range]) -> None:
+        with explained(self.folder):
+            for table in TABLES:
+                wanted = {self._path(table, span) for span in spans}
+                for path in set((self.folder / table).iterdir()) - wanted:
+                    path.unlink()
+
+    def _table(self, table: str, span: range, columns: Sequence[str] | None) -> pa.Table:
+        with pq.ParquetFile(self._path(table, span)) as file:
+            return file.read(columns and list(columns), use_threads=False)
+
+    def _path(self, table: str, span: range) -> Path:
+        return self.folder / table / f"{span.start:09}.parquet"
+
+
+def _columns(table: pa.Table) -> Columns:
+    return {name: table[name].to_numpy() for name in table.column_names}

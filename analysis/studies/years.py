@@ -1,0 +1,90 @@
+"""Simulates a chunk of years. This process, worker processes and Dask all call one function."""
+
+import gc
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from gridheal.analysis.execution.worker_scenario import WorkerScenario
+from gridheal.analysis.indices.consumers import as_columns
+from gridheal.analysis.indices.interruptions import Columns
+from gridheal.scenarios.setup.simulation import Simulation, Year
+from gridheal.simulator.state.faults import Fault
+from gridheal.simulator.state.logs import Outage
+
+_FAULTS_IN_A_CHUNK = 1000
+_MOST_YEARS_IN_A_CHUNK = 1000
+
+
+class Chunk(NamedTuple):
+    outages: Columns  # their `period` counts from the chunk's first year
+    faults: list[int]  # in each year
+    warnings: dict[str, int]
+    messages: dict[str, int]
+    began: float = np.inf  # by the wall clock; left out if it was read from disk
+    ended: float = -np.inf
+
+
+def years_in_a_chunk(simulation: Simulation) -> int:
+    """It depends on nothing but the scenario, and so neither does any sum."""
+    size = int(_FAULTS_IN_A_CHUNK / simulation.climate.faults_per_year)
+    return min(max(size, 1), _MOST_YEARS_IN_A_CHUNK)
+
+
+def simulate_years(parcel: WorkerScenario, years: range) -> Chunk:
+    simulation = parcel.simulation()
+    return simulate(simulation, map(simulation.year, years))
+
+
+def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
+    began = time.time()
+    warnings = Counter[str]()
+    messages = Counter[str]()
+    logs: list[list[Outage]] = []
+    blamed: list[Fault] = []
+    faults = []
+    with sparing_the_collector():
+        for year in years:
+            faults.append(sum(fault.kind != "planned" for fault in year.faults))
+            if not year.faults:
+                logs.append([])
+                continue
+            grid = simulation.run(year, keep_events=False)
+            logs.append(grid.outages.ended)
+            blamed += [year.faults[outage.fault] for outage in grid.outages.ended]
+            if grid.warnings or grid.messages.counts:
+                warnings.update(grid.warnings)
+                messages.update(grid.messages.counts)
+    outages = as_columns(logs) | blame(blamed)
+    return Chunk(outages, faults, dict(warnings), dict(messages), began, time.time())
+
+
+def blame(faults: list[Fault]) -> Columns:
+    causes = ["storm" if f.in_storm and f.kind != "planned" else f.kind for f in faults]
+    return {
+        "cause": np.array(causes, object),
+        "component_type": np.array([fault.component.kind for fault in faults], object),
+        "component": np.array([fault.component.id for fault in faults], object),
+    }
+
+
+@contextmanager
+def sparing_the_collector() -> Iterator[None]:
+    """Each year leaves cycles behind. Collecting them need not look through all that was there."""
+    if threading.current_thread() is not threading.main_thread() or gc.get_freeze_count():
+        yield
+        return
+    thresholds = gc.get_threshold()
+    gc.set_threshold(20_000)
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.collect()
+        gc.unfreeze()
+        gc.set_threshold(*thresholds)

@@ -1,0 +1,162 @@
+"""The restoration plan for a set of faults, without the clock."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridheal.agents.restoration.planner import Planner
+from gridheal.agents.restoration.search.problem import (
+    Level,
+    Method,
+    Objective,
+    Rules,
+    Transition,
+)
+from gridheal.analysis.networks.flow import FlowResult, solved
+from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike
+from gridheal.analysis.results.inputs import load_network
+from gridheal.analysis.results.notices import issued, plain
+from gridheal.analysis.switching.plan_search import after_isolating, search_plan
+from gridheal.scenarios.setup.checking import check_settings
+from gridheal.simulator.errors import InputError, some
+from gridheal.simulator.flow.limits import Limits
+from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.flow.violations import in_words, normal_state_warnings, service_warnings
+
+
+@dataclass(frozen=True, eq=False)
+class RestoreResult:
+    """`steps` follow the isolation, which opens the switches in `isolation` and takes out the
+    `sources_off` that no switch parts from a fault. `flow` is the end state. `convergence` has a
+    row for each plan that was the best so far, and ends with this one."""
+
+    served_kw: float
+    restored_kw: float
+    unrestored_kw: float
+    faulted_kw: float
+    operations: int
+    level: int
+    proven_optimal: bool
+    method: str = field(repr=False)
+    objective: str = field(repr=False)
+    fitness: float = field(repr=False)
+    evaluations: int = field(repr=False)
+    search_s: float = field(repr=False)
+    convergence: pd.DataFrame = field(repr=False)
+    isolation: tuple[str, ...] = field(repr=False)
+    sources_off: tuple[str, ...] = field(repr=False)
+    steps: pd.DataFrame = field(repr=False)
+    flow: FlowResult = field(repr=False)
+    warnings: tuple[str, ...] = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        own = {name: value for name, value in vars(self).items() if name != "flow"}
+        tables = {name: own[name].to_dict("records") for name in ("steps", "convergence")}
+        return dict(plain(self.flow._figures() | own | tables))
+
+
+def restore(
+    network: NetworkLike,
+    *,
+    fault: Ids = (),
+    fault_bus: Ids = (),
+    level: Level = "auto",
+    method: Method = "auto",
+    objective: Objective = "ranked",
+    seed: int = 0,
+    transition: Transition = "open",
+    v_min_pu: float = 0.90,
+    v_max_pu: float = 1.05,
+    loading_percent: float = 100.0,
+    services: bool = False,
+) -> RestoreResult:
+    """Isolate the faulted branches and buses, and find the best plan for the rest.
+
+    The objective "silva", and the `seed`, are for Silva's four methods. The last four arguments
+    are the keys of a scenario's `[limits]`.
+    """
+    network = load_network(network)
+    arguments = Arguments()
+    branch_ids = {*network.lines["id"], *network.transformers["id"]}
+    bus_ids = set(network.buses["id"])
+    remedies = dict.fromkeys(bus_ids, "it is a bus, so give it as fault_bus")
+    faulted = arguments.ids("fault", fault, "branch", branch_ids, remedies)
+    places = [("branch", id_) for id_ in faulted]
+    places += [("bus", id_) for id_ in arguments.ids("fault_bus", fault_bus, "bus", bus_ids)]
+    keys = {
+        "seed": plain(seed),
+        "control": {
+            "level": plain(level),
+            "method": method,
+            "objective": objective,
+            "transition": transition,
+        },
+        "limits": {
+            "v_min_pu": v_min_pu,
+            "v_max_pu": v_max_pu,
+            "loading_percent": plain(loading_percent),
+            "services": services,
+        },
+    }
+    settings, complaints = check_settings(keys, lambda _: None)
+    for key, message in complaints:
+        arguments.complain(str(key[-1]), message)
+    if arguments.problems or settings is None:
+        raise InputError(*arguments.problems)
+
+    model = GridModel(network, Limits(**settings.limits.model_dump()))
+    topology = model.topology
+    situation = after_isolating(model, places)
+    start = situation.state
+    isolated = situation.isolated
+    dark = situation.dark
+    rules = Rules(settings.control.level, method, transition, objective, settings.seed)
+    plan, search_s, convergence = search_plan(Planner(model, rules), situation)
+    end = model.snapshot(plan.state)
+
+    def kw_in(zones: frozenset[int]) -> float:
+        there = model.load_is_fed & np.isin(model.load_zone, list(zones))
+        return float(network.loads["p_kw"].clip(lower=0)[there].sum())
+
+    notes = [*network.warnings, *normal_state_warnings(model)]
+    notes += service_warnings(model, end.service_excess, "after this plan")
+    if sources_off := tuple(topology.names[s] for s in sorted(start) if topology.is_source(s)):
+        notes.append(f"no switch parts the fault from {some(sources_off)}, which must be taken out")
+    if not places:
+        notes.append("no fault was given, so there is nothing to restore")
+    if end.excess:
+        mending = "no switching" if plan.proven_optimal else f"{method} found no switching that"
+        broken = in_words(model, end.excess) or "the power flow does not converge"
+        notes.append(
+            f"the fault took a live part beyond its limits, and {mending} mends that; {broken}"
+        )
+    if method == "exact" and not plan.proven_optimal:
+        notes.append("the exact method could not prove this plan optimal")
+    steps = [
+        ("close" if step.close else "open", topology.names[step.switch])
+        for move in plan.moves
+        for step in move
+    ]
+    after = solved(network, model.solver, topology.closed_array(plan.state))
+    return RestoreResult(
+        served_kw=after.served_kw,
+        restored_kw=kw_in(dark - end.lost),
+        unrestored_kw=kw_in(dark & end.lost),
+        faulted_kw=kw_in(isolated),
+        operations=len(steps),
+        level=plan.level,
+        proven_optimal=plan.proven_optimal,
+        method=method,
+        objective=objective,
+        fitness=float(convergence["fitness"].iloc[-1]),
+        evaluations=plan.evaluations,
+        search_s=search_s,
+        convergence=convergence,
+        isolation=tuple(topology.names[s] for s in sorted(start) if not topology.is_source(s)),
+        sources_off=sources_off,
+        steps=pd.DataFrame(steps, columns=["action", "switch"]),
+        flow=after,
+        warnings=issued(notes),
+    )
