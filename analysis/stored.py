@@ -1,4 +1,4 @@
-"""Opens a folder of results."""
+"""Opens a folder of results. It stands above the topics, as it must know every kind of result."""
 
 import json
 from os import PathLike
@@ -9,7 +9,7 @@ from gridheal.analysis.planning.reconfigure import ReconfigurationResult
 from gridheal.analysis.planning.site import SitingResult
 from gridheal.analysis.planning.tradeoff import TradeoffResult
 from gridheal.analysis.results import files
-from gridheal.analysis.results.result import FILES, Result
+from gridheal.analysis.results.result import Result, contents_of, file_of
 from gridheal.analysis.runs.run import RunResult
 from gridheal.analysis.studies.batch import BatchResult
 from gridheal.analysis.studies.compare import ComparisonResult
@@ -43,7 +43,7 @@ def load_result(folder: str | PathLike[str]) -> Result:
         kind = {kind.kind: kind for kind in _KINDS}[manifest["kind"]]
         summary = json.loads((path / files.SUMMARY).read_bytes())
         tables = {
-            name: files.from_csv(path / f"{FILES.get(name, name)}.csv", texts)
+            name: files.from_csv(path / file_of(name), texts)
             for name, texts in manifest["text_columns"].items()
         }
         scenarios = [scenario_from_data(data) for data in manifest["scenarios"]]
@@ -54,5 +54,9 @@ def load_result(folder: str | PathLike[str]) -> Result:
 
 
 def rebuild_report(folder: Path) -> Path:
-    files.write_whole(folder / files.REPORT, load_result(folder)._page().encode())
+    """Write report.html again from the results in the folder. Returns its path."""
+    from gridheal.analysis.report import render
+
+    report = render.as_report(contents_of(load_result(folder)))
+    files.write_whole(folder / files.REPORT, report.encode())
     return folder.absolute() / files.REPORT

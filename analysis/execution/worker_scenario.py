@@ -33,7 +33,7 @@ class WorkerScenario:
         return simulation
 
     def put_away(self) -> None:
-        """Keep its simulation only until another parcel's is needed."""
+        """Keep its simulation only until another scenario's is needed."""
         if self._at_home:
             _latest.simulation = self._at_home[1]
             _latest.name = self._name

@@ -6,7 +6,8 @@ from math import nan
 import numpy as np
 import pandas as pd
 
-from gridheal.analysis.indices.interruptions import Columns, Interruptions, Served, by_period
+from gridheal.analysis.indices.interruptions import Columns, Interruptions, Served
+from gridheal.analysis.indices.totals import by_period
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import Problem, refuse, some

@@ -1,14 +1,12 @@
-"""Interruptions, and what they add up to for each customer and each period.
+"""Interruptions of supply, and what is measured of each one.
 
-The definitions are those of IEEE 1366, and of ANEEL's PRODIST module 8 for DEC, FEC, DIC, FIC and
-DMIC. Simulated outages and a utility's records both come through here.
+Simulated outages and a utility's records both take this form before any index is computed.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from gridheal.scenarios.setup.settings import IndexSettings
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.state.faults import HOUR_S
 
@@ -17,12 +15,16 @@ ANEEL_S = 180.0  # and ANEEL what is as long or longer
 DAY_S = 24 * HOUR_S
 # Late in a year, the difference of two times is only good to about this.
 _ROUNDING_S = 1e-6
+_ROUNDING_H = _ROUNDING_S / HOUR_S
 
 Columns = dict[str, Array]
 
 
 class Interruptions(NamedTuple):
-    """One entry in each array for each interruption of a unit: customers who always fare alike."""
+    """A table of interruptions, with one entry in each array for each interruption of a unit.
+
+    A unit is a group of customers who always lose and regain their supply together.
+    """
 
     period: Array
     unit: Array
@@ -35,120 +37,64 @@ class Interruptions(NamedTuple):
     cost: Array
 
     def chosen(self, which: Array) -> "Interruptions":
+        """The rows that a mask selects."""
         return Interruptions(*(column[which] for column in self))
 
 
 class Served(NamedTuple):
-    """NaN where it is not known."""
+    """The customers and the load of the whole system. Each is NaN if it is not known."""
 
     customers: float
     kva: float
 
 
+class Measures:
+    """What the formulas of the indices may use, with one entry for each interruption."""
+
+    def __init__(self, rows: Interruptions) -> None:
+        duration_s = rows.end_s - rows.start_s
+        self.rows = rows
+        self.hours: Array = duration_s / HOUR_S
+        self.sustained = is_sustained(duration_s)
+        self.counts_for_aneel: Array = duration_s >= ANEEL_S - _ROUNDING_S
+
+    def begins_momentary_event(self) -> Array:
+        """Whether each interruption is the first of a momentary event.
+
+        Interruptions that follow each other within five minutes are one event. It is momentary
+        unless one of them is sustained.
+        """
+        rows = self.rows
+        order = np.lexsort((rows.start_s, rows.unit, rows.period))
+        new_period = np.diff(rows.period[order]) != 0
+        new_unit = np.diff(rows.unit[order]) != 0
+        after_a_pause = np.diff(rows.start_s[order]) > SUSTAINED_S
+
+        is_first = np.ones(len(order), bool)
+        is_first[1:] = new_period | new_unit | after_a_pause
+        event = is_first.cumsum() - 1
+        sustained_in_event = sum_by(event, self.sustained[order], len(order))
+
+        begins = np.empty(len(order), bool)
+        begins[order] = is_first & (sustained_in_event[event] == 0)
+        return begins
+
+
 def is_sustained(duration_s: Array) -> Array:
+    """Whether each interruption is longer than five minutes."""
     return duration_s > SUSTAINED_S + _ROUNDING_S
 
 
-def _counts_for_aneel(duration_s: Array) -> Array:
-    return duration_s >= ANEEL_S - _ROUNDING_S
-
-
-def shares(rows: Interruptions, served: Served) -> Columns:
-    """What each interruption adds to each index that is a plain sum."""
-    duration_s = rows.end_s - rows.start_s
-    sustained = is_sustained(duration_s)
-    counts = _counts_for_aneel(duration_s)
-    hours = duration_s / HOUR_S
-    people = rows.customers / served.customers
-    load = rows.kva / served.kva
-    return {
-        "saifi": people * sustained,
-        "saidi_h": people * sustained * hours,
-        "ens_kwh": rows.ens_kwh,
-        "cost": rows.cost,
-        "asifi": load * sustained,
-        "asidi_h": load * sustained * hours,
-        "maifi": people * ~sustained * rows.openings,
-        "maifi_e": people * _begins_momentary_event(rows, sustained),
-        "dec_h": people * counts * hours,
-        "fec": people * counts,
-    }
-
-
-class Cells(NamedTuple):
-    """Each unit in each period in which it was interrupted, with what one customer of it met."""
-
-    period: Array
-    unit: Array
-    customers: Array
-    figures: Columns
-
-
-def cells_of(rows: Interruptions) -> Cells:
-    units = int(rows.unit.max(initial=0)) + 1
-    keys, cell = np.unique(rows.period * units + rows.unit, return_inverse=True)
-    duration_s = rows.end_s - rows.start_s
-    sustained = is_sustained(duration_s)
-    counts = _counts_for_aneel(duration_s)
-    hours = duration_s / HOUR_S
-
-    def most(values: Array) -> Array:
-        found = np.zeros(len(keys))
-        np.maximum.at(found, cell, values)
-        return found
-
-    figures = {
-        "saifi": add(cell, sustained, len(keys)),
-        "saidi_h": add(cell, sustained * hours, len(keys)),
-        "longest_h": most(sustained * hours),
-        "ens_kwh": add(cell, rows.ens_kwh, len(keys)),
-        "fic": add(cell, counts, len(keys)),
-        "dic_h": add(cell, counts * hours, len(keys)),
-        "dmic_h": most(counts * hours),
-    }
-    return Cells(*np.divmod(keys, units), most(rows.customers), figures)
-
-
-def by_period(rows: Interruptions, periods: int, served: Served, keys: IndexSettings) -> Columns:
-    """Every index that is not a ratio of two others, and the share of customers `interrupted`."""
-    totals = {
-        name: add(rows.period, share, periods) for name, share in shares(rows, served).items()
-    }
-    cells = cells_of(rows)
-    slack_h = _ROUNDING_S / HOUR_S
-    met = cells.figures
-    for name, holds in (
-        ("interrupted", met["saifi"] > 0),
-        ("cemi", met["saifi"] >= keys.cemi_n),
-        ("celid_s", met["longest_h"] >= keys.celid_s_h - slack_h),
-        ("celid_t", met["saidi_h"] >= keys.celid_t_h - slack_h),
-    ):
-        totals[name] = add(cells.period, holds * cells.customers / served.customers, periods)
-    if np.isnan(served.customers):  # also in periods without an interruption
-        for name in totals.keys() - {"ens_kwh", "cost", "asifi", "asidi_h"}:
-            totals[name][:] = np.nan
-    return totals
-
-
 def exceeds(values: Array, limit: float) -> Array:
-    return values > limit + _ROUNDING_S / HOUR_S
+    """Whether each value is above the limit by more than rounding error."""
+    return values > limit + _ROUNDING_H
 
 
-def add(group: Array, values: Array, groups: int) -> Array:
+def reaches(hours: Array, limit_h: float) -> Array:
+    """Whether each time is at least the limit, allowing for rounding error."""
+    return hours >= limit_h - _ROUNDING_H
+
+
+def sum_by(group: Array, values: Array, groups: int) -> Array:
+    """The sum of the values in each group. Groups are numbered from 0."""
     return np.bincount(group, values, groups).astype(float)
-
-
-def _begins_momentary_event(rows: Interruptions, sustained: Array) -> Array:
-    """Interruptions that follow each other within five minutes are one event. It is momentary
-    unless one of them is sustained."""
-    order = np.lexsort((rows.start_s, rows.unit, rows.period))
-    first = np.ones(len(order), bool)
-    first[1:] = (
-        (np.diff(rows.period[order]) != 0)
-        | (np.diff(rows.unit[order]) != 0)
-        | (np.diff(rows.start_s[order]) > SUSTAINED_S)
-    )
-    event = first.cumsum() - 1
-    begins = np.empty(len(order), bool)
-    begins[order] = first & (add(event, sustained[order], len(order))[event] == 0)
-    return begins

@@ -4,7 +4,8 @@ from math import exp, inf, sqrt
 
 import numpy as np
 
-from gridheal.analysis.indices.interruptions import DAY_S, Interruptions, Served, add, shares
+from gridheal.analysis.indices.interruptions import DAY_S, Interruptions, Served, sum_by
+from gridheal.analysis.indices.totals import shares
 from gridheal.simulator.compiled import Array
 
 _DAYS = 100_000  # more than any period has
@@ -17,7 +18,7 @@ def daily_saidi_h(rows: Interruptions, served: Served) -> tuple[Array, Array]:
     """
     keys = rows.period * _DAYS + (rows.start_s // DAY_S).astype(np.int64)
     days, day = np.unique(keys, return_inverse=True)
-    return add(day, shares(rows, served)["saidi_h"], len(days)), day
+    return sum_by(day, shares(rows, served)["saidi_h"], len(days)), day
 
 
 class Threshold:

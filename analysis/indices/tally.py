@@ -8,13 +8,8 @@ import pandas as pd
 
 from gridheal.analysis.indices.consumers import Consumers
 from gridheal.analysis.indices.estimates import half_width
-from gridheal.analysis.indices.interruptions import (
-    Columns,
-    add,
-    cells_of,
-    exceeds,
-    shares,
-)
+from gridheal.analysis.indices.interruptions import Columns, exceeds, sum_by
+from gridheal.analysis.indices.totals import cells_of, shares
 from gridheal.scenarios.setup.settings import INDIVIDUAL_INDICES
 from gridheal.simulator.compiled import Array
 
@@ -49,8 +44,8 @@ class Tally:
             (1, 1) if weights is None else (weights[cells.period], weights[rows.period])
         )
         for name in self._sums.keys() & met.keys():
-            self._sums[name] += add(cells.unit, met[name] * of_cell, units)
-        self._sums["cost"] += add(rows.unit, rows.cost * of_row, units)
+            self._sums[name] += sum_by(cells.unit, met[name] * of_cell, units)
+        self._sums["cost"] += sum_by(rows.unit, rows.cost * of_row, units)
         if "cause" in outages:
             numbers: dict[tuple[str, ...], int] = {}
             keys = zip(*(outages[name].tolist() for name in _BLAMED), strict=True)
@@ -58,7 +53,7 @@ class Tally:
             each = shares(rows, consumers.served)
             for name, sums in self._blamed.items():
                 sums.update(
-                    dict(zip(numbers, add(key, each[name] * of_row, len(numbers)), strict=True))
+                    dict(zip(numbers, sum_by(key, each[name] * of_row, len(numbers)), strict=True))
                 )
 
     def loads(self, periods: int, period_h: float) -> pd.DataFrame:

@@ -48,12 +48,22 @@ class FlowResult:
             name: getattr(self, name).reset_index().to_dict("records")
             for name in ("buses", "branches", "sources")
         }
-        return dict(plain(self._figures() | tables | {"warnings": self.warnings}))
+        return dict(plain(main_figures(self) | tables | {"warnings": self.warnings}))
 
-    def _figures(self) -> dict[str, Any]:
-        names = ("losses_kw", "served_kw", "v_min_pu", "v_min_bus", "radial", "open")
-        worst = np.fmax(*(t["loading_percent"].max() for t in (self.branches, self.sources)))
-        return {name: getattr(self, name) for name in names} | {"max_loading_percent": worst}
+
+def main_figures(result: FlowResult) -> dict[str, Any]:
+    """The entries of a power flow's summary that are not tables."""
+    worst_branch = result.branches["loading_percent"].max()
+    worst_source = result.sources["loading_percent"].max()
+    return {
+        "losses_kw": result.losses_kw,
+        "served_kw": result.served_kw,
+        "v_min_pu": result.v_min_pu,
+        "v_min_bus": result.v_min_bus,
+        "radial": result.radial,
+        "open": result.open,
+        "max_loading_percent": np.fmax(worst_branch, worst_source),
+    }
 
 
 def flow(network: NetworkLike, *, open: Ids = (), close: Ids = ()) -> FlowResult:

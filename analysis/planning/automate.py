@@ -13,6 +13,7 @@ from gridheal.analysis.planning.devices import Investment, candidates, with_devi
 from gridheal.analysis.planning.portfolio import Plan, Portfolio
 from gridheal.analysis.planning.result import PlanningResult, on_network, refuse_without_customers
 from gridheal.analysis.planning.screen import Screen
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, Ids, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import Fact, Table
@@ -43,6 +44,12 @@ class AutomationResult(PlanningResult):
     after = Fact[dict[str, float]]()
     devices = Table()
     confirmation = Table()
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.planning.automate_page import PAGE
+
+        return PAGE
 
 
 def automate(

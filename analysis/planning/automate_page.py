@@ -1,18 +1,23 @@
 """What a plan of automation shows."""
 
-from collections.abc import Callable
-
 import pandas as pd
-import plotly.graph_objects as go
 
 from gridheal.analysis.planning.wording import automation_lead, change_rows, device_rows
-from gridheal.analysis.report.contents import Headline, Summary, Tables
+from gridheal.analysis.report.page import (
+    Charts,
+    Headline,
+    LazySimulation,
+    Listings,
+    Page,
+    Summary,
+    Tables,
+)
 from gridheal.analysis.report.style import BLUE, GREEN, chart, texts
 from gridheal.analysis.report.wording import index_value, with_unit
-from gridheal.scenarios.setup.simulation import Simulation
 
 
 def headline(summary: Summary) -> Headline:
+    """The indices with the devices, beside those without them."""
     cards = [
         (
             index_value(summary["after"][index], index),
@@ -23,9 +28,8 @@ def headline(summary: Summary) -> Headline:
     return Headline(automation_lead(summary), cards)
 
 
-def charts(
-    summary: Summary, tables: Tables, _: Callable[[], Simulation]
-) -> dict[str, tuple[str, go.Figure]]:
+def charts(summary: Summary, tables: Tables, _: LazySimulation) -> Charts:
+    """The fall in the objective as more money is spent."""
     devices = tables["devices"]
     index = summary["objective"]
     figure = chart("Money spent", f"Fall in {with_unit(index)}", 420).add_scatter(
@@ -48,6 +52,10 @@ def charts(
     return {"benefit": ("Benefit against money spent", figure)}
 
 
-def listings(summary: Summary, _: Tables) -> dict[str, pd.DataFrame]:
+def listings(summary: Summary, _: Tables) -> Listings:
+    """The devices to buy, and the change that a study confirms."""
     rows = {"In the order of buying": device_rows(summary), "The change": change_rows(summary)}
     return {title: pd.DataFrame(found) for title, found in rows.items() if found}
+
+
+PAGE = Page(headline, charts, listings)

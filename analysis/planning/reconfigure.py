@@ -15,6 +15,7 @@ from gridheal.agents.reconfiguration.steps import Exchanges
 from gridheal.agents.restoration.search.problem import Transition
 from gridheal.analysis.planning.checks import ring_warnings, service_warnings
 from gridheal.analysis.planning.load_levels import load_levels_of
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, NetworkLike
 from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.notices import issued
@@ -52,6 +53,12 @@ class ReconfigurationResult(Result):
     def network(self) -> Network:
         """With the new state as its normal one."""
         return self._scenarios[0].network
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.planning.reconfigure_page import PAGE
+
+        return PAGE
 
 
 def reconfigure(

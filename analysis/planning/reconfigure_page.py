@@ -1,17 +1,23 @@
 """What a reconfiguration shows."""
 
-from collections.abc import Callable
-
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridheal.analysis.report.contents import Headline, Summary, Tables
+from gridheal.analysis.report.page import (
+    Charts,
+    Headline,
+    LazySimulation,
+    Listings,
+    Page,
+    Summary,
+    Tables,
+)
 from gridheal.analysis.report.style import BLUE, GREY, VERMILION, chart, texts
 from gridheal.analysis.report.wording import certainty, number
-from gridheal.scenarios.setup.simulation import Simulation
 
 
 def loss_cards(summary: Summary) -> list[tuple[str, str]]:
+    """The cards for the losses and for the lowest voltage."""
     before_kw = summary["losses_before_kw"]
     before_pu = summary["v_min_before_pu"]
     return [
@@ -21,6 +27,7 @@ def loss_cards(summary: Summary) -> list[tuple[str, str]]:
 
 
 def headline(summary: Summary) -> Headline:
+    """The losses and the lowest voltage, before and after."""
     cards = [*loss_cards(summary), (str(summary["operations"]), "switching operations")]
     if summary["load_levels"]:
         before_kwh = number(summary["energy_before_kwh"], 0)
@@ -29,9 +36,8 @@ def headline(summary: Summary) -> Headline:
     return Headline(lead, cards, [f"Open switches: {', '.join(summary['open']) or 'none'}"])
 
 
-def charts(
-    summary: Summary, tables: Tables, _: Callable[[], Simulation]
-) -> dict[str, tuple[str, go.Figure]]:
+def charts(summary: Summary, tables: Tables, _: LazySimulation) -> Charts:
+    """The voltage profile, and the progress of the search."""
     profile = voltage_profile(tables["voltages"], summary["limits"]["v_min_pu"])
     return {
         "voltages": ("Voltage before and after", profile),
@@ -39,13 +45,15 @@ def charts(
     }
 
 
-def listings(_: Summary, tables: Tables) -> dict[str, pd.DataFrame]:
+def listings(_: Summary, tables: Tables) -> Listings:
+    """The switching steps that lead to the new state."""
     steps = tables["steps"].rename(columns=str.capitalize)
     steps.insert(0, "Step", [str(n + 1) for n in range(len(steps))])
     return {"Switching steps": steps} if len(steps) else {}
 
 
 def voltage_profile(voltages: pd.DataFrame, floor_pu: float) -> go.Figure:
+    """Each bus's voltage before and after, with the lower limit if it is near."""
     figure = chart("Bus", "Voltage (pu)")
     buses = texts(voltages["bus"])
     for name, colour, dash in (("before", GREY, "dash"), ("after", BLUE, "solid")):
@@ -69,3 +77,6 @@ def _convergence(table: pd.DataFrame) -> go.Figure:
             line = {"color": colour, "shape": "hv"}
             figure.add_scatter(x=along, y=table[column].tolist(), name=name, line=line)
     return figure.update_xaxes(type="linear" if bounded else "log")
+
+
+PAGE = Page(headline, charts, listings)

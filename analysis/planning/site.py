@@ -25,6 +25,7 @@ from gridheal.analysis.planning.result import (
     on_network,
 )
 from gridheal.analysis.planning.siting import PLACE, Placement, Siting, exhaustive, hosts_of
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import (
     Arguments,
     Ids,
@@ -61,6 +62,12 @@ class SitingResult(PlanningResult):
     alternatives = Table()
     voltages = Table()
     convergence = Table()
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.planning.site_page import PAGE
+
+        return PAGE
 
 
 def site(

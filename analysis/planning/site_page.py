@@ -1,27 +1,31 @@
 """What a siting of generators shows."""
 
-from collections.abc import Callable
-
 import pandas as pd
-import plotly.graph_objects as go
 
 from gridheal.analysis.planning.reconfigure_page import loss_cards, voltage_profile
 from gridheal.analysis.planning.wording import generator_rows, siting_lead
-from gridheal.analysis.report.contents import Headline, Summary, Tables
+from gridheal.analysis.report.page import (
+    Charts,
+    Headline,
+    LazySimulation,
+    Listings,
+    Page,
+    Summary,
+    Tables,
+)
 from gridheal.analysis.report.style import BLUE, GREY, chart, texts
 from gridheal.analysis.report.wording import number
-from gridheal.scenarios.setup.simulation import Simulation
 
 _DRAWN = 15
 
 
 def headline(summary: Summary) -> Headline:
+    """The plan in a sentence, with its losses and its lowest voltage."""
     return Headline(siting_lead(summary), loss_cards(summary))
 
 
-def charts(
-    summary: Summary, tables: Tables, _: Callable[[], Simulation]
-) -> dict[str, tuple[str, go.Figure]]:
+def charts(summary: Summary, tables: Tables, _: LazySimulation) -> Charts:
+    """The best places, the voltage profile, and the progress of the search."""
     best = tables["alternatives"][:_DRAWN]
     progress = tables["convergence"]
     sites = chart("Buses", "Losses (kW)").add_bar(
@@ -45,7 +49,11 @@ def charts(
     }
 
 
-def listings(summary: Summary, tables: Tables) -> dict[str, pd.DataFrame]:
+def listings(summary: Summary, tables: Tables) -> Listings:
+    """The generators of the plan, and the next best plans."""
     others = tables["alternatives"].set_axis(["Losses (kW)", "Buses", "Sizes (kW)"], axis=1)
     others["Losses (kW)"] = [number(kw, 3) for kw in others["Losses (kW)"]]
     return {"Generators": pd.DataFrame(generator_rows(summary)), "Alternatives": others}
+
+
+PAGE = Page(headline, charts, listings)

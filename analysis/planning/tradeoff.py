@@ -21,6 +21,7 @@ from gridheal.analysis.planning.result import (
     refuse_if_asked_for,
     refuse_without_customers,
 )
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import Fact, Table
@@ -44,6 +45,12 @@ class TradeoffResult(PlanningResult):
     saidi_h = Fact[float]()
     ens_kwh = Fact[float]()
     front = Table()
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.planning.tradeoff_page import PAGE
+
+        return PAGE
 
 
 def tradeoff(

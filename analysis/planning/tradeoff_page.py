@@ -1,18 +1,23 @@
 """What a front of losses against reliability shows."""
 
-from collections.abc import Callable
-
 import pandas as pd
-import plotly.graph_objects as go
 
 from gridheal.analysis.planning.wording import front_lead, front_rows
-from gridheal.analysis.report.contents import Headline, Summary, Tables
+from gridheal.analysis.report.page import (
+    Charts,
+    Headline,
+    LazySimulation,
+    Listings,
+    Page,
+    Summary,
+    Tables,
+)
 from gridheal.analysis.report.style import BLUE, GREEN, GREY, chart, texts
 from gridheal.analysis.report.wording import index_value, number
-from gridheal.scenarios.setup.simulation import Simulation
 
 
 def headline(summary: Summary) -> Headline:
+    """The chosen state's losses and indices, beside those of the present state."""
     present = summary["present"]
     cards = [
         (number(summary["losses_kw"], 2), f"kW of losses, from {number(present['losses_kw'], 2)}")
@@ -24,9 +29,8 @@ def headline(summary: Summary) -> Headline:
     return Headline(front_lead(summary), cards, [opened])
 
 
-def charts(
-    summary: Summary, tables: Tables, _: Callable[[], Simulation]
-) -> dict[str, tuple[str, go.Figure]]:
+def charts(summary: Summary, tables: Tables, _: LazySimulation) -> Charts:
+    """The front, with the chosen state and the present one."""
     front = tables["front"]
     priced = summary["cost"] is not None
     along, label = ("cost", "Cost a year") if priced else ("losses_kw", "Losses (kW)")
@@ -38,15 +42,15 @@ def charts(
         mode="lines+markers",
         line={"color": BLUE, "shape": "hv"},
     )
-    for name, state, colour, symbol in (
-        ("Chosen", summary, GREEN, "circle-open"),
-        ("Present", summary["present"], GREY, "diamond"),
+    for name, state, colour, symbol, outline in (
+        ("Chosen", summary, GREEN, "circle-open", 2),
+        ("Present", summary["present"], GREY, "diamond", 0),
     ):
         marker = {
             "color": colour,
             "symbol": symbol,
             "size": 14,
-            "line": {"width": 2 * (name == "Chosen")},
+            "line": {"width": outline},
         }
         figure.add_scatter(
             x=[state[along]], y=[state["saidi_h"]], name=name, mode="markers", marker=marker
@@ -54,5 +58,9 @@ def charts(
     return {"front": (f"{'Cost' if priced else 'Losses'} against reliability", figure)}
 
 
-def listings(summary: Summary, _: Tables) -> dict[str, pd.DataFrame]:
+def listings(summary: Summary, _: Tables) -> Listings:
+    """The states on the front."""
     return {"The front": pd.DataFrame(front_rows(summary))}
+
+
+PAGE = Page(headline, charts, listings)

@@ -1,11 +1,8 @@
-"""Fills the templates. A page is one file that needs no network."""
+"""Turns a result's page into HTML, figures or text. A report is one file that needs no network."""
 
 import json
-from collections.abc import Callable, Sequence
 from functools import cache
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import plotly.graph_objects as go
@@ -13,96 +10,80 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
-from gridheal.analysis.report import contents
-from gridheal.analysis.report.contents import Summary, Tables
-from gridheal.analysis.results.notices import plain
-from gridheal.analysis.runs.figures import MOST_MESSAGES, stretched
-from gridheal.analysis.runs.playback import playback
-from gridheal.scenarios.setup.scenario import Scenario
+from gridheal.analysis.report.page import Contents, LazySimulation
 from gridheal.scenarios.setup.simulation import Simulation
-from gridheal.simulator.state.faults import HOUR_S
 
 _HERE = Path(__file__).parent
-_OWN_PAGES = {
-    "automation": "planning.automate_page",
-    "experiment": "switching.experiment_page",
-    "reconfiguration": "planning.reconfigure_page",
-    "siting": "planning.site_page",
-    "tradeoff": "planning.tradeoff_page",
-}
 
 
-def figures_of(
-    summary: Summary, tables: Tables, scenarios: Sequence[Scenario]
-) -> dict[str, go.Figure]:
-    drawn = _contents(summary).charts(summary, tables, _lazily(scenarios))
-    return {name: figure for name, (_, figure) in drawn.items()}
+def as_figures(contents: Contents) -> dict[str, go.Figure]:
+    """The page's charts, by name."""
+    simulation = _lazy_simulation(contents)
+    charts = contents.page().charts(contents.summary, contents.tables, simulation)
+    return {name: figure for name, (_, figure) in charts.items()}
 
 
-def page_of(summary: Summary, tables: Tables, scenarios: Sequence[Scenario]) -> str:
-    simulation = _lazily(scenarios)
-    drawn = _contents(summary).charts(summary, tables, simulation)
-    data: dict[str, Any] = {
-        "figures": {name: json.loads(f.to_json()) for name, (_, f) in drawn.items()}
-    }
-    plays = summary["kind"] == "run" and len(tables["events"]) > 0
-    if plays:
-        data["run"] = plain(playback(simulation(), tables))
-        data["run"]["axis"] = [
-            a.tolist() for a in stretched(tables["events"], summary["duration_h"] * HOUR_S)
-        ]
-        data["run"]["messageTimes"] = tables["messages"]["time_s"][:MOST_MESSAGES].tolist()
-    titles = {
-        name: title
-        for name, (title, _) in drawn.items()
-        if not name.startswith(("timeline", "messages"))
-    }
-    return _render(
-        "run.html" if plays else "page.html",
-        summary,
-        tables,
-        titles=titles,
-        data=data,
-        plotly=Markup(get_plotlyjs()),
-        most_messages=MOST_MESSAGES,
-    )
+def as_report(contents: Contents) -> str:
+    """The whole page, as the text of report.html."""
+    page = contents.page()
+    simulation = _lazy_simulation(contents)
+    charts = page.charts(contents.summary, contents.tables, simulation)
+
+    figures = {}
+    titles = {}
+    for name, (title, figure) in charts.items():
+        figures[name] = json.loads(figure.to_json())
+        if name not in page.player_charts:
+            titles[name] = title
+    data = {"figures": figures}
+    values = {"titles": titles, "data": data, "plotly": Markup(get_plotlyjs())}
+
+    player = None
+    if page.player is not None:
+        player = page.player(contents.summary, contents.tables, simulation)
+    if player is None:
+        return _fill("page.html", contents, **values)
+    data["run"] = player.data
+    return _fill("run.html", contents, most_messages=player.most_messages, **values)
 
 
-def notebook_view(summary: Summary, tables: Tables) -> str:
-    return _render("notebook.html", summary, tables)
+def as_notebook_cell(contents: Contents) -> str:
+    """The headline and the tables, as HTML for a notebook."""
+    return _fill("notebook.html", contents)
 
 
-def text_view(summary: Summary) -> str:
-    lead, cards, notes = _contents(summary).headline(summary)
-    figures = (f"  {figure}  {meaning}" for figure, meaning in cards)
-    return "\n".join([f"{summary['scenario']}: {lead}", *figures, *notes])
+def as_text(contents: Contents) -> str:
+    """The headline, as plain text."""
+    headline = contents.page().headline(contents.summary)
+    lines = [f"{contents.summary['scenario']}: {headline.lead}"]
+    for figure, meaning in headline.cards:
+        lines.append(f"  {figure}  {meaning}")
+    lines.extend(headline.notes)
+    return "\n".join(lines)
 
 
-def _contents(summary: Summary) -> ModuleType:
-    """The module with the `headline`, `charts` and `listings` of this kind of result."""
-    kind = summary["kind"]
-    return (
-        import_module(f"gridheal.analysis.{_OWN_PAGES[kind]}") if kind in _OWN_PAGES else contents
-    )
+def _lazy_simulation(contents: Contents) -> LazySimulation:
+    return cache(lambda: Simulation(contents.scenarios[0]))
 
 
-def _lazily(scenarios: Sequence[Scenario]) -> Callable[[], Simulation]:
-    return cache(lambda: Simulation(scenarios[0]))
-
-
-def _render(template: str, summary: Summary, tables: Tables, **more: Any) -> str:
-    pages = Environment(
+def _fill(template: str, contents: Contents, **values: Any) -> str:
+    environment = Environment(
         loader=FileSystemLoader(_HERE),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return pages.get_template(template).render(
-        summary=summary,
-        headline=_contents(summary).headline(summary),
-        listings=_contents(summary).listings(summary, tables),
-        asset=lambda name: Markup((_HERE / name).read_text(encoding="utf-8")),
-        **more,
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    page = contents.page()
+    return environment.get_template(template).render(
+        summary=contents.summary,
+        headline=page.headline(contents.summary),
+        listings=page.listings(contents.summary, contents.tables),
+        asset=_asset,
+        **values,
     )
+
+
+def _asset(name: str) -> Markup:
+    return Markup((_HERE / name).read_text(encoding="utf-8"))

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
+from gridheal.analysis.report.page import Contents, Page
 from gridheal.analysis.results import files
 from gridheal.analysis.results.notices import plain
 from gridheal.scenarios.files.manifest import FORMAT_VERSION, MANIFEST, scenario_as_data
@@ -21,33 +22,43 @@ if TYPE_CHECKING:
 Value = TypeVar("Value")
 
 # For the tables whose file is not named as they are.
-FILES = {"loads": "load_indices"}
+_FILES = {"loads": "load_indices"}
 
 
 class Fact(Generic[Value]):
-    """An attribute that is the summary's entry of the same name."""
+    """An attribute of a result that is a copy of the summary's entry of the same name."""
 
     def __set_name__(self, _: type, name: str) -> None:
         self._name = name
 
     def __get__(self, result: "Result", _: type) -> Value:
-        value: Value = self if result is None else deepcopy(result._summary[self._name])
+        value: Value = self if result is None else self._read(contents_of(result))
         return value
+
+    def _read(self, contents: Contents) -> Any:
+        return deepcopy(contents.summary[self._name])
 
 
 class Table(Fact[pd.DataFrame]):
-    def __get__(self, result: "Result", _: type) -> pd.DataFrame:
-        return self if result is None else result._tables[self._name]
+    """An attribute of a result that is its table of the same name."""
+
+    def _read(self, contents: Contents) -> pd.DataFrame:
+        return contents.tables[self._name]
 
 
 class IndexTable(Fact[pd.DataFrame]):
-    """An entry of the summary as a table, with a row for each index."""
+    """An attribute of a result that is an entry of the summary, with a row for each index."""
 
-    def __get__(self, result: "Result", _: type) -> pd.DataFrame:
-        return self if result is None else index_table(result._summary[self._name])
+    def _read(self, contents: Contents) -> pd.DataFrame:
+        return index_table(contents.summary[self._name])
 
 
 class Result:
+    """What a command found: a summary and tables, which can be saved with a report.
+
+    A subclass gives its `kind`, its attributes and its `_page`, and is listed in `stored.py`.
+    """
+
     kind: ClassVar[str]
     warnings = Fact[list[str]]()
 
@@ -68,6 +79,7 @@ class Result:
         self._tables = dict(tables)
         self._scenarios = scenarios
         self._folders = dict(folders)
+        self._contents = Contents(self._summary, self._tables, scenarios, self._page)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints. A figure that does not exist is None."""
@@ -75,53 +87,59 @@ class Result:
 
     def figures(self) -> dict[str, "go.Figure"]:
         """The report's charts, by name."""
-        from gridheal.analysis.report.render import figures_of
+        from gridheal.analysis.report import render
 
-        return figures_of(self._summary, self._tables, self._scenarios)
+        return render.as_figures(self._contents)
 
     def save(self, out: str | PathLike[str], *, force: bool = False) -> Path:
         """Write the tables, the summary and the report. Returns the path of the report."""
+        from gridheal.analysis.report import render
+
         folder = Path(out).expanduser()
-        contents: dict[str, bytes | Path] = {
-            f"{FILES.get(name, name)}.csv": files.as_csv(table)
-            for name, table in self._tables.items()
-        }
-        contents |= self._more_files()
-        contents |= {
-            files.REPORT: self._page().encode(),
-            files.SUMMARY: files.as_json(self._summary),
-        }
-        manifest = manifest_for(self.kind, self._scenarios) | {
-            "files": [*contents, MANIFEST],
-            "text_columns": {name: files.text_columns(t) for name, t in self._tables.items()},
-            "long_tables": list(self._folders),
-        }
-        files.save(folder, contents | {MANIFEST: files.as_json(manifest, None)}, force)
+        written: dict[str, bytes | Path] = {}
+        text_columns = {}
+        for name, table in self._tables.items():
+            written[file_of(name)] = files.as_csv(table)
+            text_columns[name] = files.text_columns(table)
+        written |= self._more_files()
+        written[files.REPORT] = render.as_report(self._contents).encode()
+        written[files.SUMMARY] = files.as_json(self._summary)
+
+        manifest = manifest_for(self.kind, self._scenarios)
+        manifest["files"] = [*written, MANIFEST]
+        manifest["text_columns"] = text_columns
+        manifest["long_tables"] = list(self._folders)
+        written[MANIFEST] = files.as_json(manifest, indent=None)
+
+        files.save(folder, written, force)
         return folder.absolute() / files.REPORT
 
     def _more_files(self) -> dict[str, bytes | Path]:
+        """The files that are saved beside the tables, by name. A path is a folder to copy."""
         return dict(self._folders)
 
-    def _page(self) -> str:
-        from gridheal.analysis.report.render import page_of
-
-        return page_of(self._summary, self._tables, self._scenarios)
+    @staticmethod
+    def _page() -> Page:
+        """The page of this kind of result. Import it inside this method, as it loads plotly."""
+        raise NotImplementedError
 
     def _repr_html_(self) -> str:
-        from gridheal.analysis.report.render import notebook_view
+        from gridheal.analysis.report import render
 
-        return notebook_view(self._summary, self._tables)
+        return render.as_notebook_cell(self._contents)
 
     def __str__(self) -> str:
-        from gridheal.analysis.report.render import text_view
+        from gridheal.analysis.report import render
 
-        return text_view(self._summary)
+        return render.as_text(self._contents)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._summary['scenario']}>"
 
 
 class ScenarioResult(Result):
+    """The result of simulating one scenario, with what it was simulated from."""
+
     scenario = Fact[str]()
     network = Fact[str]()
     policy = Fact[str]()
@@ -131,7 +149,21 @@ class ScenarioResult(Result):
     loads = Table()
 
 
+def contents_of(result: Result) -> Contents:
+    """What a result holds, for the rest of this package.
+
+    It is a function because every attribute of a result is part of the public API.
+    """
+    return result._contents
+
+
+def file_of(table: str) -> str:
+    """The name of the CSV file that a table is saved in."""
+    return f"{_FILES.get(table, table)}.csv"
+
+
 def manifest_for(kind: str, scenarios: Sequence[Scenario]) -> dict[str, Any]:
+    """The part of a manifest that says what was computed, from what, and by which version."""
     return {
         "format_version": FORMAT_VERSION,
         "gridheal_version": version("gridheal"),
@@ -142,7 +174,10 @@ def manifest_for(kind: str, scenarios: Sequence[Scenario]) -> dict[str, Any]:
 
 
 def about(simulation: Simulation, customers: int, **figures: Any) -> dict[str, Any]:
-    """A summary of these figures, with what they are of. Profiles, which are long, go by name."""
+    """A summary of these figures, with the scenario that they come from.
+
+    Load profiles are long, so only their names are given.
+    """
     scenario = simulation.scenario
     settings = simulation.settings.model_dump()
     if not isinstance(settings["load"]["profiles"], str):
@@ -160,12 +195,13 @@ def about(simulation: Simulation, customers: int, **figures: Any) -> dict[str, A
 
 
 def message_counts(by_outcome: Mapping[Any, int]) -> dict[str, int]:
+    """How many messages were sent, and how many met each fate."""
     outcomes = ("delivered", "duplicate", "lost", "link down", "receiver down")
     counts = {outcome.replace(" ", "_"): by_outcome.get(outcome, 0) for outcome in outcomes}
     return {"sent": sum(counts.values()), **counts}
 
 
 def index_table(estimates: Mapping[str, Mapping[str, float | None]]) -> pd.DataFrame:
-    return (
-        pd.DataFrame.from_dict(dict(estimates), orient="index").astype(float).rename_axis("index")
-    )
+    """The estimates of a summary as a table, with a row for each index."""
+    table = pd.DataFrame.from_dict(dict(estimates), orient="index")
+    return table.astype(float).rename_axis("index")

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridheal.analysis.report import wording
 from gridheal.analysis.report.layout import layout_of, place_on
+from gridheal.analysis.runs.stories import stories
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.demand import Demand
@@ -45,9 +45,7 @@ def playback(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> dict
     }
     steps = []
     rows = events.to_dict("records")
-    for number, (event, story) in enumerate(
-        zip(rows, wording.stories(events, model.network), strict=True)
-    ):
+    for number, (event, story) in enumerate(zip(rows, stories(events, model.network), strict=True)):
         if event["kind"] in SWITCHING:
             state ^= {numbers[event["element_type"]][event["element"]]}
         now = solver.at(event["time_s"], state)

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridheal.analysis.execution.collector import collecting_rarely
 from gridheal.analysis.indices.consumers import Consumers, as_columns
-from gridheal.analysis.indices.estimates import indices_from
 from gridheal.analysis.indices.interruptions import is_sustained
 from gridheal.analysis.indices.tally import Tally
+from gridheal.analysis.indices.totals import indices_from
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import counted, issued
 from gridheal.analysis.results.result import Fact, ScenarioResult, Table, about, message_counts
-from gridheal.analysis.studies.years import sparing_the_collector
 from gridheal.scenarios.setup.simulation import Simulation, Year
 from gridheal.simulator.errors import refuse
 from gridheal.simulator.operation.grid import Grid
@@ -50,6 +51,12 @@ class RunResult(ScenarioResult):
         """For the run's own length, and not for a year."""
         return {n: nan if value is None else value for n, value in self._summary["indices"].items()}
 
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.runs.run_page import PAGE
+
+        return PAGE
+
 
 def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = None) -> RunResult:
     """Simulate a scenario once, until its last fault is repaired; or that `year` of its study."""
@@ -57,7 +64,7 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
     arguments.whole("seed", seed or 0, 0)
     arguments.whole("year", year or 0, 0)
     refuse(arguments.problems)
-    with sparing_the_collector():
+    with collecting_rarely():
         simulation = Simulation(as_scenario(scenario, seed), for_study=year is not None)
         drawn = simulation.year(year or 0)
         consumers = Consumers(simulation)

@@ -8,7 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from gridheal.analysis.indices.consumers import Consumers
-from gridheal.analysis.indices.interruptions import shares
+from gridheal.analysis.indices.totals import shares
 from gridheal.analysis.studies.years import Chunk, simulate
 from gridheal.scenarios.setup.simulation import Simulation, Year
 from gridheal.simulator.compiled import Array

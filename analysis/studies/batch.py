@@ -14,6 +14,7 @@ from gridheal.analysis.execution.worker_scenario import WorkerScenario
 from gridheal.analysis.execution.workers import Workers
 from gridheal.analysis.indices.consumers import Consumers
 from gridheal.analysis.indices.estimates import estimates
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, as_variants
 from gridheal.analysis.results.inputs import Source
 from gridheal.analysis.results.notices import issued
@@ -40,6 +41,12 @@ class BatchResult(Result):
 
     kind = "batch"
     cases = Table()
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.studies.batch_page import PAGE
+
+        return PAGE
 
 
 def batch(
@@ -132,37 +139,47 @@ def _jobs(
     network = scenario.network
     faults = [{"at_s": 0, "branch": b} for b in (*network.lines["id"], *network.transformers["id"])]
     alone = {"faults": faults, "planned": [], "random_faults": False}
-    parcel = WorkerScenario(overridden(scenario, alone), for_study=False)
+    worker_scenario = WorkerScenario(overridden(scenario, alone), for_study=False)
     cases = (c for n in range(contingencies) for c in combinations(range(len(faults)), n + 1))
     while some := list(islice(cases, _CASES_IN_A_JOB)):
-        yield parcel, None, some
+        yield worker_scenario, None, some
 
 
 def _play(
-    parcel: WorkerScenario | str, years: int | None, cases: list[tuple[int, ...]] | None
+    worker_scenario: WorkerScenario | str, years: int | None, cases: list[tuple[int, ...]] | None
 ) -> list[Row]:
-    if isinstance(parcel, str):
-        return [{"error": parcel}]
+    if isinstance(worker_scenario, str):
+        return [{"error": worker_scenario}]
     rows = []
-    consumers = cache(lambda: Consumers(parcel.simulation()))
+    consumers = cache(lambda: Consumers(worker_scenario.simulation()))
     for case in cases or [()]:
         branches = [
-            definition_of(parcel.scenario).settings.faults[number].branch or "" for number in case
+            definition_of(worker_scenario.scenario).settings.faults[number].branch or ""
+            for number in case
         ]
         row: Row = (
             dict(zip(("branch", "second_branch"), [*branches, ""], strict=False)) if case else {}
         )
         try:
-            rows.append(row | (_study(parcel, years) if years else _run(parcel, case, consumers)))
+            rows.append(
+                row
+                | (
+                    _study(worker_scenario, years)
+                    if years
+                    else _run(worker_scenario, case, consumers)
+                )
+            )
         except Exception as error:  # whatever it is, the other cases must not be lost with it
             kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             rows.append(row | {"error": f"{kind}{error}"})
-    parcel.put_away()
+    worker_scenario.put_away()
     return rows
 
 
-def _run(parcel: WorkerScenario, case: tuple[int, ...], consumers: Callable[[], Consumers]) -> Row:
-    simulation = parcel.simulation()
+def _run(
+    worker_scenario: WorkerScenario, case: tuple[int, ...], consumers: Callable[[], Consumers]
+) -> Row:
+    simulation = worker_scenario.simulation()
     year = simulation.year(0)
     if case:
         year = year._replace(faults=[year.faults[number] for number in case])
@@ -178,9 +195,9 @@ def _run(parcel: WorkerScenario, case: tuple[int, ...], consumers: Callable[[], 
     )
 
 
-def _study(parcel: WorkerScenario, years: int) -> Row:
+def _study(worker_scenario: WorkerScenario, years: int) -> Row:
     with tempfile.TemporaryDirectory() as scratch:
-        engine = MonteCarlo(parcel, Store(Path(scratch)))
+        engine = MonteCarlo(worker_scenario, Store(Path(scratch)))
         engine.run(spans_of(engine.simulation, years), Workers())
     row: Row = {"faults": engine.faults}
     for name, (mean, low, high) in estimates(engine.moments, YEAR_H).iterrows():

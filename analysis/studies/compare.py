@@ -11,6 +11,7 @@ import pandas as pd
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
 from gridheal.analysis.execution.workers import Workers
 from gridheal.analysis.indices.estimates import Moments, differences, estimates
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, as_scenario, as_variants
 from gridheal.analysis.results.inputs import Source
 from gridheal.analysis.results.notices import issued
@@ -34,6 +35,12 @@ class ComparisonResult(Result):
     baseline = Fact[str]()
     indices = Table()
     differences = Table()
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.studies.compare_page import PAGE
+
+        return PAGE
 
 
 def compare(
@@ -62,10 +69,12 @@ def compare(
     loaded = [variant.load(overrides or {}) for variant in variants]
     if seed is None and "seed" not in (vary or {}):
         seed = loaded[0].settings["seed"]
-    parcels = [WorkerScenario(as_scenario(scenario, seed), for_study=True) for scenario in loaded]
-    for parcel in parcels:
-        refuse_without_faults(parcel.simulation())
-    spans = spans_of(parcels[0].simulation(), years)
+    worker_scenarios = [
+        WorkerScenario(as_scenario(scenario, seed), for_study=True) for scenario in loaded
+    ]
+    for worker_scenario in worker_scenarios:
+        refuse_without_faults(worker_scenario.simulation())
+    spans = spans_of(worker_scenarios[0].simulation(), years)
     names = [variant.name for variant in variants]
 
     means = {}
@@ -73,14 +82,16 @@ def compare(
     notes = []
     assumptions = []
     with tempfile.TemporaryDirectory() as scratch, Workers(workers, scheduler) as pool:
-        stores = [Store(Path(scratch) / str(number)) for number in range(len(parcels))]
-        for number, (name, parcel, store) in enumerate(zip(names, parcels, stores, strict=True)):
+        stores = [Store(Path(scratch) / str(number)) for number in range(len(worker_scenarios))]
+        for number, (name, worker_scenario, store) in enumerate(
+            zip(names, worker_scenarios, stores, strict=True)
+        ):
 
             def tell(done: int, number: int = number) -> None:
                 if progress:
-                    progress((number + done / years) / len(parcels))
+                    progress((number + done / years) / len(worker_scenarios))
 
-            engine = MonteCarlo(parcel, store)
+            engine = MonteCarlo(worker_scenario, store)
             engine.run(spans, pool, progress=tell)
             means[name] = estimates(engine.moments, YEAR_H)
             notes += [(note, name) for note in notes_on(engine)]
@@ -94,7 +105,7 @@ def compare(
     summary = {
         "scenario": ", ".join(dict.fromkeys(variant.source_name for variant in variants)),
         "years": years,
-        "seed": parcels[0].scenario.settings["seed"],
+        "seed": worker_scenarios[0].scenario.settings["seed"],
         "baseline": names[0],
         "indices": {name: table.to_dict("index") for name, table in means.items()},
         "differences": {name: table.to_dict("index") for name, table in changes.items()},
@@ -102,7 +113,9 @@ def compare(
         "warnings": issued(_merged(notes, names)),
     }
     tables = {"indices": _stacked(means), "differences": _stacked(changes)}
-    return ComparisonResult(summary, tables, [parcel.scenario for parcel in parcels])
+    return ComparisonResult(
+        summary, tables, [worker_scenario.scenario for worker_scenario in worker_scenarios]
+    )
 
 
 def _paired(baseline: Store, variant: Store, spans: list[range]) -> tuple[pd.DataFrame, bool]:

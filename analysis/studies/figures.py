@@ -7,19 +7,22 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridheal.analysis.report.layout import layout_of
-from gridheal.analysis.report.style import BLUE, DASHES, GREY, SERIES, VERMILION, chart, texts
-from gridheal.analysis.report.wording import INDEX_LABELS
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.analysis.report.style import (
+    BLUE,
+    DASHES,
+    PALE_BLUE,
+    SERIES,
+    VERMILION,
+    chart,
+    texts,
+)
+from gridheal.analysis.report.wording import with_meaning
 
 _MOST_BARS = 15
 
 
-def axis_title(index: str) -> str:
-    return "{} ({})".format(*INDEX_LABELS[index])
-
-
 def convergence(table: pd.DataFrame) -> go.Figure:
+    """The mean SAIDI and its interval, as more and more years are simulated."""
     figure = chart("Years simulated", "Mean SAIDI (h a year)")
     years = table["years"].tolist()
     edge = {"mode": "lines", "line": {"width": 0}, "hoverinfo": "skip"}
@@ -28,7 +31,7 @@ def convergence(table: pd.DataFrame) -> go.Figure:
         x=years,
         y=table["high"].tolist(),
         fill="tonexty",
-        fillcolor="#0072B233",
+        fillcolor=PALE_BLUE,
         name="95% interval",
         **edge,
     )
@@ -40,8 +43,9 @@ def convergence(table: pd.DataFrame) -> go.Figure:
 
 
 def distribution(bins: pd.DataFrame, index: str, summary: Mapping[str, Any]) -> go.Figure:
+    """The histogram of an index over the years, with its mean, a bad year and its target."""
     bins = bins[bins["index"] == index]
-    figure = chart(axis_title(index), "Share of years (%)")
+    figure = chart(with_meaning(index), "Share of years (%)")
     middles = (bins["low"] + bins["high"]) / 2
     shares = 100 * bins["years"] / summary["years"]
     figure.add_bar(
@@ -61,62 +65,8 @@ def distribution(bins: pd.DataFrame, index: str, summary: Mapping[str, Any]) -> 
     return figure.update_layout(bargap=0.05)
 
 
-def hours_lost(model: GridModel, loads: pd.DataFrame, unit: str) -> go.Figure:
-    """A load's mark is both darker and larger the longer it is out."""
-    layout = layout_of(model)
-    graph = model.graph
-    figure = chart("", "", int(np.clip(120 + 16 * np.ptp(layout.xy[:, 1]), 320, 700)))
-    switches = model.network.switches
-    ties = {graph.branches[branch] for branch in switches["branch"][~switches["closed"]]}
-    for tie, name in ((False, "Line"), (True, "Normally open")):
-        paths = (path for n, path in enumerate(layout.paths) if (n in ties) == tie)
-        points = [point for path in paths for point in (*np.round(path, 2).tolist(), [None, None])]
-        line = {"color": GREY, "width": 1, "dash": "dot" if tie else "solid"}
-        figure.add_scatter(
-            x=[p[0] for p in points],
-            y=[p[1] for p in points],
-            mode="lines",
-            line=line,
-            name=name,
-            hoverinfo="skip",
-        )
-    sources = layout.xy[graph.node_bus[graph.source_node[: len(graph.sources)]]]
-    marker = {"symbol": "square", "size": 11, "color": "black"}
-    figure.add_scatter(
-        x=sources[:, 0].tolist(),
-        y=sources[:, 1].tolist(),
-        mode="markers",
-        marker=marker,
-        name="Source",
-        hovertext=texts(graph.sources),
-        hoverinfo="text",
-    )
-    at = layout.xy[
-        graph.nodes_of(model.network.loads.set_index("id")["bus"][loads["load"]].tolist())
-    ]
-    hours = loads["saidi_h"].to_numpy(float)
-    figure.add_scatter(
-        x=at[:, 0].round(2).tolist(),
-        y=at[:, 1].round(2).tolist(),
-        mode="markers",
-        marker={
-            "color": hours.round(4).tolist(),
-            "size": (5 + 8 * hours / (hours.max(initial=0) or 1)).round(1).tolist(),
-            "colorscale": "Cividis",
-            "reversescale": True,
-            "colorbar": {"title": {"text": unit, "side": "right"}, "thickness": 10},
-            "line": {"width": 0.5, "color": "#444"},
-        },
-        text=texts(loads["load"]),
-        hovertemplate=f"%{{text}}: %{{marker.color:.3f}} {unit}<extra></extra>",
-        showlegend=False,
-    )
-    figure.update_xaxes(visible=False).update_yaxes(visible=False, autorange="reversed")
-    return figure.update_layout(margin={"l": 5, "b": 5})
-
-
 def ranking(names: list[str], values: "pd.Series[float]", title: str) -> go.Figure:
-    """The largest, first."""
+    """A bar for each of the largest values, with the largest first."""
     order = np.argsort(-values.fillna(0).to_numpy(float), kind="stable")[:_MOST_BARS]
     figure = _rows([names[number] for number in order], title)
     figure.add_bar(
@@ -129,10 +79,10 @@ def ranking(names: list[str], values: "pd.Series[float]", title: str) -> go.Figu
     return figure
 
 
-def intervals(table: pd.DataFrame, index: str, title: str) -> go.Figure:
+def intervals(table: pd.DataFrame, index: str) -> go.Figure:
     """Each variant's mean, with its interval."""
     table = table[table["index"] == index].round(9)  # or rounding error would fill the axis
-    figure = _rows(table["variant"].tolist(), title)
+    figure = _rows(table["variant"].tolist(), with_meaning(index))
     figure.add_bar(
         x=table["mean"].tolist(),
         y=list(range(len(table))),
@@ -145,10 +95,12 @@ def intervals(table: pd.DataFrame, index: str, title: str) -> go.Figure:
 
 
 def sweep(cases: pd.DataFrame, keys: list[str], index: str) -> go.Figure:
-    """Against the first key, with a line for each combination of the others. Contingencies are
-    averaged."""
+    """An index against the first of the swept keys.
+
+    Each combination of the other keys has a line. Contingencies are averaged.
+    """
     cases = cases[cases["error"] == ""]
-    figure = chart(texts(keys)[0], axis_title(index))
+    figure = chart(texts(keys)[0], with_meaning(index))
     others = [key for key in ("scenario", *keys[1:]) if cases[key].nunique() > 1]
     numeric = pd.api.types.is_numeric_dtype(cases[keys[0]])
     columns = [name for name in (index, f"{index}_low", f"{index}_high") if name in cases]
@@ -164,13 +116,13 @@ def sweep(cases: pd.DataFrame, keys: list[str], index: str) -> go.Figure:
             marker={"symbol": number % 20, "size": 9},
             showlegend=bool(others),
         )
-    return figure.update_yaxes(rangemode="tozero").update_xaxes(
-        type="linear" if numeric else "category"
-    )
+    figure.update_yaxes(rangemode="tozero")
+    return figure.update_xaxes(type="linear" if numeric else "category")
 
 
 def yearly(by_year: pd.DataFrame, index: str) -> go.Figure:
-    figure = chart("Year", axis_title(index))
+    """A bar for each calendar year."""
+    figure = chart("Year", with_meaning(index))
     figure.add_bar(x=by_year["year"].tolist(), y=by_year[index].tolist(), marker_color=BLUE)
     return figure.update_xaxes(type="category")
 
@@ -183,8 +135,9 @@ def _rows(names: list[str], title: str) -> go.Figure:
     )
 
 
-def _errors(*ends: "pd.Series[float]") -> dict[str, Any]:
-    mean, low, high = ends
+def _errors(
+    mean: "pd.Series[float]", low: "pd.Series[float]", high: "pd.Series[float]"
+) -> dict[str, Any]:
     return {
         "array": (high - mean).tolist(),
         "arrayminus": (mean - low).tolist(),

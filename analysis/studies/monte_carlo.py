@@ -33,10 +33,10 @@ class Precision(NamedTuple):
 
 
 class MonteCarlo:
-    def __init__(self, parcel: WorkerScenario, store: Store) -> None:
-        self._parcel = parcel
+    def __init__(self, worker_scenario: WorkerScenario, store: Store) -> None:
+        self._worker_scenario = worker_scenario
         self._store = store
-        self.simulation = parcel.simulation()
+        self.simulation = worker_scenario.simulation()
         self.consumers = Consumers(self.simulation)
         self._targets = self.simulation.settings.targets
         self.moments = Moments()
@@ -116,7 +116,9 @@ class MonteCarlo:
         self, spans: list[range], kept: int, workers: Workers
     ) -> Generator[Chunk, None, None]:
         yield from map(self._store.read, spans[:kept])
-        yield from workers.map(simulate_years, [(self._parcel, span) for span in spans[kept:]])
+        yield from workers.map(
+            simulate_years, [(self._worker_scenario, span) for span in spans[kept:]]
+        )
 
     def _take(self, span: range, chunk: Chunk, is_new: bool) -> None:
         rows = self.consumers.interruptions(chunk.outages)[0]

@@ -10,18 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridheal.analysis.indices.estimates import indices_from
 from gridheal.analysis.indices.interruptions import (
     Interruptions,
     Served,
-    add,
-    by_period,
-    cells_of,
     exceeds,
     is_sustained,
-    shares,
+    sum_by,
 )
 from gridheal.analysis.indices.major_events import Threshold, daily_saidi_h, on_ordinary_days
+from gridheal.analysis.indices.totals import by_period, cells_of, indices_from, shares
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments
 from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import IndexTable, Result, Table, index_table
@@ -47,6 +45,12 @@ class IndicesResult(Result):
     causes = Table()
     indices = IndexTable()
     indices_without_major_events = IndexTable()
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.studies.records_page import PAGE
+
+        return PAGE
 
 
 def indices(
@@ -123,7 +127,9 @@ def indices(
     }
     names, cause = np.unique(table["cause"].to_numpy(str), return_inverse=True)
     each = shares(rows, served)
-    parts = {name: add(cause, each[name], len(names)) / len(years) for name in ("saifi", "saidi_h")}
+    parts = {
+        name: sum_by(cause, each[name], len(names)) / len(years) for name in ("saifi", "saidi_h")
+    }
     tables = {
         "indices": index_table(means).reset_index(),
         "by_year": by_year.reset_index(),

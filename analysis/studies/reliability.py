@@ -1,8 +1,9 @@
 """The analytical expectation of the indices."""
 
 from gridheal.analysis.indices.consumers import Consumers
-from gridheal.analysis.indices.estimates import indices_from
 from gridheal.analysis.indices.tally import Tally
+from gridheal.analysis.indices.totals import indices_from
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import issued
 from gridheal.analysis.results.result import (
@@ -27,6 +28,12 @@ class ReliabilityResult(ScenarioResult):
     causes = Table()
     components = Table()
     indices = IndexTable()  # those that do not depend on what else happens in the year
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.studies.reliability_page import PAGE
+
+        return PAGE
 
 
 def reliability(scenario: ScenarioLike) -> ReliabilityResult:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
 from gridheal.analysis.execution.workers import Workers
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import counted, issued
 from gridheal.analysis.results.result import (
@@ -62,6 +63,12 @@ class StudyResult(ScenarioResult):
         """By zone. `loads` says which loads each zone has."""
         return pd.read_parquet(self._folders["outages"])
 
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.studies.study_page import PAGE
+
+        return PAGE
+
 
 def study(
     scenario: ScenarioLike,
@@ -95,15 +102,19 @@ def study(
     if resume and out is None:
         arguments.complain("resume", "needs the folder of the study, as --out")
     refuse(arguments.problems)
-    parcel = WorkerScenario(as_scenario(scenario, seed), for_study=True)
-    spans = spans_of(parcel.simulation(), years)
-    if index == "cost" and not parcel.simulation().settings.costs:
+    worker_scenario = WorkerScenario(as_scenario(scenario, seed), for_study=True)
+    spans = spans_of(worker_scenario.simulation(), years)
+    if index == "cost" and not worker_scenario.simulation().settings.costs:
         raise InputError(Problem("the scenario has no [costs]", column="index"))
 
     with Workers(workers, scheduler) as pool:
-        folder = unfinished(home, parcel.scenario, years, resume, force) if home else _temporary()
+        folder = (
+            unfinished(home, worker_scenario.scenario, years, resume, force)
+            if home
+            else _temporary()
+        )
         try:
-            engine = MonteCarlo(parcel, Store(folder))
+            engine = MonteCarlo(worker_scenario, Store(folder))
             engine.run(spans, pool, precision, progress)
             figures, tables = engine.figures_and_tables()
         except BaseException:
@@ -128,12 +139,15 @@ def study(
         warnings=issued(notes),
     )
     tables["indices"] = index_table(figures["indices"]).reset_index()
-    result = StudyResult(summary, tables, [parcel.scenario], {t: folder / t for t in TABLES})
+    result = StudyResult(
+        summary, tables, [worker_scenario.scenario], {t: folder / t for t in TABLES}
+    )
     if home is None:
         weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
     else:
         result.save(home, force=force or (resume and (home / MANIFEST).exists()))
-        result._folders = {table: home.absolute() / table for table in TABLES}
+        saved = {table: home.absolute() / table for table in TABLES}
+        result = StudyResult(summary, tables, [worker_scenario.scenario], saved)
         shutil.rmtree(folder, ignore_errors=True)
     return result
 

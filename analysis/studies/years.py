@@ -1,15 +1,13 @@
 """Simulates a chunk of years. This process, worker processes and Dask all call one function."""
 
-import gc
-import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from gridheal.analysis.execution.collector import collecting_rarely
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
 from gridheal.analysis.indices.consumers import as_columns
 from gridheal.analysis.indices.interruptions import Columns
@@ -36,8 +34,8 @@ def years_in_a_chunk(simulation: Simulation) -> int:
     return min(max(size, 1), _MOST_YEARS_IN_A_CHUNK)
 
 
-def simulate_years(parcel: WorkerScenario, years: range) -> Chunk:
-    simulation = parcel.simulation()
+def simulate_years(worker_scenario: WorkerScenario, years: range) -> Chunk:
+    simulation = worker_scenario.simulation()
     return simulate(simulation, map(simulation.year, years))
 
 
@@ -48,7 +46,7 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
     logs: list[list[Outage]] = []
     blamed: list[Fault] = []
     faults = []
-    with sparing_the_collector():
+    with collecting_rarely():
         for year in years:
             faults.append(sum(fault.kind != "planned" for fault in year.faults))
             if not year.faults:
@@ -71,20 +69,3 @@ def blame(faults: list[Fault]) -> Columns:
         "component_type": np.array([fault.component.kind for fault in faults], object),
         "component": np.array([fault.component.id for fault in faults], object),
     }
-
-
-@contextmanager
-def sparing_the_collector() -> Iterator[None]:
-    """Each year leaves cycles behind. Collecting them need not look through all that was there."""
-    if threading.current_thread() is not threading.main_thread() or gc.get_freeze_count():
-        yield
-        return
-    thresholds = gc.get_threshold()
-    gc.set_threshold(20_000)
-    gc.freeze()
-    try:
-        yield
-    finally:
-        gc.collect()
-        gc.unfreeze()
-        gc.set_threshold(*thresholds)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import SILVA_METHODS, Level, Rules, Situation
+from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments
 from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.result import Fact, Result, Table
@@ -35,6 +36,12 @@ class ExperimentResult(Result):
     runs = Table()
     statistics = Table()
     convergence = Table()
+
+    @staticmethod
+    def _page() -> Page:
+        from gridheal.analysis.switching.experiment_page import PAGE
+
+        return PAGE
 
 
 class _Design(NamedTuple):

@@ -1,22 +1,30 @@
 """What an experiment shows: its headline, its charts and its tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from gridheal.analysis.report.contents import Headline, Summary, Tables
+from gridheal.analysis.report.page import (
+    Charts,
+    Headline,
+    LazySimulation,
+    Listings,
+    Page,
+    Summary,
+    Tables,
+)
 from gridheal.analysis.report.style import DASHES, SERIES, chart
 from gridheal.analysis.switching.experiment_wording import QUANTITIES, lead, notes, with_spread
-from gridheal.scenarios.setup.simulation import Simulation
 
 _POINTS = 120
 _EFFORTS = ("search_s", "evaluations")  # these span decades
 
 
 def headline(summary: Summary) -> Headline:
+    """The fitness that each method reaches with all switches free."""
     cards = [
         (with_spread(row, "fitness"), f"fitness of {row['method']}, with all switches free")
         for row in summary["statistics"]
@@ -25,10 +33,8 @@ def headline(summary: Summary) -> Headline:
     return Headline(lead(summary), cards, notes(summary))
 
 
-def charts(
-    summary: Summary, tables: Tables, simulation: Callable[[], Simulation]
-) -> dict[str, tuple[str, go.Figure]]:
-    """By name, each with its title."""
+def charts(summary: Summary, tables: Tables, simulation: LazySimulation) -> Charts:
+    """Each quantity by level or by method, and the progress of each method."""
     by_level = tables["runs"]["level"].nunique() > 1
     found = {}
     for quantity, (label, _) in QUANTITIES.items():
@@ -45,8 +51,8 @@ def charts(
     return found
 
 
-def listings(summary: Summary, tables: Tables) -> dict[str, pd.DataFrame]:
-    """By title, with every cell as text."""
+def listings(summary: Summary, tables: Tables) -> Listings:
+    """The mean and standard deviation of each quantity."""
     rows = [
         {"Level": row["level"], "Method": row["method"]}
         | {label: with_spread(row, quantity) for quantity, (label, _) in QUANTITIES.items()}
@@ -102,3 +108,6 @@ def _convergence(tables: Tables) -> go.Figure:
             line={"shape": "hv", **_line(number)},
         )
     return figure.update_xaxes(type="log")
+
+
+PAGE = Page(headline, charts, listings)

@@ -14,7 +14,7 @@ from gridheal.agents.restoration.search.problem import (
     Rules,
     Transition,
 )
-from gridheal.analysis.networks.flow import FlowResult, solved
+from gridheal.analysis.networks.flow import FlowResult, main_figures, solved
 from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike
 from gridheal.analysis.results.inputs import load_network
 from gridheal.analysis.results.notices import issued, plain
@@ -54,7 +54,7 @@ class RestoreResult:
     def summary(self) -> dict[str, Any]:
         own = {name: value for name, value in vars(self).items() if name != "flow"}
         tables = {name: own[name].to_dict("records") for name in ("steps", "convergence")}
-        return dict(plain(self.flow._figures() | own | tables))
+        return dict(plain(main_figures(self.flow) | own | tables))
 
 
 def restore(

@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import gridheal
+from gridheal.analysis.stored import rebuild_report
 
 from support.connectivity import Wiring
 from support.networks import two_feeders
@@ -153,8 +154,6 @@ def test_every_kind_of_result_has_a_page_that_fits_a_phone(opened, tmp_path):
         with opened(result, width=390) as page:
             assert words in page.inner_text("body")
         assert all(isinstance(figure, go.Figure) for figure in result.figures().values())
-        assert (
-            gridheal.load_result(tmp_path)._page()
-            == (tmp_path / "report.html").read_bytes().decode()
-        )
+        saved = (tmp_path / "report.html").read_bytes()
+        assert rebuild_report(tmp_path).read_bytes() == saved
         assert result.summary()["scenario"] in result._repr_html_()
