@@ -13,6 +13,12 @@ _latest = threading.local()  # a simulation serves one thread
 
 
 class WorkerScenario:
+    """A scenario that can be sent with every job, and whose simulation is built once a worker.
+
+    The thread that made it keeps its simulation in the object. Every other thread or process
+    keeps only the simulation that it used last.
+    """
+
     def __init__(self, scenario: Scenario, *, for_study: bool) -> None:
         self.scenario = scenario
         self._for_study = for_study
@@ -22,10 +28,13 @@ class WorkerScenario:
         self._has_travelled = False
 
     def simulation(self) -> Simulation:
+        """The scenario's simulation for this thread, which is built if it is not there."""
         if not self._has_travelled:
-            self._at_home = self._at_home or (threading.get_ident(), self._build())
-            if self._at_home[0] == threading.get_ident():
-                return self._at_home[1]
+            if self._at_home is None:
+                self._at_home = (threading.get_ident(), self._build())
+            home_thread, at_home = self._at_home
+            if home_thread == threading.get_ident():
+                return at_home
         if getattr(_latest, "name", None) != self._name:
             _latest.simulation = self._build()
             _latest.name = self._name
@@ -33,7 +42,7 @@ class WorkerScenario:
         return simulation
 
     def put_away(self) -> None:
-        """Keep its simulation only until another scenario's is needed."""
+        """Keep the simulation only until that of another scenario is needed, to save memory."""
         if self._at_home:
             _latest.simulation = self._at_home[1]
             _latest.name = self._name

@@ -22,7 +22,10 @@ _MOST_PROCESSES = 61  # Windows allows no more
 
 
 class Workers:
-    """`scheduler` is the address of a Dask scheduler, or a client, which is left open."""
+    """A pool of workers, which is closed at the end of a `with` block.
+
+    `scheduler` is the address of a Dask scheduler, or a client, which is left open.
+    """
 
     def __init__(self, processes: int = 1, scheduler: Any = None) -> None:
         self._processes = min(processes, _MOST_PROCESSES)
@@ -41,6 +44,7 @@ class Workers:
     def map(
         self, job: Callable[..., Outcome], calls: Sequence[tuple[Any, ...]]
     ) -> Iterator[Outcome]:
+        """What the job returns for each tuple of arguments, in the order of `calls`."""
         if self._scheduler is None and (self._processes == 1 or len(calls) < 2):
             yield from (job(*arguments) for arguments in calls)
             return

@@ -16,86 +16,125 @@ from gridheal.simulator.state.logs import Outage
 
 
 def as_columns(logs: Sequence[Sequence[Outage]]) -> Columns:
-    """Each log is one period's."""
-    values = np.fromiter((x for log in logs for row in log for x in row), float)
-    columns = dict(zip(Outage._fields, values.reshape(-1, len(Outage._fields)).T, strict=True))
-    columns |= {name: columns[name].astype(np.int64) for name in ("zone", "fault", "openings")}
-    return {"period": np.repeat(np.arange(len(logs)), [len(log) for log in logs]), **columns}
+    """The outage logs of several periods as one table, with a column for the period."""
+    values = np.fromiter((value for log in logs for outage in log for value in outage), float)
+    by_field = values.reshape(-1, len(Outage._fields)).T
+    columns = dict(zip(Outage._fields, by_field, strict=True))
+    for name in ("zone", "fault", "openings"):
+        columns[name] = columns[name].astype(np.int64)
+    period = np.repeat(np.arange(len(logs)), [len(log) for log in logs])
+    return {"period": period, **columns}
 
 
 class Consumers:
-    """Those fed in the normal state. Loads of one zone, shape and sector fare alike, and make a
-    unit. Units are in order of zone."""
+    """The loads that are fed in the normal state, gathered into units.
+
+    Loads of one zone, load shape and sector always fare alike, and make a unit. The arrays have an
+    entry for each unit, and the units are in order of zone.
+    """
 
     def __init__(self, simulation: Simulation) -> None:
-        model = simulation.model
         self.shapes = simulation.equipment.shapes
-        assert model.following
         self.keys = simulation.settings.indices
-        loads = model.network.loads
-        topology = model.topology
-        buses = list(model.graph.buses)
-        heads = [buses[model.graph.node_bus[node]] for node in topology.feeders.first_nodes]
-        kw = loads["p_kw"].clip(lower=0)
-        self.loads = pd.DataFrame(
-            {
-                "load": loads["id"],
-                "feeder": [heads[feeder] for feeder in topology.node_feeder[model.load_node]],
-                "zone": model.load_zone,
-                "shape": model.following.loads,
-                "sector": loads["sector"],
-                "customers": simulation.customers,
-                "kw": kw,
-                "kva": np.hypot(kw, loads["q_kvar"]) * (loads["p_kw"] >= 0),
-            }
-        )[model.load_is_fed].reset_index(drop=True)
+        self.has_costs = bool(simulation.settings.costs)
+
+        self.loads = _fed_loads(simulation)
         grouped = self.loads.groupby(["zone", "shape", "sector", "feeder"])
         self.loads["unit"] = grouped.ngroup()
         self.units = grouped[["customers", "kw", "kva"]].sum().reset_index()
-        self.zone, self.shape, self.customers, self.kw, self._kva = (
-            self.units[name].to_numpy() for name in ("zone", "shape", "customers", "kw", "kva")
-        )
-        self.total = int(self.customers.sum())
-        self.served = Served(self.total or nan, self._kva.sum() or nan)
-        self.has_costs = bool(simulation.settings.costs)
+
+        self.zone = self.units["zone"].to_numpy()
+        self.shape = self.units["shape"].to_numpy()
+        self.customers = self.units["customers"].to_numpy()
+        self.kw = self.units["kw"].to_numpy()
+        self._kva = self.units["kva"].to_numpy()
         self.per_kw, self.per_kwh = self._prices(simulation)
+
+        self.total = int(self.customers.sum())
+        self.served = Served(customers=self.total or nan, kva=self._kva.sum() or nan)
 
     @property
     def mean_kw(self) -> Array:
-        """Each unit's, over a year."""
+        """Each unit's mean load over a year."""
         start_s = np.zeros(len(self.kw))
         hours = self.shapes.hours(self.shape, start_s, start_s + YEAR_H * HOUR_S)
         return np.asarray(self.kw * hours / YEAR_H)
 
     def units_in(self, zones: Array) -> tuple[Array, Array]:
-        """For each unit in each of these zones: the zone's position, and the unit."""
+        """The units in these zones, as two arrays: the position in `zones`, and the unit."""
         first = np.searchsorted(self.zone, zones)
         end = np.searchsorted(self.zone, zones, "right")
-        position = np.repeat(np.arange(len(zones)), end - first)
-        return position, np.arange(len(position)) + (end - (end - first).cumsum())[position]
+        counts = end - first
+        position = np.repeat(np.arange(len(zones)), counts)
+        offset = end - counts.cumsum()  # from an entry's place in the answer to its unit
+        return position, np.arange(len(position)) + offset[position]
 
     def interruptions(self, outages: Columns) -> tuple[Interruptions, Array]:
-        """And the outage that each comes from."""
-        row, unit = self.units_in(outages["zone"])
-        start_s = outages["start_s"][row]
-        end_s = outages["end_s"][row]
+        """The interruptions of units that these outages of zones cause, and the outage of each."""
+        outage, unit = self.units_in(outages["zone"])
+        start_s = outages["start_s"][outage]
+        end_s = outages["end_s"][outage]
         kw = self.kw[unit]
         ens_kwh = kw * self.shapes.hours(self.shape[unit], start_s, end_s)
-        cost = self.per_kw[unit] * kw + self.per_kwh[unit] * ens_kwh
-        when = (outages["period"][row], unit, start_s, end_s, outages["openings"][row])
-        return Interruptions(*when, self.customers[unit], self._kva[unit], ens_kwh, cost), row
+        rows = Interruptions(
+            period=outages["period"][outage],
+            unit=unit,
+            start_s=start_s,
+            end_s=end_s,
+            openings=outages["openings"][outage],
+            customers=self.customers[unit],
+            kva=self._kva[unit],
+            ens_kwh=ens_kwh,
+            cost=self.per_kw[unit] * kw + self.per_kwh[unit] * ens_kwh,
+        )
+        return rows, outage
 
     def totals(self, rows: Interruptions, periods: int) -> Columns:
+        """Each period's totals. The cost is among them only if the scenario gives costs."""
         totals = by_period(rows, periods, self.served, self.keys)
-        return {name: v for name, v in totals.items() if name != "cost" or self.has_costs}
+        if not self.has_costs:
+            del totals["cost"]
+        return totals
 
     def _prices(self, simulation: Simulation) -> Array:
+        """Two rows: each unit's cost for a kW interrupted, and for a kWh not supplied."""
         sectors = self.units["sector"]
-        found = {name: simulation.settings.cost_of(name) for name in sectors.unique()}
-        if self.has_costs and (
-            missing := [repr(name) for name, cost in found.items() if cost is None]
-        ):
+        prices = {}
+        missing = []
+        for sector in sectors.unique():
+            cost = simulation.settings.cost_of(sector)
+            if cost is None:
+                missing.append(repr(sector))
+                prices[sector] = (0.0, 0.0)
+            else:
+                prices[sector] = (cost.per_kw, cost.per_kwh)
+        if self.has_costs and missing:
             message = f"no cost is given for the sector {some(missing)}; add it, or [costs.default]"
             refuse([Problem(message, column="costs")])
-        prices = {name: (c.per_kw, c.per_kwh) if c else (0.0, 0.0) for name, c in found.items()}
-        return np.array([prices[name] for name in sectors]).reshape(-1, 2).T
+        return np.array([prices[sector] for sector in sectors]).reshape(-1, 2).T
+
+
+def _fed_loads(simulation: Simulation) -> pd.DataFrame:
+    model = simulation.model
+    assert model.following
+    loads = model.network.loads
+    topology = model.topology
+
+    buses = list(model.graph.buses)
+    feeder_names = [buses[model.graph.node_bus[node]] for node in topology.feeders.first_nodes]
+    feeders = topology.node_feeder[model.load_node]
+    kw = loads["p_kw"].clip(lower=0)  # a load below zero is generation
+    kva = np.hypot(kw, loads["q_kvar"]) * (loads["p_kw"] >= 0)
+    table = pd.DataFrame(
+        {
+            "load": loads["id"],
+            "feeder": [feeder_names[feeder] for feeder in feeders],
+            "zone": model.load_zone,
+            "shape": model.following.loads,
+            "sector": loads["sector"],
+            "customers": simulation.customers,
+            "kw": kw,
+            "kva": kva,
+        }
+    )
+    return table[model.load_is_fed].reset_index(drop=True)

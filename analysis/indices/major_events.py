@@ -12,7 +12,7 @@ _DAYS = 100_000  # more than any period has
 
 
 def daily_saidi_h(rows: Interruptions, served: Served) -> tuple[Array, Array]:
-    """That of each day with an interruption, and each row's day among those.
+    """The SAIDI of each day with an interruption, and each row's day among those.
 
     An interruption belongs wholly to the day on which it began.
     """
@@ -22,16 +22,22 @@ def daily_saidi_h(rows: Interruptions, served: Served) -> tuple[Array, Array]:
 
 
 class Threshold:
-    """exp(alpha + 2.5 beta), from the mean and deviation of the logarithms of the days above 0."""
+    """The daily SAIDI above which a day is a major event day.
+
+    It is exp(alpha + 2.5 beta), where alpha and beta are the mean and the standard deviation of
+    the logarithms of the days above 0.
+    """
 
     def __init__(self) -> None:
         self._sums = np.zeros(3)
 
     def add(self, daily_h: Array) -> None:
+        """Take in the SAIDI of more days."""
         logs = np.log(daily_h[daily_h > 0])
         self._sums += (len(logs), logs.sum(), (logs**2).sum())
 
     def saidi_h(self) -> float:
+        """The threshold from the days so far. It is infinite if there are fewer than two."""
         days, total, squares = self._sums
         if days < 2:
             return inf
@@ -42,7 +48,7 @@ class Threshold:
 def on_ordinary_days(
     rows: Interruptions, served: Served, threshold_h: float
 ) -> tuple[Interruptions, int]:
-    """And how many major event days there were."""
+    """The interruptions that began on other than major event days, and the count of those days."""
     daily_h, day = daily_saidi_h(rows, served)
     major = daily_h > threshold_h
     return rows.chosen(~major[day]), int(major.sum())

@@ -30,7 +30,7 @@ def convert(
         is_file = target.exists() or target.suffix.lower() in _OTHER_FORMATS
         if is_file and not is_book and not target.is_dir():
             raise InputError(Problem("must be a folder, or end in .xlsx", str(target)))
-        earlier = [target] * target.exists() if is_book else _tables_in(target)
+        earlier = _what_it_replaces(target, is_book)
         if isinstance(network, str | PathLike):
             _spare_input(locate(network, Path()), target, earlier)
         refuse(Problem("is a folder, and in the way", str(p)) for p in earlier if p.is_dir())
@@ -63,12 +63,19 @@ def convert(
     }
 
 
+def _what_it_replaces(target: Path, is_book: bool) -> list[Path]:
+    if not is_book:
+        return _tables_in(target)
+    return [target] if target.exists() else []
+
+
 def _tables_in(folder: Path) -> list[Path]:
     """All of them make way, since one left behind would be read as part of the new network."""
     return [path for path in sorted(folder.iterdir()) if table_in(path)] if folder.is_dir() else []
 
 
 def _spare_input(source: Path, target: Path, earlier: list[Path]) -> None:
+    """Refuse to write where it would change the network that is being read."""
     if not source.exists():
         return
     inputs = [source, *_tables_in(source)]

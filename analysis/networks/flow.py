@@ -29,7 +29,10 @@ _PRECARIOUS_FROM = 0.90
 
 @dataclass(frozen=True, eq=False)
 class FlowResult:
-    """The tables are indexed by ID. A dead bus has no voltage."""
+    """The power flow of one switching state.
+
+    The tables are indexed by ID. A dead bus has no voltage.
+    """
 
     losses_kw: float
     served_kw: float
@@ -44,6 +47,7 @@ class FlowResult:
     warnings: tuple[str, ...] = field(default=(), repr=False)
 
     def summary(self) -> dict[str, Any]:
+        """What `--json` prints: the main figures, and the tables as lists of rows."""
         tables = {
             name: getattr(self, name).reset_index().to_dict("records")
             for name in ("buses", "branches", "sources")
@@ -94,6 +98,7 @@ def flow(network: NetworkLike, *, open: Ids = (), close: Ids = ()) -> FlowResult
 
 
 def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
+    """The power flow with these switches and sources closed, as a result with its tables."""
     graph = solver.graph
     solution = solver.solve_all(closed)
     v = np.full(len(graph.node_bus), complex(nan, nan))
@@ -112,7 +117,10 @@ def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
         highest[solution.nodes] = solution.phases["highest"]
         by_phase = bus_columns(u[: len(graph.buses)])
         loads = phase_loads(network, u[at_loads])
-    branches, sources = _flows(network, solver, solution, v, *_currents(solver, solution, u))
+
+    current, kva = _currents(solver, solution, u)
+    branches, loading = _branches(network, solver, solution, current, kva)
+    sources = _sources(solver, v, kva, loading)
     buses = _buses(network, v[: len(graph.buses)], highest[: len(graph.buses)]).assign(**by_phase)
     vm = buses["vm_pu"].dropna()
     return FlowResult(
@@ -130,6 +138,7 @@ def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
 
 
 def _buses(network: Network, v: Array, highest: Array) -> pd.DataFrame:
+    """The table of the buses, with each one's voltage and its ANEEL band."""
     vm = abs(v)
     rounded = vm.round(9)
     band = np.select(
@@ -149,17 +158,16 @@ def _buses(network: Network, v: Array, highest: Array) -> pd.DataFrame:
 def _loads(network: Network, vm: Array) -> pd.DataFrame:
     """What each load draws at its voltage."""
     loads = network.loads.set_index("id")
-    kva = np.nan_to_num(
-        np.polynomial.polynomial.polyval(
-            vm, zip_parts(data_of(network).columns["loads"]), tensor=False
-        )
-    )
+    parts = zip_parts(data_of(network).columns["loads"])  # constant power, current and impedance
+    kva = np.nan_to_num(np.polynomial.polynomial.polyval(vm, parts, tensor=False))
     return pd.DataFrame({"p_kw": kva.real, "q_kvar": kva.imag, "live": ~np.isnan(vm)}, loads.index)
 
 
 def _currents(solver: Solver, solution: Solution, u: Array) -> tuple[Array, Array]:
-    """By edge and end: the currents into it, by phase; and the kVA. `u` has a column for each
-    phase, or just one if the network is balanced."""
+    """The currents into each end of each edge, by phase, and the kVA.
+
+    `u` has a column for each phase, or just one if the network is balanced.
+    """
     flows = solution.flows
     ends = solver.graph.ends
     phases = u.shape[1]
@@ -172,10 +180,10 @@ def _currents(solver: Solver, solution: Solution, u: Array) -> tuple[Array, Arra
     return current, (np.nan_to_num(u)[ends] * current.conj()).mean(axis=2) * BASE_KVA
 
 
-def _flows(
-    network: Network, solver: Solver, solution: Solution, v: Array, current: Array, kva: Array
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tables of the branches and of the sources."""
+def _branches(
+    network: Network, solver: Solver, solution: Solution, current: Array, kva: Array
+) -> tuple[pd.DataFrame, Array]:
+    """The table of the branches, and the loading of every edge in per cent."""
     graph = solver.graph
     circuit = solver.circuit
     flows = solution.flows
@@ -200,7 +208,13 @@ def _flows(
         columns |= {f"i{phase}_from_a": amperes[:, 0, p] for p, phase in enumerate("abc")}
     branches = pd.DataFrame(columns)[: len(graph.branches)]
     branches.index = pd.Index(list(graph.branches), name="id", dtype=str)
+    return branches, loading
 
+
+def _sources(solver: Solver, v: Array, kva: Array, loading: Array) -> pd.DataFrame:
+    """The table of the sources, with the power that each supplies."""
+    graph = solver.graph
+    circuit = solver.circuit
     # A node's s_impedance includes the branches' shunts, which their own flows hold already.
     nodes = circuit.nodes
     vm = np.nan_to_num(abs(v))
@@ -208,8 +222,10 @@ def _flows(
     np.subtract.at(impedance, circuit.arcs["near"], circuit.arcs["y_near"].conj())
     given = (nodes["s_power"] + nodes["s_current"] * vm + impedance * vm**2) * BASE_KVA
     np.add.at(given, graph.ends, kva)
-    roots, own = (each[: len(graph.sources)] for each in (graph.source_node, graph.source_edge))
+
+    roots = graph.source_node[: len(graph.sources)]
+    own = graph.source_edge[: len(graph.sources)]  # NONE for a source without an impedance
     supplied = np.where(own == NONE, given[roots], -kva[own, 1])
     index = pd.Index(graph.sources, name="id")
     sources = pd.DataFrame({"p_kw": supplied.real, "q_kvar": supplied.imag}, index)
-    return branches, sources.assign(loading_percent=np.where(own == NONE, nan, loading[own]))
+    return sources.assign(loading_percent=np.where(own == NONE, nan, loading[own]))

@@ -15,7 +15,7 @@ from gridheal.simulator.network.model import Network, data_of
 
 
 def phase_voltages(solver: Solver, solution: Solution, roots: Array) -> Array:
-    """By node and phase, to earth. NaN where it is absent or dead."""
+    """The voltage to earth of each node and phase. It is NaN where a phase is absent or dead."""
     assert solution.phases is not None
     u = np.full((len(solver.circuit.nodes), 3), complex(nan, nan))
     live = solution.phases["live"][:, None] >> np.arange(3) & 1
@@ -25,7 +25,7 @@ def phase_voltages(solver: Solver, solution: Solution, roots: Array) -> Array:
 
 
 def bus_columns(u: Array) -> dict[str, Array]:
-    """The angle of a bus is that of its first live phase."""
+    """The buses' columns for each phase. The angle of a bus is that of its first live phase."""
     angles = np.degrees(np.angle(u))
     first = np.isnan(u).argmin(axis=1)
     return {
@@ -36,7 +36,7 @@ def bus_columns(u: Array) -> dict[str, Array]:
 
 
 def phase_loads(network: Network, u: Array) -> pd.DataFrame:
-    """What each draws, given the voltages of its bus. It is live if all its phases are."""
+    """What each load draws at the voltages of its bus. It is live if all its phases are."""
     loads = network.loads.set_index("id")
     vm = abs(np.hstack([u, (u - np.roll(u, -1, axis=1)) / sqrt(3)]))
     kva = np.zeros(len(u), complex)

@@ -14,7 +14,7 @@ _KEYS = ("hours", "load", "generation")
 
 
 def parse_load_levels(texts: Iterable[str]) -> list[dict[str, float]]:
-    """Each is like `hours=1000,load=0.6`."""
+    """The load levels of the command line, each of which is like `hours=1000,load=0.6`."""
     levels = []
     for text in texts:
         try:
@@ -29,7 +29,7 @@ def parse_load_levels(texts: Iterable[str]) -> list[dict[str, float]]:
 def load_levels_of(
     given: Sequence[Mapping[str, float]], network: Network, arguments: Arguments
 ) -> list[LoadLevel]:
-    """A load below zero is generation."""
+    """The checked load levels, with a factor for each load. A load below zero is generation."""
     loads = network.loads
     levels = []
     sectors = np.array([column_name(sector) for sector in loads["sector"]], object)
@@ -45,9 +45,10 @@ def load_levels_of(
             if key not in known:
                 hint = suggestion(key, known) or f"; use {', '.join(known)}"
                 arguments.complain(place, f"'{key}' is no sector of this network{hint}")
-            arguments.number(
-                f"{place}, {key}", value, **{"above" if key == "hours" else "least": 0}
-            )
+            if key == "hours":
+                arguments.number(f"{place}, {key}", value, above=0)
+            else:
+                arguments.number(f"{place}, {key}", value, least=0)
         if len(arguments.problems) == problems:
             generation = float(factors.get("generation", 1))
             of_loads = np.where(loads["p_kw"] < 0, generation, float(factors.get("load", 1)))

@@ -30,7 +30,10 @@ from gridheal.simulator.network.model import Network
 
 
 class ReconfigurationResult(Result):
-    """Over several load levels, losses are the mean over the hours, and voltages the lowest."""
+    """The radial state with the lowest losses, and the switching steps that lead to it.
+
+    Over several load levels, losses are the mean over the hours, and voltages the lowest.
+    """
 
     kind = "reconfiguration"
     method = Fact[str]()
@@ -51,7 +54,7 @@ class ReconfigurationResult(Result):
 
     @property
     def network(self) -> Network:
-        """With the new state as its normal one."""
+        """The network with the new state as its normal one."""
         return self._scenarios[0].network
 
     @staticmethod
@@ -108,15 +111,20 @@ def reconfigure(
     names = mesh.topology.names
     hours = sum(level.hours for level in levels) if load_levels else nan
     steps, safe = Exchanges(search, closed, transition).steps()
-    (before_kw, before_pu), (after_kw, after_pu) = (
-        losses_and_voltages(search.task, search.solvers[0], c) for c in (mesh.present, closed)
-    )
+    solver = search.solvers[0]
+    before_kw, before_pu = losses_and_voltages(search.task, solver, mesh.present)
+    after_kw, after_pu = losses_and_voltages(search.task, solver, closed)
+
     buses = network.buses["id"]
     opened = [name for name, switch in mesh.graph.switches.items() if not closed[switch]]
-    notes = [*network.warnings, *search.notes, *_doubts(mesh, limits, before_kw, after_kw)]
+    notes = [
+        *network.warnings,
+        *search.notes,
+        *_warnings_on_states(mesh, limits, before_kw, after_kw),
+    ]
     keys: dict[str, Any] = {"limits": vars(limits), "switches": {"open": opened}}
     planned = Scenario(network, **keys)
-    notes += service_warnings(search.task, search.solvers[0], limits, closed)
+    notes += service_warnings(search.task, solver, limits, closed)
     notes += ring_warnings(mesh, planned.network)
     if not safe:
         notes.append("no order of steps was found that keeps the limits throughout; these do not")
@@ -171,23 +179,23 @@ def losses_and_voltages(
     return losses * BASE_KVA, lowest[: len(graph.buses)]
 
 
-def _doubts(mesh: Mesh, limits: Limits, before_kw: float, after_kw: float) -> list[str]:
+def _warnings_on_states(mesh: Mesh, limits: Limits, before_kw: float, after_kw: float) -> list[str]:
     loads = mesh.network.loads
-    doubts = []
+    notes = []
     zones = mesh.topology.node_zone[mesh.graph.nodes_of(loads["bus"].tolist())]
     if unfed := loads["id"][~np.isin(zones, list(mesh.zones))].tolist():
-        doubts.append(f"unfed at present, and left so: {some(unfed)}")
+        notes.append(f"unfed at present, and left so: {some(unfed)}")
     sources = mesh.network.sources
     within = sources["vm_pu"].between(limits.v_min_pu, limits.v_max_pu)
     if held := sources["id"][~within].tolist():
-        doubts.append(f"these sources are themselves beyond the voltage limits: {some(held)}")
+        notes.append(f"these sources are themselves beyond the voltage limits: {some(held)}")
     if not mesh.loops:
-        doubts.append("no switch can close a loop, so there is only one radial state")
+        notes.append("no switch can close a loop, so there is only one radial state")
     if np.isnan(before_kw):
-        doubts.append("the power flow of the present state has no solution")
+        notes.append("the power flow of the present state has no solution")
     elif after_kw > before_kw * (1 + 1e-6):
-        doubts.append(f"the present state has lower losses, {before_kw:.4f} kW")
-    return doubts
+        notes.append(f"the present state has lower losses, {before_kw:.4f} kW")
+    return notes
 
 
 def _convergence(search: ReconfigurationSearch) -> pd.DataFrame:

@@ -15,6 +15,8 @@ NETWORK = "network.xlsx"
 
 
 class PlanningResult(Result):
+    """A plan that changes the network, with the scenario in which it is carried out."""
+
     proven_optimal = Fact[bool]()
     evaluations = Fact[int]()
 
@@ -25,6 +27,7 @@ class PlanningResult(Result):
 
     @property
     def network(self) -> Network:
+        """The network with the plan carried out."""
         return self._scenarios[0].network
 
     def _more_files(self) -> dict[str, bytes | Path]:
@@ -32,7 +35,10 @@ class PlanningResult(Result):
 
 
 def on_network(scenario: Scenario, network: Network, name: str | None = None) -> Scenario:
-    """For a network made from the scenario's own, which the rules have already equipped."""
+    """The scenario on a network that was made from its own.
+
+    Its rules for adding equipment are turned off, as that network has the equipment already.
+    """
     keys = scenario.settings
     keys["assume"] |= {"feeder_breakers": False, "lateral_fuses": False}
     keys["assume"] |= {"service_fuses": False, "switches": None}
@@ -45,6 +51,7 @@ def on_network(scenario: Scenario, network: Network, name: str | None = None) ->
 
 
 def refuse_without_customers(simulation: Simulation) -> None:
+    """Raise InputError if there are no customers to compute SAIDI for."""
     if not Consumers(simulation).total:
         raise InputError(Problem("no load that is fed has customers, so there is no SAIDI"))
 
@@ -56,12 +63,16 @@ def are_tightened(limits: Limits) -> bool:
 
 
 def refuse_if_asked_for(limits: Limits, what: str) -> None:
-    """What is beyond the usual limits may stay so, but tighter ones were asked for on purpose."""
+    """Raise InputError for a state beyond the limits, if they are tighter than the usual ones.
+
+    What is beyond the usual limits may stay so, but tighter ones were asked for on purpose.
+    """
     if are_tightened(limits):
         raise beyond(limits, what)
 
 
 def beyond(limits: Limits, what: str) -> InputError:
+    """The error which says that nothing was found within these limits."""
     low = limits.v_min_pu
     high = limits.v_max_pu
     message = f"no {what} was found that keeps {low:g} to {high:g} pu and the ratings"

@@ -14,33 +14,39 @@ def _certainty(summary: Summary) -> str:
 
 
 def front_lead(summary: Summary) -> str:
+    """The sentence that says how a front was found."""
     states = len(summary["front"])
     method = summary["method"]
     return f"{states} state(s) on the front by the method {method}: {_certainty(summary)}."
 
 
 def front_rows(summary: Summary) -> Rows:
-    return [
-        {
-            "State": label,
-            **({} if state["cost"] is None else {"Cost": number(state["cost"], 0)}),
-            "Losses (kW)": number(state["losses_kw"], 2),
-            **{with_unit(i): index_value(state[i], i) for i in ("saidi_h", "saifi", "ens_kwh")},
-            "Open": " ".join(state.get("open", ())),
-        }
-        for label, state in (
-            ("present", summary["present"]),
-            *(("chosen" if s["chosen"] else str(n), s) for n, s in enumerate(summary["front"], 1)),
-        )
-    ]
+    """A row for the present state, and then one for each state on the front."""
+    rows = [_state_row("present", summary["present"])]
+    for place, state in enumerate(summary["front"], 1):
+        rows.append(_state_row("chosen" if state["chosen"] else str(place), state))
+    return rows
+
+
+def _state_row(label: str, state: Summary) -> dict[str, str]:
+    row = {"State": label}
+    if state["cost"] is not None:
+        row["Cost"] = number(state["cost"], 0)
+    row["Losses (kW)"] = number(state["losses_kw"], 2)
+    for index in ("saidi_h", "saifi", "ens_kwh"):
+        row[with_unit(index)] = index_value(state[index], index)
+    row["Open"] = " ".join(state.get("open", ()))
+    return row
 
 
 def siting_lead(summary: Summary) -> str:
+    """The sentence that says how the generators' places were found."""
     work = f"{summary['evaluations']:,} evaluations of {summary['placements']:,} placements"
     return f"By the method {summary['method']}, in {work}: {_certainty(summary)}."
 
 
 def generator_rows(summary: Summary) -> Rows:
+    """A row for each generator of the plan."""
     return [
         {
             "Bus": u["bus"],
@@ -53,12 +59,14 @@ def generator_rows(summary: Summary) -> Rows:
 
 
 def automation_lead(summary: Summary) -> str:
+    """The sentence that says how much of the budget buys how many devices."""
     money = f"{summary['spent']:,.10g} of {summary['budget']:,.10g}"
     devices = f"{len(summary['devices'])} of {summary['candidates']:,} possible devices"
     return f"{devices} for {money}, under policy {summary['policy']}: {_certainty(summary)}."
 
 
 def device_rows(summary: Summary) -> Rows:
+    """A row for each device in the order of buying, with the indices once it is in."""
     return [
         {
             "Work": device["work"],
@@ -72,19 +80,18 @@ def device_rows(summary: Summary) -> Rows:
 
 
 def change_rows(summary: Summary) -> Rows:
-    simulated = f"In {summary['years']:,} years (95%)"
-    return [
-        {
+    """A row for each index, with its expected change, and the change that a study found."""
+    confirmation = summary["confirmation"]
+    rows = []
+    for index, before in summary["before"].items():
+        expected = {"mean": summary["after"][index] - before}
+        row = {
             "Index": with_unit(index),
             "Before": index_value(before, index),
-            "Expected change": with_interval(
-                {"mean": summary["after"][index] - before}, index, "+"
-            ),
-            **(
-                {simulated: with_interval(c[index], index, "+")}
-                if (c := summary["confirmation"])
-                else {}
-            ),
+            "Expected change": with_interval(expected, index, sign="+"),
         }
-        for index, before in summary["before"].items()
-    ]
+        if confirmation:
+            heading = f"In {summary['years']:,} years (95%)"
+            row[heading] = with_interval(confirmation[index], index, sign="+")
+        rows.append(row)
+    return rows

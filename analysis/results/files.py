@@ -20,7 +20,7 @@ UNFINISHED = "unfinished"
 
 
 def check_free(folder: Path, force: bool) -> None:
-    """Refuse now what `save` would refuse after the work is done."""
+    """Refuse a folder now that `save` would refuse after the work is done."""
     with explained(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
         if not nearest.is_dir():
@@ -32,7 +32,7 @@ def check_free(folder: Path, force: bool) -> None:
 
 
 def spare_folders(folder: Path, names: Iterable[str]) -> None:
-    """Not even --force replaces a folder that is not part of earlier results."""
+    """Refuse to replace a folder that is not part of earlier results, even with --force."""
     for name in set(names).difference(_owned(folder)):
         if (folder / name).is_dir():
             message = "is in the way, and is not part of earlier results; choose another folder"
@@ -40,12 +40,15 @@ def spare_folders(folder: Path, names: Iterable[str]) -> None:
 
 
 def save(folder: Path, contents: Mapping[str, bytes | Path], force: bool) -> None:
-    """A path among the contents is a folder to copy. Earlier results go as a whole, and files
-    that are not theirs stay."""
+    """Write a result's files into a folder. A path among the contents is a folder to copy.
+
+    Earlier results are removed as a whole, and files that are not theirs stay.
+    """
     check_free(folder, force)
     with explained(folder):
         spare_folders(folder, contents)
-        if not force and (taken := [name for name in contents if (folder / name).exists()]):
+        taken = [name for name in contents if (folder / name).exists()]
+        if taken and not force:
             message = f"already holds {', '.join(taken)}; choose another folder, or use --force"
             raise InputError(Problem(message, str(folder)))
     replace_files(folder, contents, _owned(folder))
@@ -69,7 +72,7 @@ def replace_files(folder: Path, contents: Mapping[str, bytes | Path], stale: lis
 
 
 def link_or_copy(source: str, target: str) -> None:
-    """For files that are replaced, but never changed."""
+    """Make a hard link, or else a copy. It suits files that are replaced, but never changed."""
     try:
         Path(target).hardlink_to(source)
     except OSError:
@@ -77,6 +80,7 @@ def link_or_copy(source: str, target: str) -> None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    """Write one file so that a reader finds either the old one or the whole of the new one."""
     with explained(path.parent):
         draft = path.with_name(f".{path.name}.draft")
         draft.write_bytes(content)
@@ -84,16 +88,21 @@ def write_whole(path: Path, content: bytes) -> None:
 
 
 def as_json(value: Mapping[str, Any], indent: int | None = 2) -> bytes:
+    """The bytes of a JSON file. NaN is refused, as JSON has no such value."""
     return (json.dumps(value, indent=indent, allow_nan=False) + "\n").encode()
 
 
 def text_columns(table: pd.DataFrame) -> list[str]:
+    """The names of the columns that do not hold numbers."""
     return [str(name) for name, c in table.items() if not pd.api.types.is_numeric_dtype(c)]
 
 
 def as_csv(table: pd.DataFrame, numeric: Collection[str] = ()) -> bytes:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front. The `numeric`
-    columns hold numbers that are already written out."""
+    """The bytes of a table's CSV file.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front. The `numeric`
+    columns hold numbers that are already written out.
+    """
     texts = [name for name in text_columns(table) if name not in numeric]
     guarded = {name: _replaced(table[name], f"^{FORMULA}", "'") for name in texts}
     table = table.copy()
@@ -104,14 +113,14 @@ def as_csv(table: pd.DataFrame, numeric: Collection[str] = ()) -> bytes:
 
 
 def from_csv(path: Path, texts: list[str]) -> pd.DataFrame:
+    """The table that `as_csv` wrote. The columns in `texts` stay text."""
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    table.columns = pd.Index(_replaced(table.columns.to_series(), f"^'{FORMULA}", ""))
-    return pd.DataFrame(
-        {
-            name: _replaced(column, f"^'{FORMULA}", "") if name in texts else _numbers(column)
-            for name, column in table.items()
-        }
-    )
+    guard = f"^'{FORMULA}"
+    table.columns = pd.Index(_replaced(table.columns.to_series(), guard, ""))
+    columns = {}
+    for name, column in table.items():
+        columns[name] = _replaced(column, guard, "") if name in texts else _numbers(column)
+    return pd.DataFrame(columns)
 
 
 def _numbers(column: "pd.Series[str]") -> "pd.Series[Any]":
@@ -126,6 +135,7 @@ def _numbers(column: "pd.Series[str]") -> "pd.Series[Any]":
 
 @contextmanager
 def explained(folder: Path) -> Iterator[None]:
+    """A block in which a failure to write is raised as an InputError that names the folder."""
     try:
         yield
     except OSError as error:

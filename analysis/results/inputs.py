@@ -41,7 +41,7 @@ def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) ->
 
 
 def is_scenario(source: object) -> bool:
-    """False for a network. Raises InputError for what is neither."""
+    """Whether a source is a scenario, and not a network. Raises InputError if it is neither."""
     if isinstance(source, Scenario | Network | Mapping):
         return isinstance(source, Scenario)
     if not isinstance(source, str | PathLike):
@@ -71,14 +71,14 @@ def _holds_tables(source: object) -> bool:
 
 
 def _network_of(scenario: Scenario) -> Network:
-    network = scenario.network
+    """The scenario's network, with a note if settings that would matter are left behind."""
+    settings = definition_of(scenario).settings
     usual = Settings()
-    tables = ("limits", "load")
-    if own := [
-        f"[{t}]"
-        for t in tables
-        if getattr(definition_of(scenario).settings, t) != getattr(usual, t)
-    ]:
-        note = f"only the network of {scenario.name} is used, and not its {' or '.join(own)}"
-        return network_of(data_of(network).with_note(note))
-    return network
+    unused = []
+    for section in ("limits", "load"):
+        if getattr(settings, section) != getattr(usual, section):
+            unused.append(f"[{section}]")
+    if not unused:
+        return scenario.network
+    note = f"only the network of {scenario.name} is used, and not its {' or '.join(unused)}"
+    return network_of(data_of(scenario.network).with_note(note))

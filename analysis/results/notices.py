@@ -20,9 +20,11 @@ def issued(messages: Iterable[str]) -> tuple[str, ...]:
 
 
 def counted(times: Mapping[str, int] | Iterable[str]) -> list[str]:
-    return [
-        text if n == 1 else f"{text} ({n:,} times)" for text, n in sorted(Counter(times).items())
-    ]
+    """Each message once, sorted, with how often it came if that is more than once."""
+    messages = []
+    for text, count in sorted(Counter(times).items()):
+        messages.append(text if count == 1 else f"{text} ({count:,} times)")
+    return messages
 
 
 def plain(value: Any) -> Any:

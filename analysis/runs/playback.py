@@ -20,116 +20,149 @@ DARK = -1
 
 
 def playback(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
-    """A step's `set` has, for each list in `start` that it changes, the places and values."""
+    """The player's data: the diagram, its state at the `start`, and a step for each event.
+
+    A step's `set` has, for each list in `start` that it changes, the places and the new values.
+    """
     model = simulation.model
-    events = tables["events"]
     graph = model.graph
-    topology = model.topology
-    numbers = {
-        "switch": graph.switches,
-        "generator": {n: len(graph.switches) + k for k, n in enumerate(graph.grid_forming)},
-        "source": {n: graph.first_source + k for k, n in enumerate(graph.sources)},
-    }
-    solver = _Flows(simulation, tables)
+    events = tables["events"]
+    switch_numbers = _switch_numbers(simulation)
+    levels = _levels_by_event(simulation, tables["levels"])
+    flows = _Flows(simulation, tables)
+
     state = State()
-    shown = solver.at(0.0, state)
+    shown = flows.at(0.0, state)
+    faults = [0] * (len(graph.branches) + len(graph.buses))  # how many each place has
     start = {name: values.tolist() for name, values in shown.items()}
-    faults = dict.fromkeys(range(len(graph.branches) + len(graph.buses)), 0)
-    start["faults"] = list(faults.values())
-    levels = {
-        event: [
-            [graph.switches[name], int(level)]
-            for name, level in rows[["switch", "level"]].to_numpy()
-        ]
-        for event, rows in tables["levels"].groupby("event")
-    }
+    start["faults"] = faults.copy()
+
     steps = []
-    rows = events.to_dict("records")
-    for number, (event, story) in enumerate(zip(rows, stories(events, model.network), strict=True)):
-        if event["kind"] in SWITCHING:
-            state ^= {numbers[event["element_type"]][event["element"]]}
-        now = solver.at(event["time_s"], state)
-        changes = {}
-        for name, values in now.items() if now is not shown else ():
-            if len(places := np.flatnonzero(values != shown[name])):
-                changes[name] = [places.tolist(), values[places].tolist()]
+    told = stories(events, model.network)
+    for number, event in enumerate(events.to_dict("records")):
+        kind = event["kind"]
+        if kind in SWITCHING:
+            state ^= {switch_numbers[event["element_type"]][event["element"]]}
+        now = flows.at(event["time_s"], state)
+        changes = _changes(shown, now)
         shown = now
-        if event["kind"] in _MARKS:
+        if kind in _MARKS:
             place = _place(simulation, event["element_type"], event["element"])
-            faults[place] += _MARKS[event["kind"]]
+            faults[place] += _MARKS[kind]
             changes["faults"] = [[place], [faults[place]]]
-        step = {"t": event["time_s"], "kind": event["kind"], "text": story, "set": changes}
-        step |= {"out": event["customers_out"], "kw": round(event["kw_out"])}
-        steps.append(step | ({"levels": levels[number]} if number in levels else {}))
-    limits = {"low": model.limits.v_min_pu, "high": model.limits.v_max_pu}
-    diagram = _diagram(simulation, tables["loads"])
-    diagram["zoneOfPlace"] = topology.node_zone[
-        [*graph.branch_node, *range(len(graph.buses))]
-    ].tolist()
-    return diagram | {
+        step = {
+            "t": event["time_s"],
+            "kind": kind,
+            "text": told[number],
+            "set": changes,
+            "out": event["customers_out"],
+            "kw": round(event["kw_out"]),
+        }
+        if number in levels:
+            step["levels"] = levels[number]
+        steps.append(step)
+
+    return _diagram(simulation, tables["loads"]) | {
         "start": start,
         "steps": steps,
         "crews": _crews(simulation, tables["crews"]),
-        "limits": limits,
+        "limits": {"low": model.limits.v_min_pu, "high": model.limits.v_max_pu},
     }
 
 
+def _switch_numbers(simulation: Simulation) -> dict[str, Mapping[str, int]]:
+    """The number in a `State` of everything that can be switched, by its type and its ID."""
+    graph = simulation.model.graph
+    generators = enumerate(graph.grid_forming, start=len(graph.switches))
+    sources = enumerate(graph.sources, start=graph.first_source)
+    return {
+        "switch": graph.switches,
+        "generator": {id_: number for number, id_ in generators},
+        "source": {id_: number for number, id_ in sources},
+    }
+
+
+def _levels_by_event(simulation: Simulation, table: pd.DataFrame) -> dict[Any, list[list[int]]]:
+    """For each plan's event, the switches that it could use, with their levels."""
+    switches = simulation.model.graph.switches
+    levels = {}
+    for event, rows in table.groupby("event"):
+        pairs = rows[["switch", "level"]].to_numpy()
+        levels[event] = [[switches[name], int(level)] for name, level in pairs]
+    return levels
+
+
+def _changes(before: dict[str, Array], after: dict[str, Array]) -> dict[str, list[list[int]]]:
+    """For each array that differs, the places where it does, and the new values."""
+    if after is before:
+        return {}
+    changes = {}
+    for name, values in after.items():
+        places = np.flatnonzero(values != before[name])
+        if len(places):
+            changes[name] = [places.tolist(), values[places].tolist()]
+    return changes
+
+
 def _place(simulation: Simulation, kind: str, id_: str) -> int:
-    """Branches come first, and then buses. A source or a switch is shown at its bus."""
+    """The number of a place: branches first, then buses. A source or a switch is at its bus."""
     graph = simulation.model.graph
     if kind in ("source", "switch"):
-        table = data_of(simulation.model.network).columns[
-            "sources" if kind == "source" else "switches"
-        ]
+        columns = data_of(simulation.model.network).columns
+        table = columns["sources"] if kind == "source" else columns["switches"]
         kind = "bus"
         id_ = table["bus"][table["id"] == id_][0]
-    return len(graph.branches) + graph.buses[id_] if kind == "bus" else graph.branches[id_]
+    if kind == "bus":
+        return len(graph.branches) + graph.buses[id_]
+    return graph.branches[id_]
 
 
 def _diagram(simulation: Simulation, loads: pd.DataFrame) -> dict[str, Any]:
+    """What does not change during a run, as the lists that diagram.js reads."""
     model = simulation.model
     network = model.network
     graph = model.graph
     layout = layout_of(model)
-    at_bus = network.loads.set_index("id")["bus"][loads["load"]].to_numpy()
-    customers = loads["customers"].groupby(at_bus).sum().reindex(list(graph.buses), fill_value=0)
-    switches: list[list[Any]] = []
-    for row in network.switches.to_dict("records"):
+
+    bus_of_load = network.loads.set_index("id")["bus"][loads["load"]].to_numpy()
+    customers = loads["customers"].groupby(bus_of_load).sum()
+    customers = customers.reindex(list(graph.buses), fill_value=0)
+    buses = []
+    for id_, (x, y), count in zip(graph.buses, layout.xy.round(2).tolist(), customers, strict=True):
+        buses.append([id_, x, y, int(count)])
+
+    lines = len(data_of(network).frames["lines"])
+    branches = []
+    for number, id_ in enumerate(graph.branches):
+        path = np.round(layout.paths[number], 2).ravel().tolist()
+        is_transformer = number >= lines
+        branches.append([id_, path, int(is_transformer), *layout.ends[number].tolist()])
+
+    switches = []
+    for number, row in enumerate(network.switches.to_dict("records")):
         branch = graph.branches[row["branch"]]
-        spot = place_on(layout.paths[branch], layout.ends[branch, 0] == graph.buses[row["bus"]])
-        remote = model.topology.remote[len(switches)]
-        switches.append([row["id"], row["kind"], int(remote), *np.round(spot, 2).tolist()])
-    feeds = graph.node_bus[graph.source_node].tolist()
-    own = [graph.first_source + k for k in range(len(graph.sources))] + sorted(
-        model.topology.grid_forming
-    )
+        at_start = layout.ends[branch, 0] == graph.buses[row["bus"]]
+        x, y = np.round(place_on(layout.paths[branch], at_start), 2).tolist()
+        switches.append([row["id"], row["kind"], int(model.topology.remote[number]), x, y])
+
+    source_ids = [*graph.sources, *graph.grid_forming]
+    source_buses = graph.node_bus[graph.source_node].tolist()
+    source_switches = [graph.first_source + number for number in range(len(graph.sources))]
+    source_switches += sorted(model.topology.grid_forming)
+    sources = zip(source_ids, source_buses, source_switches, strict=True)
+
+    node_of_place = [*graph.branch_node, *range(len(graph.buses))]
     return {
-        "buses": [
-            [id_, *xy, int(count)]
-            for id_, xy, count in zip(
-                graph.buses, layout.xy.round(2).tolist(), customers, strict=True
-            )
-        ],
-        "branches": [
-            [
-                id_,
-                np.round(path, 2).ravel().tolist(),
-                int(n >= len(data_of(network).frames["lines"])),
-                *ends,
-            ]
-            for n, (id_, path, ends) in enumerate(
-                zip(graph.branches, layout.paths, layout.ends.tolist(), strict=True)
-            )
-        ],
+        "buses": buses,
+        "branches": branches,
         "switches": switches,
-        "sources": list(
-            map(list, zip([*graph.sources, *graph.grid_forming], feeds, own, strict=True))
-        ),
+        "sources": [list(source) for source in sources],
+        "zoneOfPlace": model.topology.node_zone[node_of_place].tolist(),
     }
 
 
 def _crews(simulation: Simulation, shifts: pd.DataFrame) -> list[list[Any]]:
-    """Each with the switch, or else the place, that it is at."""
+    """Each piece of a crew's work, with the switch, or else the place, that it is at."""
     graph = simulation.model.graph
     found = []
     for crew, activity, element, start_s, end_s, kind in shifts.to_numpy().tolist():
@@ -154,8 +187,11 @@ class _Flows:
         self._latest: tuple[object, dict[str, Array]] = (None, {})
 
     def at(self, time_s: float, state: State) -> dict[str, Array]:
-        """`supply` is the feeder that each zone is fed through. Voltages are in thousandths of a
-        pu and loadings in per cent, with -1 where there is none."""
+        """The switches, supply, voltages and loadings that the diagram shows at one moment.
+
+        `supply` is the feeder that each zone is fed through. Voltages are in thousandths of a pu
+        and loadings in per cent, with -1 where there is none.
+        """
         topology = self._model.topology
         graph = self._model.graph
         cold = (self._cold_from <= time_s) & (time_s < self._cold_from + self._lasts_s)
@@ -176,6 +212,7 @@ class _Flows:
             flows = solution.flows[arcs["per_rating_far"][solution.flows["arc"]] > 0]
             loading[arcs["edge"][flows["arc"]]] = (100 * flows["loading"]).round()
 
+        # Follow each node up the tree to the head of its feeder, doubling the stride each time.
         parent = solver.tree.slots["parent"][: len(solution.nodes) + 1].astype(np.intp)
         in_supply = np.append(True, topology.feeders.in_supply[solution.nodes])
         head = np.where(in_supply[parent], np.arange(len(parent)), parent)
@@ -183,9 +220,8 @@ class _Flows:
             head = further
         supply = np.full(len(topology.zone_nodes), DARK)
         supply[topology.node_zone[roots]] = topology.node_feeder[roots]
-        supply[topology.node_zone[solution.nodes]] = topology.node_feeder[
-            solution.nodes[head[1:] - 1]
-        ]
+        head_nodes = solution.nodes[head[1:] - 1]
+        supply[topology.node_zone[solution.nodes]] = topology.node_feeder[head_nodes]
         found = {"closed": closed.astype(int), "supply": supply}
         found |= {"voltage": vm[: len(graph.buses)], "loading": loading[: len(graph.branches)]}
         self._latest = ((state, demand), found)

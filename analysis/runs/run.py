@@ -37,6 +37,8 @@ _EVENT_COLUMNS = {
 
 
 class RunResult(ScenarioResult):
+    """What happened in one run: its events, outages, crews' work and messages."""
+
     kind = "run"
     faults = Fact[int]()
     duration_h = Fact[float]()
@@ -48,8 +50,9 @@ class RunResult(ScenarioResult):
 
     @property
     def indices(self) -> dict[str, float]:
-        """For the run's own length, and not for a year."""
-        return {n: nan if value is None else value for n, value in self._summary["indices"].items()}
+        """The reliability indices over the run's own length, and not over a year."""
+        saved = self._summary["indices"]
+        return {name: nan if value is None else value for name, value in saved.items()}
 
     @staticmethod
     def _page() -> Page:
@@ -89,6 +92,7 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
 
 
 def notes_on_run(simulation: Simulation, year: Year, grid: Grid) -> list[str]:
+    """The warnings of a run that has finished."""
     notes = [*simulation.warnings(), *counted(grid.warnings)]
     if not year.faults and not simulation.climate.faults_per_year:
         notes.append(
@@ -101,25 +105,38 @@ def notes_on_run(simulation: Simulation, year: Year, grid: Grid) -> list[str]:
 def figures_of_run(
     simulation: Simulation, consumers: Consumers, year: Year, grid: Grid
 ) -> dict[str, Any]:
+    """The figures in the summary of a run that has finished."""
     outages = grid.outages.ended
-    rows = consumers.interruptions(as_columns([outages]))[0]
-    last_s = max([simulation.duration_s, *grid.repaired_s.values(), *(o.end_s for o in outages)])
-    last_s = max([last_s, *(fault.at_s for fault in year.faults)])
-    totals = {name: values[0] for name, values in consumers.totals(rows, 1).items()}
-    switched = (o for o in outages if o.end_s < grid.repaired_s.get(o.fault, inf))
+    rows, _ = consumers.interruptions(as_columns([outages]))
+    totals = {name: values[0] for name, values in consumers.totals(rows, periods=1).items()}
+
+    times_s = [simulation.duration_s, *grid.repaired_s.values()]
+    times_s += [outage.end_s for outage in outages]
+    times_s += [fault.at_s for fault in year.faults]
+    duration_h = max(times_s) / HOUR_S
+
+    lengths_s = []
+    ended_by_switching_s = []
+    for outage in outages:
+        length_s = outage.end_s - outage.start_s
+        lengths_s.append(length_s)
+        if outage.end_s < grid.repaired_s.get(outage.fault, inf):
+            ended_by_switching_s.append(length_s)
+
     return {
         "faults": sum(fault.kind != "planned" for fault in year.faults),
-        "duration_h": last_s / HOUR_S,
+        "duration_h": duration_h,
         "customers_affected": int(consumers.customers[np.unique(rows.unit)].sum()),
         "customer_minutes": float(rows.customers @ (rows.end_s - rows.start_s)) / 60,
-        "time_to_restore_s": max((o.end_s - o.start_s for o in switched), default=None),
-        "longest_outage_s": max((o.end_s - o.start_s for o in outages), default=None),
+        "time_to_restore_s": max(ended_by_switching_s, default=None),
+        "longest_outage_s": max(lengths_s, default=None),
         "messages": message_counts(grid.messages.counts),
-        "indices": indices_from(totals, last_s / HOUR_S),
+        "indices": indices_from(totals, duration_h),
     }
 
 
 def _events(events: list[Event], consumers: Consumers) -> pd.DataFrame:
+    """The table of events, with the customers and the load that are out after each."""
     rows = []
     out = np.zeros(len(consumers.kw), bool)
     for time_s, *what, current_a, changed, v_min_pu, loading, losses_kw in events:
@@ -134,6 +151,7 @@ def _events(events: list[Event], consumers: Consumers) -> pd.DataFrame:
 
 
 def _outages(outages: list[Outage], consumers: Consumers) -> pd.DataFrame:
+    """The table of outages, with a row for each load of each zone that was out."""
     by_zone = pd.DataFrame(outages, columns=Outage._fields).astype(float).astype({"zone": int})
     rows = consumers.loads.merge(by_zone, on="zone")
     rows = rows.sort_values("start_s", kind="stable", ignore_index=True)

@@ -21,7 +21,7 @@ _SAMPLES = 24  # of the time of a fault and of its repair, where they matter
 Question = tuple[Purpose, int]
 
 
-class _Branch:
+class _Outcome:
     """One way for a fault's chances to fall: those in `happening` do, and no other does."""
 
     def __init__(self, happening: frozenset[Question]) -> None:
@@ -40,7 +40,11 @@ class _Branch:
 
 
 def enumerate_failures(simulation: Simulation) -> tuple[Chunk, Array]:
-    """Each case is one period of the chunk. Also returns how often each occurs in a year."""
+    """The outages of every single failure, and how often each case occurs in a year.
+
+    Each case is one period of the chunk. A fault has a case for each likely way in which devices
+    can fail to act on it.
+    """
     weights: list[float] = []
 
     def cases() -> Iterator[Year]:
@@ -49,9 +53,10 @@ def enumerate_failures(simulation: Simulation) -> tuple[Chunk, Array]:
             pending = [(frozenset[Question](), 0, 1.0)]
             while pending:
                 happening, settled, chance = pending.pop()
-                branch = _Branch(happening)
-                yield Year([fault], [], branch)  # it is simulated before this goes on
-                for number, (question, odds) in list(enumerate(branch.asked.items()))[settled:]:
+                outcome = _Outcome(happening)
+                yield Year([fault], [], outcome)  # it is simulated before this goes on
+                still_open = list(outcome.asked.items())[settled:]
+                for number, (question, odds) in enumerate(still_open, settled):
                     if chance * odds >= _LEAST_CHANCE:
                         pending.append((happening | {question}, number + 1, chance * odds))
                         chance *= 1 - odds
@@ -61,16 +66,18 @@ def enumerate_failures(simulation: Simulation) -> tuple[Chunk, Array]:
 
 
 def expected_totals(consumers: Consumers, chunk: Chunk, weights: Array) -> dict[str, float]:
-    """A year's, of each index that is a plain sum."""
-    rows = consumers.interruptions(chunk.outages)[0]
-    return {
-        name: float(each @ weights[rows.period])
-        for name, each in shares(rows, consumers.served).items()
-        if name != "cost" or consumers.has_costs
-    }
+    """The expected yearly value of each index that is a plain sum."""
+    rows, _ = consumers.interruptions(chunk.outages)
+    totals = {}
+    for name, share in shares(rows, consumers.served).items():
+        totals[name] = float(share @ weights[rows.period])
+    if not consumers.has_costs:
+        del totals["cost"]
+    return totals
 
 
 def left_out(simulation: Simulation) -> list[str]:
+    """What this scenario has that single failures cannot show, in words."""
     settings = simulation.settings
     comms = settings.comms
     automated = settings.control.policy in ("central", "agents")
@@ -97,6 +104,7 @@ def left_out(simulation: Simulation) -> list[str]:
 
 
 def _single_faults(simulation: Simulation) -> Iterator[tuple[Fault, float]]:
+    """Each planned outage and each possible fault, with how often it occurs in a year."""
     yield from ((work, 1.0) for work in simulation.scripted)
     samples = _samples(simulation)
     for component in simulation.climate.components:

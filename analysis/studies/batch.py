@@ -4,9 +4,9 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
-from itertools import combinations, islice
+from itertools import chain, combinations, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -30,14 +30,17 @@ from gridheal.simulator.errors import InputError, refuse
 from gridheal.simulator.state.faults import YEAR_H
 
 Row = dict[str, Any]
-Job = tuple[WorkerScenario | str, int | None, list[tuple[int, ...]] | None]
+Contingency = tuple[int, ...]  # the numbers of the scripted faults that happen
 
 _CASES_IN_A_JOB = 100
 _MOST_WARNINGS = 10
 
 
 class BatchResult(Result):
-    """`cases` has a row for each. One that failed has its `error`, and no figures."""
+    """The figures of many cases.
+
+    `cases` has a row for each. One that failed has its `error`, and no figures.
+    """
 
     kind = "batch"
     cases = Table()
@@ -47,6 +50,14 @@ class BatchResult(Result):
         from gridheal.analysis.studies.batch_page import PAGE
 
         return PAGE
+
+
+class _Job(NamedTuple):
+    """The arguments of `_play`."""
+
+    worker_scenario: WorkerScenario | str  # or why the scenario could not be loaded
+    years: int | None = None
+    contingencies: list[Contingency] | None = None
 
 
 def batch(
@@ -74,39 +85,36 @@ def batch(
     elif contingencies and years:
         arguments.complain("years", "a study has random faults, and so no contingencies")
     refuse(arguments.problems)
+
     variants = as_variants(scenarios, vary)
-    loaded = list[Scenario]()
-    overrides = dict(overrides or {}) | ({} if seed is None else {"seed": seed})
-    jobs = [
-        (variant, job)
-        for variant in variants
-        for job in _jobs(variant, overrides, contingencies, years, loaded)
-    ]
+    overrides = dict(overrides or {})
+    if seed is not None:
+        overrides["seed"] = seed
+    loaded = []
+    jobs: list[tuple[Variant, _Job]] = []
+    for variant in variants:
+        try:
+            scenario = variant.load(overrides)
+        except InputError as error:  # it becomes a failed case, and the batch goes on
+            jobs.append((variant, _Job(str(error))))
+            continue
+        loaded.append(scenario)
+        jobs += [(variant, job) for job in _jobs(scenario, contingencies, years)]
+
     rows = []
     with Workers(workers, scheduler) as pool:
         outcomes = pool.map(_play, [job for _, job in jobs])
         for done, ((variant, _), found) in enumerate(zip(jobs, outcomes, strict=True), 1):
-            swept = {
-                k: v if isinstance(v, int | float) else str(v) for k, v in variant.values.items()
-            }
-            rows += [{"scenario": variant.source_name, **swept, **row} for row in found]
+            keys = _key_columns(variant)
+            rows += [keys | row for row in found]
             if progress:
                 progress(done / len(jobs))
-    assumed = dict.fromkeys(note for row in rows for note in row.pop("assumptions", ()))
-    warned = Counter(note for row in rows for note in dict.fromkeys(row.get("warnings", ())))
-    cases = pd.DataFrame([row | {"warnings": "; ".join(row.get("warnings", ()))} for row in rows])
-    notes = {
-        name: cases.pop(name).fillna("") if name in cases else "" for name in ("warnings", "error")
-    }
-    cases = cases.assign(**notes)
+
+    assumptions = []
+    for row in rows:
+        assumptions += row.pop("assumptions", ())
+    cases = _table_of(rows)
     failed = int((cases["error"] != "").sum())
-    problems = [f"{failed} of {len(cases)} case(s) failed; see the error column"] * bool(failed)
-    problems += [
-        note if count == len(rows) else f"{note} [{count:,} of {len(rows):,} cases]"
-        for note, count in warned.most_common(_MOST_WARNINGS)
-    ]
-    if len(warned) > _MOST_WARNINGS:
-        problems.append(f"{len(warned) - _MOST_WARNINGS:,} more are in the warnings column")
     summary = {
         "scenario": ", ".join(dict.fromkeys(variant.source_name for variant in variants)),
         "years": years,
@@ -114,92 +122,123 @@ def batch(
         "varied": list(vary or ()),
         "failed": failed,
         "cases": cases.to_dict("records"),
-        "assumptions": list(assumed),
-        "warnings": issued(problems),
+        "assumptions": list(dict.fromkeys(assumptions)),
+        "warnings": issued(_notes_on_cases(rows, failed)),
     }
     return BatchResult(summary, {"cases": cases}, loaded)
 
 
-def _jobs(
-    variant: Variant,
-    overrides: Mapping[str, Any],
-    contingencies: int,
-    years: int | None,
-    loaded: list[Scenario],
-) -> Iterator[Job]:
-    try:
-        scenario = variant.load(overrides)
-    except InputError as error:
-        yield str(error), years, None
+def _key_columns(variant: Variant) -> Row:
+    """The first columns of a case's row, which say what variant it is of."""
+    row: Row = {"scenario": variant.source_name}
+    for key, value in variant.values.items():
+        row[key] = value if isinstance(value, int | float) else str(value)
+    return row
+
+
+def _table_of(rows: list[Row]) -> pd.DataFrame:
+    """The rows as a table, with the warnings and the error as its last columns."""
+    cases = pd.DataFrame([row | {"warnings": "; ".join(row.get("warnings", ()))} for row in rows])
+    for name in ("warnings", "error"):
+        cases[name] = cases.pop(name).fillna("") if name in cases else ""
+    return cases
+
+
+def _notes_on_cases(rows: list[Row], failed: int) -> list[str]:
+    """The warnings of the whole batch: its failures, and the commonest warnings of its cases."""
+    warned = Counter[str]()
+    for row in rows:
+        for note in dict.fromkeys(row.get("warnings", ())):
+            warned[note] += 1
+
+    notes = []
+    if failed:
+        notes.append(f"{failed} of {len(rows)} case(s) failed; see the error column")
+    for note, count in warned.most_common(_MOST_WARNINGS):
+        if count < len(rows):
+            note += f" [{count:,} of {len(rows):,} cases]"
+        notes.append(note)
+    if len(warned) > _MOST_WARNINGS:
+        notes.append(f"{len(warned) - _MOST_WARNINGS:,} more are in the warnings column")
+    return notes
+
+
+def _jobs(scenario: Scenario, most_faults: int, years: int | None) -> Iterator[_Job]:
+    """One job for the scenario as it is, or else its contingencies, some to each job."""
+    if not most_faults:
+        yield _Job(WorkerScenario(scenario, for_study=years is not None), years)
         return
-    loaded.append(scenario)
-    if not contingencies:
-        yield WorkerScenario(scenario, for_study=years is not None), years, None
-        return
+
+    # The scenario gets a scripted fault on every branch, and each case picks its own from them.
     network = scenario.network
-    faults = [{"at_s": 0, "branch": b} for b in (*network.lines["id"], *network.transformers["id"])]
-    alone = {"faults": faults, "planned": [], "random_faults": False}
-    worker_scenario = WorkerScenario(overridden(scenario, alone), for_study=False)
-    cases = (c for n in range(contingencies) for c in combinations(range(len(faults)), n + 1))
-    while some := list(islice(cases, _CASES_IN_A_JOB)):
-        yield worker_scenario, None, some
+    branches = [*network.lines["id"], *network.transformers["id"]]
+    faults = [{"at_s": 0, "branch": branch} for branch in branches]
+    scripted = overridden(scenario, {"faults": faults, "planned": [], "random_faults": False})
+    worker_scenario = WorkerScenario(scripted, for_study=False)
+    for_each_size = (combinations(range(len(faults)), size + 1) for size in range(most_faults))
+    contingencies = chain.from_iterable(for_each_size)
+    while some := list(islice(contingencies, _CASES_IN_A_JOB)):
+        yield _Job(worker_scenario, contingencies=some)
 
 
 def _play(
-    worker_scenario: WorkerScenario | str, years: int | None, cases: list[tuple[int, ...]] | None
+    worker_scenario: WorkerScenario | str,
+    years: int | None,
+    contingencies: list[Contingency] | None,
 ) -> list[Row]:
+    """A worker's job: a row for each of its cases."""
     if isinstance(worker_scenario, str):
         return [{"error": worker_scenario}]
-    rows = []
+    faults = definition_of(worker_scenario.scenario).settings.faults
     consumers = cache(lambda: Consumers(worker_scenario.simulation()))
-    for case in cases or [()]:
-        branches = [
-            definition_of(worker_scenario.scenario).settings.faults[number].branch or ""
-            for number in case
-        ]
-        row: Row = (
-            dict(zip(("branch", "second_branch"), [*branches, ""], strict=False)) if case else {}
-        )
+    rows = []
+    for contingency in contingencies or [()]:
+        row: Row = {}
+        branches = [faults[number].branch or "" for number in contingency]
+        if branches:
+            row["branch"] = branches[0]
+            row["second_branch"] = branches[1] if len(branches) > 1 else ""
         try:
-            rows.append(
-                row
-                | (
-                    _study(worker_scenario, years)
-                    if years
-                    else _run(worker_scenario, case, consumers)
-                )
-            )
+            if years:
+                row |= _study(worker_scenario, years)
+            else:
+                row |= _run(worker_scenario, contingency, consumers)
+        except InputError as error:
+            row["error"] = str(error)
         except Exception as error:  # whatever it is, the other cases must not be lost with it
-            kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-            rows.append(row | {"error": f"{kind}{error}"})
+            row["error"] = f"{type(error).__name__}: {error}"
+        rows.append(row)
     worker_scenario.put_away()
     return rows
 
 
 def _run(
-    worker_scenario: WorkerScenario, case: tuple[int, ...], consumers: Callable[[], Consumers]
+    worker_scenario: WorkerScenario, contingency: Contingency, consumers: Callable[[], Consumers]
 ) -> Row:
     simulation = worker_scenario.simulation()
     year = simulation.year(0)
-    if case:
-        year = year._replace(faults=[year.faults[number] for number in case])
+    if contingency:
+        year = year._replace(faults=[year.faults[number] for number in contingency])
     grid = simulation.run(year, keep_events=False)
-    figures = figures_of_run(simulation, consumers(), year, grid)
-    notes = notes_on_run(simulation, year, grid)
-    indices: Row = figures.pop("indices")
-    return (
-        figures
-        | {"messages": figures["messages"]["sent"]}
-        | indices
-        | {"warnings": notes, "assumptions": simulation.assumptions}
-    )
+
+    row = figures_of_run(simulation, consumers(), year, grid)
+    row["messages"] = row["messages"]["sent"]
+    row.update(row.pop("indices"))
+    row["warnings"] = notes_on_run(simulation, year, grid)
+    row["assumptions"] = simulation.assumptions
+    return row
 
 
 def _study(worker_scenario: WorkerScenario, years: int) -> Row:
     with tempfile.TemporaryDirectory() as scratch:
         engine = MonteCarlo(worker_scenario, Store(Path(scratch)))
         engine.run(spans_of(engine.simulation, years), Workers())
+
     row: Row = {"faults": engine.faults}
     for name, (mean, low, high) in estimates(engine.moments, YEAR_H).iterrows():
-        row |= {str(name): mean, f"{name}_low": low, f"{name}_high": high}
-    return row | {"warnings": list(notes_on(engine)), "assumptions": engine.simulation.assumptions}
+        row[str(name)] = mean
+        row[f"{name}_low"] = low
+        row[f"{name}_high"] = high
+    row["warnings"] = notes_on(engine)
+    row["assumptions"] = engine.simulation.assumptions
+    return row

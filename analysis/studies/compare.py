@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,11 @@ POLICIES = {"control.policy": ("manual", "none", "central", "agents")}
 
 
 class ComparisonResult(Result):
-    """Both tables have `variant`, `index`, `mean`, `low` and `high`. A difference is from the
-    `baseline`, which is the first variant."""
+    """The indices of several variants, and their paired differences.
+
+    Both tables have `variant`, `index`, `mean`, `low` and `high`. A difference is from the
+    `baseline`, which is the first variant.
+    """
 
     kind = "comparison"
     years = Fact[int]()
@@ -66,67 +70,65 @@ def compare(
     if len(variants) == 1:
         arguments.complain("vary", "a comparison needs two variants or more")
     refuse(arguments.problems)
+
     loaded = [variant.load(overrides or {}) for variant in variants]
     if seed is None and "seed" not in (vary or {}):
-        seed = loaded[0].settings["seed"]
-    worker_scenarios = [
-        WorkerScenario(as_scenario(scenario, seed), for_study=True) for scenario in loaded
-    ]
+        seed = loaded[0].settings["seed"]  # the same seed gives the same faults
+    seeded = [as_scenario(scenario, seed) for scenario in loaded]
+    worker_scenarios = [WorkerScenario(scenario, for_study=True) for scenario in seeded]
     for worker_scenario in worker_scenarios:
         refuse_without_faults(worker_scenario.simulation())
     spans = spans_of(worker_scenarios[0].simulation(), years)
     names = [variant.name for variant in variants]
+    baseline = names[0]
+
+    def tell(variants_done: int, years_done: int) -> None:
+        if progress:
+            progress((variants_done + years_done / years) / len(names))
 
     means = {}
     changes = {}
-    notes = []
-    assumptions = []
+    notes = {}
+    assumptions = {}
     with tempfile.TemporaryDirectory() as scratch, Workers(workers, scheduler) as pool:
-        stores = [Store(Path(scratch) / str(number)) for number in range(len(worker_scenarios))]
-        for number, (name, worker_scenario, store) in enumerate(
-            zip(names, worker_scenarios, stores, strict=True)
-        ):
-
-            def tell(done: int, number: int = number) -> None:
-                if progress:
-                    progress((number + done / years) / len(worker_scenarios))
-
-            engine = MonteCarlo(worker_scenario, store)
-            engine.run(spans, pool, progress=tell)
+        stores = [Store(Path(scratch) / str(number)) for number in range(len(names))]
+        for number, name in enumerate(names):
+            engine = MonteCarlo(worker_scenarios[number], stores[number])
+            engine.run(spans, pool, progress=partial(tell, number))
             means[name] = estimates(engine.moments, YEAR_H)
-            notes += [(note, name) for note in notes_on(engine)]
-            assumptions += [(note, name) for note in engine.simulation.assumptions]
-            if number:
-                changes[name], same_faults = _paired(stores[0], store, spans)
-                if not same_faults:
-                    notes.append(
-                        (f"the faults are not those of {names[0]}, so pairing gains less", name)
-                    )
+            notes[name] = notes_on(engine)
+            assumptions[name] = engine.simulation.assumptions
+            if name == baseline:
+                continue
+            changes[name], same_faults = _paired(stores[0], stores[number], spans)
+            if not same_faults:
+                notes[name].append(f"the faults are not those of {baseline}, so pairing gains less")
+
     summary = {
         "scenario": ", ".join(dict.fromkeys(variant.source_name for variant in variants)),
         "years": years,
-        "seed": worker_scenarios[0].scenario.settings["seed"],
-        "baseline": names[0],
+        "seed": seeded[0].settings["seed"],
+        "baseline": baseline,
         "indices": {name: table.to_dict("index") for name, table in means.items()},
         "differences": {name: table.to_dict("index") for name, table in changes.items()},
-        "assumptions": _merged(assumptions, names),
-        "warnings": issued(_merged(notes, names)),
+        "assumptions": _merged(assumptions),
+        "warnings": issued(_merged(notes)),
     }
     tables = {"indices": _stacked(means), "differences": _stacked(changes)}
-    return ComparisonResult(
-        summary, tables, [worker_scenario.scenario for worker_scenario in worker_scenarios]
-    )
+    return ComparisonResult(summary, tables, seeded)
 
 
 def _paired(baseline: Store, variant: Store, spans: list[range]) -> tuple[pd.DataFrame, bool]:
+    """The differences from the baseline, and whether each year had as many faults in both."""
     moments = Moments()
     same_faults = True
     for span in spans:
         before = baseline.years(span)
         after = variant.years(span)
         same_faults &= np.array_equal(before["faults"], after["faults"])
-        sides = (("a.", before), ("b.", after))
-        moments.add({side + name: v for side, columns in sides for name, v in columns.items()})
+        columns = {f"a.{name}": values for name, values in before.items()}
+        columns |= {f"b.{name}": values for name, values in after.items()}
+        moments.add(columns)
     return differences(moments, YEAR_H), same_faults
 
 
@@ -134,11 +136,16 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["variant"]).reset_index()
 
 
-def _merged(notes: list[tuple[str, str]], names: list[str]) -> list[str]:
-    """Each once, with its variants unless it is true of all."""
-    where: dict[str, list[str]] = {}
-    for note, name in notes:
-        where.setdefault(note, []).append(name)
-    return [
-        n if len(some) == len(names) else f"{n} [{'; '.join(some)}]" for n, some in where.items()
-    ]
+def _merged(notes_by_variant: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each note once, followed by the names of its variants unless it is true of all."""
+    variants_by_note: dict[str, list[str]] = {}
+    for variant, notes in notes_by_variant.items():
+        for note in notes:
+            variants_by_note.setdefault(note, []).append(variant)
+    merged = []
+    for note, variants in variants_by_note.items():
+        if len(variants) == len(notes_by_variant):
+            merged.append(note)
+        else:
+            merged.append(f"{note} [{'; '.join(variants)}]")
+    return merged

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Generator
 from contextlib import closing
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,16 +24,21 @@ from gridheal.simulator.state.faults import YEAR_H
 ENOUGH_YEARS = 30
 _ENOUGH_TO_STOP = 1000  # faults, before a narrow interval is believed
 _PERCENTILES = (5, 25, 50, 75, 90, 95, 99)
+_WITH_DISTRIBUTIONS = ("saifi", "saidi_h", "ens_kwh", "cost")
 _POINTS = 200
 _BINS = 40
 
 
 class Precision(NamedTuple):
+    """How precise an index must be for a study to stop."""
+
     of: str  # an index
     share: float  # the interval's half-width over the mean
 
 
 class MonteCarlo:
+    """A study under way. It takes in chunks of years in order, and keeps only running sums."""
+
     def __init__(self, worker_scenario: WorkerScenario, store: Store) -> None:
         self._worker_scenario = worker_scenario
         self._store = store
@@ -52,6 +58,9 @@ class MonteCarlo:
 
     @property
     def simulation_s(self) -> float:
+        """The wall-clock time from the start of the first simulated chunk to the end of the
+        last.
+        """
         return max(self._ended - self._began, 0.0)
 
     def run(
@@ -61,8 +70,11 @@ class MonteCarlo:
         until: Precision | None = None,
         progress: Callable[[int], None] | None = None,
     ) -> None:
-        """Chunks that are in the store are read, and the rest simulated."""
-        kept = next((n for n, span in enumerate(spans) if not self._store.holds(span)), len(spans))
+        """Take in these chunks, or stop when the precision is reached.
+
+        The first chunks are read if the store holds them, and the rest are simulated.
+        """
+        kept = len(list(takewhile(self._store.holds, spans)))
         with closing(self._chunks(spans, kept, workers)) as chunks:
             for number, (span, chunk) in enumerate(zip(spans, chunks, strict=False)):
                 self._take(span, chunk, is_new=number >= kept)
@@ -73,44 +85,53 @@ class MonteCarlo:
         self._store.keep_only(self._spans)
 
     def is_precise(self, until: Precision) -> bool:
+        """Whether the interval is narrow enough, and rests on enough years and faults."""
         if self.moments.count < ENOUGH_YEARS or self.faults < _ENOUGH_TO_STOP:
             return False
         mean, _, high = estimates(self.moments, YEAR_H).T[until.of].tolist()
         return bool(high - mean <= until.share * mean)
 
     def figures_and_tables(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        """The entries of a study's summary, and its tables, from all the years that were run."""
         years = self.moments.count
         indices = estimates(self.moments, YEAR_H)
         threshold_h = self.consumers.keys.major_event_saidi_h or self._threshold.saidi_h()
         ordinary, major_days = self._without_major_events(threshold_h)
         tables = self._tally.breakdowns(years, YEAR_H)
-        loads = tables["loads"]
-        chances = {name: self._exceeded[name] / years for name in self._targets}
-        for name in chances:
-            if f"{name}_exceeded" in loads:
-                over = (loads[f"{name}_exceeded"] * loads["customers"]).sum()
-                chances[name] = over / self.consumers.served.customers
-        spread = [name for name in ("saifi", "saidi_h", "ens_kwh", "cost") if name in indices.index]
+
         percentiles = {}
-        bins = []
-        for name in spread:
+        histograms = []
+        for name in _WITH_DISTRIBUTIONS:
+            if name not in indices.index:
+                continue
             values = self._store.column(name, self._spans)
+            percentiles[name] = _percentiles(values)
+            histograms.append(_histogram(name, values))
             if name == "saidi_h":
                 tables["convergence"] = _convergence(values)
-            found = np.percentile(values, _PERCENTILES)
-            percentiles[name] = {f"p{p}": v for p, v in zip(_PERCENTILES, found, strict=True)}
-            percentiles[name] |= {"max": values.max(), "worst_year": values.argmax()}
-            bins.append(_histogram(name, values))
+        tables["distribution"] = pd.concat(histograms, ignore_index=True)
+
         figures = {
             "indices": indices.to_dict("index"),
             "major_events": {"threshold_saidi_h": threshold_h, "days_per_year": major_days / years},
             "indices_without_major_events": ordinary.to_dict("index"),
             "percentiles": percentiles,
-            "targets": {
-                n: {"target": t, "chance_exceeded": chances[n]} for n, t in self._targets.items()
-            },
+            "targets": self._chances_of_exceeding(tables["loads"]),
         }
-        return figures, tables | {"distribution": pd.concat(bins, ignore_index=True)}
+        return figures, tables
+
+    def _chances_of_exceeding(self, loads: pd.DataFrame) -> dict[str, dict[str, float]]:
+        """Each target, with the share of the years, or of customers' years, that are above it."""
+        found = {}
+        for name, target in self._targets.items():
+            is_individual = f"{name}_exceeded" in loads
+            if is_individual:
+                customers_over = (loads[f"{name}_exceeded"] * loads["customers"]).sum()
+                chance = customers_over / self.consumers.served.customers
+            else:
+                chance = self._exceeded[name] / self.moments.count
+            found[name] = {"target": target, "chance_exceeded": chance}
+        return found
 
     def _chunks(
         self, spans: list[range], kept: int, workers: Workers
@@ -121,7 +142,7 @@ class MonteCarlo:
         )
 
     def _take(self, span: range, chunk: Chunk, is_new: bool) -> None:
-        rows = self.consumers.interruptions(chunk.outages)[0]
+        rows, _ = self.consumers.interruptions(chunk.outages)
         totals = self.consumers.totals(rows, len(span))
         if is_new:
             self._store.write(span, chunk, totals)
@@ -134,7 +155,8 @@ class MonteCarlo:
         self.faults += sum(chunk.faults)
         self.warnings.update(chunk.warnings)
         self.messages.update(chunk.messages)
-        self._began, self._ended = min(self._began, chunk.began), max(self._ended, chunk.ended)
+        self._began = min(self._began, chunk.began)
+        self._ended = max(self._ended, chunk.ended)
 
     def _without_major_events(self, threshold_h: float) -> tuple[pd.DataFrame, int]:
         """A second pass, as the threshold comes from all the years."""
@@ -158,6 +180,13 @@ def _convergence(values: Array) -> pd.DataFrame:
     half = half_width(squares - sums**2 / years, years)
     low = np.maximum(mean - half, 0)
     return pd.DataFrame({"years": years, "saidi_h": mean, "low": low, "high": mean + half})
+
+
+def _percentiles(values: Array) -> dict[str, Any]:
+    found = {}
+    for percent, value in zip(_PERCENTILES, np.percentile(values, _PERCENTILES), strict=True):
+        found[f"p{percent}"] = value
+    return found | {"max": values.max(), "worst_year": values.argmax()}
 
 
 def _histogram(name: str, values: Array) -> pd.DataFrame:

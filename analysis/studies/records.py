@@ -18,7 +18,14 @@ from gridheal.analysis.indices.interruptions import (
     sum_by,
 )
 from gridheal.analysis.indices.major_events import Threshold, daily_saidi_h, on_ordinary_days
-from gridheal.analysis.indices.totals import by_period, cells_of, indices_from, shares
+from gridheal.analysis.indices.totals import (
+    CUSTOMER_SHARES,
+    by_period,
+    cells_of,
+    indices_from,
+    shares,
+    sums_per,
+)
 from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments
 from gridheal.analysis.results.notices import issued
@@ -27,17 +34,15 @@ from gridheal.scenarios.files.scenario_file import nested
 from gridheal.scenarios.records.outages import Records, read_records
 from gridheal.scenarios.setup.checking import check_settings, key_name
 from gridheal.scenarios.setup.settings import INDIVIDUAL_INDICES, Settings
+from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
-
-_NEEDS = {
-    "load": ("interrupted", "cemi", "celid_s", "celid_t"),
-    "kva": ("asifi", "asidi_h"),
-    "ens_kwh": ("ens_kwh",),
-}
 
 
 class IndicesResult(Result):
-    """`indices` are the mean of the calendar years in `by_year`."""
+    """The indices of a utility's outage records.
+
+    `indices` are the mean of the calendar years in `by_year`.
+    """
 
     kind = "indices"
     by_year = Table()
@@ -71,72 +76,111 @@ def indices(
     records = read_records(outages, day_first)
     table = records.table
     served = Served(customers, kva or nan)
-    if (over := table.index[table["customers"] > customers]).size:
+    too_many = table.index[table["customers"] > customers]
+    if too_many.size:
         message = f"is more than the {customers:,} customers served"
-        raise InputError(Problem(message, records.file, int(over[0]), "customers"))
+        raise InputError(Problem(message, records.file, int(too_many[0]), "customers"))
+
     years = range(table["year"].min(), table["year"].max() + 1)
-    hours = [24.0 * (365 + (year > 0 and isleap(year))) for year in years]
     rows = _interruptions(records, years[0], settings)
-    unknown = {name for need, names in _NEEDS.items() if need not in table for name in names}
-    unknown |= {*_NEEDS["kva"] * (kva is None), *["cost"] * (not settings.costs)}
-
-    def yearly(some: Interruptions) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
-        totals = pd.DataFrame(by_period(some, len(years), served, settings.indices))
-        totals = totals.drop(columns=list(unknown))
-        each = map(indices_from, totals.to_dict("records"), hours)  # type: ignore[arg-type]
-        means = indices_from(totals.mean().to_dict(), float(np.mean(hours)))  # type: ignore[arg-type]
-        return pd.DataFrame(each, pd.Index(years, name="year")), {
-            n: {"mean": m} for n, m in means.items()
-        }
-
     threshold = Threshold()
     threshold.add(daily_saidi_h(rows, served)[0])
     threshold_h = settings.indices.major_event_saidi_h or threshold.saidi_h()
     ordinary, major_days = on_ordinary_days(rows, served, threshold_h)
-    (by_year, means) = yearly(rows)
-    without = yearly(ordinary)[1]
+
+    unknown = _unknown_totals(records, kva, settings)
+
+    def totals_of(some: Interruptions) -> pd.DataFrame:
+        totals = by_period(some, len(years), served, settings.indices)
+        return pd.DataFrame(totals).drop(columns=unknown)
+
+    totals = totals_of(rows)
+    by_year = _by_year(totals, years)
+    means = _means(totals, years)
     loads = _loads(rows, records, years[0], settings)
-    chances = {
-        n: exceeds(by_year[n].to_numpy(), t).mean()
-        for n, t in settings.targets.items()
-        if n in by_year
-    }
-    for name in settings.targets.keys() & set(loads):
-        chances.setdefault(
-            name, (loads[f"{name}_exceeded"] @ loads["customers"]) / customers / len(years)
-        )
     duration_s = rows.end_s - rows.start_s
-    counting = rows.customers * is_sustained(duration_s)
+    sustained_customers = rows.customers * is_sustained(duration_s)
     summary = {
         "scenario": Path(records.file).name,
         "records": len(table),
         "customers": customers,
         "years": len(years),
-        "customer_interruptions": counting.sum(),
-        "customer_minutes": counting @ duration_s / 60,
+        "customer_interruptions": sustained_customers.sum(),
+        "customer_minutes": sustained_customers @ duration_s / 60,
         "indices": means,
         "major_events": {
             "threshold_saidi_h": threshold_h,
             "days_per_year": major_days / len(years),
         },
-        "indices_without_major_events": without,
-        "targets": {
-            n: {"target": t, "chance_exceeded": chances.get(n)} for n, t in settings.targets.items()
-        },
+        "indices_without_major_events": _means(totals_of(ordinary), years),
+        "targets": _chances_of_exceeding(settings.targets, by_year, loads, customers),
         "warnings": issued(records.warnings),
-    }
-    names, cause = np.unique(table["cause"].to_numpy(str), return_inverse=True)
-    each = shares(rows, served)
-    parts = {
-        name: sum_by(cause, each[name], len(names)) / len(years) for name in ("saifi", "saidi_h")
     }
     tables = {
         "indices": index_table(means).reset_index(),
         "by_year": by_year.reset_index(),
         "loads": loads,
-        "causes": pd.DataFrame({"cause": names.tolist(), **parts}),
+        "causes": _causes(rows, records, served, len(years)),
     }
     return IndicesResult(summary, tables)
+
+
+def _unknown_totals(records: Records, kva: float | None, settings: Settings) -> list[str]:
+    """The totals that need something that was not given."""
+    unknown: list[str] = []
+    if "load" not in records.table:  # one customer's interruptions cannot be told from another's
+        unknown += CUSTOMER_SHARES
+    if "kva" not in records.table or kva is None:
+        unknown += sums_per("kva")
+    if "ens_kwh" not in records.table:
+        unknown.append("ens_kwh")
+    if not settings.costs:
+        unknown.append("cost")
+    return unknown
+
+
+def _hours_in(year: int) -> float:
+    days = 366 if year > 0 and isleap(year) else 365
+    return 24.0 * days
+
+
+def _by_year(totals: pd.DataFrame, years: range) -> pd.DataFrame:
+    rows = []
+    for year, of_year in zip(years, totals.to_dict("records"), strict=True):
+        rows.append(indices_from(of_year, _hours_in(year)))  # type: ignore[arg-type]
+    return pd.DataFrame(rows, pd.Index(years, name="year"))
+
+
+def _means(totals: pd.DataFrame, years: range) -> dict[str, dict[str, float]]:
+    mean_h = float(np.mean([_hours_in(year) for year in years]))
+    means = indices_from(totals.mean().to_dict(), mean_h)  # type: ignore[arg-type]
+    return {name: {"mean": mean} for name, mean in means.items()}
+
+
+def _chances_of_exceeding(
+    targets: Mapping[str, float], by_year: pd.DataFrame, loads: pd.DataFrame, customers: int
+) -> dict[str, dict[str, Any]]:
+    """Each target, with the share of the years, or of customers' years, that were above it."""
+    found = {}
+    for name, target in targets.items():
+        chance = None
+        if name in by_year:
+            chance = exceeds(by_year[name].to_numpy(), target).mean()
+        elif name in loads:
+            customer_years = loads[f"{name}_exceeded"] @ loads["customers"]
+            chance = customer_years / customers / len(by_year)
+        found[name] = {"target": target, "chance_exceeded": chance}
+    return found
+
+
+def _causes(rows: Interruptions, records: Records, served: Served, years: int) -> pd.DataFrame:
+    """Each cause's part of the yearly SAIFI and SAIDI."""
+    names, cause = np.unique(records.table["cause"].to_numpy(str), return_inverse=True)
+    share = shares(rows, served)
+    columns = {"cause": names.tolist()}
+    for index in ("saifi", "saidi_h"):
+        columns[index] = sum_by(cause, share[index], len(names)) / years
+    return pd.DataFrame(columns)
 
 
 def _settings(customers: int, kva: float | None, overrides: Mapping[str, Any]) -> Settings:
@@ -158,9 +202,12 @@ def _settings(customers: int, kva: float | None, overrides: Mapping[str, Any]) -
 def _interruptions(records: Records, first_year: int, settings: Settings) -> Interruptions:
     table = records.table
     nothing = np.zeros(len(records.table))
-    kva, kw, ens_kwh = (
-        table[n].to_numpy() if n in table else nothing for n in ("kva", "kw", "ens_kwh")
-    )
+
+    def optional(column: str) -> Array:
+        return table[column].to_numpy() if column in table else nothing
+
+    kw = optional("kw")
+    ens_kwh = optional("ens_kwh")
     prices = [settings.cost_of(sector) for sector in table["sector"]]
     if settings.costs and not (all(prices) and "kw" in table):
         message = "costs need a kw column, and a cost for every sector or else a default one"
@@ -173,7 +220,7 @@ def _interruptions(records: Records, first_year: int, settings: Settings) -> Int
         end_s=table["end_s"].to_numpy(),
         openings=nothing + 1,
         customers=table["customers"].to_numpy(),
-        kva=kva,
+        kva=optional("kva"),
         ens_kwh=ens_kwh,
         cost=per_kw * kw + per_kwh * ens_kwh,
     )

@@ -21,6 +21,8 @@ from gridheal.simulator.state.faults import YEAR_H
 
 
 class ReliabilityResult(ScenarioResult):
+    """The expected yearly indices of a scenario, from every single failure."""
+
     kind = "reliability"
     left_out = Fact[list[str]]()
     feeders = Table()
@@ -37,11 +39,11 @@ class ReliabilityResult(ScenarioResult):
 
 
 def reliability(scenario: ScenarioLike) -> ReliabilityResult:
-    """Play every single failure by itself, and weigh it by its rate."""
+    """Compute the expected indices: play each failure by itself, and weigh it by its rate."""
     simulation = Simulation(as_scenario(scenario), for_study=True)
     refuse_without_faults(simulation)
     consumers = Consumers(simulation)
-    (chunk, weights) = enumerate_failures(simulation)
+    chunk, weights = enumerate_failures(simulation)
     totals = expected_totals(consumers, chunk, weights)
     indices = {name: {"mean": mean} for name, mean in indices_from(totals, YEAR_H).items()}
     tally = Tally(consumers, {})

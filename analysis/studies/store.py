@@ -18,11 +18,13 @@ _NUMBERS = ("year", "zone", "start_s", "end_s", "openings")
 
 
 class Store:
+    """The folder in which a study keeps its years. A span is the range of years of one chunk."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def holds(self, span: range) -> bool:
-        """A file that a crash has damaged counts as missing."""
+        """Whether this chunk is there. A file that a crash has damaged counts as missing."""
         try:
             rows = [pq.read_metadata(self._path(table, span)).num_rows for table in TABLES]
         except (OSError, pa.ArrowException):
@@ -30,11 +32,13 @@ class Store:
         return bool(rows[0] == len(span))
 
     def write(self, span: range, chunk: Chunk, totals: Columns) -> None:
-        outages = {"year": chunk.outages["period"] + span.start} | {
-            name: pa.array(values, pa.string()) if values.dtype == object else values
-            for name, values in chunk.outages.items()
-            if name != "period"
-        }
+        """Save a chunk's outages, and then its yearly totals, which mark it as complete."""
+        outages = {"year": chunk.outages["period"] + span.start}
+        for name, values in chunk.outages.items():
+            if values.dtype == object:
+                outages[name] = pa.array(values, pa.string())
+            elif name != "period":
+                outages[name] = values
         notes = {"gridheal": json.dumps([chunk.warnings, chunk.messages])}
         years = pa.table({"year": span, "faults": chunk.faults, **totals}, metadata=notes)
         with explained(self.folder):
@@ -46,24 +50,29 @@ class Store:
                 draft.replace(path)
 
     def read(self, span: range) -> Chunk:
+        """The chunk that was saved for these years."""
         years = self._table("years", span, ["faults"])
         notes = json.loads(years.schema.metadata[b"gridheal"])
         return Chunk(self.outages(span), years["faults"].to_pylist(), *notes)
 
     def outages(self, span: range, blamed: bool = True) -> Columns:
+        """A chunk's outages. Without `blamed`, their causes and components are not read."""
         columns = _columns(self._table("outages", span, None if blamed else _NUMBERS))
         return {"period": columns.pop("year") - span.start, **columns}
 
     def years(self, span: range) -> Columns:
+        """A chunk's totals, with a row for each year."""
         return _columns(self._table("years", span, None))
 
     def column(self, name: str, spans: Sequence[range]) -> Array:
+        """One total, for every year of these chunks."""
         values = np.empty(spans[-1].stop)
         for span in spans:
             values[span.start : span.stop] = self._table("years", span, [name])[name].to_numpy()
         return values
 
     def keep_only(self, spans: Sequence[range]) -> None:
+        """Remove the files of all other chunks."""
         with explained(self.folder):
             for table in TABLES:
                 wanted = {self._path(table, span) for span in spans}
@@ -71,8 +80,9 @@ class Store:
                     path.unlink()
 
     def _table(self, table: str, span: range, columns: Sequence[str] | None) -> pa.Table:
+        names = None if columns is None else list(columns)
         with pq.ParquetFile(self._path(table, span)) as file:
-            return file.read(columns and list(columns), use_threads=False)
+            return file.read(names, use_threads=False)
 
     def _path(self, table: str, span: range) -> Path:
         return self.folder / table / f"{span.start:09}.parquet"

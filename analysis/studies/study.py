@@ -39,8 +39,11 @@ _ENOUGH_FAULTS = 100
 
 
 class StudyResult(ScenarioResult):
-    """`indices` has each one's yearly `mean`, and `low` and `high` at 95%. A cause or component has
-    its part of the system's indices."""
+    """The reliability indices of a scenario, from many simulated years.
+
+    `indices` has each one's yearly `mean`, and `low` and `high` at 95%. A cause or component has
+    its part of the system's indices.
+    """
 
     kind = "study"
     years = Fact[int]()
@@ -56,11 +59,12 @@ class StudyResult(ScenarioResult):
 
     @property
     def by_year(self) -> pd.DataFrame:
+        """The totals of each simulated year."""
         return pd.read_parquet(self._folders["years"])
 
     @property
     def outages(self) -> pd.DataFrame:
-        """By zone. `loads` says which loads each zone has."""
+        """Every outage of every year, by zone. `loads` says which loads each zone has."""
         return pd.read_parquet(self._folders["outages"])
 
     @staticmethod
@@ -90,48 +94,54 @@ def study(
     the most. With `out`, years are saved there as they finish, and `resume` goes on from them.
     `scheduler` is a Dask client or address. `progress` is told how many years are done.
     """
-    arguments = Arguments()
     home = None if out is None else Path(out).expanduser()
-    asked, finished = years_in(home) if home and resume else (0, 0)
-    if years is None:
-        years = (asked or YEARS) if until is None else MOST_YEARS_UNTIL
+    years_asked, years_finished = years_in(home) if home and resume else (0, 0)
+    if years is None and until is None:
+        years = years_asked or YEARS
+    elif years is None:
+        years = MOST_YEARS_UNTIL
+
+    arguments = Arguments()
     arguments.for_studies(years, seed, workers)
-    precision = None if until is None else Precision(index, arguments.share("until", until))
+    precision = None
+    if until is not None:
+        precision = Precision(index, arguments.share("until", until))
     if index not in INDICES:
         arguments.complain("index", f"unknown index '{index}'{suggestion(index, INDICES)}")
     if resume and out is None:
         arguments.complain("resume", "needs the folder of the study, as --out")
     refuse(arguments.problems)
-    worker_scenario = WorkerScenario(as_scenario(scenario, seed), for_study=True)
-    spans = spans_of(worker_scenario.simulation(), years)
-    if index == "cost" and not worker_scenario.simulation().settings.costs:
+
+    loaded = as_scenario(scenario, seed)
+    worker_scenario = WorkerScenario(loaded, for_study=True)
+    simulation = worker_scenario.simulation()
+    spans = spans_of(simulation, years)
+    if index == "cost" and not simulation.settings.costs:
         raise InputError(Problem("the scenario has no [costs]", column="index"))
 
     with Workers(workers, scheduler) as pool:
-        folder = (
-            unfinished(home, worker_scenario.scenario, years, resume, force)
-            if home
-            else _temporary()
-        )
+        folder = unfinished(home, loaded, years, resume, force) if home else _temporary()
         try:
             engine = MonteCarlo(worker_scenario, Store(folder))
             engine.run(spans, pool, precision, progress)
             figures, tables = engine.figures_and_tables()
         except BaseException:
-            if home is None:
+            if home is None:  # with a home, the years are kept for --resume
                 shutil.rmtree(folder, ignore_errors=True)
             raise
-    if engine.moments.count < finished and not force:
+    years_done = engine.moments.count
+    if years_done < years_finished and not force:
         shutil.rmtree(folder, ignore_errors=True)
-        message = f"holds {finished:,} years, which this would cut to {engine.moments.count:,}"
+        message = f"holds {years_finished:,} years, which this would cut to {years_done:,}"
         raise InputError(Problem(f"{message}; ask for more, or add --force", str(home)))
+
     notes = notes_on(engine)
     if precision and not engine.is_precise(precision):
         notes.append(f"{index} is not yet within {precision.share:.3%} after {years:,} years")
     summary = about(
-        engine.simulation,
+        simulation,
         engine.consumers.total,
-        years=engine.moments.count,
+        years=years_done,
         faults=engine.faults,
         simulation_s=engine.simulation_s,
         **figures,
@@ -139,26 +149,26 @@ def study(
         warnings=issued(notes),
     )
     tables["indices"] = index_table(figures["indices"]).reset_index()
-    result = StudyResult(
-        summary, tables, [worker_scenario.scenario], {t: folder / t for t in TABLES}
-    )
+    result = StudyResult(summary, tables, [loaded], _long_tables(folder))
     if home is None:
         weakref.finalize(result, shutil.rmtree, folder, ignore_errors=True)
-    else:
-        result.save(home, force=force or (resume and (home / MANIFEST).exists()))
-        saved = {table: home.absolute() / table for table in TABLES}
-        result = StudyResult(summary, tables, [worker_scenario.scenario], saved)
-        shutil.rmtree(folder, ignore_errors=True)
-    return result
+        return result
+
+    extends_earlier = resume and (home / MANIFEST).exists()
+    result.save(home, force=force or extends_earlier)
+    shutil.rmtree(folder, ignore_errors=True)
+    return StudyResult(summary, tables, [loaded], _long_tables(home.absolute()))
 
 
 def spans_of(simulation: Simulation, years: int) -> list[range]:
+    """The years of a study, divided into the ranges that each make one job."""
     refuse_without_faults(simulation)
     size = years_in_a_chunk(simulation)
     return [range(first, min(first + size, years)) for first in range(0, years, size)]
 
 
 def refuse_without_faults(simulation: Simulation) -> None:
+    """Raise InputError if nothing in the scenario can fail at random."""
     if not simulation.climate.faults_per_year:
         message = (
             "nothing in the network has a failure rate; give its tables failures_per_year, or set "
@@ -168,6 +178,7 @@ def refuse_without_faults(simulation: Simulation) -> None:
 
 
 def notes_on(engine: MonteCarlo) -> list[str]:
+    """The warnings of a study that has been run."""
     years = engine.moments.count
     faults = engine.faults
     notes = [*engine.simulation.warnings(), *counted(engine.warnings)]
@@ -180,3 +191,7 @@ def notes_on(engine: MonteCarlo) -> list[str]:
 
 def _temporary() -> Path:
     return Path(tempfile.mkdtemp(prefix="gridheal-"))
+
+
+def _long_tables(folder: Path) -> dict[str, Path]:
+    return {table: folder / table for table in TABLES}

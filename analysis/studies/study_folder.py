@@ -15,7 +15,7 @@ from gridheal.simulator.errors import InputError, Problem
 
 
 def years_in(home: Path) -> tuple[int, int]:
-    """How many the study there was meant to have, and how many it has if it is finished."""
+    """The years that the study in a folder was meant to have, and those it has if finished."""
     if (home / files.UNFINISHED / MANIFEST).exists():
         return read_manifest(home / files.UNFINISHED).get("years", 0), 0
     with suppress(OSError, ValueError, KeyError):
@@ -25,7 +25,10 @@ def years_in(home: Path) -> tuple[int, int]:
 
 
 def unfinished(home: Path, scenario: Scenario, years: int, resume: bool, force: bool) -> Path:
-    """The folder for the years, with those that `resume` finds. Earlier results stay meanwhile."""
+    """Make the folder for a study's years, with the years that `resume` finds.
+
+    Earlier results stay as they are until the study is finished.
+    """
     folder = home / files.UNFINISHED
     manifest = manifest_for("study", [scenario])
     files.check_free(home, force or (resume and (home / MANIFEST).exists()))
@@ -43,8 +46,9 @@ def unfinished(home: Path, scenario: Scenario, years: int, resume: bool, force: 
             raise InputError(Problem("is in the way, and is not a study's", str(folder)))
         folder.mkdir(parents=True, exist_ok=True)
         files.write_whole(folder / MANIFEST, files.as_json(manifest | {"years": years}, None))
-        for table in TABLES if resume and begun == home else ():
-            shutil.copytree(home / table, folder / table, copy_function=files.link_or_copy)
+        if resume and begun == home:
+            for table in TABLES:
+                shutil.copytree(home / table, folder / table, copy_function=files.link_or_copy)
     return folder
 
 
@@ -60,10 +64,11 @@ def _refuse_changes(then: dict[str, Any], now: dict[str, Any], home: Path) -> No
     old = then["scenarios"][0]
     new = now["scenarios"][0]
     changed = [key for key, value in new["settings"].items() if old["settings"].get(key) != value]
-    changed += [
-        f"the {name} table" for name, t in new["tables"].items() if old["tables"].get(name) != t
-    ]
-    changed += ["the controller"] * (old["policy"] != new["policy"] and "control" not in changed)
+    for name, table in new["tables"].items():
+        if old["tables"].get(name) != table:
+            changed.append(f"the {name} table")
+    if old["policy"] != new["policy"] and "control" not in changed:
+        changed.append("the controller")
     if changed:
         message = f"cannot be resumed, as this has changed since it began: {', '.join(changed)}"
         raise InputError(Problem(message, str(home)))

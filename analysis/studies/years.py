@@ -20,6 +20,8 @@ _MOST_YEARS_IN_A_CHUNK = 1000
 
 
 class Chunk(NamedTuple):
+    """What happened in some consecutive years."""
+
     outages: Columns  # their `period` counts from the chunk's first year
     faults: list[int]  # in each year
     warnings: dict[str, int]
@@ -29,17 +31,22 @@ class Chunk(NamedTuple):
 
 
 def years_in_a_chunk(simulation: Simulation) -> int:
-    """It depends on nothing but the scenario, and so neither does any sum."""
+    """How many years make one job.
+
+    It depends only on the scenario, so that no sum depends on the number of workers.
+    """
     size = int(_FAULTS_IN_A_CHUNK / simulation.climate.faults_per_year)
     return min(max(size, 1), _MOST_YEARS_IN_A_CHUNK)
 
 
 def simulate_years(worker_scenario: WorkerScenario, years: range) -> Chunk:
+    """A worker's job: these years of the scenario's study."""
     simulation = worker_scenario.simulation()
     return simulate(simulation, map(simulation.year, years))
 
 
 def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
+    """Simulate each year by itself, and keep only its outages and its counts."""
     began = time.time()
     warnings = Counter[str]()
     messages = Counter[str]()
@@ -63,7 +70,11 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
 
 
 def blame(faults: list[Fault]) -> Columns:
-    causes = ["storm" if f.in_storm and f.kind != "planned" else f.kind for f in faults]
+    """The cause and the component of each of these faults."""
+    causes = []
+    for fault in faults:
+        by_storm = fault.in_storm and fault.kind != "planned"
+        causes.append("storm" if by_storm else fault.kind)
     return {
         "cause": np.array(causes, object),
         "component_type": np.array([fault.component.kind for fault in faults], object),

@@ -27,8 +27,11 @@ _QUANTITIES = (
 
 
 class ExperimentResult(Result):
-    """`runs` has a row for each method, level and seed, and `convergence` one for each best plan
-    on the way. `statistics` has their means and sample standard deviations."""
+    """How well each restoration method does over many seeds.
+
+    `runs` has a row for each method, level and seed, and `convergence` one for each best plan on
+    the way. `statistics` has their means and sample standard deviations.
+    """
 
     kind = "experiment"
     name = Fact[str]()

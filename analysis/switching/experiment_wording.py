@@ -18,6 +18,7 @@ QUANTITIES = {
 
 
 def lead(summary: Mapping[str, Any]) -> str:
+    """The sentence that says what the figures are."""
     return (
         f"Means and standard deviations over {summary['seeds']:,} seed(s), "
         f"with a voltage floor of {summary['floor_pu']:g} pu."
@@ -25,6 +26,7 @@ def lead(summary: Mapping[str, Any]) -> str:
 
 
 def notes(summary: Mapping[str, Any]) -> list[str]:
+    """What a reader must know to compare the methods."""
     found = [
         "Silva's methods maximise the fitness. The default, auto, runs once as a yardstick, and "
         "ranks plans by load, operations and losses."
@@ -35,7 +37,10 @@ def notes(summary: Mapping[str, Any]) -> list[str]:
 
 
 def with_spread(row: Mapping[str, Any], quantity: str, form: str = "{} (±{})") -> str:
-    """Of a row of the statistics. A single run has no spread."""
+    """A quantity's mean and standard deviation, from a row of the statistics.
+
+    A single run has no standard deviation.
+    """
     digits = QUANTITIES[quantity][1]
     spread = row[f"{quantity}_std"]
     mean = number(row[f"{quantity}_mean"], digits)

@@ -18,13 +18,15 @@ from gridheal.simulator.network.topology import NORMAL, State
 
 
 class Searched(NamedTuple):
+    """A plan, the time that its search took, and the best plans on the way to it."""
+
     plan: Plan
     search_s: float
     convergence: pd.DataFrame  # its last row is the plan
 
 
 def after_isolating(model: GridModel, places: Iterable[tuple[str, str]]) -> Situation:
-    """Each place is "bus" or "branch", and an ID."""
+    """The situation once these faults are isolated. A place is "bus" or "branch", and an ID."""
     topology = model.topology
     isolated = frozenset(topology.zone_of(*place) for place in places)
     start = topology.opened(NORMAL, topology.boundary([zone] for zone in isolated))
@@ -33,6 +35,7 @@ def after_isolating(model: GridModel, places: Iterable[tuple[str, str]]) -> Situ
 
 
 def search_plan(planner: Planner, situation: Situation) -> Searched:
+    """Find the plan, and solve the power flow of each plan that was the best so far."""
     model = planner.model
     journal = Journal()
     planner.warm_up()
@@ -43,7 +46,7 @@ def search_plan(planner: Planner, situation: Situation) -> Searched:
     for evaluations, flipped in journal.plans or [(plan.evaluations, frozenset())]:
         vm, losses_kw = _voltages_and_losses(model, situation.state ^ flipped)
         live = ~np.isnan(vm)
-        counted = len(flipped) * planner.rules.count_operations
+        counted = len(flipped) if planner.rules.count_operations else 0
         rows.append(
             {
                 "evaluations": evaluations,
@@ -59,7 +62,7 @@ def search_plan(planner: Planner, situation: Situation) -> Searched:
 
 
 def _voltages_and_losses(model: GridModel, state: State) -> tuple[Array, float]:
-    """By bus, NaN where it is dark; and in kW."""
+    """The voltage of each bus, which is NaN where it is dark, and the losses in kW."""
     graph = model.graph
     closed = model.topology.closed_array(state)
     solution = model.solver.solve_all(closed)

@@ -24,13 +24,17 @@ from gridheal.simulator.errors import InputError, some
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.flow.violations import in_words, normal_state_warnings, service_warnings
+from gridheal.simulator.network.model import Network
 
 
 @dataclass(frozen=True, eq=False)
 class RestoreResult:
-    """`steps` follow the isolation, which opens the switches in `isolation` and takes out the
+    """A restoration plan, and the state that it leads to.
+
+    `steps` follow the isolation, which opens the switches in `isolation` and takes out the
     `sources_off` that no switch parts from a fault. `flow` is the end state. `convergence` has a
-    row for each plan that was the best so far, and ends with this one."""
+    row for each plan that was the best so far, and ends with this one.
+    """
 
     served_kw: float
     restored_kw: float
@@ -52,6 +56,7 @@ class RestoreResult:
     warnings: tuple[str, ...] = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
+        """What `--json` prints: the plan, and the main figures of its end state."""
         own = {name: value for name, value in vars(self).items() if name != "flow"}
         tables = {name: own[name].to_dict("records") for name in ("steps", "convergence")}
         return dict(plain(main_figures(self.flow) | own | tables))
@@ -79,12 +84,7 @@ def restore(
     """
     network = load_network(network)
     arguments = Arguments()
-    branch_ids = {*network.lines["id"], *network.transformers["id"]}
-    bus_ids = set(network.buses["id"])
-    remedies = dict.fromkeys(bus_ids, "it is a bus, so give it as fault_bus")
-    faulted = arguments.ids("fault", fault, "branch", branch_ids, remedies)
-    places = [("branch", id_) for id_ in faulted]
-    places += [("bus", id_) for id_ in arguments.ids("fault_bus", fault_bus, "bus", bus_ids)]
+    places = _faulted_places(network, fault, fault_bus, arguments)
     keys = {
         "seed": plain(seed),
         "control": {
@@ -120,9 +120,11 @@ def restore(
         there = model.load_is_fed & np.isin(model.load_zone, list(zones))
         return float(network.loads["p_kw"].clip(lower=0)[there].sum())
 
+    isolation = tuple(topology.names[s] for s in sorted(start) if not topology.is_source(s))
+    sources_off = tuple(topology.names[s] for s in sorted(start) if topology.is_source(s))
     notes = [*network.warnings, *normal_state_warnings(model)]
     notes += service_warnings(model, end.service_excess, "after this plan")
-    if sources_off := tuple(topology.names[s] for s in sorted(start) if topology.is_source(s)):
+    if sources_off:
         notes.append(f"no switch parts the fault from {some(sources_off)}, which must be taken out")
     if not places:
         notes.append("no fault was given, so there is nothing to restore")
@@ -134,11 +136,12 @@ def restore(
         )
     if method == "exact" and not plan.proven_optimal:
         notes.append("the exact method could not prove this plan optimal")
-    steps = [
-        ("close" if step.close else "open", topology.names[step.switch])
-        for move in plan.moves
-        for step in move
-    ]
+
+    steps = []
+    for move in plan.moves:
+        for step in move:
+            action = "close" if step.close else "open"
+            steps.append((action, topology.names[step.switch]))
     after = solved(network, model.solver, topology.closed_array(plan.state))
     return RestoreResult(
         served_kw=after.served_kw,
@@ -154,9 +157,21 @@ def restore(
         evaluations=plan.evaluations,
         search_s=search_s,
         convergence=convergence,
-        isolation=tuple(topology.names[s] for s in sorted(start) if not topology.is_source(s)),
+        isolation=isolation,
         sources_off=sources_off,
         steps=pd.DataFrame(steps, columns=["action", "switch"]),
         flow=after,
         warnings=issued(notes),
     )
+
+
+def _faulted_places(
+    network: Network, fault: Ids, fault_bus: Ids, arguments: Arguments
+) -> list[tuple[str, str]]:
+    """Each faulted place, as "branch" or "bus" and its ID."""
+    branch_ids = {*network.lines["id"], *network.transformers["id"]}
+    bus_ids = set(network.buses["id"])
+    remedies = dict.fromkeys(bus_ids, "it is a bus, so give it as fault_bus")
+    branches = arguments.ids("fault", fault, "branch", branch_ids, remedies)
+    buses = arguments.ids("fault_bus", fault_bus, "bus", bus_ids)
+    return [("branch", id_) for id_ in branches] + [("bus", id_) for id_ in buses]
