@@ -15,6 +15,7 @@ from itertools import combinations, product
 
 import numpy as np
 
+from gridheal.analysis.indices.consumers import Consumers
 from gridheal.analysis.planning.devices import Investment
 from gridheal.analysis.planning.screen_zones import (
     PARTING,
@@ -26,7 +27,6 @@ from gridheal.analysis.planning.screen_zones import (
     ZoneTree,
     zone_tree_of,
 )
-from gridheal.analysis.reliability.consumers import Consumers
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.network.topology import GRID
