@@ -1,4 +1,4 @@
-"""An agent: a SimPy process with an inbox, whose requests are retried and answered only once."""
+"""An agent: a party with an inbox, whose requests are retried and answered only once."""
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
@@ -6,24 +6,43 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from types import GeneratorType
-from typing import Any
+from typing import Any, Literal
 
 import simpy
-from simpy.events import ProcessGenerator, Timeout
+from simpy.events import Event, ProcessGenerator, Timeout
 
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.comms.links import Links
+from gridheal.simulator.state.processes import launch
 
 Story = Generator[simpy.Event, Any, Any]
 """Something that takes time, and may return a value."""
 
 
-class _Arrival(simpy.Event):
-    def comes_in(self, delay_s: float, message: object) -> None:
-        """Like a timeout, for when nothing else could settle it first."""
-        self._ok = True
-        self._value = message
-        self.env.schedule(self, delay=delay_s)
+@dataclass(slots=True)
+class Later:
+    """An answer that takes a known time. It needs no process, so it is cheaper than a story."""
+
+    wait_s: float
+    answer: Callable[[], object]  # called when the time is up
+
+
+class _Reply(Timeout):
+    """The reply to a request: a timeout whose clock starts only when the reply is sent.
+
+    Until then it is a pending event like any other, so it can be waited for or given up.
+    """
+
+    __init__ = Event.__init__  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        return f"<reply at {id(self):#x}>"
+
+    def arrives_after(self, delay_s: float, message: object) -> None:
+        """Start the clock. Those that are waiting already go on waiting."""
+        waiting = self.callbacks
+        Timeout.__init__(self, self.env, delay_s, message)
+        self.callbacks = waiting
 
 
 @dataclass(slots=True, eq=False)
@@ -31,7 +50,7 @@ class _Request:
     sender: "Agent"
     receiver: Address
     body: object
-    answered: _Arrival | None  # None where nobody would ever look at it
+    answered: _Reply | None  # None where nobody would ever look at it
     tries_left: int
     got_through: bool = False
     reply_got_through: bool = False
@@ -40,8 +59,64 @@ class _Request:
     reply: object = None
 
 
+class Inbox:
+    """The requests that reach one agent. Each is handed to `read` at the time that it arrives.
+
+    The state fixes the order of things that happen in the same instant:
+
+    - "idle": nothing is to be read. A request that arrives is read after what is due already.
+    - "expecting": a request is on its way over a flawless link, and is read as it arrives. This
+      saves an event. So is any other request that overtakes it.
+    - "busy": the agent is starting, or is about to read. A request that arrives joins the queue.
+    """
+
+    def __init__(
+        self, env: simpy.Environment, read: Callable[[_Request], None], flawless: bool
+    ) -> None:
+        self._env = env
+        self._read = read
+        self._flawless = flawless
+        self._queue: deque[_Request] = deque()
+        self._state: Literal["idle", "expecting", "busy"] = "busy"
+        self._wake_up: Event
+        env.process(self._listen())
+
+    def deliver(self, request: _Request, delay_s: float) -> None:
+        """Have a request arrive after this delay."""
+        arrival = Timeout(self._env, delay_s, request)
+        if self._flawless and self._state == "idle":
+            self._state = "expecting"
+            arrival.callbacks.append(self._read_expected)
+        else:
+            arrival.callbacks.append(self._arrive)
+
+    def _listen(self) -> ProcessGenerator:
+        while True:
+            while self._queue:
+                self._read(self._queue.popleft())
+            self._state = "idle"
+            self._wake_up = Event(self._env)
+            yield self._wake_up
+
+    def _arrive(self, arrival: Event) -> None:
+        request: Any = arrival.value
+        if self._state == "expecting":
+            self._read(request)
+            return
+        self._queue.append(request)
+        if self._state == "idle":
+            self._state = "busy"
+            self._wake_up.succeed()
+
+    def _read_expected(self, arrival: Event) -> None:
+        request: Any = arrival.value
+        self._state = "busy"
+        self._read(request)
+        self._state = "idle"
+
+
 class Post:
-    """Brings messages to the agents. Each is started by the first that it gets."""
+    """The agents of one run, and the links between them. An agent starts when first needed."""
 
     def __init__(
         self, env: simpy.Environment, links: Links, start: Callable[[Address], "Agent"]
@@ -53,11 +128,16 @@ class Post:
         self.stamp = count(1).__next__  # the agents' clocks agree, and never tie
 
     def agent(self, address: Address) -> "Agent":
-        return self.agents.get(address) or self.agents.setdefault(address, self._start(address))
+        """The agent at this address. It is started if it is not running yet."""
+        agent = self.agents.get(address)
+        if agent is None:
+            agent = self._start(address)
+            self.agents[address] = agent
+        return agent
 
 
 class Agent:
-    """A subclass's `handle` answers each request: with a message, or a story that ends in one."""
+    """A party that sends requests and answers them. A subclass gives the answers in `handle`."""
 
     def __init__(self, address: Address, post: Post) -> None:
         self.address = address
@@ -65,28 +145,30 @@ class Agent:
         self.env = post.env
         self._links = post.links
         self._rules = post.links.rules
-        self._inbox: deque[_Request] = deque()
-        self._idle: _Arrival | None = None  # what it waits on, until something is on its way
-        self._booked = False  # its process waits for one particular message, which is on its way
-        self.env.process(self._listen())
+        self.inbox = Inbox(self.env, self._take, post.links.flawless)
 
     @property
     def is_down(self) -> bool:
+        """Whether the agent is out of service now."""
         return self._links.is_down(self.address, self.env.now)
 
     def handle(self, message: Any, sender: Address) -> object:
+        """The answer to a request: a message, a `Later`, or a story that returns a message.
+
+        While an answer waits, the agent goes on reading its inbox.
+        """
         raise NotImplementedError
 
     def ask(self, receiver: Address, message: object, takes_s: float = 0.0) -> simpy.Event:
         """An event whose value is the reply, or None once every retry has timed out.
 
-        `takes_s` is how long the receiver is expected to be about it.
+        `takes_s` is how long the receiver is expected to need for its answer.
         """
-        answered = _Arrival(self.env)
+        answered = _Reply(self.env)
         request = _Request(self, receiver, message, answered, self._rules.retries)
         self._send(request)
         if not self._links.flawless:
-            self._time(request, takes_s + self._rules.timeout_s)
+            self._retry_after(request, takes_s + self._rules.timeout_s)
         return answered
 
     def tell(self, receiver: Address, message: object) -> None:
@@ -97,21 +179,14 @@ class Agent:
             self.ask(receiver, message)
 
     def ask_all(self, requests: Iterable[tuple[Address, object]], takes_s: float = 0.0) -> Story:
-        """Ask them all at once. Returns the replies, in order."""
+        """Ask several agents at once. Returns the replies, in order."""
         events = [self.ask(receiver, message, takes_s) for receiver, message in requests]
+        replies = []
         for event in events:
             if not event.processed:
                 yield event
-        return [event.value for event in events]
-
-    def _listen(self) -> ProcessGenerator:
-        while True:
-            while self._inbox:
-                self._take(self._inbox.popleft())
-            self._idle = _Arrival(self.env)
-            request = yield self._idle
-            self._booked = False
-            self._take(request)
+            replies.append(event.value)
+        return replies
 
     def _take(self, request: _Request) -> None:
         if request.taken:  # a duplicate gets the same answer, and has no second effect
@@ -119,50 +194,49 @@ class Agent:
                 self._reply(request, request.reply)
             return
         request.taken = True
-        answer = self.handle(request.body, request.sender.address)
-        if isinstance(answer, GeneratorType):
-            converse(answer, partial(self._reply, request))
+        self._answer(request, self.handle(request.body, request.sender.address))
+
+    def _answer(self, request: _Request, answer: object) -> None:
+        if type(answer) is Later:
+            timer = Timeout(self.env, answer.wait_s)
+            timer.callbacks.append(lambda _: self._answer(request, answer.answer()))
+        elif type(answer) is GeneratorType:
+            launch(self.env, self._reply_at_end(request, answer))
         else:
             self._reply(request, answer)
 
-    def _send(self, request: _Request) -> None:
-        links = self._links
-        now = self.env.now
-        to = request.receiver
-        delay_s = links.carry(now, self.address, to, request.body, request.got_through)
-        if delay_s is not None:
-            request.got_through = True
-            receiver = self.post.agents.get(to) or self.post.agent(to)
-            if links.flawless and receiver._idle:  # this saves an event
-                receiver._idle.comes_in(delay_s, request)
-                receiver._idle = None
-                receiver._booked = True
-            else:
-                Timeout(self.env, delay_s).callbacks.append(partial(receiver._arrive, request))
+    def _reply_at_end(self, request: _Request, story: Story) -> ProcessGenerator:
+        reply = yield from story
+        self._reply(request, reply)
 
-    def _arrive(self, request: _Request, _: simpy.Event) -> None:
-        if self._idle:
-            self._idle.succeed(request)
-            self._idle = None
-        elif self._booked:  # nothing can wake the process sooner, and this must not wait for it
-            self._take(request)
-        else:
-            self._inbox.append(request)
+    def _send(self, request: _Request) -> None:
+        address = request.receiver
+        delay_s = self._links.carry(
+            self.env.now, self.address, address, request.body, request.got_through
+        )
+        if delay_s is None:
+            return
+        request.got_through = True
+        receiver = self.post.agents.get(address) or self.post.agent(address)
+        receiver.inbox.deliver(request, delay_s)
 
     def _reply(self, request: _Request, reply: object) -> None:
         request.reply = reply
         delay_s = self._links.carry(
             self.env.now, self.address, request.sender.address, reply, request.reply_got_through
         )
-        if delay_s is not None and request.answered:
-            request.reply_got_through = True
-            if self._links.flawless:
-                request.answered.comes_in(delay_s, reply)
-                return
-            Timeout(self.env, delay_s).callbacks.append(partial(settle, request.answered, reply))
+        if delay_s is None or request.answered is None:
+            return
+        request.reply_got_through = True
+        if self._links.flawless:  # no copy and no timeout can settle it first
+            request.answered.arrives_after(delay_s, reply)
+        else:
+            arrival = Timeout(self.env, delay_s)
+            arrival.callbacks.append(partial(settle, request.answered, reply))
 
-    def _time(self, request: _Request, wait_s: float) -> None:
-        Timeout(self.env, wait_s).callbacks.append(partial(self._retry, request))
+    def _retry_after(self, request: _Request, wait_s: float) -> None:
+        timer = Timeout(self.env, wait_s)
+        timer.callbacks.append(partial(self._retry, request))
 
     def _retry(self, request: _Request, _: simpy.Event) -> None:
         if request.answered is None or request.answered.triggered:
@@ -172,25 +246,7 @@ class Agent:
             return
         request.tries_left -= 1
         self._send(request)
-        self._time(request, self._rules.timeout_s)
-
-
-def converse(
-    story: Story, then: Callable[[Any], None] | None = None, heard: simpy.Event | None = None
-) -> None:
-    """Carry on one of an agent's conversations, while its process goes on reading the inbox.
-
-    A SimPy process would do, at twice the cost. `then` is given what the story returns.
-    """
-    try:
-        event = story.send(heard and heard.value)
-        while event.processed:
-            event = story.send(event.value)
-    except StopIteration as end:
-        if then:
-            then(end.value)
-    else:
-        event.callbacks.append(partial(converse, story, then))
+        self._retry_after(request, self._rules.timeout_s)
 
 
 def settle(event: simpy.Event, value: object, _: simpy.Event | None = None) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 from simpy.events import ProcessGenerator
 
-from gridheal.agents.comms.agent import Agent, Story, converse
+from gridheal.agents.comms.agent import Agent, Story
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.distributed.ledger import Ledger
 from gridheal.agents.distributed.messages import (
@@ -30,6 +30,7 @@ from gridheal.agents.distributed.neighbour import Neighbour
 from gridheal.agents.distributed.setting import Setting
 from gridheal.agents.switching.orders import Stage
 from gridheal.agents.switching.replanning import replan_later
+from gridheal.simulator.state.processes import launch
 from gridheal.simulator.state.randomness import Purpose
 
 _MOST_SESSIONS = 12  # in a row, before it gives up
@@ -136,7 +137,7 @@ class FeederAgent(Agent):
         if self._negotiation:
             self._negotiation.stale = True
         if self._has_work and not self._working and not self._neighbour.lease:
-            converse(self._work())
+            launch(self.env, self._work())
 
     def _work(self) -> ProcessGenerator:
         """Hold sessions until there is nothing more to do, or someone else needs the feeder."""

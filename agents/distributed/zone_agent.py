@@ -1,10 +1,11 @@
 """A zone agent follows the fault current, isolates the fault, and works its own switches."""
 
+from functools import partial
 from typing import Any
 
 from simpy.events import ProcessGenerator
 
-from gridheal.agents.comms.agent import Agent, Story, converse
+from gridheal.agents.comms.agent import Agent, Later, Story
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.distributed.messages import (
     Ack,
@@ -24,11 +25,13 @@ from gridheal.agents.distributed.setting import Setting
 from gridheal.agents.switching.location import beyond
 from gridheal.simulator.network.topology import GRID
 from gridheal.simulator.state.control import Trip
+from gridheal.simulator.state.processes import launch
 
 _REMINDERS = 20
 _REMINDER_S = 30.0
 _ON_CLOSING_S = 60.0  # a trip so soon after a crew's closing is put down to it
 
+SwitchOrder = Lock | Operate | Poll
 Exit = tuple[int, int]  # a switch, and the zone beyond it
 
 
@@ -52,7 +55,7 @@ class ZoneAgent(Agent):
         clue = Clue(
             trip.number, trip.switch, self.env.now, self.post.stamp(), feeder, trip.indicators
         )
-        converse(self._follow(clue, trip.switch, trip.zone))
+        launch(self.env, self._follow(clue, trip.switch, trip.zone))
 
     def sense_change(self, switch: int) -> None:
         notice = Notice(self._gear.position(switch).positions)
@@ -60,31 +63,48 @@ class ZoneAgent(Agent):
             self.tell(Address("feeder", feeder), notice)
 
     def handle(self, message: Any, sender: Address) -> object:
-        if isinstance(message, (Query, Follow)):
-            clue, switch, towards = message
-            if isinstance(message, Follow):
-                converse(self._follow(clue, switch, towards))
-                return Ack()
-            passage = Passage(self._console.is_closed(switch), switch in clue.lit)
-            if passage.lit and passage.closed and towards in self._section:
-                converse(self._follow(clue, switch, towards))
-            return passage
-        return self._gear.arm(message) if isinstance(message, Arm) else self._work(message)
+        """Answer a question about the fault current, or an order for one of its switches."""
+        if isinstance(message, Query):
+            return self._passage(message)
+        if isinstance(message, Operate):
+            return self._after_switching_time(message, message.step.switch)
+        if isinstance(message, Follow):
+            launch(self.env, self._follow(message.clue, message.switch, message.towards))
+            return Ack()
+        if isinstance(message, Arm):
+            return self._gear.arm(message)
+        if isinstance(message, Lock) and self._console.is_closed(message.switch):
+            return self._after_switching_time(message, message.switch)
+        return self._work(message, message.switch)
 
-    def _work(self, message: Lock | Operate | Poll) -> Story:
-        switch = message.step.switch if isinstance(message, Operate) else message.switch
-        if isinstance(message, Operate) or (
-            isinstance(message, Lock) and self._console.is_closed(switch)
-        ):
-            yield self.env.timeout(self._setting.timing.switching.of(switch))
+    def _passage(self, query: Query) -> Passage:
+        """Say whether the current passed a switch, and follow it if it came into this section."""
+        clue, switch, towards = query
+        closed = self._console.is_closed(switch)
+        lit = switch in clue.lit
+        if lit and closed and towards in self._section:
+            launch(self.env, self._follow(clue, switch, towards))
+        return Passage(closed, lit)
+
+    def _after_switching_time(self, order: SwitchOrder, switch: int) -> Later:
+        switching_s = self._setting.timing.switching.of(switch)
+        return Later(switching_s, partial(self._work, order, switch))
+
+    def _work(self, order: SwitchOrder, switch: int) -> object:
+        """Carry out an order now, or as soon as the voltage has stopped blinking."""
+        if self._console.settling(self._topology.switch_feeders[switch]):
+            return self._work_once_settled(order, switch)
+        if isinstance(order, Poll):
+            return self._gear.position(switch)
+        if self.is_down:
+            return self._gear.position(switch, hindrance="down")
+        if isinstance(order, Lock):
+            return self._gear.lock_open(switch, order.clue.trip, order.clue.stamp)
+        return self._gear.operate(order, by_crew=False)
+
+    def _work_once_settled(self, order: SwitchOrder, switch: int) -> Story:
         yield from self._gear.settled(switch)
-        if isinstance(message, Poll) or self.is_down:
-            return self._gear.position(
-                switch, hindrance="" if isinstance(message, Poll) else "down"
-            )
-        if isinstance(message, Lock):
-            return self._gear.lock_open(switch, message.clue.trip, message.clue.stamp)
-        return self._gear.operate(message, by_crew=False)
+        return self._work(order, switch)
 
     def _follow(self, clue: Clue, entry: int, zone: int) -> ProcessGenerator:
         """The current came in here. If it went on, the next agent follows it; if not, the fault

@@ -54,17 +54,34 @@ class Orders:
 
 
 class Dispatcher:
-    """Writes orders. It has no state but its caches, so every year of a study shares one."""
+    """The source of switching orders, which remembers what it has answered.
+
+    `orders` gives the orders for a case, and `suspect` the areas in which a fault may be. It has
+    no state but its caches, so every year of a study shares one.
+    """
 
     def __init__(self, planner: Planner, has_indicator: Sequence[bool]) -> None:
         self.planner = planner
         self.model = planner.model
         self.topology = planner.topology
+        # No cache refers back to its owner, so a dispatcher is freed as soon as it is dropped.
+        writer = OrderWriter(planner)
         remembered = lru_cache(self.model.cache_size)
-        self.orders: Callable[[Case], Orders] = remembered(self._orders)
+        self.orders: Callable[[Case], Orders] = remembered(writer.orders)
         self.suspect: Callable[[State, int, frozenset[int]], tuple[Area, ...]] = remembered(
             partial(suspected_areas, self.topology, has_indicator)
         )
+        self.left_dark = writer.left_dark
+
+
+class OrderWriter:
+    """The rules by which a case becomes orders: isolate, reclose, restore, return to normal."""
+
+    def __init__(self, planner: Planner) -> None:
+        self.planner = planner
+        self.model = planner.model
+        self.topology = planner.topology
+        remembered = lru_cache(self.model.cache_size)
         self._plan: Callable[[Situation, Outlook], Plan] = remembered(partial(plan_ahead, planner))
 
     def left_dark(self, case: Case) -> frozenset[int]:
@@ -74,7 +91,7 @@ class Dispatcher:
         areas = self._isolable(case.state, case)
         return self._situation(self._reclosing(areas, case)[1], areas, case).dark
 
-    def _orders(self, case: Case) -> Orders:
+    def orders(self, case: Case) -> Orders:
         if case.stage == "repaired" and not case.areas:
             return self._written(self._transition(self._normalised(case), case, RETURN), case)
         areas = self._isolable(case.state, case)
