@@ -33,7 +33,7 @@ class _Reply(Timeout):
     Until then it is a pending event like any other, so it can be waited for or given up.
     """
 
-    __init__ = Event.__init__  # type: ignore[assignment]
+    __init__ = Event.__init__
 
     def __repr__(self) -> str:
         return f"<reply at {id(self):#x}>"
@@ -83,7 +83,7 @@ class Inbox:
 
     def deliver(self, request: _Request, delay_s: float) -> None:
         """Have a request arrive after this delay."""
-        arrival = Timeout(self._env, delay_s, request)
+        arrival = Timeout(self._env, delay_s, value=request)
         if self._flawless and self._state == "idle":
             self._state = "expecting"
             arrival.callbacks.append(self._read_expected)
@@ -164,7 +164,7 @@ class Agent:
 
         `takes_s` is how long the receiver is expected to need for its answer.
         """
-        answered = _Reply(self.env)
+        answered: _Reply = _Reply(self.env)
         request = _Request(self, receiver, message, answered, self._rules.retries)
         self._send(request)
         if not self._links.flawless:
@@ -194,20 +194,15 @@ class Agent:
                 self._reply(request, request.reply)
             return
         request.taken = True
-        self._answer(request, self.handle(request.body, request.sender.address))
+        answer = self.handle(request.body, request.sender.address)
+        self._reply(request, answer)
 
-    def _answer(self, request: _Request, answer: object) -> None:
-        if type(answer) is Later:
-            timer = Timeout(self.env, answer.wait_s)
-            timer.callbacks.append(lambda _: self._answer(request, answer.answer()))
-        elif type(answer) is GeneratorType:
-            launch(self.env, self._reply_at_end(request, answer))
-        else:
-            self._reply(request, answer)
+    def _reply_now(self, request: _Request, later: Later, _: Event) -> None:
+        self._reply(request, later.answer())
 
     def _reply_at_end(self, request: _Request, story: Story) -> ProcessGenerator:
-        reply = yield from story
-        self._reply(request, reply)
+        answer = yield from story
+        self._reply(request, answer)
 
     def _send(self, request: _Request) -> None:
         address = request.receiver
@@ -221,6 +216,14 @@ class Agent:
         receiver.inbox.deliver(request, delay_s)
 
     def _reply(self, request: _Request, reply: object) -> None:
+        """Send the answer now if it is a message, and otherwise when it has become one."""
+        if type(reply) is Later:
+            timer = Timeout(self.env, reply.wait_s)
+            timer.callbacks.append(partial(self._reply_now, request, reply))
+            return
+        if type(reply) is GeneratorType:
+            launch(self.env, self._reply_at_end(request, reply))
+            return
         request.reply = reply
         delay_s = self._links.carry(
             self.env.now, self.address, request.sender.address, reply, request.reply_got_through

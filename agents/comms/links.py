@@ -14,6 +14,8 @@ from gridheal.simulator.state.randomness import Purpose
 
 @dataclass(frozen=True)
 class LinkRules:
+    """How every link behaves, and how a sender copes with lost messages."""
+
     latency_s: float
     jitter_s: float  # the most that is added to it
     loss: float
@@ -34,19 +36,24 @@ class Links:
         self.rules = rules
         self.directory = directory
         self._log = console.messages
-        self.flawless = not (rules.loss or rules.outages or rules.jitter_s)
-        self.flawless &= 2 * rules.latency_s < rules.timeout_s
+        reliable = not (rules.loss or rules.outages or rules.jitter_s)
+        replies_in_time = 2 * rules.latency_s < rules.timeout_s
+        self.flawless = reliable and replies_in_time  # so nothing is ever sent twice
         self._only_counted = self.flawless and self._log.kept is None
         self._uniforms = console.uniforms(Purpose.MESSAGES, 0)
         self._timetable = Timetable(rules.outages, partial(console.uniforms, Purpose.COMMS_OUTAGES))
 
     def is_down(self, agent: Address, time_s: float) -> bool:
+        """Whether an agent is out of service at this time."""
         return bool(self.rules.outages) and self._timetable.agent_is_down(agent, time_s)
 
     def carry(
         self, time_s: float, sender: Address, receiver: Address, what: object, again: bool = False
     ) -> float | None:
-        """The delay, or None if it never arrives. It is sent `again` if a copy has got through."""
+        """Send a message, and return its delay, or None if it never arrives.
+
+        It is sent `again` if a copy has got through already.
+        """
         if sender == receiver:  # what an agent asks of itself needs no link
             return None if self.is_down(sender, time_s) else 0.0
         if self._only_counted:
@@ -81,6 +88,9 @@ class Links:
 def _described(what: object, directory: Directory) -> tuple[str, str]:
     """A message is of the kind that its class names, and may give its `detail`."""
     name = type(what).__name__
-    kind = "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in name)[1:]
+    letters = [f"_{letter.lower()}" if letter.isupper() else letter for letter in name]
+    kind = "".join(letters).removeprefix("_")
     detail = getattr(what, "detail", None)
-    return kind, detail(directory.topology.names) if detail else ""
+    if detail is None:
+        return kind, ""
+    return kind, detail(directory.topology.names)

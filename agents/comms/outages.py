@@ -15,7 +15,10 @@ Victim = tuple[Address, ...]  # an agent, or the two ends of a link in order
 
 @dataclass(frozen=True)
 class CommsOutage:
-    """It comes at `at_s`, or else `per_year` at random, to each of its victims independently."""
+    """A time during which agents or links are out of service.
+
+    It comes at `at_s`, or else `per_year` at random, to each of its victims independently.
+    """
 
     hits: Victim | Literal["every link", "each link", "each zone", "each feeder"]
     at_s: float
@@ -34,27 +37,33 @@ class Timetable:
         self._drawn: dict[tuple[int, Victim], tuple[list[float], Iterator[float]]] = {}
 
     def agent_is_down(self, agent: Address, time_s: float) -> bool:
+        """Whether an agent is out of service at this time."""
         return self._is_down((agent,), f"each {agent.kind}", time_s)
 
     def link_is_down(self, one: Address, other: Address, time_s: float) -> bool:
+        """Whether the link between two parties is out of service at this time."""
         link = (min(one, other), max(one, other))
         return self._is_down(link, "each link", time_s) or self._is_down((), "every link", time_s)
 
     def _is_down(self, victim: Victim, as_one_of: str, time_s: float) -> bool:
-        return any(
-            time_s - self._latest_start_s(number, victim, time_s) < outage.duration_s
-            for number, outage in enumerate(self._outages)
-            if outage.hits in (victim, as_one_of)
-        )
+        for number, outage in enumerate(self._outages):
+            if outage.hits in (victim, as_one_of):
+                start_s = self._latest_start_s(number, victim, time_s)
+                if time_s - start_s < outage.duration_s:
+                    return True
+        return False
 
     def _latest_start_s(self, number: int, victim: Victim, time_s: float) -> float:
         outage = self._outages[number]
         if not outage.per_year:
             return outage.at_s if outage.at_s <= time_s else -inf
-        if (key := (number, victim)) not in self._drawn:
+        key = (number, victim)
+        if key not in self._drawn:
             stream = crc32(repr((number, *map(tuple, victim))).encode())
             self._drawn[key] = ([-outage.duration_s], self._uniforms(stream))
         starts, uniforms = self._drawn[key]
         while starts[-1] <= time_s:
-            starts.append(starts[-1] - YEAR_H * HOUR_S / outage.per_year * log1p(-next(uniforms)))
+            mean_gap_s = YEAR_H * HOUR_S / outage.per_year
+            gap_s = -mean_gap_s * log1p(-next(uniforms))  # exponentially distributed
+            starts.append(starts[-1] + gap_s)
         return starts[bisect_right(starts, time_s) - 1]

@@ -13,69 +13,90 @@ from gridheal.simulator.state.control import Step, Trip
 
 
 class Alarm(NamedTuple):
+    """A terminal's message that its device has tripped."""
+
     switch: int
 
     def detail(self, names: Sequence[str]) -> str:
+        """The switch, for the message log."""
         return names[self.switch]
 
 
 class Indication(Alarm):
-    pass
+    """A terminal's message that its fault indicator is lit."""
 
 
 class Command(NamedTuple):
+    """The centre's order to open or close a switch."""
+
     step: Step
 
     def detail(self, names: Sequence[str]) -> str:
-        return f"{'close' if self.step.close else 'open'} {names[self.step.switch]}"
+        """The action and the switch, for the message log."""
+        action = "close" if self.step.close else "open"
+        return f"{action} {names[self.step.switch]}"
 
 
 class Ack(NamedTuple):
-    pass
+    """The confirmation that a message has arrived."""
 
 
 class Heard(NamedTuple):
+    """What the centre has learnt of a trip, and how long the last of it took to arrive."""
+
     after_s: float
     indicators: frozenset[int]
 
 
 class Scada:
+    """The control centre's link to the remote terminals: alarms come in, and commands go out."""
+
     def __init__(self, links: Links) -> None:
         self._links = links
         self._owner = links.directory.owner
 
     def hear(self, trip: Trip, time_s: float) -> Heard | None:
         """What reaches the centre of a trip. None if its alarm does not."""
-        alarm_s = self._exchange(time_s, self._owner[trip.switch], CENTRE, Alarm(trip.switch))[0]
-        arrivals = {
-            switch: self._exchange(time_s, self._owner[switch], CENTRE, Indication(switch))[0]
-            for switch in sorted(trip.indicators)
-        }
+        alarm_s, _ = self._exchange(time_s, self._owner[trip.switch], CENTRE, Alarm(trip.switch))
+        arrivals_s = {}
+        for switch in sorted(trip.indicators):
+            after_s, _ = self._exchange(time_s, self._owner[switch], CENTRE, Indication(switch))
+            if after_s is not None:
+                arrivals_s[switch] = after_s
         if alarm_s is None:
             return None
-        heard = {switch: after_s for switch, after_s in arrivals.items() if after_s is not None}
-        return Heard(max([alarm_s, *heard.values()]), frozenset(heard))
+        last_s = max([alarm_s, *arrivals_s.values()])
+        return Heard(last_s, frozenset(arrivals_s))
 
     def command(self, step: Step, time_s: float) -> tuple[float, bool]:
         """The time taken, and whether the terminal has confirmed, without which nothing moves."""
-        after_s = self._exchange(time_s, CENTRE, self._owner[step.switch], Command(step))[1]
-        return (self._links.rules.patience_s, False) if after_s is None else (after_s, True)
+        _, acked_s = self._exchange(time_s, CENTRE, self._owner[step.switch], Command(step))
+        if acked_s is None:
+            return self._links.rules.patience_s, False
+        return acked_s, True
 
     def _exchange(
         self, time_s: float, sender: Address, receiver: Address, what: object
     ) -> tuple[float | None, float | None]:
-        """How long until it first arrives, and until its sender knows that it has."""
+        """How long until a message first arrives, and until its sender knows that it has."""
         links = self._links
-        rules = self._links.rules
+        rules = links.rules
         arrived_s: float | None = None
         acked_s = inf
         for attempt in range(rules.retries + 1):
-            if (sent_s := attempt * rules.timeout_s) >= acked_s:
+            sent_s = attempt * rules.timeout_s
+            if sent_s >= acked_s:
                 break
-            there_s = links.carry(time_s + sent_s, sender, receiver, what, arrived_s is not None)
-            if there_s is not None:
-                there_s += sent_s
-                arrived_s = there_s if arrived_s is None else min(arrived_s, there_s)
-                if (back_s := links.carry(time_s + there_s, receiver, sender, Ack())) is not None:
-                    acked_s = min(acked_s, there_s + back_s)
-        return arrived_s, acked_s if acked_s <= rules.patience_s else None
+            again = arrived_s is not None
+            there_s = links.carry(time_s + sent_s, sender, receiver, what, again)
+            if there_s is None:
+                continue
+            there_s += sent_s
+            if arrived_s is None or there_s < arrived_s:
+                arrived_s = there_s
+            back_s = links.carry(time_s + there_s, receiver, sender, Ack())
+            if back_s is not None:
+                acked_s = min(acked_s, there_s + back_s)
+        if acked_s > rules.patience_s:
+            return arrived_s, None
+        return arrived_s, acked_s

@@ -15,8 +15,9 @@ from gridheal.agents.comms.links import LinkRules, Links
 from gridheal.agents.comms.scada import Scada
 from gridheal.agents.control.incidents import Concern, Errand, Incident, Incidents
 from gridheal.agents.restoration.forecast import Outlook, failing
+from gridheal.agents.switching.cases import Case, Orders, Stage
 from gridheal.agents.switching.location import beyond
-from gridheal.agents.switching.orders import Case, Dispatcher, Orders, Stage
+from gridheal.agents.switching.orders import Dispatcher
 from gridheal.agents.switching.replanning import replan_later
 from gridheal.agents.switching.timing import RemoteTimes
 from gridheal.simulator.network.topology import State
@@ -35,6 +36,7 @@ from gridheal.simulator.state.control import (
 )
 
 Attempt = Generator[simpy.Event, Any, bool]
+"""Something that takes time, and returns whether it has succeeded."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,13 @@ class Automation:
 
 
 class ControlRoom:
+    """The controller that hears every report, groups faults into incidents, and orders switching.
+
+    After a trip, the automation isolates and restores by remote control, if there is any. A crew
+    does the rest when it has found the fault, and returns the network to normal after the repair.
+    Any news raises an incident's revision, and orders for an older revision are dropped.
+    """
+
     def __init__(
         self, dispatcher: Dispatcher, automation: Automation | None, console: GridConsole
     ) -> None:
@@ -57,10 +66,14 @@ class ControlRoom:
         self._console = console
         self._env = console.env
         self._incidents = Incidents()
-        self._scada = automation and Scada(Links(automation.links, automation.directory, console))
-        self._varying = console.next_change_s() < inf
+        self._scada: Scada | None = None
+        if automation:
+            links = Links(automation.links, automation.directory, console)
+            self._scada = Scada(links)
+        self._varying = console.next_change_s() < inf  # the load changes with time
 
     def receive(self, report: Report) -> None:
+        """Act on a trip, on a change at a switch, or on word from a crew."""
         if isinstance(report, Trip):
             self._hear_of_trip(report)
         elif isinstance(report, Changed):
@@ -72,25 +85,29 @@ class ControlRoom:
 
     def _hear_of_trip(self, trip: Trip) -> None:
         console = self._console
-        dispatcher = self._dispatcher
-        incident = self._incident_on(self._topology.switch_feeders[trip.switch])
+        topology = self._topology
+        incident = self._incident_on(topology.switch_feeders[trip.switch])
         state = console.state_of(incident.feeders)
-        if heard := self._scada and self._scada.hear(trip, self._env.now):
-            areas = dispatcher.suspect(state, trip.zone, heard.indicators)
+        heard = self._scada.hear(trip, self._env.now) if self._scada else None
+        if heard:
+            areas = self._dispatcher.suspect(state, trip.zone, heard.indicators)
         else:  # nobody reads the indicators
-            areas = (self._topology.joined(trip.zone, state),)
-        if (closed := incident.just_closed) is not None:
-            topology = self._topology
-            is_closed = console.is_closed
-            areas = tuple(beyond(topology, is_closed, area, trip.zone, closed) for area in areas)
+            areas = (topology.joined(trip.zone, state),)
+        if incident.just_closed is not None:
+            areas = tuple(
+                beyond(topology, console.is_closed, area, trip.zone, incident.just_closed)
+                for area in areas
+            )
         zones = areas[0] if len(areas) == 1 else frozenset().union(*areas)
         if heard:
             console.direct_patrol(trip.number, zones)
         incident.suspected[trip.number] = Concern(areas, console.expected_end_s(zones))
         incident.tripped |= {trip.switch}
         incident.revision += 1
-        if heard or incident.automation:  # the latter may have been cut short by this trip
-            self._start_automation(incident, heard.after_s if heard else 0.0)
+        if heard:
+            self._start_automation(incident, heard.after_s)
+        elif incident.automation:  # it may have been cut short by this trip
+            self._start_automation(incident)
 
     def _hear_from_crew(self, report: FaultFound | Repaired) -> None:
         incident = self._incident_on(self._topology.zone_feeders[report.zone])
@@ -102,11 +119,13 @@ class ControlRoom:
             incident.found[report.fault] = Concern((area,), report.until_s, report.crew)
         else:
             incident.found.pop(report.fault, None)
-            incident.stuck = incident.silent = frozenset()
+            incident.stuck = frozenset()
+            incident.silent = frozenset()
         self._put_to_work(report, incident)
 
     def _put_to_work(self, report: FaultFound | Repaired, incident: Incident) -> None:
-        incident.repaired |= isinstance(report, Repaired)
+        if isinstance(report, Repaired):
+            incident.repaired = True
         self._send(report.crew, incident)
         if isinstance(report, FaultFound) and report.planned and report.crew.takes_time:
             report.crew.assign(self._wait_for_isolation(incident, report.crew))
@@ -132,35 +151,49 @@ class ControlRoom:
     def _automate(self, incident: Incident, revision: int, decision_s: float) -> ProcessGenerator:
         """Isolate, reclose and restore by remote control, unless news makes the plan stale."""
         yield self._env.timeout(decision_s)
-        while incident.revision == revision and not (yield from self._attempt(incident, None)):
-            pass
+        while incident.revision == revision:
+            done = yield from self._attempt(incident, crew=None)
+            if done:
+                return
 
     def _send(self, crew: Crew, incident: Incident) -> None:
-        """If a crew is switching already, it will find that its orders have changed."""
+        """Have a crew do an incident's switching.
+
+        If a crew is switching already, it will find that its orders have changed.
+        """
         if incident.errand is None:
             incident.errand = Errand(crew)
             crew.assign(self._switch_by_crew(incident, incident.errand))
 
     def _switch_by_crew(self, incident: Incident, errand: Errand) -> ProcessGenerator:
         """Carry out orders, and get new ones for as long as they go stale."""
-        while (incident := incident.current()).errand is errand:
-            if errand.crew.takes_time and incident.automation and incident.automation.is_alive:
-                yield incident.automation  # remote control goes first
+        incident = incident.current()
+        while incident.errand is errand:
+            automation = incident.automation
+            if errand.crew.takes_time and automation and automation.is_alive:
+                yield automation  # remote control goes first
             else:
                 yield from self._attempt(incident, errand.crew)
+            incident = incident.current()
         if errand.ended:
             errand.ended.succeed()
 
     def _wait_for_isolation(self, incident: Incident, crew: Crew) -> ProcessGenerator:
-        while (errand := incident.current().errand) and errand.crew is not crew:
-            errand.ended = errand.ended or self._env.event()
+        """Planned work does not start while another crew is switching."""
+        while True:
+            errand = incident.current().errand
+            if errand is None or errand.crew is crew:
+                return
+            if errand.ended is None:
+                errand.ended = self._env.event()
             yield errand.ended
 
     def _attempt(self, incident: Incident, crew: Crew | None) -> Attempt:
         """Write orders for the present state, and carry them out. Returns whether all were."""
         console = self._console
         case, orders = self._write_orders(incident, crew)
-        if settled := console.settling(self._topology.around(incident.feeders)):
+        settled = console.settling(self._topology.around(incident.feeders))
+        if settled:  # a device is reclosing, so the state may be about to change
             yield settled
             return False
         revision = incident.revision
@@ -169,7 +202,8 @@ class ControlRoom:
             if incident.revision != revision:
                 return False
             if crew is None or crew.takes_time:
-                if not (yield from self._get_ready(move, incident, crew)):
+                ready = yield from self._get_ready(move, incident, crew)
+                if not ready:
                     return False
                 while settled := console.settling(incident.feeders):
                     yield settled
@@ -188,27 +222,36 @@ class ControlRoom:
         return True
 
     def _write_orders(self, incident: Incident, crew: Crew | None) -> tuple[Case, Orders]:
+        """Write orders, and again if they bear on feeders whose state the case did not hold."""
         console = self._console
         while True:
             seen = self._topology.around(incident.feeders)
             incident.tripped = frozenset(filterfalse(console.is_closed, incident.tripped))
-            stage: Stage = "remote" if crew is None else "repaired" if incident.repaired else "crew"
+            state = console.state_of(seen)
+            stage: Stage
+            if crew is None:
+                stage = "remote"
+                out_of_reach = incident.silent
+            else:
+                stage = "repaired" if incident.repaired else "crew"
+                out_of_reach = crew.not_reached
+            areas = [area for concern in incident.concerns() for area in concern.areas]
             case = Case(
-                state=(state := console.state_of(seen)),
+                state=state,
                 feeders=incident.feeders,
-                areas=frozenset([area for c in incident.concerns() for area in c.areas]),
+                areas=frozenset(areas),
                 tripped=incident.tripped,
                 stage=stage,
                 sparing=crew is not None and crew.takes_time,
                 blocked=console.blocked(),
-                stuck=incident.stuck | (crew.not_reached if crew else incident.silent),
+                stuck=incident.stuck | out_of_reach,
                 outlook=self._outlook(seen, state, incident),
             )
             orders = self._dispatcher.orders(case)
             merged = self._extend(incident, orders.feeders)
-            if not merged and (
-                orders.feeders <= seen or console.state_of(orders.feeders) <= case.state
-            ):
+            if merged:
+                continue
+            if orders.feeders <= seen or console.state_of(orders.feeders) <= state:
                 return case, orders
 
     def _record(self, orders: Orders, incident: Incident) -> None:
@@ -218,7 +261,10 @@ class ControlRoom:
         incident.lost = orders.plan.lost if orders.plan else 0.0
 
     def _get_ready(self, move: Move, incident: Incident, crew: Crew | None) -> Attempt:
-        """Returns false if a switch does not answer, and there is no crew to work it by hand."""
+        """Wait until each switch of a move can be worked, by remote control or by the crew.
+
+        Returns false if a switch does not answer, and there is no crew to work it by hand.
+        """
         for step in move:
             switch = step.switch
             reached = False
@@ -242,10 +288,9 @@ class ControlRoom:
             return False
         seen = self._topology.around(case.feeders)
         outlook = self._outlook(seen, case.state, incident)
-        model = self._dispatcher.model
-        return outlook != case.outlook and bool(
-            failing(model, orders.plan.state, case.state, outlook)
-        )
+        if outlook == case.outlook:
+            return False
+        return failing(self._dispatcher.model, orders.plan.state, case.state, outlook) is not None
 
     def _operate(self, move: Move, purpose: str, incident: Incident, by_crew: bool) -> bool:
         operate = self._console.operate
@@ -259,6 +304,7 @@ class ControlRoom:
         return True
 
     def _conclude(self, incident: Incident, orders: Orders, by_crew: bool) -> None:
+        """The orders are carried out: close the incident, or arrange to look at it again."""
         if by_crew:
             incident.errand = None
             incident.repaired = False
@@ -291,12 +337,17 @@ class ControlRoom:
         self._incidents.close(incident)
 
     def _outlook(self, feeders: frozenset[int], state: State, incident: Incident) -> Outlook:
-        until_s = self._horizon_s(incident) if self._varying or self._topology.grid_forming else 0.0
-        return self._console.forecast(state, self._console.cold_until(feeders), until_s)
+        until_s = 0.0
+        if self._varying or self._topology.grid_forming:
+            until_s = self._horizon_s(incident)
+        cold_until = self._console.cold_until(feeders)
+        return self._console.forecast(state, cold_until, until_s)
 
     def _horizon_s(self, incident: Incident) -> float:
-        return horizon_s((concern.until_s for concern in incident.concerns()), self._env.now)
+        ends_s = [concern.until_s for concern in incident.concerns()]
+        return horizon_s(ends_s, self._env.now)
 
     def _has_transfers(self, incident: Incident) -> bool:
         normally_closed = self._topology.normally_closed
-        return not all(normally_closed[s] for s in self._console.state_of(incident.feeders))
+        off_normal = self._console.state_of(incident.feeders)
+        return not all(normally_closed[switch] for switch in off_normal)

@@ -46,9 +46,11 @@ class Incident:
     merged_into: "Incident | None" = None
 
     def concerns(self) -> list[Concern]:
+        """Its trips that are not yet accounted for, and its faults that have been found."""
         return [*self.suspected.values(), *self.found.values()]
 
     def current(self) -> "Incident":
+        """This incident, or the one that it has been merged into."""
         incident = self
         while incident.merged_into:
             incident = incident.merged_into
@@ -56,12 +58,16 @@ class Incident:
 
 
 class Incidents:
+    """The open incidents of one control room, by the feeders that they hold."""
+
     def __init__(self) -> None:
         self._by_feeder: dict[int, Incident] = {}
 
     def touching(self, feeders: Iterable[int]) -> list[Incident]:
+        """The incidents that hold any of these feeders, each once."""
         held = self._by_feeder
-        return list(dict.fromkeys([held[feeder] for feeder in sorted(held.keys() & feeders)]))
+        holders = [held[feeder] for feeder in sorted(held.keys() & feeders)]
+        return list(dict.fromkeys(holders))
 
     def on(self, feeders: frozenset[int]) -> Incident:
         """The incident that holds these feeders, after any merging or opening that this takes."""
@@ -74,10 +80,12 @@ class Incidents:
         return incident
 
     def extend(self, incident: Incident, feeders: frozenset[int]) -> bool:
-        """Returns whether that took in another incident."""
+        """Add feeders to an incident. Returns whether that took in another incident."""
         if feeders <= incident.feeders:
             return False
-        others = self.touching(feeders - incident.feeders) if self._by_feeder else []
+        others = []
+        if self._by_feeder:
+            others = self.touching(feeders - incident.feeders)
         incident.feeders |= feeders
         for other in others:
             incident.feeders |= other.feeders
@@ -94,10 +102,13 @@ class Incidents:
         return bool(others)
 
     def any_but(self, incident: Incident) -> bool:
-        held = self._by_feeder
-        return len(held) > (len(incident.feeders) if min(incident.feeders) in held else 0)
+        """Whether any other incident is open."""
+        is_open = min(incident.feeders) in self._by_feeder
+        own_feeders = len(incident.feeders) if is_open else 0
+        return len(self._by_feeder) > own_feeders
 
     def close(self, incident: Incident) -> None:
+        """End an incident, which frees its feeders and makes its orders stale."""
         incident.revision += 1
         for feeder in incident.feeders:
             del self._by_feeder[feeder]

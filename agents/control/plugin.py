@@ -1,7 +1,7 @@
 """The public face of the controller's interface, in the network's own IDs."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, Protocol
 
 import simpy
@@ -32,32 +32,40 @@ class Report:
     fault: int | None = None
     buses: tuple[str, ...] = ()
     boundary: tuple[str, ...] = ()
-    _crew: control.Crew | None = field(default=None, repr=False)
+
+
+_Crews = dict[tuple[str, int | None], control.Crew]
+"""The crew that has made each report, by the report's kind and fault."""
 
 
 class Console:
     """What a controller can see and do. Sources and grid-forming units count as switches."""
 
-    def __init__(self, model: GridModel, console: control.GridConsole) -> None:
+    def __init__(self, model: GridModel, console: control.GridConsole, crews: _Crews) -> None:
         self._model = model
         self._console = console
+        self._crews = crews
         names = model.topology.names
-        real = len(names) - len(model.graph.grid_forming)
-        self._numbers = {names[switch]: switch for switch in reversed(range(real))}
+        count = len(names) - len(model.graph.grid_forming)
+        # Where two have the same name, the first holds.
+        self._numbers = {names[switch]: switch for switch in reversed(range(count))}
 
     @property
     def env(self) -> simpy.Environment:
-        """Its time is in seconds."""
+        """The SimPy environment. Its time is in seconds."""
         return self._console.env
 
     @property
     def network(self) -> Network:
+        """The network that is being simulated."""
         return self._model.network
 
     def is_closed(self, switch: str) -> bool:
+        """Whether a switch is closed now."""
         return self._console.is_closed(self._number(switch))
 
     def is_live(self, bus: str) -> bool:
+        """Whether a bus has supply now."""
         return self._console.is_live(self._model.topology.zone_of("bus", bus))
 
     def operate(self, action: Literal["open", "close"], switch: str) -> bool:
@@ -68,11 +76,12 @@ class Console:
         self, report: Report, steps: Iterable[tuple[Literal["open", "close"], str]]
     ) -> None:
         """Have the crew of this report work these switches in turn, before it goes on or leaves."""
-        if report._crew is None:
+        crew = self._crews.get((report.kind, report.fault))
+        if crew is None:
             raise InputError(Problem(f"a report of kind '{report.kind}' comes with no crew"))
         cause = control.RETURN if report.kind == "repaired" else "controller"
-        errand = self._errand(report._crew, [self._step(*step) for step in steps], cause)
-        report._crew.assign(errand)
+        numbered = [self._step(*step) for step in steps]
+        crew.assign(self._errand(crew, numbered, cause))
 
     def _errand(
         self, crew: control.Crew, steps: list[control.Step], cause: str
@@ -95,7 +104,10 @@ class Console:
 
 
 class Controller(Protocol):
-    def receive(self, report: Report) -> None: ...
+    """A user's control policy. It is made from a `Console`, once for each run."""
+
+    def receive(self, report: Report) -> None:
+        """Take in a report, and act on it through the console."""
 
 
 class Plugged:
@@ -106,25 +118,38 @@ class Plugged:
     ) -> None:
         self._topology = model.topology
         self._trips: dict[int, tuple[int, ...]] = {}
-        self._controller = make(Console(model, console))
+        self._crews: _Crews = {}
+        self._controller = make(Console(model, console, self._crews))
 
     def receive(self, report: control.Report) -> None:
-        topology = self._topology
+        """Put a report into the network's own IDs, and pass it to the user's controller."""
         names = self._topology.names
         if isinstance(report, control.Trip):
-            lit = frozenset(names[switch] for switch in report.indicators)
-            told = Report("trip", names[report.switch], lit, (report.number,))
-        elif isinstance(report, control.Changed):
-            told = Report("changed", names[report.switch])
-        else:
-            self._trips[report.fault] = (*self._trips.get(report.fault, ()), *report.trips)
-            buses = list(topology.graph.buses)
             told = Report(
-                kind="found" if isinstance(report, control.FaultFound) else "repaired",
-                trips=self._trips[report.fault],
-                fault=report.fault,
-                buses=tuple(buses[n] for n in topology.zone_nodes[report.zone] if n < len(buses)),
-                boundary=tuple(names[s] for s in sorted(topology.boundary([[report.zone]]))),
-                _crew=report.crew,
+                kind="trip",
+                switch=names[report.switch],
+                indicators=frozenset(names[switch] for switch in report.indicators),
+                trips=(report.number,),
             )
+        elif isinstance(report, control.Changed):
+            told = Report(kind="changed", switch=names[report.switch])
+        else:
+            told = self._from_crew(report)
+            self._crews[told.kind, told.fault] = report.crew
         self._controller.receive(told)
+
+    def _from_crew(self, report: control.FaultFound | control.Repaired) -> Report:
+        topology = self._topology
+        earlier_trips = self._trips.get(report.fault, ())
+        trips = (*earlier_trips, *report.trips)
+        self._trips[report.fault] = trips
+        buses = list(topology.graph.buses)
+        nodes = topology.zone_nodes[report.zone]
+        boundary = sorted(topology.boundary([[report.zone]]))
+        return Report(
+            kind="found" if isinstance(report, control.FaultFound) else "repaired",
+            trips=trips,
+            fault=report.fault,
+            buses=tuple(buses[node] for node in nodes if node < len(buses)),
+            boundary=tuple(topology.names[switch] for switch in boundary),
+        )

@@ -16,6 +16,8 @@ from gridheal.simulator.state.control import (
 
 
 class WaitForRepair:
+    """The controller that restores nothing: a crew closes what has tripped, after its repair."""
+
     def __init__(self, equipment: Equipment, console: GridConsole) -> None:
         self._equipment = equipment
         self._console = console
@@ -23,6 +25,7 @@ class WaitForRepair:
         self._held: dict[int, list[int]] = {}  # the switches kept open for each fault
 
     def receive(self, report: Report) -> None:
+        """Note a trip, or give a crew the switching that goes before or after its repair."""
         if isinstance(report, Trip):
             self._tripped[report.number] = report.switch
         elif isinstance(report, FaultFound | Repaired):
@@ -34,11 +37,15 @@ class WaitForRepair:
                 report.crew.assign(self._make_safe(report, held))
 
     def _make_safe(self, report: FaultFound, held: list[int]) -> ProcessGenerator:
-        """For planned work, open the nearest switch; for a fault that tripped nothing, as it struck
-        in the dark, the device that would have. Of paths in parallel, each is opened."""
+        """Cut off the zone in which the crew is to work.
+
+        For planned work, open the nearest switch. For a fault that tripped nothing, as it struck in
+        the dark, open the device that would have tripped. Of paths in parallel, each is opened.
+        """
         while True:
             route = self._equipment.route(report.zone, frozenset(held))
-            for switch in route.switches if report.planned else route.protective_devices:
+            candidates = route.switches if report.planned else route.protective_devices
+            for switch in candidates:
                 if self._console.is_closed(switch):
                     yield from report.crew.go_to(switch)
                 if self._console.operate(Step(switch, False), "isolation", by_crew=True):
@@ -51,8 +58,10 @@ class WaitForRepair:
         for switch in dict.fromkeys(switches):
             if not self._is_held(switch):
                 yield from crew.go_to(switch)
-            if not self._is_held(switch):
+            if not self._is_held(switch):  # another fault may have struck on the way there
                 self._console.operate(Step(switch, True), RETURN, by_crew=True)
 
     def _is_held(self, switch: int) -> bool:
-        return switch in self._tripped.values() or any(switch in h for h in self._held.values())
+        if switch in self._tripped.values():
+            return True
+        return any(switch in held for held in self._held.values())

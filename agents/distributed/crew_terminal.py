@@ -9,6 +9,7 @@ from simpy.events import ProcessGenerator
 from gridheal.agents.comms.agent import Agent, Story, settle
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.distributed.messages import (
+    ACK,
     Ack,
     Arm,
     CrewReport,
@@ -24,6 +25,8 @@ _LONGEST_PLAN = 40  # operations that a crew allows for, before it gives the age
 
 
 class CrewTerminal(Agent):
+    """The agent that speaks for one fault's crew. Without instructions it calls the operator."""
+
     def __init__(self, address: Address, setting: Setting, operator: Standby) -> None:
         super().__init__(address, setting.post)
         self._setting = setting
@@ -38,18 +41,20 @@ class CrewTerminal(Agent):
         self._repairing = False
 
     def pass_on(self, report: FaultFound | Repaired) -> None:
+        """Have the crew tell its feeder agent this news, and do as it is instructed."""
         self._report = report
         self._repairing = False
         report.crew.assign(self._errand(report, None))
 
     def stand_down(self, report: FaultFound | Repaired) -> None:
-        """The operator is giving the orders."""
+        """End the crew's turn with the agents, as the operator is giving the orders."""
         self._report = report
-        self._turn = self._turn + 1
+        self._turn += 1
         self._repairing = False
         self._ready = frozenset()
 
     def handle(self, message: Any, sender: Address) -> object:
+        """Take an instruction for this turn, or work a switch at which the crew stands."""
         match message:
             case Instruction(turn) if turn == self._turn:
                 if self._awaited and not self._awaited.triggered:
@@ -57,26 +62,32 @@ class CrewTerminal(Agent):
                 elif self._repairing:
                     self._repairing = False
                     self._report.crew.assign(self._errand(self._report, message))
-                return Ack()
+                return ACK
             case Arm():
                 return self._setting.switchgear.arm(message)
             case Operate():
                 return self._operate(message)
         return Refusal("that turn is over")
 
-    def _operate(self, order: Operate) -> Story:
-        gear = self._setting.switchgear
+    def _operate(self, order: Operate) -> object:
+        """Carry out an order now, or as soon as the voltage has stopped blinking."""
+        setting = self._setting
+        gear = setting.switchgear
         switch = order.step.switch
-        yield from gear.settled(switch)
+        if setting.console.settling(setting.directory.topology.switch_feeders[switch]):
+            return self._operate_once_settled(order)
         if switch not in self._ready:
             return gear.position(switch, hindrance="the crew is not there")
         return gear.operate(order, by_crew=True)
 
+    def _operate_once_settled(self, order: Operate) -> Story:
+        yield from self._setting.switchgear.settled(order.step.switch)
+        return self._operate(order)
+
     def _errand(self, report: FaultFound | Repaired, heard: Instruction | None) -> ProcessGenerator:
         if heard is None:
-            heard = yield from self._say(
-                report, "found" if isinstance(report, FaultFound) else "repaired"
-            )
+            news = "found" if isinstance(report, FaultFound) else "repaired"
+            heard = yield from self._say(report, news)
         while heard and heard.order == "go to" and report is self._report:
             self._ready = frozenset()
             for switch in heard.switches:
@@ -95,9 +106,10 @@ class CrewTerminal(Agent):
             self._operator.take_over(report)
 
     def _say(self, report: FaultFound | Repaired, news: str) -> Story:
-        """Returns the instruction that answers it, if one comes."""
+        """Tell the feeder agent some news. Returns the instruction that follows, if any."""
         self._turn += 1
-        self._awaited = awaited = simpy.Event(self.env)
+        awaited = simpy.Event(self.env)
+        self._awaited = awaited
         until_s = report.until_s if isinstance(report, FaultFound) else 0.0
         trips = () if news == "ready" else report.trips
         crew = report.crew

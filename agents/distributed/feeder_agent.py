@@ -11,6 +11,7 @@ from gridheal.agents.comms.agent import Agent, Story
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.distributed.ledger import Ledger
 from gridheal.agents.distributed.messages import (
+    ACK,
     OVERRULED,
     Ack,
     Available,
@@ -28,7 +29,7 @@ from gridheal.agents.distributed.negotiation import End, Hands, Negotiation
 from gridheal.agents.distributed.negotiation_view import NONE
 from gridheal.agents.distributed.neighbour import Neighbour
 from gridheal.agents.distributed.setting import Setting
-from gridheal.agents.switching.orders import Stage
+from gridheal.agents.switching.cases import Stage
 from gridheal.agents.switching.replanning import replan_later
 from gridheal.simulator.state.processes import launch
 from gridheal.simulator.state.randomness import Purpose
@@ -49,6 +50,12 @@ class _Visitor:
 
 
 class FeederAgent(Agent):
+    """The agent of one feeder, which holds sessions to restore it and return it to normal.
+
+    It records news in its ledger, negotiates whenever that leaves work to do, and instructs the
+    crews on its feeder.
+    """
+
     def __init__(self, address: Address, setting: Setting) -> None:
         super().__init__(address, setting.post)
         self._setting = setting
@@ -58,14 +65,17 @@ class FeederAgent(Agent):
         self._neighbour = Neighbour(self, self._ledger, self._be_free)
         self._negotiation: Negotiation | None = None
         self._crews: dict[Address, _Visitor] = {}
-        self._has_work = self._by_remote_first = self._working = self._has_dark_load = False
+        self._has_work = False  # another session is needed
+        self._working = False  # `_work` is running
+        self._by_remote_first = False  # the next session does without a crew
+        self._has_dark_load = False  # its last session left healthy load dark
         self._is_at_rest = False  # its last session left nothing that a crew could improve on
-        self._reviews = 0
-        self._decided_s = 0.0
+        self._reviews = 0  # of the reviews that were arranged, only the latest counts
+        self._decided_s = 0.0  # no session starts before this time
         self._uniforms = setting.console.uniforms(Purpose.BACK_OFF, self._feeder)
 
     def restart(self) -> None:
-        """Crews have put the feeder back to normal, and turned it over to the agents again."""
+        """Start afresh, as crews have put the feeder back to normal and handed it back."""
         since = self._gear.handed_back[self._feeder]
         self._ledger = Ledger(self._feeder, self._setting, since, self._ledger.explained)
         self._crews = {}
@@ -74,6 +84,7 @@ class FeederAgent(Agent):
         self._neighbour.restart(self._ledger)
 
     def handle(self, message: Any, sender: Address) -> object:
+        """Answer another agent or a crew. While crews have taken over, everything is refused."""
         if self._feeder in self._gear.in_hand:
             if isinstance(message, CallForProposals):
                 self._neighbour.turn_away(message)
@@ -99,23 +110,31 @@ class FeederAgent(Agent):
                 self._think_again()
             case Available() if self._has_dark_load:
                 self.env.process(self._after_backing_off())
-        return Ack()
+        return ACK
 
-    def _hear_of_fault(self, news: Located, sender: Address) -> Story:
+    def _hear_of_fault(self, news: Located, sender: Address) -> object:
         """A fault in zones that another feeder has adopted is for that feeder's agent."""
-        topology = self._setting.directory.topology
-        owner = Address("feeder", self._ledger.supplier_of(topology.sides[news.clue.tripped][1]))
-        passed_on = owner != self.address and sender.kind == "zone"
-        if passed_on and isinstance((yield self.ask(owner, news)), Ack):
-            return Ack()
-        if news.clue.stamp > self._ledger.since:
-            self._ledger.note_fault(news)
-            areas = self._ledger.suspected[news.clue.trip].areas
-            self._setting.console.direct_patrol(news.clue.trip, NONE.union(*areas))
-            self._decided_s = news.clue.time_s + self._setting.timing.decision_s
-            self._by_remote_first = True
-            self._think_again()
-        return Ack()
+        _, fed_zone = self._setting.directory.topology.sides[news.clue.tripped]
+        supplier = self._ledger.supplier_of(fed_zone)
+        if supplier != self._feeder and sender.kind == "zone":
+            return self._pass_on(news, Address("feeder", supplier))
+        self._take_on(news)
+        return ACK
+
+    def _pass_on(self, news: Located, supplier: Address) -> Story:
+        reply = yield self.ask(supplier, news)
+        if not isinstance(reply, Ack) and news.clue.stamp > self._ledger.since:
+            self._take_on(news)
+        return ACK
+
+    def _take_on(self, news: Located) -> None:
+        clue = news.clue
+        self._ledger.note_fault(news)
+        areas = self._ledger.suspected[clue.trip].areas
+        self._setting.console.direct_patrol(clue.trip, NONE.union(*areas))
+        self._decided_s = clue.time_s + self._setting.timing.decision_s
+        self._by_remote_first = True
+        self._think_again()
 
     def _hear_from_crew(self, report: CrewReport, crew: Address) -> None:
         known = self._crews.get(crew)
@@ -124,13 +143,15 @@ class FeederAgent(Agent):
         if report.news != "ready":
             self._ledger.note_crew(crew.number, report)
         repaired = report.news == "repaired" or bool(known and known.repaired)
-        self._crews[crew] = visitor = _Visitor(report, frozenset(report.trips), repaired)
+        visitor = _Visitor(report, frozenset(report.trips), repaired)
+        self._crews[crew] = visitor
         if self._is_at_rest and not self._working and self._ledger.bears_out(report):
             self._instruct(crew, visitor, End.DONE, ())
         else:
             self._think_again()
 
     def _think_again(self) -> None:
+        """There is news: mark any session as stale, and start work if there is some."""
         ledger = self._ledger
         self._is_at_rest = False
         self._has_work = bool(ledger.suspected or ledger.partners or self._crews)
@@ -149,7 +170,7 @@ class FeederAgent(Agent):
                 yield self.env.timeout(self._decided_s - self.env.now + 1e-9)
                 continue
             self._has_work = False
-            tries = tries + 1
+            tries += 1
             crew = None if self._by_remote_first else self._crew_at_hand()
             visitor = self._crews[crew] if crew else None
             negotiation = self._open_session(crew)
@@ -162,7 +183,8 @@ class FeederAgent(Agent):
             self._settle(settlement, revision)
             if end in (End.AGAIN, End.WAIT) and tries < _MOST_SESSIONS:
                 self._has_work = True
-                self._by_remote_first |= crew is None
+                if crew is None:
+                    self._by_remote_first = True
                 if end is End.WAIT:
                     yield self.env.timeout(self._back_off_s() * tries)
                 continue
@@ -170,8 +192,10 @@ class FeederAgent(Agent):
             self._look_ahead(negotiation, end)
             if crew and visitor and self._crews.get(crew) is visitor:
                 self._instruct(crew, visitor, end, negotiation.wanted)
-            self._has_work |= any(each.waiting for each in self._crews.values())
-            self._has_work |= crew is None and self._crew_at_hand() is not None
+            if any(each.waiting for each in self._crews.values()):
+                self._has_work = True
+            if crew is None and self._crew_at_hand() is not None:
+                self._has_work = True
         self._working = False
 
     def _open_session(self, crew: Address | None) -> Negotiation:
@@ -180,20 +204,22 @@ class FeederAgent(Agent):
         self._by_remote_first = False
         if crew:
             visitor = self._crews[crew]
-            ready = visitor.report.ready if visitor.waiting else NONE
             report = visitor.report
+            ready = report.ready if visitor.waiting else NONE
             hands = Hands(crew, ready, report.takes_time, visitor.trips, report.not_reached)
             stage = "repaired" if visitor.repaired else "crew"
         self._negotiation = Negotiation(self, self._setting, self._ledger.proposal(), stage, hands)
         return self._negotiation
 
     def _crew_at_hand(self) -> Address | None:
-        """One that awaits instructions; or else one at its repair, unless another is out."""
-        crews = self._crews
-        waiting = next((crew for crew, visitor in crews.items() if visitor.waiting), None)
-        if waiting or any(visitor.away for visitor in crews.values()):
-            return waiting
-        return next(iter(crews), None)
+        """A crew that awaits instructions; or else one at its repair, unless another is out."""
+        for crew, visitor in self._crews.items():
+            if visitor.waiting:
+                return crew
+        for visitor in self._crews.values():
+            if visitor.away:
+                return None
+        return next(iter(self._crews), None)
 
     def _instruct(
         self, crew: Address, visitor: _Visitor, end: End, wanted: tuple[int, ...]
@@ -212,6 +238,7 @@ class FeederAgent(Agent):
             del self._crews[crew]
 
     def _look_ahead(self, negotiation: Negotiation, end: End) -> None:
+        """Note what a session has left undone, and arrange a review if the load will change."""
         orders = negotiation.orders
         view = negotiation.view
         console = self._setting.console

@@ -13,7 +13,8 @@ import numpy as np
 
 from gridheal.agents.restoration.planner import Planner, Rules
 from gridheal.agents.restoration.spare import spare_kw
-from gridheal.agents.switching.orders import Case, Dispatcher, Order, Orders
+from gridheal.agents.switching.cases import Case, Order, Orders
+from gridheal.agents.switching.orders import Dispatcher
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.excerpt import Excerpt, Excerpts

@@ -1,4 +1,7 @@
-"""Everything that agents say to each other. Each request is listed with its replies."""
+"""Everything that agents say to each other.
+
+Each request names its replies. A message's `detail` is its text in the message log.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,13 +25,19 @@ Positions = Mapping[int, Seen]
 
 
 class Ack(NamedTuple):
-    pass
+    """The reply that says only that a request has arrived."""
+
+
+ACK = Ack()
 
 
 class Refusal(NamedTuple):
+    """The reply to a request that will not be met."""
+
     reason: str
 
     def detail(self, _: Names) -> str:
+        """The reason."""
         return self.reason
 
 
@@ -51,26 +60,35 @@ class Clue(NamedTuple):
 
 
 class Query(NamedTuple):
-    """Did the current pass this switch of yours? Passage. If it ran your way, follow it."""
+    """A question: did the fault current pass this switch of yours? The reply is a `Passage`.
+
+    If the current ran into the receiver's section, the receiver follows it.
+    """
 
     clue: Clue
     switch: int
     towards: int  # a zone
 
     def detail(self, names: Names) -> str:
+        """The switch."""
         return names[self.switch]
 
 
 class Passage(NamedTuple):
+    """A switch's position, and whether its indicator has seen the fault current."""
+
     closed: bool
     lit: bool
 
     def detail(self, _: Names) -> str:
+        """Whether the current passed."""
         return "fault current" if self.lit else "none"
 
 
 class Follow(NamedTuple):
-    """The current passed my switch into your zone. Ack."""
+    """Word that the current passed the sender's switch into the receiver's zone. The reply is
+    `Ack`.
+    """
 
     clue: Clue
     switch: int
@@ -78,12 +96,16 @@ class Follow(NamedTuple):
 
 
 class Lock(NamedTuple):
-    """Open this switch, and keep it open until the trip is accounted for. Position."""
+    """An order to open a switch, and keep it open until the trip is accounted for.
+
+    The reply is a `Position`.
+    """
 
     clue: Clue
     switch: int
 
     def detail(self, names: Names) -> str:
+        """The switch."""
         return names[self.switch]
 
 
@@ -91,7 +113,7 @@ class Lock(NamedTuple):
 
 
 class Located(NamedTuple):
-    """Ack."""
+    """Word of the area that holds a fault, and of how its isolation went. The reply is `Ack`."""
 
     clue: Clue
     area: Area
@@ -100,11 +122,12 @@ class Located(NamedTuple):
     silent: frozenset[int]
 
     def detail(self, names: Names) -> str:
+        """The tripped device, and the size of the area."""
         return f"behind {names[self.clue.tripped]}, in {len(self.area)} zone(s)"
 
 
 class Notice(NamedTuple):
-    """A tag was lifted, or a battery has run out. Ack."""
+    """Word that a tag was lifted, or that a battery has run out. The reply is `Ack`."""
 
     positions: Positions
 
@@ -113,29 +136,41 @@ class Notice(NamedTuple):
 
 
 class Session(NamedTuple):
+    """The identity of one negotiation: who began it, and when."""
+
     initiator: Address
     stamp: int
 
 
 class CallForProposals(NamedTuple):
-    """Proposal, which reserves the feeder until `until_s`, or Refusal."""
+    """A request for a feeder's state, and for its spare capacity at some ties.
+
+    The reply is a `Proposal`, which reserves the feeder until `until_s`, or a `Refusal`.
+    """
 
     session: Session
     ties: tuple[int, ...]
     until_s: float
 
     def detail(self, names: Names) -> str:
+        """The ties."""
         return " ".join(names[tie] for tie in self.ties)
 
 
 class Suspicion(NamedTuple):
+    """The areas that may hold a fault, and when its repair should be over."""
+
     areas: tuple[Area, ...]
     until_s: float
 
 
 @dataclass(slots=True)
 class Proposal:
-    """It stands for the data of its feeder too, which only its holder may draw from the atlas."""
+    """A feeder's state, and the load that it could take on.
+
+    It stands for the network data of its feeder too: only its holder may use a local model of that
+    feeder.
+    """
 
     feeder: int
     spare_kw: Mapping[int, float]  # by tie
@@ -153,11 +188,15 @@ class Proposal:
     cold_until: Mapping[int, float]
 
     def detail(self, names: Names) -> str:
+        """The spare capacity at each tie."""
         return ", ".join(f"{kw:.0f} kW at {names[tie]}" for tie, kw in self.spare_kw.items())
 
 
 class CallForRoom(NamedTuple):
-    """Find out what your own neighbours would take off you. Room."""
+    """A request to find out what load the receiver's own neighbours would take off it.
+
+    The reply is a `Room`.
+    """
 
     session: Session
     neighbours: tuple[int, ...]
@@ -165,14 +204,21 @@ class CallForRoom(NamedTuple):
 
 
 class Room(NamedTuple):
+    """What a feeder's neighbours have answered to its calls for proposals."""
+
     replies: Mapping[int, Proposal | Refusal | None]  # by feeder
 
     def detail(self, _: Names) -> str:
-        return f"{sum(isinstance(reply, Proposal) for reply in self.replies.values())} proposal(s)"
+        """The number of proposals."""
+        proposals = [reply for reply in self.replies.values() if isinstance(reply, Proposal)]
+        return f"{len(proposals)} proposal(s)"
 
 
 class Award(NamedTuple):
-    """These switches are about to move. Ack, or Refusal if the proposal no longer stands."""
+    """Word that these switches are about to move.
+
+    The reply is `Ack`, or a `Refusal` if the proposal no longer stands.
+    """
 
     session: Session
     group: frozenset[int]
@@ -180,6 +226,7 @@ class Award(NamedTuple):
     until_s: float
 
     def detail(self, names: Names) -> str:
+        """The switches."""
         return " ".join(names[switch] for switch in self.switches)
 
 
@@ -197,7 +244,7 @@ class Settlement(NamedTuple):
 
 
 class Release(NamedTuple):
-    """The reservation is over. Ack."""
+    """Word that a feeder's reservation is over. The reply is `Ack`."""
 
     session: Session
     settlement: Settlement | None  # for those in the group
@@ -205,25 +252,29 @@ class Release(NamedTuple):
 
 
 class Available(NamedTuple):
-    """It may be worth calling for proposals again. Ack."""
+    """Word that it may be worth calling for proposals again. The reply is `Ack`."""
 
 
 # From a feeder agent to whoever works a switch.
 
 
 class Arm(NamedTuple):
-    """Open this switch as soon as a parallel is made. Position."""
+    """An order to open a switch as soon as a parallel is made. The reply is a `Position`."""
 
     session: Session
     switch: int
     until_s: float
 
     def detail(self, names: Names) -> str:
+        """The switch."""
         return names[self.switch]
 
 
 class Operate(NamedTuple):
-    """Position. It is carried out only if the voltages on both sides are as expected."""
+    """An order to open or close a switch. The reply is a `Position`.
+
+    It is carried out only if the voltages on both sides are as expected.
+    """
 
     session: Session
     step: Step
@@ -234,32 +285,42 @@ class Operate(NamedTuple):
     until_s: float
 
     def detail(self, names: Names) -> str:
-        return f"{'close' if self.step.close else 'open'} {names[self.step.switch]}"
+        """The action and the switch."""
+        action = "close" if self.step.close else "open"
+        return f"{action} {names[self.step.switch]}"
 
 
 class Poll(NamedTuple):
-    """Position."""
+    """A question about where a switch stands. The reply is a `Position`."""
 
     switch: int
 
 
 class Position(NamedTuple):
+    """Where some switches stand, after an order or a question."""
+
     positions: Positions
     hindrance: str = ""  # why what was asked has not been done
     stuck: int | None = None
 
     def detail(self, names: Names) -> str:
-        found = (
-            f"{names[s]} {'closed' if at.closed else 'open'}" for s, at in self.positions.items()
-        )
-        return ", ".join((*found, self.hindrance)).rstrip(", ")
+        """Each switch's position, and then any hindrance."""
+        parts = []
+        for switch, seen in self.positions.items():
+            position = "closed" if seen.closed else "open"
+            parts.append(f"{names[switch]} {position}")
+        parts.append(self.hindrance)
+        return ", ".join(parts).rstrip(", ")
 
 
 # Between a crew and a feeder agent.
 
 
 class CrewReport(NamedTuple):
-    """Ack or Refusal; and later an Instruction for this turn."""
+    """A crew's word that it has found or repaired its fault, or is ready at a switch.
+
+    The reply is `Ack` or a `Refusal`. An `Instruction` for this turn follows later.
+    """
 
     turn: int
     news: str  # "found", "repaired" or "ready"
@@ -271,15 +332,17 @@ class CrewReport(NamedTuple):
     not_reached: frozenset[int]  # those that it cannot be sent to yet
 
     def detail(self, _: Names) -> str:
+        """The news."""
         return self.news
 
 
 class Instruction(NamedTuple):
-    """Ack."""
+    """What a crew is to do next. The reply is `Ack`."""
 
     turn: int
     order: str  # "go to", "carry on" or "take over"
     switches: tuple[int, ...] = ()
 
     def detail(self, names: Names) -> str:
+        """The order, and any switches to go to."""
         return " ".join((self.order, *(names[switch] for switch in self.switches)))

@@ -27,13 +27,15 @@ from gridheal.agents.distributed.messages import (
 )
 from gridheal.agents.distributed.negotiation_view import NONE, NegotiationView, learn
 from gridheal.agents.distributed.setting import Setting
-from gridheal.agents.switching.orders import Case, Orders, Stage
+from gridheal.agents.switching.cases import Case, Orders, Stage
 from gridheal.simulator.state.control import Move
 
 _ROUNDS_FOR_ROOM = 3
 
 
 class End(Enum):
+    """How a session has ended."""
+
     DONE = auto()
     AGAIN = auto()  # something has come to light, so the next session will do better
     WAIT = auto()  # a feeder is reserved by someone else, or a switch was not as expected
@@ -52,6 +54,12 @@ class Hands(NamedTuple):
 
 
 class Negotiation:
+    """One session of the contract net, led by the agent of a feeder that has work to do.
+
+    The initiator calls for proposals, plans on a local model of the feeders that have answered,
+    awards the plan, has each switch worked, and releases the feeders.
+    """
+
     def __init__(
         self, agent: Agent, setting: Setting, own: Proposal, stage: Stage, hands: Hands | None
     ) -> None:
@@ -73,7 +81,7 @@ class Negotiation:
         self._moved = False
 
     def run(self) -> Story:
-        """Returns how it ended, and the settlement if there is one."""
+        """Hold the session. Returns how it ended, and the settlement if there is one."""
         end = yield from self._negotiate()
         return end, self._release()
 
@@ -81,23 +89,28 @@ class Negotiation:
         view = self.view
         hands = self._hands
         yield from self._complete()
-        if missing := view.with_partners([self._own]) - view.usable():
-            return End.WAIT if any(self._declined.get(f) == BUSY for f in missing) else End.UNABLE
+        missing = view.with_partners([self._own]) - view.usable()
+        if missing:
+            any_is_busy = any(self._declined.get(feeder) == BUSY for feeder in missing)
+            return End.WAIT if any_is_busy else End.UNABLE
         view.take_in([self._own])
         if hands and (view.silent or not hands.trips <= view.heard):
             return End.UNABLE
 
         script = yield from self._best_script()
-        self.orders = orders = script.orders
+        orders = script.orders
+        self.orders = orders
         if hands and orders.watched and set(self._declined.values()) - {BUSY}:
             return End.UNABLE  # crews can use a feeder whose agent will not answer
         if self.stale:
             return End.AGAIN
         if not orders.moves:
             return End.DONE
-        if self._wants_crew(orders.moves[0][0]):
+        first_move, _ = orders.moves[0]
+        if self._wants_crew(first_move):
             return End.NEEDS_CREW
-        if not (yield from self._award(orders)):
+        accepted = yield from self._award(orders)
+        if not accepted:
             return End.WAIT
         if orders.plan:
             orders.log_plan(self._setting.console)
@@ -106,12 +119,15 @@ class Negotiation:
                 return End.AGAIN
             if self._wants_crew(move):
                 return End.NEEDS_CREW
-            if end := (yield from self._switch(move, purpose, live)):
+            end = yield from self._switch(move, purpose, live)
+            if end is not None:
                 return end
         return End.DONE
 
     def _best_script(self) -> Story:
-        """First with the dark area's ties alone; then with ever more neighbours making room."""
+        """Plan first with the dark area's ties alone, and then with ever more neighbours making
+        room.
+        """
         view = self.view
         alone = self._case(view.group, NONE)
         dark, least_kw = self._local_models.dark(view.group, alone)
@@ -120,10 +136,13 @@ class Negotiation:
         yield from self._call(self._with_coupled(self._local_models.ties_of(dark)))
         yield from self._complete()
         strangers = view.usable() - view.group
-        full = [
-            t for f in strangers for t, kw in view.proposals[f].spare_kw.items() if kw < least_kw
-        ]
-        script = self._script(self._topology.switches_within(strangers).union(full))
+        full_ties = []  # they could not carry even the smallest dark zone
+        for feeder in strangers:
+            for tie, spare_kw in view.proposals[feeder].spare_kw.items():
+                if spare_kw < least_kw:
+                    full_ties.append(tie)
+        fixed = self._topology.switches_within(strangers).union(full_ties)
+        script = self._script(fixed)
         for round_ in range(_ROUNDS_FOR_ROOM):
             if not script.orders.held_back:
                 break
@@ -144,6 +163,7 @@ class Negotiation:
         return {**dict.fromkeys(coupled, ()), **ties}
 
     def _script(self, fixed: frozenset[int]) -> Script:
+        """Plan, and again with each troubled feeder that the plan touches taken into the group."""
         view = self.view
         known = self.view.usable()
         while True:
@@ -163,35 +183,36 @@ class Negotiation:
         return case
 
     def _call(self, ties: Mapping[int, Iterable[int]]) -> Story:
-        if not (feeders := self._unasked(ties)):
+        """Call for proposals from those of these feeders that have not been asked yet."""
+        feeders = self._unasked(ties)
+        if not feeders:
             return
-        calls = [
-            (Address("feeder", f), CallForProposals(self.session, tuple(ties[f]), self._until_s))
-            for f in feeders
-        ]
-        self._hear(zip(feeders, (yield from self._agent.ask_all(calls)), strict=True))
+        calls = []
+        for feeder in feeders:
+            call = CallForProposals(self.session, tuple(ties[feeder]), self._until_s)
+            calls.append((Address("feeder", feeder), call))
+        replies = yield from self._agent.ask_all(calls)
+        self._hear(zip(feeders, replies, strict=True))
 
     def _call_for_room(self) -> Story:
         """Each feeder that has answered asks those of its neighbours that nobody has yet."""
+        topology = self._topology
         calls = []
         taken = set[int]()
-        for feeder in sorted(self.view.usable(), key=lambda f: (f != self._own, f)):
-            near = self._topology.feeders.with_coupled(self._topology.around(frozenset([feeder])))
-            if others := self._unasked(near - taken):
+        own_first = sorted(self.view.usable(), key=lambda feeder: (feeder != self._own, feeder))
+        for feeder in own_first:
+            near = topology.feeders.with_coupled(topology.around(frozenset([feeder])))
+            others = self._unasked(near - taken)
+            if others:
                 taken.update(others)
-                calls.append(
-                    (
-                        Address("feeder", feeder),
-                        CallForRoom(self.session, tuple(others), self._until_s),
-                    )
-                )
+                call = CallForRoom(self.session, tuple(others), self._until_s)
+                calls.append((Address("feeder", feeder), call))
         rooms = yield from self._agent.ask_all(calls, self._agent.post.links.rules.patience_s)
         for (_, call), room in zip(calls, rooms, strict=True):
-            self._hear(
-                room.replies.items()
-                if isinstance(room, Room)
-                else ((f, None) for f in call.neighbours)
-            )
+            if isinstance(room, Room):
+                self._hear(room.replies.items())
+            else:
+                self._hear((feeder, None) for feeder in call.neighbours)
         yield from self._complete()
 
     def _complete(self) -> Story:
@@ -200,14 +221,22 @@ class Negotiation:
         owner = self._setting.directory.owner
         while partners := self._unasked(view.partners):
             yield from self._call(dict.fromkeys(partners, ()))
-        polls = [(owner[switch], Poll(switch)) for switch in view.unsure()]
-        for reply in (yield from self._agent.ask_all(polls)) if polls else ():
-            learn(view.positions, reply.positions if reply else {})
+        unsure = view.unsure()
+        if not unsure:
+            return
+        polls = [(owner[switch], Poll(switch)) for switch in unsure]
+        replies = yield from self._agent.ask_all(polls)
+        for reply in replies:
+            if reply is not None:
+                learn(view.positions, reply.positions)
 
     def _unasked(self, feeders: Iterable[int]) -> list[int]:
-        return sorted(
-            [f for f in feeders if f not in self.view.proposals and f not in self._declined]
-        )
+        unasked = []
+        for feeder in feeders:
+            if feeder not in self.view.proposals and feeder not in self._declined:
+                unasked.append(feeder)
+        unasked.sort()
+        return unasked
 
     def _hear(self, replies: Iterable[tuple[int, Proposal | Refusal | None]]) -> None:
         for feeder, reply in replies:
@@ -217,28 +246,34 @@ class Negotiation:
                 self._declined[feeder] = reply
 
     def _award(self, orders: Orders) -> Story:
-        """Those that lose are released at once. Returns whether all the others have accepted."""
+        """Release the feeders that the plan does not need. Returns whether the others accept it."""
         view = self.view
         timing = self._setting.timing
         for feeder in sorted(view.proposals.keys() - view.group):
-            self._agent.tell(
-                Address("feeder", feeder), Release(self.session, None, self._interested())
-            )
+            self._let_go(feeder, settlement=None)
             del view.proposals[feeder]
         switches = tuple(step.switch for move, _ in orders.moves for step in move)
-        self._until_s = self._env.now + timing.lease_s + sum(map(timing.switching.of, switches))
+        switching_s = sum(map(timing.switching.of, switches))
+        self._until_s = self._env.now + timing.lease_s + switching_s
+        others = sorted(view.group - {self._own})
+        if not others:
+            return True
         award = Award(self.session, view.group, switches, self._until_s)
-        others = [Address("feeder", feeder) for feeder in sorted(view.group - {self._own})]
-        replies = yield from self._agent.ask_all([(other, award) for other in others])
+        awards = [(Address("feeder", feeder), award) for feeder in others]
+        replies = yield from self._agent.ask_all(awards)
         return all(isinstance(reply, Ack) for reply in replies)
 
     def _wants_crew(self, move: Move) -> bool:
-        manual = tuple(step.switch for step in move if not self._topology.remote[step.switch])
-        self.wanted = manual
-        return bool(manual) and not (self._hands and self._hands.ready.issuperset(manual))
+        """Whether a crew must first go to the move's manual switches, which become `wanted`."""
+        self.wanted = tuple(
+            [step.switch for step in move if not self._topology.remote[step.switch]]
+        )
+        if not self.wanted:
+            return False
+        return self._hands is None or not self._hands.ready.issuperset(self.wanted)
 
     def _switch(self, move: Move, purpose: str, live: tuple[bool, bool]) -> Story:
-        """Returns None if the move was made."""
+        """Have one move made. Returns None if it was, and otherwise how the session ends."""
         view = self.view
         setting = self._setting
         step = move[0]
@@ -249,14 +284,16 @@ class Negotiation:
             return End.AGAIN
         if armed is not None:
             arm = Arm(self.session, armed, self._until_s)
-            if (yield self._agent.ask(self._worker(armed), arm)) is None:
+            confirmation = yield self._agent.ask(self._worker(armed), arm)
+            if confirmation is None:
                 view.silent |= {armed}
                 return End.AGAIN
         # Once the order has run out, no copy of it that is still on its way can take effect.
         until_s = self._env.now + takes_s + patience_s
         order = Operate(self.session, step, purpose, live, armed, view.explained, until_s)
         reply: Position | None = yield self._agent.ask(self._worker(step.switch), order, takes_s)
-        self._moved |= reply is None or not reply.hindrance
+        if reply is None or not reply.hindrance:
+            self._moved = True
         if reply is None:
             # A switch that may be closed is taken to be: that errs on the safe side.
             guess = Seen(setting.post.stamp(), True if armed is None else None)
@@ -274,15 +311,17 @@ class Negotiation:
             return self._hands.crew
         return self._setting.directory.owner[switch]
 
-    def _interested(self) -> bool:
-        return bool(self.orders and self.orders.watched)
+    def _let_go(self, feeder: int, settlement: Settlement | None) -> None:
+        has_dark_load = bool(self.orders and self.orders.watched)
+        release = Release(self.session, settlement, has_dark_load)
+        self._agent.tell(Address("feeder", feeder), release)
 
     def _release(self) -> Settlement | None:
+        """End every reservation, and tell the group how the session has left it."""
         view = self.view
         settlement = None
         if view.group:
-            over = not (view.suspected or view.found or view.unsure())
-            over = over and not self._topology.feeders_at(view.state()) & view.group
+            over = self._is_back_to_normal()
             settlement = Settlement(
                 group=NONE if over else view.group,
                 positions=view.positions,
@@ -295,8 +334,11 @@ class Negotiation:
             )
         unheard = {feeder for feeder, reply in self._declined.items() if reply is None}
         for feeder in sorted((view.proposals.keys() | unheard) - {self._own}):
-            share = settlement if feeder in view.group else None
-            self._agent.tell(
-                Address("feeder", feeder), Release(self.session, share, self._interested())
-            )
+            self._let_go(feeder, settlement if feeder in view.group else None)
         return settlement
+
+    def _is_back_to_normal(self) -> bool:
+        view = self.view
+        if view.suspected or view.found or view.unsure():
+            return False
+        return view.group.isdisjoint(self._topology.feeders_at(view.state()))

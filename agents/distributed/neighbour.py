@@ -10,8 +10,8 @@ from gridheal.agents.comms.agent import Agent, Story
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.distributed.ledger import Ledger
 from gridheal.agents.distributed.messages import (
+    ACK,
     BUSY,
-    Ack,
     Available,
     Award,
     CallForProposals,
@@ -34,7 +34,11 @@ class _Lease:
 
 
 class Neighbour:
-    """When a lease ends, `on_free` is given the settlement, if any, and the lease's revision."""
+    """The part of a feeder agent that answers the sessions of other feeder agents.
+
+    A proposal reserves the feeder for one session, under a lease. When a lease ends, `on_free` is
+    given the settlement, if any, and the lease's revision.
+    """
 
     def __init__(
         self, agent: Agent, ledger: Ledger, on_free: Callable[[Settlement | None, int], None]
@@ -49,11 +53,13 @@ class Neighbour:
         self._interested: set[Address] = set()  # to be told when anything has moved
 
     def restart(self, ledger: Ledger) -> None:
+        """Drop any lease and start again with a new ledger, after crews have had the feeder."""
         self._ledger = ledger
         self.lease = None
         self.announce(moved=True)
 
     def propose(self, call: CallForProposals, is_busy: bool) -> object:
+        """Answer a call with a proposal, which reserves the feeder, or with a refusal."""
         if call.session in self._ended or call.until_s <= self._env.now:
             return Refusal("too late")
         if self.lease or is_busy:
@@ -64,22 +70,23 @@ class Neighbour:
         return self._ledger.proposal(call.ties)
 
     def turn_away(self, call: CallForProposals) -> None:
+        """Remember a caller that was refused, to tell it when the feeder is free."""
         self._refused.add(call.session.initiator)
 
     def make_room(self, call: CallForRoom) -> Story:
+        """Call this feeder's own neighbours for proposals, and return their replies."""
         topology = self._ledger.setting.directory.topology
         own = frozenset([self._ledger.feeder])
-        calls = [
-            (
-                Address("feeder", other),
-                CallForProposals(call.session, topology.ties_between(own | {other}), call.until_s),
-            )
-            for other in call.neighbours
-        ]
+        calls = []
+        for other in call.neighbours:
+            ties = topology.ties_between(own | {other})
+            message = CallForProposals(call.session, ties, call.until_s)
+            calls.append((Address("feeder", other), message))
         replies = yield from self._agent.ask_all(calls)
         return Room(dict(zip(call.neighbours, replies, strict=True)))
 
     def accept(self, award: Award) -> object:
+        """Accept an award and extend the lease, unless there has been news since the proposal."""
         lease = self.lease
         ledger = self._ledger
         if not lease or lease.session != award.session or lease.revision != ledger.revision:
@@ -87,18 +94,22 @@ class Neighbour:
         lease.until_s = max(lease.until_s, award.until_s)
         lease.awarded = award.switches
         ledger.partners |= award.group - {ledger.feeder}
-        return Ack()
+        return ACK
 
     def be_released(self, release: Release) -> None:
+        """End a session's lease. Any late copy of its call will be refused."""
         self._ended.add(release.session)
         if release.interested:
             self._interested.add(release.session.initiator)
-        if (lease := self.lease) and lease.session == release.session:
+        lease = self.lease
+        if lease and lease.session == release.session:
             self.lease = None
             self._on_free(release.settlement, lease.revision)
 
     def announce(self, moved: bool) -> None:
         """Tell those that wait for this feeder that it is worth calling again."""
+        if not self._refused and not self._interested:
+            return
         listeners = self._refused
         self._refused = set()
         if moved:
@@ -112,10 +123,13 @@ class Neighbour:
         timer.callbacks.append(partial(self._expire, lease))
 
     def _expire(self, lease: _Lease, _: simpy.Event) -> None:
-        """Without a word of how it ended, any of the awarded switches may have moved."""
-        if self.lease is lease and self._env.now < lease.until_s:
+        if self.lease is not lease:
+            return
+        if self._env.now < lease.until_s:  # an award has extended it
             self._watch(lease)
-        elif self.lease is lease:
-            self.lease = None
-            self._ledger.learn(dict.fromkeys(lease.awarded, Seen(self._agent.post.stamp(), None)))
-            self._on_free(None, lease.revision)
+            return
+        self.lease = None
+        # Without a word of how the session ended, any of the awarded switches may have moved.
+        unknown = Seen(self._agent.post.stamp(), closed=None)
+        self._ledger.learn(dict.fromkeys(lease.awarded, unknown))
+        self._on_free(None, lease.revision)

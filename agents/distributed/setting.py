@@ -13,6 +13,8 @@ from gridheal.simulator.state.control import GridConsole
 
 @dataclass(frozen=True)
 class Timing:
+    """How long agents take to decide and to switch, and how long they may reserve a feeder."""
+
     decision_s: float  # from a trip until the feeder agent starts to plan, as under central
     switching: RemoteTimes
     lease_s: float
@@ -20,7 +22,10 @@ class Timing:
 
 @dataclass(frozen=True, slots=True)
 class Setting:
-    """An agent asks the console only about its own switches and zones, and for the forecast."""
+    """What all the agents of one run share.
+
+    An agent asks the console only about its own switches and zones, and for the forecast.
+    """
 
     post: Post
     directory: Directory

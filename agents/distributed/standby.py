@@ -11,8 +11,11 @@ from gridheal.simulator.state.control import Crew, FaultFound, GridConsole, Repa
 
 
 class Standby(ControlRoom):
-    """Once called it works as under policy `manual`, with the incident's switches on local control
-    until the last of its faults is repaired."""
+    """The control room that takes over an incident when the agents cannot finish it.
+
+    Once called it works as under policy `manual`, with the incident's switches on local control
+    until the last of its faults is repaired.
+    """
 
     def __init__(
         self,
@@ -26,12 +29,14 @@ class Standby(ControlRoom):
         self._on_hand_back = on_hand_back
 
     def is_in_charge(self, report: Trip | FaultFound | Repaired) -> bool:
+        """Whether the operator has taken over the incident that this report belongs to."""
         if not self._gear.in_hand:
             return False
         incident = self._incident_on(self._topology.zone_feeders[report.zone])
         return not self._gear.in_hand.isdisjoint(incident.feeders)
 
     def take_over(self, report: FaultFound | Repaired) -> None:
+        """Turn the incident's switches to local control, and put this report's crew to work."""
         incident = self._incident_on(self._topology.zone_feeders[report.zone])
         if self._gear.in_hand.isdisjoint(incident.feeders):
             self._console.note("take_over", "")
@@ -40,16 +45,18 @@ class Standby(ControlRoom):
         self._put_to_work(report, incident)
 
     def check(self, report: FaultFound | Repaired) -> None:
-        """The agents say that they are done. After the last repair, all must be back to normal."""
-        if isinstance(report, Repaired):
-            incident = self._incident_on(self._topology.zone_feeders[report.zone])
-            if self.is_in_charge(report):
+        """Check the agents' work. After the last repair, all must be back to normal."""
+        if not isinstance(report, Repaired):
+            return
+        incident = self._incident_on(self._topology.zone_feeders[report.zone])
+        if self.is_in_charge(report):
+            self.take_over(report)
+        elif not incident.concerns():
+            off_normal = self._console.state_of(incident.feeders)
+            if off_normal:
                 self.take_over(report)
-            elif not incident.concerns():
-                if self._console.state_of(incident.feeders):
-                    self.take_over(report)
-                else:
-                    self._incidents.close(incident)
+            else:
+                self._incidents.close(incident)
 
     def _incident_on(self, feeders: frozenset[int]) -> Incident:
         incident = super()._incident_on(feeders)
@@ -57,10 +64,12 @@ class Standby(ControlRoom):
         return incident
 
     def _extend(self, incident: Incident, feeders: frozenset[int]) -> bool:
-        """Also to whatever the agents have switched to them."""
+        """Extend an incident to these feeders, and to any that the agents have switched to them."""
         merged = super()._extend(incident, feeders)
-        while not (tied := self._tied_to(incident.feeders)) <= incident.feeders:
+        tied = self._tied_to(incident.feeders)
+        while not tied <= incident.feeders:
             merged |= super()._extend(incident, tied)
+            tied = self._tied_to(incident.feeders)
         if not self._gear.in_hand.isdisjoint(incident.feeders):
             self._gear.in_hand |= incident.feeders
             for trip, concern in incident.suspected.items():  # what is live again is healthy

@@ -7,7 +7,10 @@ from gridheal.simulator.state.control import RETURN, GridConsole, Step
 
 
 class Switchgear:
-    """Nothing here looks beyond the one switch in question, or the pair of a brief parallel."""
+    """The locks, interlocks and local/remote keys of all switches.
+
+    Nothing here looks beyond the one switch in question, or the pair of a brief parallel.
+    """
 
     def __init__(self, topology: Topology, console: GridConsole, post: Post) -> None:
         self._topology = topology
@@ -20,28 +23,36 @@ class Switchgear:
         self._armed: dict[int, tuple[Session, float]] = {}
 
     def hand_back(self, feeders: frozenset[int]) -> None:
+        """Turn these feeders' switches to remote control again, and lift their locks."""
         self.in_hand -= feeders
         self.handed_back |= dict.fromkeys(feeders, self._post.stamp())
-        touches = self._topology.switch_feeders
-        self._locks = {s: t for s, t in self._locks.items() if feeders.isdisjoint(touches[s])}
+        for switch in list(self._locks):
+            if not feeders.isdisjoint(self._topology.switch_feeders[switch]):
+                del self._locks[switch]
 
     def obeys(self, switch: int, stamp: int) -> bool:
         """Whether an order that dates from this stamp still counts."""
-        return not (self.in_hand or self.handed_back) or not any(
-            feeder in self.in_hand or self.handed_back.get(feeder, 0) > stamp
-            for feeder in self._topology.switch_feeders[switch]
-        )
+        if not self.in_hand and not self.handed_back:
+            return True
+        for feeder in self._topology.switch_feeders[switch]:
+            if feeder in self.in_hand or self.handed_back.get(feeder, 0) > stamp:
+                return False
+        return True
 
     def settled(self, switch: int) -> Story:
-        """Nobody reads or works a switch while the voltage is blinking."""
+        """Wait until no device is reclosing. Until then nobody reads or works a switch."""
         while event := self._console.settling(self._topology.switch_feeders[switch]):
             yield event
 
     def position(self, *switches: int, hindrance: str = "", stuck: int | None = None) -> Position:
-        seen = {s: Seen(self._post.stamp(), self._console.is_closed(s)) for s in switches}
+        """The reply that says where these switches stand now."""
+        seen = {}
+        for switch in switches:
+            seen[switch] = Seen(self._post.stamp(), self._console.is_closed(switch))
         return Position(seen, hindrance, stuck)
 
     def lock_open(self, switch: int, trip: int, stamp: int) -> Position:
+        """Open a dead remote switch, and hold it open until this trip is accounted for."""
         console = self._console
         if not self.obeys(switch, stamp):
             return self.position(switch, hindrance="on local control")
@@ -54,35 +65,45 @@ class Switchgear:
         return self.position(switch)
 
     def arm(self, order: Arm) -> Position:
+        """Make a switch ready to break the parallel that another is about to make."""
         self._armed[order.switch] = (order.session, order.until_s)
         return self.position(order.switch)
 
     def operate(self, order: Operate, by_crew: bool) -> Position:
+        """Carry out an order if the interlocks allow it, and break the parallel that it makes."""
         console = self._console
-        (switch, close) = order.step
-        both = (switch,) if order.armed is None else (switch, order.armed)
-        if hindrance := self._hindrance(order):
-            return self.position(*both, hindrance=hindrance)
+        switch, close = order.step
+        armed = order.armed
+        involved = (switch,) if armed is None else (switch, armed)
+        hindrance = self._hindrance(order)
+        if hindrance:
+            return self.position(*involved, hindrance=hindrance)
         if close and by_crew:
             self.closed_by_crew_s[switch] = console.env.now
         if not console.operate(order.step, order.purpose, by_crew):
             return self._failed(switch)
-        if order.armed is not None:
-            owner = self._post.links.directory.owner[order.armed]
-            alive = not self._topology.remote[order.armed] or not self._post.agent(owner).is_down
-            if not (alive and console.operate(Step(order.armed, False), order.purpose, True)):
-                console.operate(Step(switch, not close), RETURN, by_crew)  # the parallel lasts
-                return self._failed(order.armed, switch)
-        return self.position(*both)
+        if armed is not None and not self._open_armed(armed, order.purpose):
+            console.operate(Step(switch, not close), RETURN, by_crew)  # the parallel must not last
+            return self._failed(armed, switch)
+        return self.position(*involved)
+
+    def _open_armed(self, switch: int, purpose: str) -> bool:
+        """Returns whether it has opened. A remote switch needs its agent to be in service."""
+        if self._topology.remote[switch]:
+            owner = self._post.links.directory.owner[switch]
+            if self._post.agent(owner).is_down:
+                return False
+        return self._console.operate(Step(switch, False), purpose, True)
 
     def _hindrance(self, order: Operate) -> str:
+        """Why an order may not be carried out. It is empty if nothing stands in the way."""
         console = self._console
-        (switch, close) = order.step
+        switch, close = order.step
         if console.env.now > order.until_s:
             return "too late"
         if not self.obeys(switch, order.session.stamp):
             return "on local control"
-        if close and not self._locks.get(switch, set()) <= order.explained:
+        if close and switch in self._locks and not self._locks[switch] <= order.explained:
             return "locked"
         if console.is_closed(switch) == close or self._live(switch) != order.live:
             return "not as expected"
@@ -98,5 +119,9 @@ class Switchgear:
             return self.position(switch, *others, hindrance="tagged")
         return self.position(switch, *others, hindrance="stuck", stuck=switch)
 
-    def _live(self, switch: int) -> tuple[bool, ...]:
-        return tuple([z == GRID or self._console.is_live(z) for z in self._topology.sides[switch]])
+    def _live(self, switch: int) -> tuple[bool, bool]:
+        """Whether each side of a switch has voltage."""
+        near, far = self._topology.sides[switch]
+        near_is_live = near == GRID or self._console.is_live(near)
+        far_is_live = far == GRID or self._console.is_live(far)
+        return near_is_live, far_is_live

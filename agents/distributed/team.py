@@ -18,7 +18,10 @@ from gridheal.simulator.state.control import Changed, GridConsole, Report, Trip
 
 
 class Team:
-    """`dispatcher` is the operator's, and no agent has it."""
+    """The controller of policy `agents`: all of one run's agents, and the operator on standby.
+
+    `dispatcher` is the operator's, and no agent has it.
+    """
 
     def __init__(
         self,
@@ -31,27 +34,33 @@ class Team:
         console: GridConsole,
     ) -> None:
         self._directory = directory
-        self._post = post = Post(console.env, Links(rules, directory, console), self._start)
+        links = Links(rules, directory, console)
+        post = Post(console.env, links, self._start)
+        self._post = post
         gear = Switchgear(directory.topology, console, post)
         self._operator = Standby(dispatcher, console, gear, self._restart)
         self._setting = Setting(post, directory, console, gear, local_models, has_indicator, timing)
 
     def receive(self, report: Report) -> None:
-        directory = self._directory
+        """Bring a report to the operator, and to the one agent that could sense it."""
         agent = self._post.agent
-        in_hand = not isinstance(report, Changed) and self._operator.is_in_charge(report)
-        self._operator.receive(report)
         if isinstance(report, Changed):
-            cast(ZoneAgent, agent(directory.owner[report.switch])).sense_change(report.switch)
-        elif isinstance(report, Trip):
-            if not in_hand and (first := self._first_to_notice(report)):
+            self._operator.receive(report)
+            owner = self._directory.owner[report.switch]
+            cast(ZoneAgent, agent(owner)).sense_change(report.switch)
+            return
+        operator_in_charge = self._operator.is_in_charge(report)
+        self._operator.receive(report)
+        if isinstance(report, Trip):
+            first = None if operator_in_charge else self._first_to_notice(report)
+            if first:
                 cast(ZoneAgent, agent(first)).sense_trip(report)
+            return
+        terminal = cast(CrewTerminal, agent(Address("crew", report.fault)))
+        if operator_in_charge:
+            terminal.stand_down(report)
         else:
-            terminal = cast(CrewTerminal, agent(Address("crew", report.fault)))
-            if in_hand:
-                terminal.stand_down(report)
-            else:
-                terminal.pass_on(report)
+            terminal.pass_on(report)
 
     def _first_to_notice(self, trip: Trip) -> Address | None:
         """The agent behind the tripped device, or if that is down the next one that went dark."""
@@ -63,12 +72,17 @@ class Team:
             return own
         dark = directory.topology.flood([trip.zone], lambda switch, _: console.is_closed(switch))
         agents = sorted({directory.agent_of[zone] for zone in dark})
-        return next((other for other in agents if not is_down(other, console.env.now)), None)
+        for other in agents:
+            if not is_down(other, console.env.now):
+                return other
+        return None
 
     def _start(self, address: Address) -> Agent:
         if address.kind == "crew":
             return CrewTerminal(address, self._setting, self._operator)
-        return (ZoneAgent if address.kind == "zone" else FeederAgent)(address, self._setting)
+        if address.kind == "zone":
+            return ZoneAgent(address, self._setting)
+        return FeederAgent(address, self._setting)
 
     def _restart(self, feeders: frozenset[int]) -> None:
         for feeder in sorted(feeders):

@@ -8,7 +8,7 @@ from simpy.events import ProcessGenerator
 from gridheal.agents.comms.agent import Agent, Later, Story
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.distributed.messages import (
-    Ack,
+    ACK,
     Arm,
     Clue,
     Follow,
@@ -36,7 +36,10 @@ Exit = tuple[int, int]  # a switch, and the zone beyond it
 
 
 class ZoneAgent(Agent):
-    """It sees the switches in and round its section, and the indicators of those that it owns."""
+    """The agent of one section, which locates and isolates faults with its neighbours.
+
+    It sees the switches in and round its section, and the indicators of those that it owns.
+    """
 
     def __init__(self, address: Address, setting: Setting) -> None:
         super().__init__(address, setting.post)
@@ -49,8 +52,11 @@ class ZoneAgent(Agent):
         self._followed: set[tuple[int, int]] = set()  # each trip, with a switch that it came in by
 
     def sense_trip(self, trip: Trip) -> None:
-        """The device that fed this section, or one inside it, has stayed open. If that is in a
-        neighbour's section, this agent has lost its voltage and has heard nothing."""
+        """Start to follow the fault current, as a device has tripped and stayed open.
+
+        It is the device that fed this section, or one inside it. If it is in a neighbour's section,
+        this agent has lost its voltage and has heard nothing.
+        """
         feeder = self._directory.home[trip.zone]
         clue = Clue(
             trip.number, trip.switch, self.env.now, self.post.stamp(), feeder, trip.indicators
@@ -58,6 +64,7 @@ class ZoneAgent(Agent):
         launch(self.env, self._follow(clue, trip.switch, trip.zone))
 
     def sense_change(self, switch: int) -> None:
+        """Tell a switch's feeder agents that its tag was lifted, or its battery has run out."""
         notice = Notice(self._gear.position(switch).positions)
         for feeder in sorted(self._topology.switch_feeders[switch]):
             self.tell(Address("feeder", feeder), notice)
@@ -70,7 +77,7 @@ class ZoneAgent(Agent):
             return self._after_switching_time(message, message.step.switch)
         if isinstance(message, Follow):
             launch(self.env, self._follow(message.clue, message.switch, message.towards))
-            return Ack()
+            return ACK
         if isinstance(message, Arm):
             return self._gear.arm(message)
         if isinstance(message, Lock) and self._console.is_closed(message.switch):
@@ -107,8 +114,11 @@ class ZoneAgent(Agent):
         return self._work(order, switch)
 
     def _follow(self, clue: Clue, entry: int, zone: int) -> ProcessGenerator:
-        """The current came in here. If it went on, the next agent follows it; if not, the fault
-        is here, or with a neighbour that cannot say."""
+        """Follow the current from the switch by which it came in.
+
+        If it went on, the next agent follows it. If not, the fault is here, or with a neighbour
+        that cannot say.
+        """
         if self._topology.may_parallel(entry):  # false alarms could lead round and round a loop
             if (clue.trip, entry) in self._followed:
                 return
@@ -130,30 +140,36 @@ class ZoneAgent(Agent):
             exits = [way for way in self._exits(added, entry) if way[1] not in area]
         suspected = frozenset(area)
         for switch, closed_s in self._gear.closed_by_crew_s.items():
-            if self.env.now - closed_s < _ON_CLOSING_S and area.issuperset(
-                self._topology.sides[switch]
-            ):
-                suspected = beyond(self._topology, self._console.is_closed, suspected, zone, switch)
+            just_closed = self.env.now - closed_s < _ON_CLOSING_S
+            if just_closed and area.issuperset(self._topology.sides[switch]):
+                suspected = beyond(self._topology, is_closed, suspected, zone, switch)
         yield from self._isolate(clue, suspected)
 
     def _compare(self, clue: Clue, exits: list[Exit]) -> Story:
         """Whether the current is known to have gone on, and the exits that it may have taken."""
         directory = self._directory
         queries = [(directory.owner[switch], Query(clue, switch, far)) for switch, far in exits]
+        replies = yield from self.ask_all(queries)
         went_on = False
         unsure = []
-        for (switch, far), reply in zip(exits, (yield from self.ask_all(queries)), strict=True):
+        for (switch, far), reply in zip(exits, replies, strict=True):
             if reply is None:
-                known_open = not self._topology.normally_closed[switch]
-                unsure += [] if known_open else [(switch, far)]
-            elif reply.closed and not self._setting.has_indicator[switch]:
+                if self._topology.normally_closed[switch]:  # a silent tie is taken to be open
+                    unsure.append((switch, far))
+            elif not reply.closed:
+                continue
+            elif not self._setting.has_indicator[switch]:
                 unsure.append((switch, far))
-            elif reply.lit and reply.closed and directory.owner[switch] != directory.agent_of[far]:
-                followed = yield self.ask(directory.agent_of[far], Follow(clue, switch, far))
-                went_on |= followed is not None
-                unsure += [] if followed is not None else [(switch, far)]
+            elif not reply.lit:
+                continue
+            elif directory.owner[switch] == directory.agent_of[far]:
+                went_on = True  # the agent that has answered is following it already
             else:
-                went_on |= reply.lit and reply.closed
+                followed = yield self.ask(directory.agent_of[far], Follow(clue, switch, far))
+                if followed is None:
+                    unsure.append((switch, far))
+                else:
+                    went_on = True
         return went_on, unsure
 
     def _isolate(self, clue: Clue, area: frozenset[int]) -> ProcessGenerator:
@@ -169,12 +185,14 @@ class ZoneAgent(Agent):
         for switch, reply in zip(boundary, replies, strict=True):
             if reply is not None:
                 positions |= reply.positions
-                stuck |= {reply.stuck} - {None}
+                if reply.stuck is not None:
+                    stuck.add(reply.stuck)
             elif self._topology.normally_closed[switch] and switch != clue.tripped:
                 silent.add(switch)
         news = Located(clue, area, positions, frozenset(stuck), frozenset(silent))
         for _ in range(_REMINDERS):  # the feeder agent may be out for a while
-            if (yield self.ask(clue.feeder, news)) is not None:
+            reply = yield self.ask(clue.feeder, news)
+            if reply is not None:
                 return
             yield self.env.timeout(_REMINDER_S)
 

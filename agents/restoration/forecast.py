@@ -12,6 +12,7 @@ from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import State
 
 Outlook = tuple[Demand, ...]
+"""The demands that are expected before the repair. A plan must hold for each of them."""
 
 
 def failing(model: GridModel, state: State, than: State, outlook: Outlook) -> Demand | None:
@@ -24,22 +25,30 @@ def failing(model: GridModel, state: State, than: State, outlook: Outlook) -> De
 
 
 def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
-    """The grid is tried first, since a unit's energy may run out."""
+    """The best plan that holds for the whole outlook.
+
+    The grid is tried first, and islands only for what that leaves dark, since a unit's energy may
+    run out.
+    """
     model = planner.model
     topology = planner.topology
     idle = topology.grid_forming - situation.state
     if situation.state & topology.grid_forming:
         outlook = _unplugged(outlook, situation.dark)
     plan = _holding(planner, replace(situation, fixed=situation.fixed | idle), outlook)
-    left = situation.dark & model.snapshot(plan.state).lost if plan.lost and idle else None
-    if not left or all(topology.sides[unit][1] not in left for unit in idle - situation.fixed):
+    if not plan.lost or not idle:
+        return plan
+    left = situation.dark & model.snapshot(plan.state).lost
+    unit_zones = [topology.sides[unit][1] for unit in idle - situation.fixed]
+    if left.isdisjoint(unit_zones):
         return plan
     # Other generators stay off in an island.
     rest = replace(situation, state=plan.state, dark=left)
     outlook = _unplugged(outlook, left)
     more = _holding(planner, rest, outlook)
     if not more.moves and outlook[0].rationed:  # better a battery that runs out than none
-        more = _holding(planner, rest, tuple(demand._replace(rationed=()) for demand in outlook))
+        unrationed = tuple(demand._replace(rationed=()) for demand in outlook)
+        more = _holding(planner, rest, unrationed)
     return replace(
         more,
         moves=plan.moves + more.moves,
@@ -58,7 +67,10 @@ def _holding(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
     tried = []
     while True:
         plan = planner.plan(situation, demand)
-        if len(outlook) == 1 or not (failed := failing(model, plan.state, start, outlook)):
+        failed = None
+        if len(outlook) > 1:
+            failed = failing(model, plan.state, start, outlook)
+        if failed is None:
             return plan if demand in outlook else replace(plan, proven_optimal=False)
         tried.append(demand)
         demand = failed if failed not in tried else _worst_of(model, tried)
@@ -70,11 +82,9 @@ def _worst_of(model: GridModel, demands: list[Demand]) -> Demand:
     """Every load at its highest, and every generator at its lowest."""
     assert model.following
     rows = np.array([demand.factors for demand in demands])
-    worst = (
-        np.where(model.following.generating, rows.min(axis=0), rows.max(axis=0))
-        if rows.size
-        else rows[0]
-    )
+    worst = rows[0]
+    if rows.size:
+        worst = np.where(model.following.generating, rows.min(axis=0), rows.max(axis=0))
     cold = frozenset[int]().union(*(demand.cold for demand in demands))
     return demands[0]._replace(factors=tuple(worst.tolist()), cold=cold)
 

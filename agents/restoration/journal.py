@@ -8,6 +8,8 @@ from gridheal.simulator.compiled import Array
 
 @dataclass
 class Journal:
+    """The record of the searches for one plan: their time, evaluations and improvements."""
+
     search_s: float = 0.0
     evaluations: int = 0
     # The evaluations used when each was found, and the switches that it flips.
@@ -17,11 +19,13 @@ class Journal:
         """Take in the search that has just ended."""
         status = work.status[0]
         trail = work.best[len(work.flips) :]
+        # Each entry of the trail holds the evaluations, the number of flips, and then their arcs.
         at = 0
         while at < status["trail_end"]:
             evaluations, flips = trail[at : at + 2].tolist()
-            switches = arcs["switch"][trail[at + 2 : at + 2 + flips]]
+            at += 2
+            switches = arcs["switch"][trail[at : at + flips]]
             self.plans.append((self.evaluations + evaluations, frozenset(switches.tolist())))
-            at += 2 + flips
+            at += flips
         self.evaluations += int(status["evaluations"])
         self.search_s += seconds

@@ -14,7 +14,10 @@ from gridheal.simulator.network.topology import GRID, State
 
 
 class PickUp:
-    """`movable` is by switch. A state may be beyond its limits by as much as `tolerated`."""
+    """A quick search that feeds the dark area through one tie after another.
+
+    `movable` is by switch. A state may be beyond its limits by as much as `tolerated`.
+    """
 
     def __init__(
         self,
@@ -36,18 +39,22 @@ class PickUp:
         """The best of the states that are reached with each tie going first."""
         start = self._situation.state
         beginnings = dict.fromkeys(self._through(way, start) for way in self._ways_in(start))
-        return min(map(self._completed, beginnings), key=self.lost, default=start)
+        ends = map(self._completed, beginnings)
+        return min(ends, key=self.lost, default=start)
 
     def _completed(self, state: State) -> State:
         """Each switch into the dark is tried once, starting with the one that has most behind."""
         tried: set[tuple[int, int]] = set()
-        while ways := [way for way in self._ways_in(state) if way not in tried]:
+        while True:
+            ways = [way for way in self._ways_in(state) if way not in tried]
+            if not ways:
+                return state
             way = max(ways, key=lambda way: self._worth_of(self._topology.joined(way[1], state)))
             tried.add(way)
             state = self._through(way, state)
-        return state
 
     def lost(self, state: State) -> float:
+        """The priority-weighted kW of the load to restore that is dark in this state."""
         return self._worth_of(self._situation.dark & self._model.snapshot(state).lost)
 
     def _worth_of(self, zones: Iterable[int]) -> float:
@@ -101,7 +108,8 @@ class PickUp:
         children: list[list[int]] = [[]]
         reached = sections[0].copy()
         for number, section in enumerate(sections):
-            for switch, far in (way for near in sorted(section) for way in topology.exits[near]):
+            exits = [way for near in sorted(section) for way in topology.exits[near]]
+            for switch, far in exits:
                 if far != GRID and far not in reached and topology.is_closed(switch, state):
                     children[number].append(len(sections))
                     children.append([])

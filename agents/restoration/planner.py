@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import islice
 from math import inf, nan
 from time import perf_counter
@@ -25,7 +25,7 @@ from gridheal.agents.restoration.search.workspace import Workspace, empty_worksp
 from gridheal.agents.restoration.steps import Sequencer
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.demand import NOMINAL, Demand
-from gridheal.simulator.flow.limits import widened
+from gridheal.simulator.flow.limits import Excess, widened
 from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.radial import sweep_effort
 from gridheal.simulator.flow.snapshots import GridModel
@@ -39,31 +39,40 @@ _LARGE_EFFORT = 20_000  # of one power flow, at which the search's budget buys t
 
 
 class Planner:
+    """The restoration optimiser of one network. It turns a `Situation` into a `Plan`.
+
+    A search finds the best end state, and a `Sequencer` puts its switching into a safe order. If
+    there is no such order, that state is rejected and the search runs again.
+    """
+
     def __init__(self, model: GridModel, rules: Rules) -> None:
         self.model = model
         self.topology = model.topology
         self.rules = rules
+
         loads = data_of(model.network).columns["loads"]
-        nodes = len(model.circuit.nodes)
         fed = model.load_is_fed
-        at = model.load_node[fed]
-        worth = (loads["p_kw"].clip(min=0) * loads["priority"])[fed]
-        self._worth = np.bincount(at, worth, nodes).astype(float)
-        self._if_live = np.zeros(nodes)
-        self._if_live[at] = inf
+        load_node = model.load_node[fed]
+        weighted_kw = loads["p_kw"].clip(min=0) * loads["priority"]
+        load_worth = weighted_kw[fed]
+        self._tolerance = 1e-11 * float(load_worth.sum())
+
+        # By node. A load that is live must stay so: to lose it would cost without end.
+        nodes = len(model.circuit.nodes)
+        self._worth = np.bincount(load_node, load_worth, nodes).astype(float)
+        self._worth_if_live = np.zeros(nodes)
+        self._worth_if_live[load_node] = inf
         self._priority = np.zeros(nodes)
-        np.maximum.at(self._priority, at, loads["priority"][fed])
+        np.maximum.at(self._priority, load_node, loads["priority"][fed])
+
         zones = len(self.topology.zone_nodes)
-        self.zone_worth: list[float] = np.bincount(
-            self.topology.node_zone, self._worth, zones
-        ).tolist()
-        self._tolerance = 1e-11 * float(worth.sum())
+        zone_worth = np.bincount(self.topology.node_zone, self._worth, zones)
+        self.zone_worth: list[float] = zone_worth.tolist()
         self._remote = np.array(self.topology.remote)
-        impedance = model.circuit.arcs["z"]
-        self._passive = bool((impedance.real >= 0).all() and (impedance.imag >= 0).all())
-        self._passive &= not model.circuit.has_phases
+        self._passive = _is_passive(model)
+        # The cache does not refer to the planner, which is thus freed as soon as it is dropped.
         self._least: Callable[[Demand], tuple[Array, complex]] = lru_cache(8)(
-            lambda demand: _least(model.under(demand), model.under(demand).envelope)
+            partial(_least_under, model)
         )
 
     @cached_property
@@ -73,11 +82,19 @@ class Planner:
     def plan(
         self, situation: Situation, demand: Demand = NOMINAL, journal: Journal | None = None
     ) -> Plan:
+        """The best plan for a situation under one demand. A journal records how it was found."""
         model = self.model.under(demand)
         start = model.snapshot(situation.state)
         task = self._task(situation, demand)
         if not len(task.seeds):
-            return Plan(situation.state, (), 0.0, 0, self.rules.objective == "ranked", 0)
+            return Plan(
+                state=situation.state,
+                moves=(),
+                lost=0.0,
+                level=0,
+                proven_optimal=self.rules.objective == "ranked",
+                evaluations=0,
+            )
         evaluations = 0
         proven = True
         for _ in range(_MOST_REJECTIONS):
@@ -94,21 +111,32 @@ class Planner:
                 least, spare = _least(model, envelope)
                 task = task._replace(envelope=envelope, least=least, spare=spare)
                 continue
-            flipped = set(self.model.circuit.arcs["switch"][list(answer.arcs)].tolist())
+            arc_switch = self.model.circuit.arcs["switch"]
+            flipped = set(arc_switch[list(answer.arcs)].tolist())
             end = situation.state ^ flipped
-            if (moves := self.sequencer(situation.state, end, demand).safe_order()) is not None:
+            moves = self.sequencer(situation.state, end, demand).safe_order()
+            if moves is not None:
                 level = self._level_of(flipped, situation)
                 levels = self._levels(task, situation, level)
                 return Plan(end, moves, answer.lost, level, proven, evaluations, levels)
-            task = task._replace(rejected=np.append(task.rejected, np.uint64(answer.signature)))
+            rejected = np.append(task.rejected, np.uint64(answer.signature))
+            task = task._replace(rejected=rejected)
             proven = False
             if journal:
                 journal.plans.clear()
         return self.no_plan(situation, evaluations)
 
     def no_plan(self, situation: Situation, evaluations: int) -> Plan:
+        """The plan that moves nothing, for when no other has been found."""
         dark = situation.dark & self.model.snapshot(situation.state).lost
-        return Plan(situation.state, (), self.worth_of(dark), 0, False, evaluations)
+        return Plan(
+            state=situation.state,
+            moves=(),
+            lost=self.worth_of(dark),
+            level=0,
+            proven_optimal=False,
+            evaluations=evaluations,
+        )
 
     def warm_up(self) -> None:
         """Compile or load every kernel that a plan may need."""
@@ -119,25 +147,30 @@ class Planner:
             return
         search = RestorationSearch(task, self._work, NO_ANSWER)
         search.greedily(0)
-        search.piece_by_piece(0)
+        search.part_by_part(0)
 
     def sequencer(self, start: State, end: State, demand: Demand) -> Sequencer:
+        """What puts the switching from `start` to `end` into a safe order, under this demand."""
         return Sequencer(
             self.model.under(demand), self.zone_worth, start, end, self.rules.transition
         )
 
     def worth_of(self, zones: Iterable[int]) -> float:
+        """The priority-weighted kW of the load in these zones."""
         return sum(self.zone_worth[zone] for zone in sorted(zones))
 
     def _at_level(
         self, task: RestorationTask, situation: Situation, journal: Journal | None
     ) -> Answer:
+        """The best answer among the switches that the rules' level allows."""
         level = self.rules.level
         if level == "all":
             return self._solve(task, situation, NO_ANSWER, journal)
-        near = self._up_to_level(1 if level == "auto" else level, task, situation)
+        first_level = 1 if level == "auto" else level
+        near = self._up_to_level(first_level, task, situation)
         narrow = self._solve(task._replace(movable=near), situation, NO_ANSWER, journal)
-        if level != "auto" or (narrow.lost == 0 and len(narrow.arcs) <= 1):
+        cannot_be_bettered = narrow.lost == 0 and len(narrow.arcs) <= 1
+        if level != "auto" or cannot_be_bettered:
             return narrow
         # Healthy load is disturbed for more load or fewer operations, but not for lower losses.
         wide = self._solve(task, situation, replace(narrow, losses=-inf), journal)
@@ -147,7 +180,8 @@ class Planner:
         """By switch: whether it is movable, and within this level."""
         rings = switches_by_level(self.model, situation.dark, situation.isolated)
         near = np.zeros_like(task.movable)
-        near[[switch for ring in islice(rings, level) for switch in ring]] = True
+        for ring in islice(rings, level):
+            near[list(ring)] = True
         return np.asarray(task.movable & near)
 
     def _is_cut_short(self, answer: Answer, task: RestorationTask, situation: Situation) -> bool:
@@ -168,19 +202,23 @@ class Planner:
     ) -> Answer:
         """The plan that `PickUp` finds, if it restores more than this answer."""
         level = self.rules.level
-        movable = self._up_to_level(level, task, situation) if type(level) is int else task.movable
-        tolerated = (
-            {} if task.envelope is model.envelope else model.snapshot(situation.state).excess
-        )
+        movable = task.movable
+        if type(level) is int:
+            movable = self._up_to_level(level, task, situation)
+        tolerated: Excess = {}
+        if task.envelope is not model.envelope:  # the limits have been widened
+            tolerated = model.snapshot(situation.state).excess
         pick_up = PickUp(model, situation, movable, self.zone_worth, tolerated)
         end = pick_up.end_state()
         answer = replace(answer, evaluations=answer.evaluations + pick_up.evaluations)
         flipped = end ^ situation.state
         arcs = model.circuit.arcs
-        chosen = np.flatnonzero(np.isin(arcs["switch"], list(flipped)) & arcs["forward"])
+        is_flipped = np.isin(arcs["switch"], list(flipped))
+        chosen = np.flatnonzero(is_flipped & arcs["forward"])
         signature = self._work.keys[arcs["edge"][chosen]].sum()
         lost = pick_up.lost(end)
-        if not flipped or lost >= answer.lost - task.tolerance or signature in task.rejected:
+        no_better = lost >= answer.lost - task.tolerance
+        if not flipped or no_better or signature in task.rejected:
             return answer
         if journal:
             journal.evaluations += pick_up.evaluations
@@ -216,35 +254,29 @@ class Planner:
         rewards = np.full(len(self._worth), nan)
         rewards[: len(self._rewards)] = self._rewards
         start = self.model.snapshot(situation.state)
-        unfed = frozenset(range(len(self.topology.zone_nodes))) - self.model.fed - start.gained
-        rewards[self._nodes_in((start.lost | unfed) - situation.dark)] = nan
+        all_zones = frozenset(range(len(self.topology.zone_nodes)))
+        unfed = all_zones - self.model.fed - start.gained
+        not_to_restore = (start.lost | unfed) - situation.dark
+        rewards[self._nodes_in(not_to_restore)] = nan
         return rewards
 
     def _task(self, situation: Situation, demand: Demand) -> RestorationTask:
+        """A situation as the arrays that the search works on."""
         model = self.model.under(demand)
         topology = self.topology
         least, spare = self._least(demand)
         start = model.snapshot(situation.state)
-        worth = self._if_live.copy()
+        worth = self._worth_if_live.copy()
         worth[self._nodes_in(start.lost)] = 0.0
         dark = self._nodes_in(situation.dark)
         worth[dark] = self._worth[dark]
-        movable = self._remote.copy() if situation.remote_only else np.ones_like(self._remote)
-        movable[model.graph.first_source if self.rules.use_ties else 0 :] = False
-        movable[list(situation.fixed)] = False
-        movable[list(topology.boundary([zone] for zone in situation.isolated))] = False
         seeds = [node for node in dark if worth[node] > 0]
-        concerned = topology.feeders.with_coupled(situation.feeders)
-        for limit, place in start.excess:
-            nodes = model.graph.ends[place].tolist() if limit == "loading" else [place]
-            if limit not in OperatingLimits._fields:
-                nodes = [topology.feeder_nodes[feeder][0] for feeder in sorted(situation.feeders)]
-            seeds += [node for node in nodes if topology.node_feeder[node] in concerned]
+        seeds += self._nodes_beyond_limits(start.excess, situation)
         return RestorationTask(
             circuit=model.circuit,
             envelope=model.envelope,
             start=topology.closed_array(situation.state),
-            movable=movable,
+            movable=self._movable(situation),
             worth=worth,
             priority=self._priority,
             least=least,
@@ -255,29 +287,79 @@ class Planner:
             tolerance=self._tolerance,
         )
 
+    def _movable(self, situation: Situation) -> Array:
+        """By switch: whether a plan may move it."""
+        if not self.rules.use_ties:
+            return np.zeros_like(self._remote)
+        movable = self._remote.copy() if situation.remote_only else np.ones_like(self._remote)
+        movable[self.model.graph.first_source :] = False
+        movable[list(situation.fixed)] = False
+        isolating = self.topology.boundary([zone] for zone in situation.isolated)
+        movable[list(isolating)] = False
+        return movable
+
+    def _nodes_beyond_limits(self, excess: Excess, situation: Situation) -> list[int]:
+        """The nodes at which a limit is broken, on the feeders that are the plan's concern."""
+        topology = self.topology
+        concerned = topology.feeders.with_coupled(situation.feeders)
+        found = []
+        for limit, place in excess:
+            if limit not in OperatingLimits._fields:  # it has no place
+                nodes = [topology.feeder_nodes[feeder][0] for feeder in sorted(situation.feeders)]
+            elif limit == "loading":
+                nodes = self.model.graph.ends[place].tolist()
+            else:
+                nodes = [place]
+            found += [node for node in nodes if topology.node_feeder[node] in concerned]
+        return found
+
     def _nodes_in(self, zones: Iterable[int]) -> list[int]:
         return [node for zone in sorted(zones) for node in self.topology.zone_nodes[zone]]
 
     def _levels(
         self, task: RestorationTask, situation: Situation, used: int
     ) -> tuple[tuple[int, int], ...]:
-        """Where all levels are allowed, only those up to the highest that was used."""
+        """Each switch that the plan could use, with its level.
+
+        Where all levels are allowed, only those up to the highest that was used.
+        """
         allowed = self.rules.level if isinstance(self.rules.level, int) else max(used, 1)
-        rings = islice(switches_by_level(self.model, situation.dark, situation.isolated), allowed)
-        return tuple(
-            (s, n) for n, ring in enumerate(rings, 1) for s in sorted(ring) if task.movable[s]
-        )
+        rings = switches_by_level(self.model, situation.dark, situation.isolated)
+        levels = []
+        for level, ring in enumerate(islice(rings, allowed), start=1):
+            levels += [(switch, level) for switch in sorted(ring) if task.movable[switch]]
+        return tuple(levels)
 
     def _level_of(self, switches: set[int], situation: Situation) -> int:
+        """The highest level among these switches."""
         left = set(switches)
         level = 0
         rings = switches_by_level(self.model, situation.dark, situation.isolated)
-        while left and (ring := next(rings, None)) is not None:
+        while left:
+            ring = next(rings, None)
+            if ring is None:
+                break
             left -= ring
             level += 1
         return level
 
 
+def _is_passive(model: GridModel) -> bool:
+    """Whether the network is balanced, and no impedance has a negative part."""
+    if model.circuit.has_phases:
+        return False
+    impedance = model.circuit.arcs["z"]
+    return bool((impedance.real >= 0).all() and (impedance.imag >= 0).all())
+
+
+def _least_under(model: GridModel, demand: Demand) -> tuple[Array, complex]:
+    loaded = model.under(demand)
+    return _least(loaded, loaded.envelope)
+
+
 def _least(model: GridModel, envelope: OperatingLimits) -> tuple[Array, complex]:
+    """The least that each node can draw within the limits, and all that nodes can inject."""
     least = least_demand(model.circuit, envelope)
-    return least, complex(least.real.clip(max=0).sum(), least.imag.clip(max=0).sum())
+    spare_p = least.real.clip(max=0).sum()
+    spare_q = least.imag.clip(max=0).sum()
+    return least, complex(spare_p, spare_q)

@@ -13,7 +13,10 @@ _HALVINGS = 10
 
 
 def spare_kw(model: GridModel, state: State, tie: int) -> float:
-    """The most that keeps the voltage and current limits, by bisection on the power flow."""
+    """The most load that can be added at a tie within the voltage and current limits.
+
+    It is found by bisection on the power flow.
+    """
     topology = model.topology
     graph = model.graph
     if topology.is_source(tie):
@@ -38,5 +41,8 @@ def spare_kw(model: GridModel, state: State, tie: int) -> float:
         high = 4 * high
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        low, high = (middle, high) if fits(middle) else (low, middle)
+        if fits(middle):
+            low = middle
+        else:
+            high = middle
     return low

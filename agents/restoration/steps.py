@@ -1,6 +1,7 @@
 """Puts a change of switching state into an order in which every step is safe."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 
 from gridheal.agents.restoration.search.problem import Transition
 from gridheal.simulator.flow.limits import no_worse
@@ -12,8 +13,10 @@ _MOST_DEAD_ENDS = 200
 
 
 class Sequencer:
-    """A step is safe if it leaves no loop, livens nothing that ends dark, and breaks no limit
-    that the first or last state does not break as much.
+    """A search for a safe order of the steps from one switching state to another.
+
+    A step is safe if it leaves no loop, livens nothing that ends dark, and breaks no limit that the
+    first or last state does not break as much.
 
     The preferred step is an opening that interrupts nobody; then a closing that restores the most;
     then, in closed transition, a closing and an opening with a brief parallel between them; and
@@ -38,7 +41,10 @@ class Sequencer:
         self.last = model.snapshot(end)
 
     def safe_order(self) -> tuple[Move, ...] | None:
-        """None if there is none, which takes generators or capacitors."""
+        """The moves in a safe order, found depth first, or None if there is no such order.
+
+        There is always one in a network without generators or capacitors.
+        """
         dead_ends: set[State] = set()
         trail = [(self.start, self._candidates(self.start))]
         moves: list[Move] = []
@@ -53,51 +59,51 @@ class Sequencer:
                     trail.append((after, self._candidates(after)))
                     break
             else:
-                dead_ends.add(trail.pop()[0])
+                dead_ends.add(state)
+                trail.pop()
                 del moves[-1:]
         return None
 
     def any_order(self) -> tuple[Move, ...]:
         """The safe order, or else every opening and then every closing."""
-        if (safe := self.safe_order()) is not None:
+        safe = self.safe_order()
+        if safe is not None:
             return safe
         opens, closes = self._remaining(self.start)
-        return (*((Step(s, False),) for s in opens), *((Step(s, True),) for s in closes))
+        return (*map(_opening, opens), *map(_closing, closes))
 
     def _remaining(self, state: State) -> tuple[list[int], list[int]]:
-        switches = sorted(state ^ self.end)
-        opens = [switch for switch in switches if self.topology.is_closed(switch, state)]
-        return opens, [switch for switch in switches if switch not in opens]
+        """The switches that have yet to open, and those that have yet to close."""
+        opens = []
+        closes = []
+        for switch in sorted(state ^ self.end):
+            if self.topology.is_closed(switch, state):
+                opens.append(switch)
+            else:
+                closes.append(switch)
+        return opens, closes
 
     def _candidates(self, state: State) -> Iterator[Move]:
+        """The moves that may come next, the preferred first. Each is worked out only if needed."""
         opens, closes = self._remaining(state)
-        before = self.model.snapshot(state)
+        dark_worth = partial(self._dark_worth, state)
 
-        def live_sides(switch: int) -> int:
-            sides = self.topology.sides[switch]
-            return sum(zone == GRID or self.model.is_live(zone, state) for zone in sides)
+        harmless = [switch for switch in opens if not self._interrupts(switch, state)]
+        yield from map(_opening, harmless)
 
-        def dark_worth(switch: int) -> tuple[float, float]:
-            after = self.model.snapshot(state ^ {switch})
-            return sum(self.zone_worth[zone] for zone in sorted(after.lost)), after.losses_kw
+        restoring = [switch for switch in closes if self._live_sides(switch, state) == 1]
+        yield from map(_closing, sorted(restoring, key=dark_worth))
 
-        def interrupts(switch: int) -> bool:
-            return bool(self.model.snapshot(state ^ {switch}).lost - before.lost - self.last.lost)
+        between_live = [switch for switch in closes if self._live_sides(switch, state) == 2]
+        for switch in between_live:
+            if self.topology.may_parallel(switch):
+                yield _closing(switch)
 
-        harmless = [s for s in opens if not live_sides(s) or not interrupts(s)]
-        yield from ((Step(s, False),) for s in harmless)
-        yield from (
-            (Step(s, True),)
-            for s in sorted((s for s in closes if live_sides(s) == 1), key=dark_worth)
-        )
-        yield from (
-            (Step(s, True),) for s in closes if self.topology.may_parallel(s) and live_sides(s) == 2
-        )
-        breaking = sorted((s for s in opens if s not in harmless), key=dark_worth)
+        breaking = [switch for switch in opens if switch not in harmless]
+        breaking.sort(key=dark_worth)
         transfers = [
             (close, opening)
-            for close in closes
-            if live_sides(close) == 2
+            for close in between_live
             for opening in breaking
             if self._only_transfers(state, state ^ {close, opening})
         ]
@@ -106,36 +112,67 @@ class Sequencer:
                 # A grid-forming unit matches the grid before the two are joined.
                 if opening in self.topology.grid_forming or self._within_limits(state ^ {close}):
                     yield Step(close, True), Step(opening, False)
+
         # Load that can be picked up again at once is interrupted before load that cannot.
-        at_once = [
-            opening for close, opening in transfers if self._is_safe(state ^ {close, opening})
-        ]
-        yield from ((Step(s, False),) for s in [*at_once, *breaking])
-        yield from (
-            (Step(s, True),) for s in closes if self._joins_dark_parts(s, state, live_sides)
-        )
+        for close, opening in transfers:
+            if self._is_safe(state ^ {close, opening}):
+                yield _opening(opening)
+        yield from map(_opening, breaking)
+
+        for switch in closes:
+            if self._joins_dark_parts(switch, state):
+                yield _closing(switch)
+
+    def _live_sides(self, switch: int, state: State) -> int:
+        sides = self.topology.sides[switch]
+        return sum(zone == GRID or self.model.is_live(zone, state) for zone in sides)
+
+    def _dark_worth(self, state: State, switch: int) -> tuple[float, float]:
+        """The worth of what is dark once this switch has moved, and the losses to break a tie."""
+        after = self.model.snapshot(state ^ {switch})
+        worth = sum(self.zone_worth[zone] for zone in sorted(after.lost))
+        return worth, after.losses_kw
+
+    def _interrupts(self, switch: int, state: State) -> bool:
+        """Whether opening this switch cuts off a zone that is to be live in the end."""
+        if not self._live_sides(switch, state):
+            return False
+        before = self.model.snapshot(state)
+        after = self.model.snapshot(state ^ {switch})
+        return bool(after.lost - before.lost - self.last.lost)
 
     def _only_transfers(self, state: State, after: State) -> bool:
         was = self.model.snapshot(state)
         now = self.model.snapshot(after)
-        return now.radial and (now.lost, now.gained) == (was.lost, was.gained)
+        return now.radial and now.lost == was.lost and now.gained == was.gained
 
-    def _joins_dark_parts(
-        self, switch: int, state: State, live_sides: Callable[[int], int]
-    ) -> bool:
-        near, far = self.topology.sides[switch]
-        if live_sides(switch):
+    def _joins_dark_parts(self, switch: int, state: State) -> bool:
+        if self._live_sides(switch, state):
             return False
-        return self.topology.may_parallel(switch) or far not in self.topology.joined(near, state)
+        if self.topology.may_parallel(switch):
+            return True
+        near, far = self.topology.sides[switch]
+        return far not in self.topology.joined(near, state)
 
     def _within_limits(self, state: State) -> bool:
-        return no_worse(self.model.snapshot(state).excess, self.first.excess, self.last.excess)
+        excess = self.model.snapshot(state).excess
+        return no_worse(excess, self.first.excess, self.last.excess)
 
     def _is_safe(self, state: State) -> bool:
         snapshot = self.model.snapshot(state)
+        must_stay_dark = self.first.lost & self.last.lost
+        may_be_gained = self.first.gained | self.last.gained
         return (
             snapshot.radial
-            and self.first.lost & self.last.lost <= snapshot.lost
-            and snapshot.gained <= self.first.gained | self.last.gained
+            and must_stay_dark <= snapshot.lost
+            and snapshot.gained <= may_be_gained
             and self._within_limits(state)
         )
+
+
+def _opening(switch: int) -> Move:
+    return (Step(switch, False),)
+
+
+def _closing(switch: int) -> Move:
+    return (Step(switch, True),)

@@ -6,52 +6,62 @@ from collections.abc import Callable, Sequence
 from gridheal.simulator.network.topology import GRID, State, Topology
 
 Area = frozenset[int]
+"""Zones that are isolated together, as it is not known which of them holds the fault."""
 
 
 def suspected_areas(
     topology: Topology, has_indicator: Sequence[bool], state: State, zone: int, lit: frozenset[int]
 ) -> tuple[Area, ...]:
-    """Indicators cut what lies behind the trip into areas. Suspected is each one that is entered
-    by a lit indicator, or by the tripped device, with no lit indicator further on.
+    """The areas that may hold the fault, after a trip of the device that feeds `zone`.
 
-    So a missed indication on the way does no harm, and a false one adds an area.
+    Indicators cut what lies behind the trip into areas. An area is suspected if it is entered by
+    a lit indicator, or by the tripped device, and no indicator further on is lit. So a missed
+    indication on the way does no harm, and a false one adds an area.
     """
 
-    def within(switch: int, _: int) -> bool:
+    def within_area(switch: int, _: int) -> bool:
         return topology.is_closed(switch, state) and not has_indicator[switch]
 
-    areas = [topology.flood([zone], within)]
+    # The areas form a tree, and are numbered as they are found.
+    areas = [topology.flood([zone], within_area)]
     parents = [0]
     entered_lit = [True]
-    reached = set(areas[0])
     lit_beyond = set()
-    # Where paths run in parallel, an area is entered by a lit indicator if it has one.
-    ways: deque[tuple[int, int, int]] = deque()
+    reached = set(areas[0])
+    ways_out: deque[tuple[int, int, int]] = deque()  # an area, a switch, and the zone beyond
 
-    def leave(number: int) -> None:
+    def add_ways_out(number: int) -> None:
         for near in sorted(areas[number]):
             for switch, far in topology.exits[near]:
-                (ways.appendleft if switch in lit else ways.append)((number, switch, far))
+                # Where paths run in parallel, an area is entered by a lit indicator if it has one.
+                if switch in lit:
+                    ways_out.appendleft((number, switch, far))
+                else:
+                    ways_out.append((number, switch, far))
 
-    leave(0)
-    while ways:
-        number, switch, far = ways.popleft()
+    add_ways_out(0)
+    while ways_out:
+        number, switch, far = ways_out.popleft()
         if far == GRID or far in reached:
             continue
         if switch in lit:
             lit_beyond.add(number)
         if topology.is_closed(switch, state):
-            areas.append(topology.flood([far], within))
-            reached |= areas[-1]
+            area = topology.flood([far], within_area)
+            areas.append(area)
+            reached |= area
             parents.append(number)
             entered_lit.append(switch in lit)
-            leave(len(areas) - 1)
-    for number in range(len(areas) - 1, 0, -1):
+            add_ways_out(len(areas) - 1)
+
+    for number in reversed(range(1, len(areas))):
         if number in lit_beyond:
             lit_beyond.add(parents[number])
-    return tuple(
-        frozenset(area) for n, area in enumerate(areas) if entered_lit[n] and n not in lit_beyond
-    )
+    suspected = []
+    for number, area in enumerate(areas):
+        if entered_lit[number] and number not in lit_beyond:
+            suspected.append(frozenset(area))
+    return tuple(suspected)
 
 
 def beyond(
@@ -62,4 +72,5 @@ def beyond(
     If the closing was followed by a trip at once, the fault is there: the rest was live before.
     """
     before = topology.flood([zone], lambda switch, _: switch != closed and is_closed(switch))
-    return area - before or area
+    added = area - before
+    return added or area

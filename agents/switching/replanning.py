@@ -4,15 +4,18 @@ from collections.abc import Callable
 
 from simpy.events import ProcessGenerator
 
-from gridheal.agents.switching.orders import Orders
+from gridheal.agents.switching.cases import Orders
 from gridheal.simulator.state.control import GridConsole
 
 
 def replan_later(
     console: GridConsole, orders: Orders, until_s: float, look: Callable[[], None]
 ) -> None:
-    """A lower load may let more be restored, and a repair that overruns `until_s` may meet a
-    higher one. It is for `look` to notice that newer orders have been written meanwhile."""
+    """Call `look` when the orders may no longer be the best, as the load has changed.
+
+    A lower load may let more be restored, and a repair that overruns `until_s` may meet a higher
+    one. It is for `look` to notice that newer orders have been written meanwhile.
+    """
     env = console.env
     at_s = console.next_change_s() if orders.held_back else until_s + 1
 

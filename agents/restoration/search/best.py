@@ -9,6 +9,7 @@ from gridheal.simulator.compiled import kernel
 
 @kernel
 def signature_of_flips(task: RestorationTask, work: Workspace) -> np.uint64:
+    """A number that identifies the present set of flips, whatever their order."""
     signature = np.uint64(0)
     for arc in work.flips[: work.status[0].flips]:
         signature += work.keys[task.circuit.arcs[arc].edge]
@@ -17,6 +18,7 @@ def signature_of_flips(task: RestorationTask, work: Workspace) -> np.uint64:
 
 @kernel
 def is_rejected(task: RestorationTask, signature: np.uint64) -> bool:
+    """Whether this end state has been found to have no safe order of steps."""
     found = False
     for rejected in task.rejected:
         found |= signature == rejected
@@ -25,7 +27,7 @@ def is_rejected(task: RestorationTask, signature: np.uint64) -> bool:
 
 @kernel
 def keep_as_best(work: Workspace, lost: float, losses: float, signature: np.uint64) -> None:
-    """The present flips become the best plan."""
+    """Make the present flips the best plan, and add it to the trail."""
     status = work.status[0]
     trail = work.best[len(work.flips) :]
     status.best_lost = lost
@@ -39,5 +41,7 @@ def keep_as_best(work: Workspace, lost: float, losses: float, signature: np.uint
     trail[at] = status.evaluations
     trail[at + 1] = status.flips
     for k in range(status.flips):
-        work.best[k] = trail[at + 2 + k] = work.flips[k]
+        arc = work.flips[k]
+        work.best[k] = arc
+        trail[at + 2 + k] = arc
     status.trail_end = at + 2 + status.flips

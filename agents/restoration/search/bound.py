@@ -20,6 +20,7 @@ from gridheal.simulator.flow.sweep import squared
 from gridheal.simulator.flow.unbalanced import phases_through
 
 _PASSES = 3
+_ALL_PHASES = 0b111
 
 # One for each slot of the tree.
 BOUND = np.dtype(
@@ -41,13 +42,14 @@ def _never(circuit: Circuit, slots: Array, bounds: Array, rank: int) -> bool:
 
 @kernel
 def _lacks_a_phase(circuit: Circuit, slots: Array, bounds: Array, rank: int) -> bool:
-    slots[0].live = 7
+    slots[0].live = _ALL_PHASES
     for slot in range(1, len(slots)):
         here = slots[slot]
         here.live = phases_through(circuit, here.arc, slots[here.parent].live)
         if circuit.arcs[here.arc].parallel:  # the others may bring the rest
-            here.live = 7
-        if bounds[slot].rank <= rank and circuit.nodes[here.node].needs & ~here.live:
+            here.live = _ALL_PHASES
+        missing = circuit.nodes[here.node].needs & ~here.live
+        if bounds[slot].rank <= rank and missing:
             return True
     return False
 
@@ -81,18 +83,21 @@ def hopeless(task: RestorationTask, slots: Array, bounds: Array, rank: int, rigo
 
 @kernel
 def _sum_powers(task: RestorationTask, slots: Array, bounds: Array, rank: int) -> None:
+    """From the leaves up: the least power that arrives at each slot, with the losses below it."""
     for slot in range(1, len(slots)):
         bounds[slot].power = task.least[slots[slot].node]
     for slot in range(len(slots) - 1, 0, -1):
         here = bounds[slot]
-        if here.rank <= rank and slots[slot].parent > 0:
-            bounds[slots[slot].parent].power += here.power + slots[slot].z * here.l
+        parent = slots[slot].parent
+        if here.rank <= rank and parent > 0:
+            bounds[parent].power += here.power + slots[slot].z * here.l
 
 
 @kernel
 def _breaks_limit(
     task: RestorationTask, slots: Array, bounds: Array, rank: int, spare: complex
 ) -> bool:
+    """From the root down: whether the highest voltage or the least current breaks a limit."""
     envelope = task.envelope
     bounds[0].v = 1.0
     for slot in range(1, len(slots)):

@@ -26,6 +26,7 @@ _BISECTION_EFFORT = 8
 
 @kernel
 def random_below(work: Workspace, bound: int) -> int:
+    """The search's next random whole number, from 0 to `bound - 1`."""
     status = work.status[0]
     status.random = next_random(status.random)
     return int(np.intp(status.random >> np.uint64(33)) % bound)
@@ -33,9 +34,10 @@ def random_below(work: Workspace, bound: int) -> int:
 
 @kernel
 def branch_on_dark(task: RestorationTask, work: Workspace, number: int) -> None:
+    """Offer each switch that could feed a dark part, and last the option to leave it dark."""
     frame = work.frames[_open_frame(work)]
     _offer_boundary(task, work, number, False)
-    if not work.status[0].rigorous:
+    if not work.status[0].rigorous:  # shuffle the options
         for k in range(frame.end - 1, frame.start, -1):
             other = frame.start + random_below(work, k - frame.start + 1)
             work.options[k], work.options[other] = work.options[other], work.options[k]
@@ -45,9 +47,10 @@ def branch_on_dark(task: RestorationTask, work: Workspace, number: int) -> None:
 
 @kernel
 def branch_on_violation(task: RestorationTask, work: Workspace, number: int) -> None:
-    """Offer only the smallest subtree that is hopeless by itself, last switch first.
+    """Offer the switches that could bring a part back within its limits.
 
-    The first option tried thus keeps as much of the most urgent load as could be carried.
+    Only the smallest subtree that is hopeless by itself is offered, last switch first. The first
+    option tried thus keeps as much of the most urgent load as could be carried.
     """
     size, loops = grow_part(task, work, work.closed, number)
     slots = work.tree.slots[:size]
@@ -75,20 +78,24 @@ def branch_on_violation(task: RestorationTask, work: Workspace, number: int) -> 
 
 @kernel
 def branch_on_loop(task: RestorationTask, work: Workspace, number: int) -> None:
+    """Offer each free switch on a part's first loop."""
     _, loops = grow_part(task, work, work.closed, number)
     slots = work.tree.slots
     link = work.tree.links[first_ring(task.circuit, work.tree, loops)]
     _open_frame(work)
-    a = link.near
-    b = link.far
+    # Climb from both ends of the link until the paths meet. A parent's slot precedes its child's.
+    one = link.near
+    other = link.far
     arc = link.arc
     while True:
         if _is_free(task, work, arc):
             _offer(work, arc)
-        if a == b:
+        if one == other:
             return
-        a, b = max(a, b), min(a, b)
-        a, arc = slots[a].parent, slots[a].arc
+        later = max(one, other)
+        other = min(one, other)
+        arc = slots[later].arc
+        one = slots[later].parent
 
 
 @kernel
@@ -98,7 +105,8 @@ def _offer_by_urgency(task: RestorationTask, work: Workspace, size: int) -> None
     bounds = work.bounds
     for slot in range(1, size):
         node = slots[slot].node
-        bounds[slot].urgency = inf if task.worth[node] == inf else task.priority[node]
+        must_stay_live = task.worth[node] == inf
+        bounds[slot].urgency = inf if must_stay_live else task.priority[node]
     for slot in range(size - 1, 0, -1):
         above = bounds[slots[slot].parent]
         above.urgency = max(above.urgency, bounds[slot].urgency)
@@ -129,7 +137,8 @@ def _offer_boundary(task: RestorationTask, work: Workspace, number: int, loops: 
             way = circuit.arcs[arc]
             if not _is_free(task, work, arc) or work.closed[way.switch]:
                 continue
-            if part_holding(work, way.far) != number or (loops and way.forward):
+            leads_out = part_holding(work, way.far) != number
+            if leads_out or (loops and way.forward):
                 _offer(work, arc)
 
 
@@ -141,9 +150,13 @@ def _is_free(task: RestorationTask, work: Workspace, arc: int) -> bool:
 
 @kernel
 def _open_frame(work: Workspace) -> int:
+    """Start an empty list of options for the present state. Returns its number."""
     status = work.status[0]
     frame = work.frames[status.depth]
-    frame.start = frame.end = work.frames[status.depth - 1].end if status.depth else 0
+    frame.start = 0
+    if status.depth:
+        frame.start = work.frames[status.depth - 1].end
+    frame.end = frame.start
     frame.backwards = 0
     frame.tried = 0
     frame.flips = status.flips

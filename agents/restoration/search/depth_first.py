@@ -69,6 +69,7 @@ def shake(task: RestorationTask, work: Workspace, until_effort: int, each: int) 
 
 @kernel
 def _visit(task: RestorationTask, work: Workspace) -> None:
+    """Evaluate the present state: drop it, record it, or offer the options that could mend it."""
     status = work.status[0]
     status.evaluations += 1
     status.effort += _STATE_EFFORT
@@ -119,6 +120,7 @@ def _visit(task: RestorationTask, work: Workspace) -> None:
 
 @kernel
 def _affordable(task: RestorationTask, work: Workspace, lost: float, more_flips: int) -> bool:
+    """Whether a plan that loses this much, after this many more flips, is worth a search."""
     status = work.status[0]
     flips = status.flips + more_flips
     if lost >= status.best_lost - task.tolerance and flips > status.best_flips:
@@ -144,7 +146,8 @@ def _record(task: RestorationTask, work: Workspace, lost: float, losses: float) 
     for number in range(status.parts):
         if work.parts[number].head >= 0:
             before = part_losses(task, work, task.start, number)
-            losses -= before if before < inf else 0.0
+            if before < inf:
+                losses -= before
     if same_load and status.flips == status.best_flips and losses >= status.best_losses - 1e-12:
         return
     keep_as_best(work, lost, losses, signature)
@@ -152,13 +155,16 @@ def _record(task: RestorationTask, work: Workspace, lost: float, losses: float) 
 
 @kernel
 def _take_next_option(task: RestorationTask, work: Workspace) -> bool:
+    """Go to the next option of the latest frame. Returns false if it has none left."""
     frame = work.frames[work.status[0].depth - 1]
     options = work.options[frame.start : frame.end]
     if frame.tried == len(options):
         _close_frame(task, work)
         return False
     _undo(task, work, frame.flips)
-    chosen = frame.backwards - 1 - frame.tried if frame.tried < frame.backwards else frame.tried
+    chosen = frame.tried
+    if frame.tried < frame.backwards:
+        chosen = frame.backwards - 1 - frame.tried
     frame.tried += 1
     for k in range(len(options)):
         if options[k] != GIVE_UP:
@@ -191,6 +197,7 @@ def _flip(task: RestorationTask, work: Workspace, arc: int) -> None:
 
 @kernel
 def _undo(task: RestorationTask, work: Workspace, keep: int) -> None:
+    """Take back every flip but the first `keep`."""
     status = work.status[0]
     for arc in work.flips[keep : status.flips]:
         switch = task.circuit.arcs[arc].switch

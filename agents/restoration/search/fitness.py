@@ -27,5 +27,7 @@ def bus_rewards(model: GridModel) -> Array:
 
 
 def fitness(rewards: Array, vm: Array, losses_kw: float, operations: int) -> float:
-    """`vm` is by bus, and NaN where it is dark."""
-    return float(np.nansum(rewards + PER_PU * vm)) - losses_kw / 1000 - PER_OPERATION * operations
+    """Silva's fitness of one state. `vm` is by bus, and NaN where it is dark."""
+    of_live_buses = float(np.nansum(rewards + PER_PU * vm))
+    losses_mw = losses_kw / 1000
+    return of_live_buses - losses_mw - PER_OPERATION * operations

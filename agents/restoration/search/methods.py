@@ -26,6 +26,8 @@ _EXACT_ROUNDS = 3000
 
 @dataclass(frozen=True)
 class Answer:
+    """The best end state that a search has found, before its steps are put in order."""
+
     arcs: tuple[int, ...]  # an arc of each switch to flip
     lost: float  # infinite if no feasible state was found
     losses: float  # only to compare answers of one search
@@ -43,7 +45,8 @@ class RestorationSearch:
     def __init__(self, task: RestorationTask, work: Workspace, known: Answer) -> None:
         self.task = task
         self.work = work
-        self.status = status = work.status[0]
+        status = work.status[0]
+        self.status = status
         number = status["search"] + 1
         work.status.view(np.uint8).fill(0)  # as bytes, which is quicker than field by field
         status["search"] = number
@@ -71,7 +74,7 @@ class RestorationSearch:
         begin(self.task, self.work, len(self.task.start), False)
         proceed(self.task, self.work, self._after(effort))
 
-    def piece_by_piece(self, effort: int) -> None:
+    def part_by_part(self, effort: int) -> None:
         """Improve the best plan by large neighbourhood search."""
         shake(self.task, self.work, self._after(effort), _ONE_SHAKE_EFFORT)
 
@@ -82,6 +85,7 @@ class RestorationSearch:
         return ended and not self.status["cut_short"]
 
     def answer(self, proven: bool) -> Answer:
+        """The best that has been found so far."""
         status = self.status
         return Answer(
             arcs=tuple(self.work.best[: status["best_flips"]].tolist()),
@@ -102,7 +106,7 @@ def _solve(search: RestorationSearch, rounds: int) -> Answer:
     search.greedily(_GREEDY_EFFORT)
     if search.exhaustively(_QUICK_PROOF_EFFORT, 1):
         return search.answer(True)
-    search.piece_by_piece(_SHAKE_EFFORT)
+    search.part_by_part(_SHAKE_EFFORT)
     return search.answer(search.exhaustively(_PROOF_EFFORT, rounds))
 
 

@@ -21,7 +21,10 @@ SILVA_METHODS: tuple[Method, ...] = ("grasp", "annealing", "grasp-tabu", "anneal
 
 @dataclass(frozen=True)
 class Rules:
-    """`objective`, `seed` and `count_operations` matter only to Silva's methods."""
+    """The user's choices of how restoration plans are made.
+
+    `objective`, `seed` and `count_operations` matter only to Silva's methods.
+    """
 
     level: Level = "auto"
     method: Method = "auto"
@@ -63,6 +66,8 @@ class Situation:
 
 @dataclass(frozen=True)
 class Plan:
+    """A restoration plan: its moves in a safe order, and what they achieve."""
+
     state: State  # where it ends
     moves: tuple[Move, ...]
     lost: float  # priority-weighted kW that stays dark
@@ -73,6 +78,7 @@ class Plan:
 
 
 def least_demand(circuit: Circuit, envelope: OperatingLimits) -> Array:
+    """By node: the least P and Q that it can draw at any voltage within the limits."""
     nodes = circuit.nodes
     least: Array = nodes["s_power"].copy()
     for part, exponent in (("s_current", 1), ("s_impedance", 2)):

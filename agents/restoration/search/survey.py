@@ -17,7 +17,8 @@ from gridheal.simulator.flow.tree import conducts, grow, is_root
 def find_parts(task: RestorationTask, work: Workspace, closed: Array) -> None:
     """List the parts that hold a seed or an end of a flipped switch, the latest flip's first."""
     status = work.status[0]
-    status.parts = status.members = 0
+    status.parts = 0
+    status.members = 0
     for k in range(status.flips - 1, -1, -1):
         arc = task.circuit.arcs[work.flips[k]]
         _explore(task, work, closed, arc.near)
@@ -38,6 +39,7 @@ def part_holding(work: Workspace, node: int) -> int:
 
 @kernel
 def _explore(task: RestorationTask, work: Workspace, closed: Array, seed: int) -> None:
+    """List the part that holds this node, unless it is listed already."""
     circuit = task.circuit
     status = work.status[0]
     if is_root(circuit, closed, seed) or part_holding(work, seed) >= 0:
@@ -62,7 +64,8 @@ def _explore(task: RestorationTask, work: Workspace, closed: Array, seed: int) -
             part.signature += work.keys[way.edge]
             if is_root(circuit, closed, way.far):
                 part.head = way.back
-                feeds += not way.parallel
+                if not way.parallel:
+                    feeds += 1
             elif not way.parallel:
                 ends += 1
                 if part_holding(work, way.far) < 0:
@@ -98,7 +101,8 @@ def _enlist_group(task: RestorationTask, work: Workspace, closed: Array, first: 
 @kernel
 def _enlist(work: Workspace, node: int) -> None:
     status = work.status[0]
-    work.members[status.members], work.place[node] = node, status.members
+    work.members[status.members] = node
+    work.place[node] = status.members
     work.part_of[status.members] = status.parts
     status.members += 1
 
@@ -114,7 +118,8 @@ def mark_reachable(task: RestorationTask, work: Workspace) -> None:
         spreading = False
         for number in range(len(parts)):
             if not parts[number].reachable and _has_way_out(task, work, number):
-                parts[number].reachable = spreading = True
+                parts[number].reachable = True
+                spreading = True
 
 
 @kernel
@@ -122,7 +127,8 @@ def _has_way_out(task: RestorationTask, work: Workspace, number: int) -> bool:
     circuit = task.circuit
     part = work.parts[number]
     for node in work.members[part.start : part.end]:
-        for arc in circuit.arcs[circuit.nodes[node].first_arc : circuit.nodes[node].end_arc]:
+        at = circuit.nodes[node]
+        for arc in circuit.arcs[at.first_arc : at.end_arc]:
             if arc.switch >= 0 and work.free[arc.switch] and not work.closed[arc.switch]:
                 beyond = part_holding(work, arc.far)
                 if beyond < 0 or work.parts[beyond].reachable:
@@ -134,6 +140,7 @@ def _has_way_out(task: RestorationTask, work: Workspace, number: int) -> bool:
 def grow_part(
     task: RestorationTask, work: Workspace, closed: Array, number: int
 ) -> tuple[int, int]:
+    """Lay a live part out in `work.tree`. Returns the number of slots, and of loops."""
     head = work.parts[number].head
     return grow(task.circuit, closed, work.every_arc[head : head + 1], work.tree)
 
@@ -168,4 +175,6 @@ def solve_part(task: RestorationTask, work: Workspace, closed: Array, number: in
     if isnan(losses):
         return inf
     flows = work.flows[: size - 1 + loops]
-    return losses if within(task.circuit, task.envelope, slots[1:], flows) else inf
+    if not within(task.circuit, task.envelope, slots[1:], flows):
+        return inf
+    return losses

@@ -13,7 +13,7 @@ from gridheal.simulator.flow.tree import Tree, empty_tree
 _MEMO_SIZE = 1 << 13
 _TRAIL_SIZE = 1 << 14
 
-# A connected piece of the network: a live feeder, or a dark island.
+# A connected part of the network: a live feeder, or a dark island.
 PART = np.dtype(
     [
         ("start", "i4"),  # its nodes are members[start:end]
@@ -58,6 +58,8 @@ STATUS = np.dtype(
 
 
 class Workspace(NamedTuple):
+    """The state of a search, and its scratch arrays. Kernels allocate nothing."""
+
     status: Array  # of length one
     closed: Array  # by switch
     free: Array  # by switch: movable, and not yet decided on this branch of the search
@@ -80,6 +82,7 @@ class Workspace(NamedTuple):
 
 
 def empty_workspace(circuit: Circuit, switches: int) -> Workspace:
+    """A workspace that is large enough for any problem on this circuit."""
     nodes = len(circuit.nodes)
     edges = len(circuit.arcs) // 2
     return Workspace(

@@ -20,10 +20,12 @@ from gridheal.agents.restoration.silva.walk import Walk
 _FIRST = 10.0
 _LAST = 0.01
 _ALPHA = 0.97
-TEMPERATURES = tuple(_FIRST * _ALPHA**k for k in range(ceil(log(_LAST / _FIRST, _ALPHA))))
+_COOLING_STEPS = ceil(log(_LAST / _FIRST, _ALPHA))
+TEMPERATURES = tuple(_FIRST * _ALPHA**k for k in range(_COOLING_STEPS))
 
 
 def annealing(task: RestorationTask, work: Workspace, walk: Walk) -> None:
+    """Construct one state, and swap switches in it at ever lower temperatures."""
     construct(task, work, walk)
     for temperature in TEMPERATURES:
         swap_at(task, work, walk, temperature)

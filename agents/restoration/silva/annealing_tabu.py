@@ -12,4 +12,5 @@ from gridheal.agents.restoration.silva.walk import Walk, with_tabu_list
 
 
 def annealing_tabu(task: RestorationTask, work: Workspace, walk: Walk) -> None:
+    """Anneal, and bar each switch for a while after it has moved."""
     annealing(task, work, with_tabu_list(walk))

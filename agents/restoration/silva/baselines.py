@@ -25,30 +25,36 @@ _METHODS = {
 
 
 def solve(search: RestorationSearch, rules: Rules, rewards: Array) -> Answer:
-    """`rewards` are by node: see `Walk`."""
+    """The best answer that the rules' method finds. `rewards` are by node: see `Walk`."""
     task = search.task
     work = search.work
     status = search.status
     arcs = task.circuit.arcs
-    free = np.flatnonzero(np.append(task.movable, False)[arcs["switch"]] & arcs["forward"])
+    arc_switch = arcs["switch"]
+    movable = np.append(task.movable, False)  # an arc without a switch has the number -1
+    free = np.flatnonzero(movable[arc_switch] & arcs["forward"])
     _freeze_others_trouble(_reaching(task, free), work, task.seeds)
-    free = free[work.free[arcs["switch"][free]]]
+    free = free[work.free[arc_switch[free]]]
     # Every state is surveyed over the same nodes, so that scores can be compared as they are.
     task = _reaching(task, free)
     walk = new_walk(task, work, rules, rewards, free)
     walk.scores["lost"] = inf
     if status["best_lost"] < inf:
-        work.closed[arcs["switch"][work.best[: status["best_flips"]]]] ^= True
+        known_flips = work.best[: status["best_flips"]]
+        work.closed[arc_switch[known_flips]] ^= True
         evaluate(task, work, walk)
-        walk.scores[BEST] = walk.scores[KNOWN] = walk.scores[TRIED]
+        walk.scores[BEST] = walk.scores[TRIED]
+        walk.scores[KNOWN] = walk.scores[TRIED]
     _METHODS[rules.method](task, work, walk)
     nothing_to_do = not walk.by_fitness and status["best_lost"] == status["best_flips"] == 0
     return search.answer(proven=bool(nothing_to_do or not task.movable.any()))
 
 
 def _reaching(task: RestorationTask, free: Array) -> RestorationTask:
+    """The task, with both ends of every free switch among its seeds."""
     ways = task.circuit.arcs[free]
-    return task._replace(seeds=np.union1d(task.seeds, [ways["near"], ways["far"]]).astype(np.intp))
+    seeds = np.union1d(task.seeds, [ways["near"], ways["far"]])
+    return task._replace(seeds=seeds.astype(np.intp))
 
 
 @kernel

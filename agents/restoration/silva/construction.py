@@ -17,6 +17,7 @@ from gridheal.simulator.compiled import kernel
 
 @kernel
 def construct(task: RestorationTask, work: Workspace, walk: Walk) -> None:
+    """Build a state from the start by random closings, and record it if it is the best so far."""
     for arc in walk.free:
         switch = task.circuit.arcs[arc].switch
         work.closed[switch] = task.start[switch]
@@ -44,7 +45,7 @@ def construct(task: RestorationTask, work: Workspace, walk: Walk) -> None:
 
 @kernel
 def _draw_candidate(task: RestorationTask, work: Workspace, walk: Walk) -> int:
-    """A switch, or -1."""
+    """A random switch from the candidate list, or -1 if the list is empty."""
     drawn = -1
     seen = 0
     for arc in walk.free:

@@ -19,6 +19,7 @@ from gridheal.agents.restoration.silva.walk import Walk
 
 
 def grasp(task: RestorationTask, work: Workspace, walk: Walk) -> None:
+    """Again and again, construct a random state and improve it by swaps."""
     for _ in TEMPERATURES:
         construct(task, work, walk)
         swap_at(task, work, walk, 0.0)

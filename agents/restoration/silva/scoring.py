@@ -40,14 +40,15 @@ def evaluate(task: RestorationTask, work: Workspace, walk: Walk) -> None:
             score.lost += work.parts[number].worth
             continue
         losses, fitness = _part_figures(task, work, walk, number)
-        score.broken += losses == inf
+        if losses == inf:
+            score.broken += 1
         score.losses += losses
         score.fitness += fitness
     for arc in walk.free:
         way = task.circuit.arcs[arc]
-        if work.closed[way.switch] != task.start[way.switch] and (
-            _is_live(task, work, way.near) or _is_live(task, work, way.far)
-        ):
+        if work.closed[way.switch] == task.start[way.switch]:
+            continue
+        if _is_live(task, work, way.near) or _is_live(task, work, way.far):
             work.flips[status.flips] = arc
             status.flips += 1
     score.flips = status.flips
@@ -95,7 +96,8 @@ def gain(task: RestorationTask, walk: Walk, than: int) -> float:
     if old.lost == inf or new.broken < old.broken:
         return inf
     if new.broken:  # wander until a limit that the fault broke is mended, but pick nothing up
-        return -inf if new.lost < old.lost - task.tolerance else 0.0
+        picks_up = new.lost < old.lost - task.tolerance
+        return -inf if picks_up else 0.0
     if walk.by_fitness:
         return float(new.fitness - old.fitness)
     if abs(new.lost - old.lost) > task.tolerance:

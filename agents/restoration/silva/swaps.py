@@ -33,9 +33,11 @@ def swap_at(task: RestorationTask, work: Workspace, walk: Walk, temperature: flo
         delta = -gain(task, walk, PRESENT)
         taken = delta <= 0 or random_below(work, _GRAINS) < _GRAINS * exp(-delta / temperature)
         for switch in (first, second):
-            if switch != _NONE and taken:
+            if switch == _NONE:
+                continue
+            if taken:
                 walk.tabu_until[switch] = walk.clock[0] + walk.tenure
-            elif switch != _NONE:
+            else:
                 work.closed[switch] = not work.closed[switch]
         if taken:
             accept(task, work, walk)
@@ -61,7 +63,8 @@ def _try_move(task: RestorationTask, work: Workspace, walk: Walk) -> tuple[int, 
     work.closed[first] = not work.closed[first]
     evaluate(task, work, walk)
     if picks_up and walk.scores[TRIED].broken:
-        second = _draw_to_shed(task, work, walk, near if walk.depth[near] == DARK else far)
+        picked_up = near if walk.depth[near] == DARK else far
+        second = _draw_to_shed(task, work, walk, picked_up)
         if second != _NONE:
             work.closed[second] = False
             evaluate(task, work, walk)

@@ -28,8 +28,11 @@ _MEMO = np.dtype([("signature", "u8"), ("losses", "f8"), ("fitness", "f8")], ali
 
 
 class Walk(NamedTuple):
-    """The present state is `work.closed`, where every free switch between dark nodes is open, so
-    that a closing picks up one zone. In a plan, such a switch stays as it was."""
+    """The state of one run of a method of Silva's.
+
+    The present state is `work.closed`, where every free switch between dark nodes is open, so that
+    a closing picks up one zone. In a plan, such a switch stays as it was.
+    """
 
     by_fitness: bool  # or else by rank
     per_operation: float
@@ -49,7 +52,7 @@ class Walk(NamedTuple):
 def new_walk(
     task: RestorationTask, work: Workspace, rules: Rules, rewards: Array, free: Array
 ) -> Walk:
-    """One without a tabu list. It also seeds the random numbers."""
+    """A walk without a tabu list. Making it also seeds the search's random numbers."""
     problem = [crc32(array.tobytes()) for array in (task.start, task.movable)]
     entropy = np.random.SeedSequence([*problem, len(task.rejected), rules.seed])
     work.status["random"] = entropy.generate_state(1, np.uint64)
@@ -57,7 +60,7 @@ def new_walk(
     switches = len(task.start)
     return Walk(
         by_fitness=rules.objective == "silva",
-        per_operation=PER_OPERATION * rules.count_operations,
+        per_operation=PER_OPERATION if rules.count_operations else 0.0,
         at_stake=float(task.worth[np.isfinite(task.worth)].sum()),
         tenure=0,
         free=free,
@@ -73,4 +76,5 @@ def new_walk(
 
 
 def with_tabu_list(walk: Walk) -> Walk:
+    """The same walk, with each flipped switch barred for a third of the free switches' moves."""
     return walk._replace(tenure=len(walk.free) // 3)

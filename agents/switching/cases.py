@@ -1,0 +1,57 @@
+"""A case, which is what is known of an incident, and the switching orders that answer it."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from gridheal.agents.restoration.forecast import Outlook
+from gridheal.agents.restoration.search.problem import Plan
+from gridheal.agents.switching.location import Area
+from gridheal.simulator.network.topology import State
+from gridheal.simulator.state.control import GridConsole, Move
+
+_UNPROVEN = "a restoration plan was the best that was found, and not proven optimal"
+
+Stage = Literal["remote", "crew", "repaired"]
+"""Who can switch: remote control alone, a crew too, or a crew that has finished its repair."""
+
+Order = tuple[Move, str]  # with its purpose
+
+
+class Case(NamedTuple):
+    """All that switching orders depend on. Equal cases get equal orders."""
+
+    state: State  # of the incident's feeders, and of those tied to them
+    feeders: frozenset[int]  # the incident's
+    areas: frozenset[Area]  # each holds a fault, or may
+    tripped: frozenset[int]  # devices that have tripped, and are still open
+    stage: Stage
+    sparing: bool  # every operation costs time, so a switch is opened only when it has to be
+    blocked: frozenset[int]  # switches that may not move, as under a tag
+    stuck: frozenset[int]  # switches that have failed to move, or cannot be reached
+    outlook: Outlook
+
+
+@dataclass(frozen=True, slots=True)
+class Orders:
+    """The moves that a case calls for, in order, and what they leave undone."""
+
+    moves: tuple[Order, ...]
+    feeders: frozenset[int]  # the incident's, and those that the moves bear on
+    plan: Plan | None = None  # if there is dark load to plan for, or a limit to mend
+    watched: frozenset[int] = frozenset()  # feeders beside the healthy load that stays dark
+    held_back: bool = False  # some of that load has supply beside it
+    levels: tuple[tuple[int, int], ...] = ()  # the switches that the plan could use, with theirs
+
+    def log_plan(self, console: GridConsole) -> None:
+        """Write the plan to the event log, with a warning if it is not proven optimal."""
+        plan = self.plan
+        assert plan
+        operations = sum(map(len, plan.moves))
+        proof = "proven optimal" if plan.proven_optimal else "best found, not proven optimal"
+        summary = (
+            f"{operations} operation(s), up to level {plan.level}; "
+            f"{plan.lost:g} weighted kW of healthy load stays dark; {proof}"
+        )
+        console.note("plan", summary, self.levels)
+        if not plan.proven_optimal:
+            console.warn(_UNPROVEN)
