@@ -402,3 +402,10 @@ def test_a_regulator_on_one_phase_with_jumpers_has_the_flow_of_opendss(tmp_path)
     flow = gridheal.flow(path)
     assert flow.losses_kw == pytest.approx(losses_kw(judge(path)), rel=1e-3)
     assert largest_difference(flow, judge(path)) < 1e-4
+
+
+def test_an_edit_of_a_line_that_does_not_exist_changes_no_other_line(tmp_path):
+    text = f"""{MAIN}new line.b bus1=a bus2=b length=1 units=km normamps=200
+edit line.misspelt normamps=50{WORKS}"""
+    lines = gridheal.load_network(script(tmp_path, text)).lines.set_index("id")
+    assert lines.loc["b", "max_i_a"] == 200

@@ -15,11 +15,15 @@ from gridheal.simulator.errors import InputError, Problem, refuse, some
 _TRANSMISSION_KV = 100
 _COUPLER_PU = 1e-4  # MATPOWER cannot solve a branch without impedance, so a coupler has a little
 _UNCHECKED = ("RATE_B", "RATE_C")  # the reader leaves out, with a note, those that it cannot use
-_SMALLEST, _LARGEST = 1e-30, 1e15  # between these, no conversion overflows
+# Between these, no conversion overflows.
+_SMALLEST = 1e-30
+_LARGEST = 1e15
 _MOST_PROBLEMS = 50
 
 
 class Bus(NamedTuple):
+    """A row of `mpc.bus`: its line in the file, then the columns that are read."""
+
     line: int
     bus_i: float
     bus_type: float
@@ -32,6 +36,8 @@ class Bus(NamedTuple):
 
 
 class Gen(NamedTuple):
+    """A row of `mpc.gen`: its line in the file, then the columns that are read."""
+
     line: int
     gen_bus: float
     pg: float
@@ -41,6 +47,8 @@ class Gen(NamedTuple):
 
 
 class Branch(NamedTuple):
+    """A row of `mpc.branch`: its line in the file, then the columns that are read."""
+
     line: int
     f_bus: float
     t_bus: float
@@ -57,6 +65,8 @@ class Branch(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
+    """The data of a case in MATPOWER's own units: MW, Mvar, kV and per unit."""
+
     file: str
     base_mva: float
     buses: dict[float, Bus]
@@ -64,6 +74,7 @@ class Case:
     branches: dict[str, Branch]
 
     def in_service(self, *buses: float) -> bool:
+        """Whether none of these buses is isolated (type 4)."""
         return all(self.buses[bus].bus_type != NONE for bus in buses)
 
     def references(self) -> list[float]:
@@ -116,38 +127,55 @@ class Case:
 
 
 def read_case(script: Script) -> Case:
-    file = script.file
-    base = script.numbers.get(f"{script.struct}.baseMVA")
+    """The case that a script has assigned. Raises InputError if it is incomplete or broken."""
     needed = [f"{script.struct}.{name}" for name in ("baseMVA", "bus", "gen", "branch")]
-    if missing := [name for name in needed if name not in script.numbers]:
-        raise InputError(Problem(f"is not a MATPOWER case: it sets no {', '.join(missing)}", file))
-    if base is None or base.size != 1 or not _SMALLEST < base.item() < _LARGEST:
-        line = next(iter(script.lines.get(needed[0], ())), None)
-        raise InputError(Problem("must be one number above 0", file, line, "baseMVA"))
+    missing = [name for name in needed if name not in script.numbers]
+    if missing:
+        message = f"is not a MATPOWER case: it sets no {', '.join(missing)}"
+        raise InputError(Problem(message, script.file))
+    base_mva = _base_mva(script)
     buses = [Bus(*row) for row in _rows(script, "bus", Bus._fields)]
     gens = [Gen(*row) for row in _rows(script, "gen", Gen._fields)]
-    branches = [Branch(*r) for r in _rows(script, "branch", Branch._fields)]
+    branches = [Branch(*row) for row in _rows(script, "branch", Branch._fields)]
     case = Case(
-        file,
-        base.item(),
-        {bus.bus_i: bus for bus in buses},
-        {str(n): gen for n, gen in enumerate(gens, 1) if gen.gen_status > 0},
-        {str(n): branch for n, branch in enumerate(branches, 1)},
+        file=script.file,
+        base_mva=base_mva,
+        buses={bus.bus_i: bus for bus in buses},
+        gens={str(row): gen for row, gen in enumerate(gens, 1) if gen.gen_status > 0},
+        branches={str(row): branch for row, branch in enumerate(branches, 1)},
     )
-    refuse(list(_broken(case, buses))[:_MOST_PROBLEMS])
+    problems = list(_broken(case, buses))
+    refuse(problems[:_MOST_PROBLEMS])
     return case
 
 
+def _base_mva(script: Script) -> float:
+    name = f"{script.struct}.baseMVA"
+    base = script.numbers[name]
+    if base.size != 1 or not _SMALLEST < base.item() < _LARGEST:
+        lines = script.lines.get(name)
+        line = lines[0] if lines else None
+        raise InputError(Problem("must be one number above 0", script.file, line, "baseMVA"))
+    return float(base.item())
+
+
 def meshed(case: Case) -> Iterator[Problem]:
-    """A weakly meshed feeder passes: `flow` solves it, and `reconfigure` makes it radial."""
+    """The problem with a case's closed loops, if gridheal cannot represent them.
+
+    A weakly meshed feeder passes: `flow` solves it, and `reconfigure` makes it radial.
+    """
     loops = case.loops()
     held = {gen.gen_bus for gen in case.gens.values() if case.buses[gen.gen_bus].bus_type == PV}
-    kv = max((case.buses[case.branches[id_].t_bus].base_kv for id_ in loops), default=0)
+    closed_at = [case.branches[id_].t_bus for id_ in loops]
+    kv = max((case.buses[bus].base_kv for bus in closed_at), default=0)
     if loops and (held or kv >= _TRANSMISSION_KV):
-        found = f"generators that hold the voltage at {len(held):,} PV bus(es)"
+        if held:
+            evidence = f"generators that hold the voltage at {len(held):,} PV bus(es)"
+        else:
+            evidence = f"runs at {kv:g} kV"
         message = (
             f"is a meshed transmission case, which is not supported: it has {len(loops):,} closed "
-            f"loop(s), and {found if held else f'runs at {kv:g} kV'}. gridheal models "
+            f"loop(s), and {evidence}. gridheal models "
             "distribution networks that are run radially, with their ties at status 0"
         )
         yield Problem(message, case.file)
@@ -170,11 +198,17 @@ def _shifts_cancel(case: Case) -> bool:
         mesh.add_edge(start, end, lags={end: shift, start: -shift})
     lag: dict[float, float] = {}
     for near, far in nx.dfs_edges(mesh):
-        lag[far] = lag.setdefault(near, 0.0) + mesh[near][far]["lags"][far]
-    return all(abs(remainder(lag[a] + shift - lag[b], 360)) < 1e-6 for a, b, shift in steps)
+        lag.setdefault(near, 0.0)
+        lag[far] = lag[near] + mesh[near][far]["lags"][far]
+    for start, end, shift in steps:
+        mismatch = lag[start] + shift - lag[end]
+        if abs(remainder(mismatch, 360)) >= 1e-6:
+            return False
+    return True
 
 
 def _rows(script: Script, table: str, fields: tuple[str, ...]) -> list[list[Any]]:
+    """The rows of a matrix, each as its line in the file and the values of these fields."""
     name = f"{script.struct}.{table}"
     columns = [field.upper() for field in fields[1:]]
     matrix = script.numbers[name]
@@ -198,13 +232,16 @@ def _rows(script: Script, table: str, fields: tuple[str, ...]) -> list[list[Any]
 
 
 def _broken(case: Case, buses: list[Bus]) -> Iterator[Problem]:
+    """The problems with numbers, types and references in the rows of a case."""
+
     def at(row: Bus | Gen | Branch, column: str, message: str) -> Problem:
         return Problem(message, case.file, row.line, column)
 
     for bus in buses:
+        other = case.buses[bus.bus_i]  # the last one with this number
         if not bus.bus_i.is_integer():
             yield at(bus, "BUS_I", f"must be a whole number, but is {bus.bus_i:g}")
-        elif (other := case.buses[bus.bus_i]) is not bus:
+        elif other is not bus:
             yield at(bus, "BUS_I", f"bus {bus.bus_i:.0f} is also in line {other.line}")
         if bus.bus_type not in (PQ, PV, REF, NONE):
             yield at(bus, "BUS_TYPE", f"must be 1, 2, 3 or 4, but is {bus.bus_type:g}")

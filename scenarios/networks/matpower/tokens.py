@@ -15,6 +15,8 @@ _ONLY_NUMBERS = re.compile(r"([-+.\deE \t]++);?[ \t]*(?:%.*)?", re.ASCII)
 
 
 class Token(NamedTuple):
+    """One number, name, text or sign of the file, or one whole row of a matrix."""
+
     kind: str  # number, name, text, row, end, or the sign itself, such as ( or a line's end
     text: str
     line: int
@@ -23,25 +25,37 @@ class Token(NamedTuple):
 
 
 def tokens(lines: list[str]) -> Iterator[Token]:
-    """A line of a matrix that holds only numbers is one token, as nearly all the file is those."""
-    commented = 0
+    """The tokens of a file, followed by `end` for ever.
+
+    A line of a matrix that holds only numbers is one token, as nearly all the file is those.
+    """
+    commented = 0  # the depth of block comments
     brackets = 0
     continued = False
     for number, line in enumerate(lines, 1):
         mark = line.strip()
-        if commented or mark in ("%{", "#{"):
-            commented += (mark in ("%{", "#{")) - (mark in ("%}", "#}"))
+        if mark in ("%{", "#{"):
+            commented += 1
             continue
-        if brackets and not continued and (row := _row(line)):
-            yield Token("row", "", number, numbers=row)
+        if commented:
+            if mark in ("%}", "#}"):
+                commented -= 1
             continue
+        if brackets and not continued:
+            row = _row(line)
+            if row:
+                yield Token("row", "", number, numbers=row)
+                continue
         spaced = True
         continued = False
         for found in _TOKEN.finditer(line):
             kind = str(found.lastgroup)
             text = found[0]
             if kind in ("number", "name", "text", "sign"):
-                brackets += (text == "[") - (text == "]")
+                if text == "[":
+                    brackets += 1
+                elif text == "]":
+                    brackets -= 1
                 yield Token(text if kind == "sign" else kind, text, number, spaced)
             spaced = kind == "space"
             continued = kind == "more"

@@ -1,1 +1,20 @@
-"""Reads an OpenDSS script: its own engine solves it, and the solved circuit becomes tables."""
+"""Reads an OpenDSS script: its own engine solves it, and the solved circuit becomes tables.
+
+First, in a process of its own (`engine`):
+
+1. `syntax` splits the script into words, and `script` plays the safe commands to OpenDSS.
+   `stated` records which properties the script really gives, as opposed to defaults.
+2. `normal_state` moves the switches to their normal positions, and `solving` solves the circuit.
+3. `shape_sampling` takes the hourly values of the shapes. `engine` returns all this as plain data.
+
+Then, in the caller's process (`reader`):
+
+4. `circuit` holds the elements, with what their `codes` state, and finds phases and voltage levels.
+5. `wires` makes the lines. `transformer_units`, `banks` and `transformers` make the transformers.
+   `branch_data` gives both their ratings and failure rates.
+6. `devices` and `device_settings` make the switches.
+7. `injections` makes the sources, loads, generators and capacitors. `power` works out their power
+   in each hour, and `profile_rows` turns that into rows with profiles.
+8. `branch_defaults` and `injection_defaults` note where a default of OpenDSS reached the tables.
+9. `agreement` compares the power flow of the tables with that of OpenDSS.
+"""

@@ -1,8 +1,9 @@
 """Puts single-phase units together into banks, each of which is one row of the transformers."""
 
 from cmath import isclose, phase
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import permutations
+from itertools import permutations, product
 from math import degrees, hypot, nan
 
 import numpy as np
@@ -17,7 +18,7 @@ from gridheal.scenarios.networks.opendss.branch_data import (
 )
 from gridheal.scenarios.networks.opendss.circuit import EARTH, Circuit, Element
 from gridheal.scenarios.networks.opendss.devices import Devices
-from gridheal.scenarios.networks.opendss.units import STAR, Ends, Side, Unit
+from gridheal.scenarios.networks.opendss.transformer_units import STAR, Ends, Side, Unit
 from gridheal.simulator.flow.windings import POSITIVE
 
 Wiring = tuple[str, str]  # the connection of one side, and its phases
@@ -27,13 +28,14 @@ _PHASOR = {EARTH: 0j, **dict(zip("abc", POSITIVE.tolist(), strict=True))}
 
 def banks_among(circuit: Circuit, devices: Devices, units: list[Unit]) -> list[list[Unit]]:
     """The banks that the units between two buses make. Those in parallel make separate ones."""
-    whole: dict[tuple[Element, str], list[Unit]] = {}
+    by_transformer: dict[tuple[Element, str], list[Unit]] = defaultdict(list)
     for unit in units:
-        whole.setdefault((unit.element, unit.name), []).append(unit)
+        by_transformer[unit.element, unit.name].append(unit)
     banks: list[list[Unit]] = []
-    for own in whole.values():
+    for own in by_transformer.values():
         for bank in banks:
-            if all(_go_together(circuit, devices, a, b) for a in own for b in bank):
+            pairs = product(own, bank)
+            if all(_go_together(circuit, devices, *pair) for pair in pairs):
                 bank += own
                 break
         else:
@@ -43,17 +45,24 @@ def banks_among(circuit: Circuit, devices: Devices, units: list[Unit]) -> list[l
 
 def _go_together(circuit: Circuit, devices: Devices, first: Unit, second: Unit) -> bool:
     """Whether two units of different transformers can be in one bank."""
-    a = first.element
-    b = second.element
-    if a.conducts != b.conducts or 3 in (a.phases, b.phases):
+    if first.element.conducts != second.element.conducts:
         return False
-    sides = ((first.hv, second.hv), (first.lv, second.lv))
-    if any(set(one.ends) == set(other.ends) for one, other in sides):
+    if 3 in (first.element.phases, second.element.phases):
         return False
-    if not all(_is_to_earth(side) for pair in sides for side in pair):
+    if _on_same_phases(first.hv, second.hv) or _on_same_phases(first.lv, second.lv):
+        return False
+    sides = (first.hv, second.hv, first.lv, second.lv)
+    if not all(map(_is_to_earth, sides)):
         return True  # they share a phase or a neutral, and only work together
-    alike = fail_alike(_failures(circuit, first), _failures(circuit, second))
-    return alike and _are_equal(first, second) and devices.switched_alike(a, b)
+    return (
+        fail_alike(_failures(circuit, first), _failures(circuit, second))
+        and _are_equal(first, second)
+        and devices.switched_alike(first.element, second.element)
+    )
+
+
+def _on_same_phases(first: Side, second: Side) -> bool:
+    return set(first.ends) == set(second.ends)
 
 
 def _are_equal(first: Unit, second: Unit) -> bool:
@@ -73,14 +82,19 @@ def elements_of(units: list[Unit]) -> list[Element]:
 
 def bank_of(circuit: Circuit, units: list[Unit]) -> Row | None:
     """The cells of a bank's row, or None if the tables cannot hold such a bank."""
-    wiring = next(_wirings(units), None) if len(units) <= 3 else None
+    if len(units) > 3:
+        return None
+    wiring = next(_wirings(units), None)
     if wiring is None:
         return None
-    units, (hv_connection, phases), (lv_connection, lv_phases) = wiring
+    units, hv_wiring, lv_wiring = wiring
+    hv_connection, phases = hv_wiring
+    lv_connection, lv_phases = lv_wiring
     first = units[0]
     shift_degree = nan
     if len(units) == 3:
-        shift_degree = round(degrees(phase(_phasor(first.lv) / _phasor(first.hv))))
+        lv_over_hv = _phasor(first.lv) / _phasor(first.hv)
+        shift_degree = round(degrees(phase(lv_over_hv)))
     return {
         **_impedances(circuit, units),
         **_ratios(units),
@@ -94,7 +108,8 @@ def bank_of(circuit: Circuit, units: list[Unit]) -> Row | None:
 
 
 def _phasor(side: Side) -> complex:
-    return complex(_PHASOR[side.ends[0]] - _PHASOR[side.ends[1]])
+    start, end = side.ends
+    return complex(_PHASOR[start] - _PHASOR[end])
 
 
 def _impedances(circuit: Circuit, units: list[Unit]) -> Row:
@@ -124,7 +139,7 @@ def _ratios(units: list[Unit]) -> Row:
     """The rated voltages and HV tap of the first unit, and the LV taps that give each its ratio."""
     first = units[0]
     ratio = first.lv.kv / first.hv.kv / first.hv.tap
-    turns = [unit.lv.kv * unit.lv.tap / unit.hv.kv / unit.hv.tap / ratio for unit in units]
+    turns = [_turns_ratio(unit) / ratio for unit in units]
     if len(set(first.leg_turns)) > 1:
         turns = list(first.leg_turns)
     taps = [round(100 * (each - 1), 9) for each in turns]
@@ -134,6 +149,11 @@ def _ratios(units: list[Unit]) -> Row:
         "tap_percent": round(100 * (first.hv.tap - 1), 9),
         "lv_taps_percent": _numbers(taps) if any(taps) else "",
     }
+
+
+def _turns_ratio(unit: Unit) -> float:
+    """The LV voltage over the HV voltage, with both taps."""
+    return unit.lv.kv * unit.lv.tap / unit.hv.kv / unit.hv.tap
 
 
 def _numbers(values: list[float]) -> str:
@@ -154,8 +174,11 @@ def _service_data(circuit: Circuit, units: list[Unit]) -> Row:
 
 
 def _failures(circuit: Circuit, unit: Unit) -> Row:
-    row = failures(circuit, unit.element, unit.element.stated.get("faultrate", nan))
-    return row if unit.fails else NO_FAILURES | {"repair_h": row["repair_h"]}
+    faults = unit.element.stated.get("faultrate", nan)
+    row = failures(circuit, unit.element, faults)
+    if unit.fails:
+        return row
+    return NO_FAILURES | {"repair_h": row["repair_h"]}
 
 
 def _wirings(units: list[Unit]) -> Iterator[tuple[list[Unit], Wiring, Wiring]]:
@@ -163,29 +186,43 @@ def _wirings(units: list[Unit]) -> Iterator[tuple[list[Unit], Wiring, Wiring]]:
     specials = {(unit.hv.special, unit.lv.special) for unit in units}
     if len(specials) > 1 or units[0].lv.special == "unknown":
         return
-    for order in permutations(sorted(units, key=lambda unit: "".join(unit.hv.ends))):
-        for hv, hv_signs in _connections([unit.hv for unit in order]):
-            for lv, lv_signs in _connections([unit.lv for unit in order]):
-                if len({a == b for a, b in zip(hv_signs, lv_signs, strict=True)}) == 1:
+    by_phase = sorted(units, key=lambda unit: "".join(unit.hv.ends))
+    for order in permutations(by_phase):
+        hv_sides = [unit.hv for unit in order]
+        lv_sides = [unit.lv for unit in order]
+        for hv, hv_reversed in _connections(hv_sides):
+            for lv, lv_reversed in _connections(lv_sides):
+                if _have_one_polarity(hv_reversed, lv_reversed):
                     yield list(order), hv, lv
+
+
+def _have_one_polarity(hv_reversed: list[bool], lv_reversed: list[bool]) -> bool:
+    """Whether every unit turns the voltage round, or none does."""
+    polarities = {hv == lv for hv, lv in zip(hv_reversed, lv_reversed, strict=True)}
+    return len(polarities) == 1
 
 
 def _connections(sides: list[Side]) -> Iterator[tuple[Wiring, list[bool]]]:
     """The connections that have these windings in this order, and which of them they reverse."""
     ends = [side.ends for side in sides]
     special = sides[0].special
-    count = len(ends)
     if special == "centre_tap":
-        if count == 1 and len(set(ends[0])) == 2:
+        if len(ends) == 1 and len(set(ends[0])) == 2:
             yield (special, "".join(ends[0])), [False]
         return
-    options: list[tuple[str, tuple[str, ...], list[Ends]]] = []
+    for wiring, expected in _known_connections(len(ends), star=special or "wye"):
+        pairs = list(zip(ends, expected, strict=True))
+        if all(set(own) == set(wanted) for own, wanted in pairs):
+            yield wiring, [own != wanted for own, wanted in pairs]
+
+
+def _known_connections(count: int, star: str) -> Iterator[tuple[Wiring, list[Ends]]]:
+    """Each way to connect this many windings, with their ends. `star` names those to a neutral."""
     for letters in permutations("abc", count):
-        options.append((special or "wye", letters, [(p, EARTH) for p in letters]))
+        to_neutral = [(letter, EARTH) for letter in letters]
+        yield (star, "".join(letters)), to_neutral
+    delta = "open_delta" if count == 2 else "delta"
     for letters in permutations("abc", min(count + 1, 3)):
-        across = list(zip(letters, (*letters[1:], letters[0]), strict=True))[:count]
-        options.append(("open_delta" if count == 2 else "delta", letters, across))
-    for connection, letters, windings in options:
-        if all(set(a) == set(b) for a, b in zip(ends, windings, strict=True)):
-            reversed_ = [a != b for a, b in zip(ends, windings, strict=True)]
-            yield (connection, "".join(letters)), reversed_
+        following = (*letters[1:], letters[0])
+        across = list(zip(letters, following, strict=True))
+        yield (delta, "".join(letters)), across[:count]

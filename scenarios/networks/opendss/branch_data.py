@@ -10,8 +10,16 @@ Row = dict[str, Any]
 RATES = ("failures_per_year", "temporary_faults_per_year")
 NO_FAILURES = dict.fromkeys(RATES, 0.0) | {"repair_h": nan}
 
-_KM = {"mi": 1.609344, "kft": 0.3048, "km": 1.0, "m": 1e-3, "ft": 3.048e-4}
-_KM |= {"in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
+_KM = {
+    "mi": 1.609344,
+    "kft": 0.3048,
+    "km": 1.0,
+    "m": 1e-3,
+    "ft": 3.048e-4,
+    "in": 2.54e-5,
+    "cm": 1e-5,
+    "mm": 1e-6,
+}
 _ABSURD_PER_KM = 10.0
 _ROUNDING = 0.02  # as of 37.5 kVA to 38
 _HIGHEST_PERCENT = 1000.0
@@ -31,10 +39,13 @@ def wire_data(circuit: Circuit, wire: Element) -> Row:
         return ratings | failures(circuit, wire, faults) | {"length_km": 0.0}
 
     length = wire.values["Length"]
-    code_unit_km = _KM.get(circuit.code_units.get(wire.code_name, ""), nan)
-    written_unit_km = _KM.get(circuit.solved["units"].get(wire.name), code_unit_km)
+    # The unit is the engine's, or else the one that the script wrote, or else that of the code.
+    code_unit = circuit.code_units.get(wire.code_name, "")
+    written_unit = circuit.solved["units"].get(wire.name)
+    code_unit_km = _KM.get(code_unit, nan)
+    written_unit_km = _KM.get(written_unit, code_unit_km)
     km = length * _KM.get(wire.values["Units"], written_unit_km)
-    if not has_own_rate and code_unit_km > 0:
+    if not has_own_rate and code_unit_km > 0:  # a code's rate is for the code's unit
         length = km / code_unit_km
     faults *= length
     km = _known_length(circuit, wire, km)
@@ -98,14 +109,19 @@ def _percent(emergency: float, rating: float) -> float:
 
 def failures(circuit: Circuit, element: Element, faults: float) -> Row:
     """The cells for this many faults a year. Without pctPerm they are all permanent."""
-    stated = element.stated
-    row = {"failures_per_year": faults, "temporary_faults_per_year": nan}
-    if "pctperm" in stated:
+    permanent = faults
+    temporary = nan
+    if "pctperm" in element.stated:
         if isnan(faults):
             circuit.note_once("pctPerm is left out where there is no FaultRate", element)
-        row["failures_per_year"] = faults * stated["pctperm"] / 100
-        row["temporary_faults_per_year"] = faults * (1 - stated["pctperm"] / 100)
-    return row | {"repair_h": stated.get("repair", nan)}
+        percent = element.stated["pctperm"]
+        permanent = faults * percent / 100
+        temporary = faults * (1 - percent / 100)
+    return {
+        "failures_per_year": permanent,
+        "temporary_faults_per_year": temporary,
+        "repair_h": element.stated.get("repair", nan),
+    }
 
 
 def fail_alike(first: Row, second: Row) -> bool:
@@ -122,7 +138,13 @@ def same_number(first: float, second: float) -> bool:
 def joint_failures(rows: list[Row]) -> Row:
     """The failures of elements that share a row: the sum of the rates, and the longest repair."""
     joint: Row = {"circuits": len(rows)}
-    for name in (*RATES, "repair_h"):
-        known = [row[name] for row in rows if not isnan(row[name])] or [nan]
-        joint[name] = sum(known) if name in RATES else max(known)
+    for rate in RATES:
+        joint[rate] = sum(_known(rows, rate))
+    joint["repair_h"] = max(_known(rows, "repair_h"))
     return joint
+
+
+def _known(rows: list[Row], column: str) -> list[float]:
+    """The values in a column that are not empty, or else one NaN."""
+    known = [row[column] for row in rows if not isnan(row[column])]
+    return known or [nan]

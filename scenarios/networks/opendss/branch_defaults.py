@@ -36,7 +36,10 @@ def note_branch_defaults(circuit: Circuit) -> None:
     """Make one note of all the data that are missing, and of the elements that lack them."""
     lacking: dict[tuple[str, str], list[str]] = defaultdict(list)
     for element in circuit.elements:
-        if element.nodes and (missing := ", ".join(_missing(element))):
+        if not element.nodes:
+            continue
+        missing = ", ".join(_missing(element))
+        if missing:
             lacking[element.kind, missing].append(str(element))
     parts = [f"{missing} of {some(names, 1)}" for (_, missing), names in lacking.items()]
     if parts:

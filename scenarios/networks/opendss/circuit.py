@@ -10,10 +10,12 @@ import numpy as np
 
 from gridheal.scenarios.networks.conversion.imported import Imported
 from gridheal.scenarios.networks.opendss.codes import code_of, with_code
-from gridheal.scenarios.networks.opendss.profiles import Profiles
-from gridheal.scenarios.networks.opendss.recording import Stated
+from gridheal.scenarios.networks.opendss.profile_rows import Profiles
+from gridheal.scenarios.networks.opendss.stated import Stated
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem
+
+Node = tuple[str, int]  # a bus, and the number of one of its nodes
 
 EARTH = ""
 WOUND = ("transformer", "autotrans")
@@ -45,6 +47,7 @@ class Element:
 
     @property
     def in_series(self) -> bool:
+        """Whether it is a line, reactor or capacitor between two buses."""
         wire = self.kind in ("line", "reactor", "capacitor")
         return wire and len(set(self.buses)) == 2
 
@@ -54,28 +57,37 @@ class Element:
         return bool(self.values.get("Switch"))
 
     def terminal(self, number: int) -> list[int]:
+        """The nodes to which a terminal is connected. Terminals count from 0."""
         size = len(self.nodes) // len(self.buses)
         return self.nodes[number * size : (number + 1) * size]
 
     def is_open(self, terminal: int) -> bool:
+        """Whether every phase is open at a terminal."""
         return all(self.open[terminal][: self.phases])
 
     @property
     def conducts(self) -> bool:
+        """Whether it is enabled, and open at no terminal."""
         return self.enabled and not any(map(self.is_open, range(len(self.buses))))
 
     def has_earthing(self, winding: int) -> bool:
-        ohms = self.values.get("RNeut") if self.kind in WOUND else None
+        """Whether it is a transformer with an impedance from this neutral to earth."""
+        if self.kind not in WOUND:
+            return False
+        ohms = self.values.get("RNeut")  # negative where the neutral floats
         return bool(ohms and ohms[winding] >= 0)
 
     def admittance(self) -> Array:
+        """Its primitive admittance matrix in siemens, with a row for each of `nodes`."""
         return np.array(self.y).view(complex).reshape(len(self.nodes), -1)
 
     def line_kv(self, winding: int) -> float:
         """The line-to-line voltage of the level for which a winding is rated."""
         kv = float(self.values["kVs"][winding])
         ends = self.terminal(winding)
-        return kv if self.phases > 1 or all(0 < node < 4 for node in ends) else kv * sqrt(3)
+        if self.phases > 1 or all(0 < node < 4 for node in ends):
+            return kv
+        return kv * sqrt(3)  # one phase to neutral
 
 
 class Circuit:
@@ -89,13 +101,15 @@ class Circuit:
             self.out.note(what, *names)
         self.profiles = Profiles(self.out)
         self.elements = [Element(**element) for element in solved["elements"]]
+        stated = solved["stated"]
         for element in self.elements:
-            element.own = solved["stated"].get(str(element), {})
+            element.own = stated.get(str(element), {})
             element.code_name = code_of(element.own, element.given.get("LineCode"))
-            element.stated = with_code(element.own, element.code_name, solved["stated"])
-        self.code_units = {
-            f"linecode.{code['Name'].lower()}": code.get("Units", "") for code in solved["linecode"]
-        }
+            element.stated = with_code(element.own, element.code_name, stated)
+        self.code_units: dict[str, str] = {}  # of length
+        for code in solved["linecode"]:
+            name = code["Name"].lower()
+            self.code_units[f"linecode.{name}"] = code.get("Units", "")
         self.transformers = [e for e in self.elements if e.kind in WOUND and e.nodes]
         self.transformers.sort(key=lambda transformer: not transformer.enabled)
         self.wires = [e for e in self.elements if e.in_series and e.nodes]
@@ -111,9 +125,11 @@ class Circuit:
         self.returns = self._lone_neutrals()
 
     def of(self, *kinds: str) -> list[Element]:
+        """The enabled elements of these classes."""
         return [e for e in self.elements if e.kind in kinds and e.enabled]
 
     def error(self, element: Element, message: str) -> InputError:
+        """An error that names an element."""
         return InputError(Problem(message, f"{self.out.file} [{element}]"))
 
     def note_once(self, what: str, element: Element) -> None:
@@ -129,87 +145,145 @@ class Circuit:
 
     def letter(self, bus: str, node: int) -> str:
         """The phase that a node carries. Neutrals count as earthed."""
-        return self._letters.get((bus, node), "abc"[node - 1] if 0 < node < 4 else EARTH)
+        by_number = "abc"[node - 1] if 0 < node < 4 else EARTH
+        return self._letters.get((bus, node), by_number)
 
     def letters(self, element: Element, terminal: int = 0) -> list[str]:
-        return [self.letter(element.buses[terminal], node) for node in element.terminal(terminal)]
+        """The phase of each conductor at an element's terminal."""
+        bus = element.buses[terminal]
+        return [self.letter(bus, node) for node in element.terminal(terminal)]
 
     def _drop_misfits(self) -> None:
         """Leave out the transformers out of service that could not be closed onto their buses."""
-        for spare in [each for each in self.transformers if not each.conducts]:
-            ratios = [spare.line_kv(n) / self.kv[bus] for n, bus in enumerate(spare.buses)]
-            if len(set(spare.buses)) == 1 or any(abs(ratio - 1) > _MISFIT for ratio in ratios):
+        spares = [each for each in self.transformers if not each.conducts]
+        for spare in spares:
+            if not self._fits(spare):
                 what = "these are out of service and do not fit their buses, so they are left out"
                 self.out.note(what, str(spare))
                 self.transformers.remove(spare)
 
+    def _fits(self, transformer: Element) -> bool:
+        """Whether it joins different buses, with each winding rated for the voltage of its own."""
+        fits = len(set(transformer.buses)) != 1
+        for winding, bus in enumerate(transformer.buses):
+            ratio = transformer.line_kv(winding) / self.kv[bus]
+            if abs(ratio - 1) > _MISFIT:
+                fits = False
+        return fits
+
     def _lone_neutrals(self) -> dict[str, int]:
-        """The node, at each bus, of a neutral that is earthed in one place at most. No current
-        returns through the earth there, and what counts is the voltage to this node."""
-        neutrals: nx.Graph[tuple[str, int]] = nx.Graph()
+        """The node, at each bus, of a neutral that is earthed in one place at most.
+
+        No current returns through the earth there, and what counts is the voltage to this node.
+        """
+        neutrals: nx.Graph[Node] = nx.Graph()
         earthed = set()
         for element in self.elements:
             if not (element.nodes and element.conducts):
                 continue
             if element.in_series:
-                a, b = element.buses
-                for p, q in zip(element.terminal(0), element.terminal(1), strict=True):
-                    if not (self.letter(a, p) or self.letter(b, q)):
-                        neutrals.add_edge((a, p), (b, q))
-            for n, bus in enumerate(element.buses):
-                if 0 in element.terminal(n) or element.has_earthing(n):
+                for near, far in _conductors_of(element):
+                    if not (self.letter(*near) or self.letter(*far)):
+                        neutrals.add_edge(near, far)
+            for terminal, bus in enumerate(element.buses):
+                if 0 in element.terminal(terminal) or element.has_earthing(terminal):
                     earthed.add(bus)
         lone: dict[str, int] = {}
         for nodes in nx.connected_components(neutrals):
-            if len(nodes) == len(dict(nodes)) and len(earthed.intersection(dict(nodes))) <= 1:
-                lone |= nodes
+            node_at = dict(nodes)
+            one_at_each_bus = len(nodes) == len(node_at)
+            if one_at_each_bus and len(earthed.intersection(node_at)) <= 1:
+                lone |= node_at
         return lone
 
     def _trace(self) -> None:
-        """A node's number is only a label: it has the phase of the conductor that feeds it."""
-        conductors: nx.Graph[tuple[str, int]] = nx.Graph()
-        levels: nx.Graph[str] = nx.Graph()
-        levels.add_nodes_from(bus for e in self.elements if e.nodes for bus in e.buses)
-        for wire in self.wires:
-            a, b = wire.buses
-            levels.add_edge(a, b)
-            pairs = zip(wire.terminal(0), wire.terminal(1), strict=True)
-            if wire.conducts:
-                conductors.add_edges_from(((a, p), (b, q)) for p, q in pairs if p and q)
-        windings: dict[str, list[Element]] = defaultdict(list)
-        for unit in self.transformers:
-            for bus in unit.buses:
-                windings[bus].append(unit)
-
+        """Find the phase of each node and the voltage of each bus, outwards from the sources."""
+        wiring = _Wiring(self)
+        # Each entry is an element, one of its terminals, and the kV for which that is rated.
         fed = deque((source, 0, float(source.values["BasekV"])) for source in self.sources)
         spare: deque[tuple[Element, int, float]] = deque()  # these only feed what no other does
         while fed or spare:
-            element, terminal, rated = (fed or spare).popleft()
+            element, terminal, rated_kv = (fed or spare).popleft()
             bus = element.buses[terminal]
             for node in element.terminal(terminal):
-                if (bus, node) in conductors and (bus, node) not in self._letters:
-                    joined = nx.node_connected_component(conductors, (bus, node))
-                    self._letters |= dict.fromkeys(joined, self.letter(bus, node))
+                self._spread_phase(wiring, (bus, node))
             if bus in self.kv:
                 continue
-            base = sqrt(3) * self.solved["base_kv"].get(bus, 0)
-            kv = float(f"{base if abs(base - rated) <= _SAME_LEVEL * rated else rated:.10g}")
-            level = sorted(nx.node_connected_component(levels, bus))
-            self.kv |= dict.fromkeys(level, kv)
+            level = wiring.level_of(bus)
+            self.kv |= dict.fromkeys(level, self._nominal_kv(bus, rated_kv))
             if element.kind in WOUND and element.phases == 1 and element.buses.count(bus) == 2:
                 self.split.update(level)
-            for unit in dict.fromkeys(unit for near in level for unit in windings[near]):
-                far = [n for n, end in enumerate(unit.buses) if end not in self.kv]
-                for n in far:
-                    queue = fed if unit.enabled and not unit.is_open(n) else spare
-                    queue.append((unit, n, unit.line_kv(n)))
-        # What no source can reach is kept, and dark, so that its loads are not lost.
-        lowest = min(self.kv.values())
-        for bus in levels:
-            if bus not in self.kv:
-                ratings = [u.line_kv(u.buses.index(bus)) for u in windings[bus]]
-                if ratings or not any(
-                    windings[b] for b in nx.node_connected_component(levels, bus)
-                ):
-                    level = sorted(nx.node_connected_component(levels, bus))
-                    self.kv |= dict.fromkeys(level, ratings[0] if ratings else lowest)
+            for transformer in wiring.transformers_on(level):
+                for winding, far_bus in enumerate(transformer.buses):
+                    if far_bus in self.kv:
+                        continue
+                    in_service = transformer.enabled and not transformer.is_open(winding)
+                    queue = fed if in_service else spare
+                    queue.append((transformer, winding, transformer.line_kv(winding)))
+        self._rate_unreached_buses(wiring)
+
+    def _spread_phase(self, wiring: "_Wiring", node: Node) -> None:
+        """Give a node's phase to all that it feeds. A node's number is only a label."""
+        if node in wiring.conductors and node not in self._letters:
+            joined = nx.node_connected_component(wiring.conductors, node)
+            self._letters |= dict.fromkeys(joined, self.letter(*node))
+
+    def _nominal_kv(self, bus: str, rated_kv: float) -> float:
+        """The bus's base in the script, if that is near the rating of what feeds it."""
+        base_kv = sqrt(3) * self.solved["base_kv"].get(bus, 0)
+        is_near = abs(base_kv - rated_kv) <= _SAME_LEVEL * rated_kv
+        kv = base_kv if is_near else rated_kv
+        return float(f"{kv:.10g}")
+
+    def _rate_unreached_buses(self, wiring: "_Wiring") -> None:
+        """Give a voltage to what no source can reach. It is kept, so that its loads count."""
+        lowest_kv = min(self.kv.values())
+        for bus in wiring.levels:
+            if bus in self.kv:
+                continue
+            level = wiring.level_of(bus)
+            ratings = [each.line_kv(each.buses.index(bus)) for each in wiring.transformers_at[bus]]
+            if ratings:
+                self.kv |= dict.fromkeys(level, ratings[0])
+            elif not wiring.transformers_on(level):
+                self.kv |= dict.fromkeys(level, lowest_kv)
+
+
+class _Wiring:
+    """What wires join: nodes into conductors, and buses into voltage levels."""
+
+    def __init__(self, circuit: Circuit) -> None:
+        self.conductors: nx.Graph[Node] = nx.Graph()
+        self.levels: nx.Graph[str] = nx.Graph()
+        for element in circuit.elements:
+            if element.nodes:
+                self.levels.add_nodes_from(element.buses)
+        for wire in circuit.wires:
+            self.levels.add_edge(wire.buses[0], wire.buses[1])
+            if not wire.conducts:
+                continue
+            for near, far in _conductors_of(wire):
+                if near[1] and far[1]:  # node 0 is the earth
+                    self.conductors.add_edge(near, far)
+        self.transformers_at: dict[str, list[Element]] = defaultdict(list)
+        for transformer in circuit.transformers:
+            for bus in transformer.buses:
+                self.transformers_at[bus].append(transformer)
+
+    def level_of(self, bus: str) -> list[str]:
+        """The buses that wires join to this one, whether they are open or closed."""
+        return sorted(nx.node_connected_component(self.levels, bus))
+
+    def transformers_on(self, level: list[str]) -> list[Element]:
+        """The transformers with a winding at any of these buses."""
+        found = []
+        for bus in level:
+            found += self.transformers_at[bus]
+        return list(dict.fromkeys(found))
+
+
+def _conductors_of(wire: Element) -> list[tuple[Node, Node]]:
+    """The two ends of each conductor of a wire."""
+    near_bus, far_bus = wire.buses
+    pairs = zip(wire.terminal(0), wire.terminal(1), strict=True)
+    return [((near_bus, near), (far_bus, far)) for near, far in pairs]

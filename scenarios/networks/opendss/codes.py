@@ -1,8 +1,9 @@
 """What an element takes from its line code, geometry, conductor or transformer code."""
 
 import re
+from collections.abc import Collection
 
-from gridheal.scenarios.networks.opendss.recording import CONDUCTORS, Stated
+from gridheal.scenarios.networks.opendss.stated import CONDUCTORS, Stated
 
 _CLASSES = {"linecode": "linecode", "geometry": "linegeometry", "xfmrcode": "xfmrcode"} | CONDUCTORS
 _AMPERES = ("normamps", "emergamps")
@@ -17,9 +18,12 @@ def code_of(own: Stated, line_code: str | None = None) -> str:
     if line_code:
         return f"linecode.{line_code.lower()}"
     for name in reversed(own):
-        if name in _CLASSES:
-            first = re.split(r"[\s,]+", own[name].strip())[0] if name in CONDUCTORS else own[name]
-            return f"{_CLASSES[name]}.{first}"
+        if name not in _CLASSES:
+            continue
+        code = own[name]
+        if name in CONDUCTORS:  # it may be a list, of which the first counts
+            code = re.split(r"[\s,]+", code.strip())[0]
+        return f"{_CLASSES[name]}.{code}"
     return ""
 
 
@@ -33,16 +37,24 @@ def with_code(own: Stated, code_name: str, everything: dict[str, Stated]) -> Sta
         return own
     if code_name.startswith("linegeometry."):
         conductor = everything.get(code_of(code), {})
-        code = {name: conductor[name] for name in _AMPERES if name in conductor} | code
+        code = _only(conductor, _AMPERES) | code
     stated: Stated = {}
     from_code: set[str] = set()
     for name, value in own.items():
         if name in _CLASSES:
-            ratings = {key: code[key] for key in (*_AMPERES, *_KVA) if key in code}
+            ratings = _only(code, _AMPERES + _KVA)
             stated |= ratings
             from_code = set(ratings)
         elif name in ("kva", "kvas"):  # the code's ratings belong to the code's size
-            stated = {key: kept for key, kept in stated.items() if key not in from_code}
+            stated = _without(stated, from_code)
         stated[name] = value
         from_code.discard(name)
-    return {name: value for name, value in code.items() if name not in _KVA} | stated
+    return _without(code, _KVA) | stated
+
+
+def _only(stated: Stated, names: Collection[str]) -> Stated:
+    return {name: stated[name] for name in names if name in stated}
+
+
+def _without(stated: Stated, names: Collection[str]) -> Stated:
+    return {name: value for name, value in stated.items() if name not in names}

@@ -5,8 +5,12 @@ from dataclasses import dataclass, field
 
 from gridheal.scenarios.networks.opendss.branch_data import Row
 from gridheal.scenarios.networks.opendss.circuit import WOUND, Circuit, Element
-from gridheal.scenarios.networks.opendss.positions import is_normally_open
-from gridheal.scenarios.networks.opendss.settings import add_curves, is_overcurrent, settings_of
+from gridheal.scenarios.networks.opendss.device_settings import (
+    add_curves,
+    is_overcurrent,
+    settings_of,
+)
+from gridheal.scenarios.networks.opendss.normal_state import is_normally_open
 
 Terminal = tuple[Element, int]  # a branch, and the number of one of its ends, from 0
 
@@ -27,7 +31,12 @@ class ScriptDevice:
     def likeness(self) -> str:
         """What devices on different phases must have in common to be one switch."""
         branch, end = self.terminal
-        return f"{branch.buses[end]} {self.cells} {bool(is_normally_open(self.element.own))}"
+        return f"{branch.buses[end]} {self.cells} {self.is_normally_open}"
+
+    @property
+    def is_normally_open(self) -> bool:
+        """Whether the script says that it is open in the normal state."""
+        return bool(is_normally_open(self.element.own))
 
 
 class Devices:
@@ -38,14 +47,16 @@ class Devices:
         self._on: dict[Element, list[ScriptDevice]] = defaultdict(list)
         by_name = {str(element): element for element in circuit.elements}
         for kind, ours in _KINDS.items():
-            for element in sorted(circuit.of(kind), key=lambda each: not is_overcurrent(each)):
+            control = "manual" if kind == "fuse" else "remote"
+            overcurrent_first = sorted(circuit.of(kind), key=is_overcurrent, reverse=True)
+            for element in overcurrent_first:
                 branch = by_name.get(str(element.values["SwitchedObj"]).lower())
                 end = element.values["SwitchedTerm"] - 1
                 if branch is None or not 0 <= end < len(branch.buses):
                     _note_idle(circuit, element)
                     continue
-                cells = {"kind": ours, "control": "manual" if kind == "fuse" else "remote"}
-                device = ScriptDevice(element, (branch, end), cells | settings_of(circuit, element))
+                cells = {"kind": ours, "control": control} | settings_of(circuit, element)
+                device = ScriptDevice(element, terminal=(branch, end), cells=cells)
                 self.all.append(device)
                 self._on[branch].append(device)
 
@@ -101,7 +112,9 @@ class _Switches:
 
     def add_device(self, device: ScriptDevice) -> None:
         """Give a device a switch of its own, unless it is part of one that is there."""
-        switch = self._shared_by(device) or self._add(device.element, device.terminal, device.cells)
+        switch = self._shared_by(device)
+        if switch is None:
+            switch = self._add(device.element, device.terminal, device.cells)
         switch.devices.append(device)
 
     def set_positions(self, branch: Element, ends: list[int]) -> None:
@@ -113,16 +126,30 @@ class _Switches:
             opened = ends
         elif not branch.enabled:
             self._circuit.out.note("disabled lines are taken as open ties", branch.name)
-        if not (branch.is_switch or (not branch.enabled and not opened)):
-            for end in opened:
-                _open(self._at((branch, end)) or [self._add(branch, (branch, end), {})])
+        is_only_disabled = not branch.enabled and not opened
+        if branch.is_switch or is_only_disabled:
+            self._set_as_one_switch(branch, ends, opened)
             return
-        # The line is one switch, at whichever end.
-        there = [switch for end in opened for switch in self._at((branch, end))]
-        there = there or [switch for end in ends for switch in self._at((branch, end))]
-        there = there or [self._add(branch, (branch, min(opened, default=0)), {})]
-        if not branch.conducts:
-            _open(there)
+        for end in opened:
+            terminal = (branch, end)
+            if not self._at(terminal):
+                self._add(branch, terminal, cells={})
+            _open(self._at(terminal))
+
+    def _set_as_one_switch(self, line: Element, ends: list[int], opened: list[int]) -> None:
+        """Set the position of a line that is one switch, at whichever end."""
+        switches = self._at_ends(line, opened) or self._at_ends(line, ends)
+        if not switches:
+            end = min(opened, default=0)
+            switches = [self._add(line, (line, end), cells={})]
+        if not line.conducts:
+            _open(switches)
+
+    def _at_ends(self, branch: Element, ends: list[int]) -> list[_Switch]:
+        switches = []
+        for end in ends:
+            switches += self._at((branch, end))
+        return switches
 
     def _shared_by(self, device: ScriptDevice) -> _Switch | None:
         """The switch that a device only operates, or of which it is one phase."""
@@ -155,18 +182,27 @@ class _Switches:
         choices = (named_for.name, str(named_for), f"{named_for}.{end + 1}")
         name = next(choice for choice in choices if choice not in self._names)
         self._names.add(name)
-        place = {"branch": self._rows[terminal]["id"], "bus": branch.buses[end]}
-        switch = _Switch(self._circuit.out.add("switches", id=name, closed=True, **place, **cells))
+        row = self._circuit.out.add(
+            "switches",
+            id=name,
+            closed=True,
+            branch=self._rows[terminal]["id"],
+            bus=branch.buses[end],
+            **cells,
+        )
+        switch = _Switch(row)
         self._at(terminal).append(switch)
         return switch
 
 
 def _open(switches: list[_Switch]) -> None:
     """Open those in series whose devices say so, or else one of them: a fuse only if need be."""
-    said = [
-        switch
-        for switch in switches
-        if any(is_normally_open(device.element.own) for device in switch.devices)
-    ]
-    for switch in said or [min(switches, key=lambda each: each.row.get("kind") == "fuse")]:
+    chosen = []
+    for switch in switches:
+        if any(device.is_normally_open for device in switch.devices):
+            chosen.append(switch)
+    if not chosen:
+        not_fuses = [switch for switch in switches if switch.row.get("kind") != "fuse"]
+        chosen = (not_fuses or switches)[:1]
+    for switch in chosen:
         switch.row["closed"] = False

@@ -5,11 +5,11 @@ from math import nan, sqrt
 
 import numpy as np
 
+from gridheal.scenarios.networks.opendss.branch_data import Row
 from gridheal.scenarios.networks.opendss.circuit import EARTH, Circuit, Element
-from gridheal.scenarios.networks.opendss.defaults import note_defaults
+from gridheal.scenarios.networks.opendss.injection_defaults import note_defaults
 from gridheal.scenarios.networks.opendss.power import generated_power, load_power, shape_of
-from gridheal.scenarios.networks.opendss.profiles import Part
-from gridheal.scenarios.networks.opendss.wires import Row
+from gridheal.scenarios.networks.opendss.profile_rows import Part
 from gridheal.simulator.flow.windings import POSITIVE
 
 Shares = tuple[float, float, float]  # of constant impedance, current and power
@@ -21,14 +21,14 @@ _STEEPEST_RX = 1e6
 
 
 def add_source(circuit: Circuit, source: Element) -> None:
-    values = source.values
-    (bus, behind) = source.buses
-    if source.phases != 3 or (behind != bus and any(source.terminal(1))):
+    """Add a Vsource, as a voltage behind its impedance."""
+    bus, behind = source.buses
+    stands_on_earth = behind == bus or not any(source.terminal(1))
+    if source.phases != 3 or not stands_on_earth:
         raise circuit.error(source, "a source must have three phases, and stand on earth")
     kv = circuit.kv[bus]
-    z1 = complex(*values["Z1"])
-    z0 = complex(*values["Z0"])
-    rx, r0x0 = (z.real / max(z.imag, z.real / _STEEPEST_RX) for z in (z1, z0))
+    z1 = complex(*source.values["Z1"])
+    z0 = complex(*source.values["Z0"])
     note_defaults(circuit, source)
     circuit.out.add(
         "sources",
@@ -36,11 +36,16 @@ def add_source(circuit: Circuit, source: Element) -> None:
         bus=bus,
         vm_pu=_source_kv(circuit, source) / kv,
         sk_mva=kv**2 / abs(z1),
-        rx_ratio=rx,
+        rx_ratio=_rx_ratio(z1),
         z0_z1_ratio=abs(z0 / z1),
-        r0x0_ratio=r0x0,
+        r0x0_ratio=_rx_ratio(z0),
         behind_impedance=True,
     )
+
+
+def _rx_ratio(z: complex) -> float:
+    least_x = z.real / _STEEPEST_RX
+    return z.real / max(z.imag, least_x)
 
 
 def _source_kv(circuit: Circuit, source: Element) -> float:
@@ -52,28 +57,42 @@ def _source_kv(circuit: Circuit, source: Element) -> float:
     circuit.out.note("these sources keep the voltage at which OpenDSS solved them", source.name)
     if "solved" not in shape:
         return kv
-    return float(shape["solved"]["p"] * (sqrt(3) if shape["actual"] else kv))
+    value = shape["solved"]["p"]
+    if shape["actual"]:  # it holds kV from phase to neutral
+        return float(value * sqrt(3))
+    return float(value * kv)
 
 
 def connections(circuit: Circuit, element: Element) -> list[Row]:
-    """The rows among which its power is shared: one, unless its legs differ in kind."""
-    letters = circuit.letters(element)
-    count = element.phases
+    """The rows among which an element's power is shared: one, unless its legs differ in kind."""
     bus = element.buses[0]
-    if _is_delta(element):
-        legs = [{a, letters[(n + 1) % len(letters)]} for n, a in enumerate(letters[:count])]
-    else:
-        legs = [{letter, [*letters, EARTH][count]} for letter in letters[:count]]
-    pairs = ["".join(sorted(leg)) for leg in legs]
-    phases = "".join(sorted(set("".join(pairs))))
-    if not all(pairs):
+    legs = _legs(circuit, element)
+    if not all(legs):
         raise circuit.error(element, "it is connected between neutral and earth")
-    # Across both legs of a centre-tapped secondary, it loads each of them alike.
-    across = "wye" if bus in circuit.split else "delta"
-    if all(len(pair) == 1 for pair in pairs) and not _is_delta(element):
+    phases = "".join(sorted(set("".join(legs))))
+    if all(len(leg) == 1 for leg in legs) and not _is_delta(element):
         return [{"bus": bus, "phases": phases, "connection": "wye"}]
-    kinds = [phases] if sorted(pairs) == ["ab", "ac", "bc"] else pairs
-    return [{"bus": bus, "phases": p, "connection": across if p[1:] else "wye"} for p in kinds]
+    if sorted(legs) == ["ab", "ac", "bc"]:
+        legs = [phases]
+    rows = []
+    for leg in legs:
+        # Across both legs of a centre-tapped secondary, it loads each of them alike.
+        is_delta = len(leg) > 1 and bus not in circuit.split
+        rows.append({"bus": bus, "phases": leg, "connection": "delta" if is_delta else "wye"})
+    return rows
+
+
+def _legs(circuit: Circuit, element: Element) -> list[str]:
+    """The phases at the ends of each leg: `ab` between two phases, or `a` from one to earth."""
+    letters = circuit.letters(element)
+    legs = []
+    for number, start in enumerate(letters[: element.phases]):
+        if _is_delta(element):
+            end = letters[(number + 1) % len(letters)]
+        else:
+            end = [*letters, EARTH][element.phases]  # the star point
+        legs.append("".join(sorted({start, end})))
+    return legs
 
 
 def _is_delta(element: Element) -> bool:
@@ -81,37 +100,22 @@ def _is_delta(element: Element) -> bool:
 
 
 def add_load(circuit: Circuit, load: Element) -> None:
-    """A load, at the power that it has when the script solves it."""
+    """Add a load, at the power that it has when the script solves it."""
     note_defaults(circuit, load)
-    values = load.values
+    low = load.values["VMinpu"]
+    high = load.values["VMaxpu"]
     places = connections(circuit, load)
     parts = circuit.profiles.parts(load.name, *load_power(circuit, load))
     for number, (part, place) in enumerate(product(parts, places)):
-        row = dict(place)
-        by_leg = load.phases == 1 or _is_delta(load)  # its kV is then that of each leg
-        across_legs = by_leg and len(row["phases"]) == 2 and row["connection"] == "wye"
-        to_earth = by_leg and len(row["phases"]) == 1
-        rated = values["kV"] * (sqrt(3) / 2 if across_legs else sqrt(3) if to_earth else 1)
-        level = circuit.kv[row["bus"]] / rated  # the bus's nominal voltage, in the load's pu
+        # The bus's nominal voltage, in the load's own pu.
+        level = circuit.kv[place["bus"]] / _rated_line_kv(load, place)
         if abs(level - 1) > 0.2:
             circuit.out.note("the kV of these loads is far from that of their bus", load.name)
-        for column, power, suffix, shares in zip(
-            ("p_kw", "q_kvar"),
-            (part.kva.real, part.kva.imag),
-            ("", "_q"),
-            _shares(circuit, load),
-            strict=True,
-        ):
-            z = shares[0] * level**2
-            i = shares[1] * level
-            p = shares[2]
-            row[column] = power * (z + i + p) / len(places)
-            row[f"z_share{suffix}"] = z / (z + i + p)
-            row[f"i_share{suffix}"] = i / (z + i + p)
-        if (row["z_share"], row["i_share"]) == (row["z_share_q"], row["i_share_q"]):
-            row["z_share_q"] = row["i_share_q"] = nan
-        low = values["VMinpu"]
-        high = values["VMaxpu"]
+        shares_of_p, shares_of_q = _shares(circuit, load)
+        p_factor, z_share, i_share = _rebased(shares_of_p, level)
+        q_factor, z_share_q, i_share_q = _rebased(shares_of_q, level)
+        if (z_share, i_share) == (z_share_q, i_share_q):
+            z_share_q = i_share_q = nan
         circuit.out.add(
             "loads",
             id=_row_id(load.name, part, place, places),
@@ -119,8 +123,36 @@ def add_load(circuit: Circuit, load: Element) -> None:
             customers=0 if number else load.given.get("NumCust"),
             v_low_pu=low / level if low > 0 else nan,
             v_high_pu=high / level,
-            **row,
+            **place,
+            p_kw=part.kva.real * p_factor / len(places),
+            z_share=z_share,
+            i_share=i_share,
+            q_kvar=part.kva.imag * q_factor / len(places),
+            z_share_q=z_share_q,
+            i_share_q=i_share_q,
         )
+
+
+def _rated_line_kv(load: Element, place: Row) -> float:
+    """The line-to-line voltage of the level for which a load is rated."""
+    kv: float = load.values["kV"]
+    kv_is_of_a_leg = load.phases == 1 or _is_delta(load)
+    if not kv_is_of_a_leg:
+        return kv
+    phase_count = len(place["phases"])
+    if phase_count == 1:
+        return kv * sqrt(3)
+    if phase_count == 2 and place["connection"] == "wye":  # across a centre-tapped secondary
+        return kv * (sqrt(3) / 2)
+    return kv
+
+
+def _rebased(shares: Shares, level: float) -> tuple[float, float, float]:
+    """The factor on a power at `level` times its rated voltage, and its Z and I shares there."""
+    impedance = shares[0] * level**2
+    current = shares[1] * level
+    total = impedance + current + shares[2]
+    return total, impedance / total, current / total
 
 
 def _row_id(name: str, part: Part, place: Row, places: list[Row]) -> str:
@@ -130,32 +162,44 @@ def _row_id(name: str, part: Part, place: Row, places: list[Row]) -> str:
 
 
 def _shares(circuit: Circuit, load: Element) -> list[Shares]:
-    """Those of P and of Q. A model that has none is matched in its slope at 1 pu."""
-    values = load.values
+    """The ZIP shares of P and of Q. A model that has none is matched in its slope at 1 pu."""
     if circuit.solved["as_admittances"]:
         return [(1, 0, 0)] * 2
-    exponents = _EXPONENTS.get(values["Model"], (values["CVRWatts"], values["CVRVars"]))
-    if values["Model"] == _ZIP:
-        given = [(z, i, p) for z, i, p in (values["ZIPV"][:3], values["ZIPV"][3:6])]
+    values = load.values
+    model = values["Model"]
+    exponents = _EXPONENTS.get(model, (values["CVRWatts"], values["CVRVars"]))
+    if model == _ZIP:
+        z_p, i_p, p_p, z_q, i_q, p_q = values["ZIPV"][:6]
+        given = [(z_p, i_p, p_p), (z_q, i_q, p_q)]
         if all(min(shares) >= 0 and sum(shares) > 0 for shares in given):
             return given
-        exponents = (2 * given[0][0] + given[0][1], 2 * given[1][0] + given[1][1])
-    if values["Model"] == _ZIP or not set(exponents) <= {0, 1, 2}:
+        exponents = (2 * z_p + i_p, 2 * z_q + i_q)
+    if model == _ZIP or not set(exponents) <= {0, 1, 2}:
         circuit.out.note("the voltage dependence of these loads is approximated", load.name)
-    slopes = (min(max(exponent, 0), 2) for exponent in exponents)
-    return [(max(k - 1, 0), 1 - abs(k - 1), max(1 - k, 0)) for k in slopes]
+    return [_shares_with_slope(exponent) for exponent in exponents]
+
+
+def _shares_with_slope(exponent: float) -> Shares:
+    slope = min(max(exponent, 0), 2)
+    impedance = max(slope - 1, 0)
+    current = 1 - abs(slope - 1)
+    power = max(1 - slope, 0)
+    return impedance, current, power
 
 
 def add_as_solved(circuit: Circuit, element: Element) -> None:
-    """Anything else that gives or takes power, at the rate at which OpenDSS solved it."""
+    """Add anything else that gives or takes power, at the rate at which OpenDSS solved it."""
     note_defaults(circuit, element)
     power = generated_power(circuit, element)
     if power.hourly is None:
         circuit.out.note("these keep the power at which OpenDSS solved them", str(element))
     places = connections(circuit, element)
-    for part, place in product(circuit.profiles.parts(str(element), *power), places):
+    parts = circuit.profiles.parts(str(element), *power)
+    for part, place in product(parts, places):
         given = part.kva / len(places)
-        row = {"id": _row_id(str(element), part, place, places), "profile": part.profile, **place}
+        id_ = _row_id(str(element), part, place, places)
+        row = {"id": id_, "profile": part.profile, **place}
+        # The sums with 0 keep -0 out of the tables.
         if given.real < 0:
             circuit.out.add("loads", p_kw=-given.real, q_kvar=0 - given.imag, customers=0, **row)
         else:
@@ -163,23 +207,35 @@ def add_as_solved(circuit: Circuit, element: Element) -> None:
 
 
 def add_shunt(circuit: Circuit, element: Element) -> None:
-    """A capacitor or reactor, by what it draws at nominal voltage."""
-    letters = [letter for n in range(len(element.buses)) for letter in circuit.letters(element, n)]
+    """Add a capacitor or reactor, by what it draws at nominal voltage."""
+    letters = []
+    for terminal in range(len(element.buses)):
+        letters += circuit.letters(element, terminal)
     if not any(letters):
         circuit.out.note("these neutrals are taken as solidly earthed", str(element))
         return
-    bus = element.buses[0]
-    phasors = dict(zip("abc", (1, -1, 0) if bus in circuit.split else POSITIVE, strict=True))
-    kv = np.array([phasors.get(letter, 0) for letter in letters]) * circuit.kv[bus] / sqrt(3)
-    kva = 1000 * kv @ (element.admittance() @ kv).conj()
+    kva = _drawn_kva(circuit, element, letters)
     if abs(kva) < 1e-3:
         circuit.out.note("these are switched off, and left out", str(element))
         return
+    bus = element.buses[0]
     phases = "".join(sorted(set("".join(letters))))
     # A star point that floats draws as a delta does.
-    delta = len(phases) > 1 and bus not in circuit.split and all(element.nodes)
-    row = {"bus": bus, "phases": phases, "connection": "delta" if delta else "wye"}
+    is_delta = len(phases) > 1 and bus not in circuit.split and all(element.nodes)
+    place = {"bus": bus, "phases": phases, "connection": "delta" if is_delta else "wye"}
     id_ = element.name if element.kind == "capacitor" else str(element)
-    circuit.out.add("capacitors", id=id_, q_kvar=round(-kva.imag, 6), **row)
+    circuit.out.add("capacitors", id=id_, q_kvar=round(-kva.imag, 6), **place)
     if kva.real > 1e-4 * abs(kva):
-        circuit.out.add("loads", id=str(element), p_kw=kva.real, z_share=1, customers=0, **row)
+        circuit.out.add("loads", id=str(element), p_kw=kva.real, z_share=1, customers=0, **place)
+
+
+def _drawn_kva(circuit: Circuit, shunt: Element, letters: list[str]) -> complex:
+    """What a shunt draws at nominal voltage. `letters` are the phases of its conductors."""
+    bus = shunt.buses[0]
+    unit_phasors = (1, -1, 0) if bus in circuit.split else POSITIVE
+    phasor_of = dict(zip("abc", unit_phasors, strict=True))
+    pu = np.array([phasor_of.get(letter, 0) for letter in letters])
+    kv = pu * circuit.kv[bus] / sqrt(3)
+    ka = shunt.admittance() @ kv
+    kva: complex = 1000 * kv @ ka.conj()
+    return kva

@@ -13,53 +13,19 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from gridheal.scenarios.networks.opendss.solving import CLOCK, LIMITS, PROTECTION, Solving
+from gridheal.scenarios.networks.opendss.solving import CLOCK, LIMITS, Solving
+from gridheal.scenarios.networks.opendss.stated import StatedProperties
 from gridheal.scenarios.networks.opendss.syntax import Statement, Word, find, statements, words_of
-from gridheal.scenarios.networks.opendss.written import Written
+from gridheal.scenarios.networks.opendss.vocabulary import (
+    AS_WRITTEN,
+    OPTIONS,
+    full_name,
+    is_unsafe,
+    spelt_out,
+)
 from gridheal.scenarios.tables.text import read_text
 from gridheal.simulator.errors import InputError
 
-_AS_WRITTEN = [
-    "enable",
-    "disable",
-    "open",
-    "close",
-    "calcvoltagebases",
-    "setkvbase",
-    "makebuslist",
-    "reprocessbuses",
-    "reconductor",
-    "setloadandgenkv",
-    "makeposseq",
-    "reduce",
-    "remove",
-]
-_OPTIONS = [
-    "frequency",
-    "basefrequency",
-    "defaultbasefrequency",
-    "voltagebases",
-    "loadmult",
-    "genmult",
-    "loadmodel",
-    "year",
-    "%growth",
-    "controlmode",
-    "algorithm",
-    "allowduplicates",
-    "allocationfactors",
-    "cfactors",
-    "numallociterations",
-    "earthmodel",
-    "cktmodel",
-    "longlinecorrection",
-    "keeplist",
-    "reduceoption",
-    "keepload",
-    "zmag",
-    "%normal",
-]
-_NEVER = ("usermodel", "userdata", "shaftmodel", "shaftdata", "dynadll", "dynadata", "debugtrace")
 _FILE = re.compile(r"(?i)^\s*(file|sngfile|dblfile)\s*=")
 _DEEPEST = 50
 # What a shape becomes if its file is missing.
@@ -71,6 +37,8 @@ _CONSTANT = {
 
 
 class Script:
+    """A script while it is played to the engine `dss`, and what is learnt from it on the way."""
+
     def __init__(self, dss: Any) -> None:
         self.dss = dss
         self._spare = dss.NewContext()
@@ -79,7 +47,7 @@ class Script:
         self.places: dict[str, tuple[float, float]] = {}
         self.units: dict[str, str] = {}  # of lines; the engine forgets them at an impedance
         self.solving = Solving(dss)
-        self.written = Written()
+        self.stated = StatedProperties(dss, self.note)
         self.at: Statement | None = None
         self._without_file: set[str] = set()  # shapes
         self._folder = Path()
@@ -94,6 +62,7 @@ class Script:
         self._mode_meant = cache(self._ask_for_mode)
 
     def play(self, path: Path, depth: int = 0) -> None:
+        """Run the commands of a file. `depth` counts the redirects that led to it."""
         text, warnings = read_text(path)
         for warning in warnings:
             self.note(warning.message, path.name)
@@ -107,85 +76,128 @@ class Script:
                 raise statement.error(f"OpenDSS says: {message}") from None
 
     def note(self, what: str, *names: str) -> None:
+        """Add names to a note for the user, unless they are there."""
         known = self.notes.setdefault(what, [])
         known += [name for name in names if name not in known]
 
     def _do(self, at: Statement, depth: int) -> None:
         first, *words = map(self._substituted, at.words)
-        if first.name:  # as in Line.L1.R1=0.5
-            target, _, name = first.name.rpartition(".")
-            words = [first._replace(name=name), *words]
-            self._edit(at, "edit" if target else "~", [Word("", target)] * bool(target) + words)
+        if first.name:
+            self._assign(at, first, words)
             return
-        command = _meant(first.value.lower(), self._commands)
+        command = full_name(first.value.lower(), self._commands)
         values = [word.value for word in words] or [""]
         if command in ("new", "edit", "batchedit", "select", "more", "m", "~"):
             self._edit(at, command, words)
         elif command in ("redirect", "compile"):
-            if depth >= _DEEPEST:
-                raise at.error("its files redirect to each other without end")
-            folder = self._folder
-            self.play(find(" ".join(values), folder, at, ".dss"), depth + 1)
-            self._folder = folder if command == "redirect" else self._folder
-        elif command in ("set", "solve"):
+            self._redirect(at, command, " ".join(values), depth)
+        elif command == "set":
             self._set(at, words)
-            if command == "solve":
-                self.solving.solve()
+        elif command == "solve":
+            self._set(at, words)
+            self.solving.solve()
         elif command == "cd":
             self._move_to(values[0], at)
         elif command == "var":
-            self._variables |= {word.name: word for word in at.words[1:]}
+            for word in at.words[1:]:
+                self._variables[word.name] = word
         elif command in ("buscoords", "latlongcoords", "setbusxy"):
             self._place(at, command, values)
         elif command in ("clear", "clearall"):
-            self.dss("clear")
-            self.units.clear()
-            self._without_file.clear()
-            self.solving = Solving(self.dss)
-            self.written = Written()
+            self._clear()
         elif command == "allocateloads":
             self.solving.allocate_loads()
-        elif command in _AS_WRITTEN:
-            self.dss.Text.Command(" ".join([command, *map(str, words)]))
+        elif command in AS_WRITTEN:
+            self._send(command, words)
         elif command:
             self.note("these commands do not describe the circuit, and were not run", command)
         else:
             raise at.error(f"'{first.value:.40}' is not a command of OpenDSS")
 
+    def _send(self, command: str, words: list[Word]) -> None:
+        line = " ".join([command, *map(str, words)])
+        self.dss.Text.Command(line)
+
+    def _assign(self, at: Statement, first: Word, others: list[Word]) -> None:
+        """Run a line that begins with a property, as `Line.L1.R1=0.5` or `R1=0.5` does."""
+        target, _, name = first.name.rpartition(".")
+        words = [first._replace(name=name), *others]
+        if target:
+            self._edit(at, "edit", [Word("", target), *words])
+        else:
+            self._edit(at, "~", words)
+
+    def _redirect(self, at: Statement, command: str, file: str, depth: int) -> None:
+        """Play another file. After `compile`, its folder stays the current one."""
+        if depth >= _DEEPEST:
+            raise at.error("its files redirect to each other without end")
+        folder = self._folder
+        self.play(find(file, folder, at, ".dss"), depth + 1)
+        if command == "redirect":
+            self._folder = folder
+
+    def _clear(self) -> None:
+        self.dss("clear")
+        self.units.clear()
+        self._without_file.clear()
+        self.solving = Solving(self.dss)
+
     def _substituted(self, word: Word) -> Word:
+        """The word, with the value of its variable if it begins with one, as `@bus.1` does."""
         if not word.value.startswith("@"):
             return word
         name, rest = re.findall(r"(?s)([^.^]*)(.*)", word.value)[0]
-        known = self._variables.get(name.lower(), word._replace(value=name))
-        return words_of(str(Word(word.name, known.value + rest, known.quote or word.quote)))[0]
+        variable = self._variables.get(name.lower(), word._replace(value=name))
+        substituted = Word(word.name, variable.value + rest, variable.quote or word.quote)
+        return words_of(str(substituted))[0]
 
     def _edit(self, at: Statement, command: str, words: list[Word]) -> None:
+        """Run a command that makes or changes objects, and record what it states."""
         if command in ("more", "m", "~"):
             # The engine knows best which element is meant.
-            command = "~"
+            command = "edit"
             words = [Word("", self.dss.Element.Name()), *words]
         if not words:
             raise at.error(f"{command} needs the name of an element")
-        kind, dot, name = words[0].value.partition(".")
-        kind, name = (kind.lower(), name) if dot else (self._class, kind)
-        if kind != "circuit" and kind not in self._classes:
-            raise at.error(f"'{kind:.40}' is not a class of OpenDSS")
+        kind, name = self._class_and_name(at, words[0])
         self._class = "vsource" if kind == "circuit" else kind
         target = words[0]._replace(name="", value=f"{kind}.{name}")
-        words = [] if command == "select" else words[1:]
-        words = list(
-            _named(words, self._properties(self._class), at, f"property of a {self._class}")
-        )
+
+        own = [] if command == "select" else words[1:]
+        properties = self._properties(self._class)
+        own = list(spelt_out(own, properties, at, f"property of a {self._class}"))
         if kind in _CONSTANT:
-            words = self._of_shape(at, target.value.lower(), words)
-        given = list(self._vetted(at, words))
-        self.written.record(command, kind, name, given)
-        for word in given if kind == "line" else ():
+            own = self._of_shape(at, target.value.lower(), own)
+        own = list(self._vetted(at, own))
+
+        given = self.stated.with_forgotten(self._class, own)
+        if kind == "line":
+            self._remember_units(name.lower(), given)
+        self._send(command, [target, *given])
+        if command == "batchedit":
+            self.stated.record_batch(self._class, words[0].value, own)
+        else:
+            name = "source" if kind == "circuit" else name.lower()
+            self.stated.record(self._class, name, own, is_new=command == "new")
+
+    def _class_and_name(self, at: Statement, target: Word) -> tuple[str, str]:
+        """The two parts of `line.a`. A name alone is of the class that was last used."""
+        if "." in target.value:
+            kind, _, name = target.value.partition(".")
+            kind = kind.lower()
+        else:
+            kind = self._class
+            name = target.value
+        if kind != "circuit" and kind not in self._classes:
+            raise at.error(f"'{kind:.40}' is not a class of OpenDSS")
+        return kind, name
+
+    def _remember_units(self, line: str, words: list[Word]) -> None:
+        for word in words:
             if word.name == "units":
-                self.units[name.lower()] = word.value.lower()
+                self.units[line] = word.value.lower()
             elif word.name == "like":
-                self.units[name.lower()] = self.units.get(word.value.lower(), "")
-        self.dss.Text.Command(" ".join(map(str, [command.replace("~", "edit"), target, *given])))
+                self.units[line] = self.units.get(word.value.lower(), "")
 
     def _of_shape(self, at: Statement, shape: str, words: list[Word]) -> list[Word]:
         """A shape's properties. Published feeders often lack its file, and it is then constant."""
@@ -212,9 +224,9 @@ class Script:
         return True
 
     def _vetted(self, at: Statement, words: list[Word]) -> Iterator[Word]:
+        """The words that are safe, with each file that they name replaced by a copy."""
         for word in words:
-            switches = self._class in (*PROTECTION, "swtcontrol") or word.value[:1] in ("n", "N")
-            if word.name in _NEVER or (word.name == "action" and not switches):
+            if is_unsafe(self._class, word):
                 self.note(
                     "these properties would run code or write files, and were left out", word.name
                 )
@@ -228,7 +240,7 @@ class Script:
                 yield word
 
     def _copy(self, at: Statement, file: Word) -> str:
-        """Into the working folder, under a name that the engine can open."""
+        """Copy a file into the working folder. Returns a name that the engine can open."""
         self._copies += 1
         source = find(file.value, self._folder, at)
         copy = Path(f"{self._copies}.data")
@@ -239,8 +251,8 @@ class Script:
         return copy.name
 
     def _set(self, at: Statement, words: list[Word]) -> None:
-        for word in _named(words, self._options, at, "option"):
-            if word.name in _OPTIONS:
+        for word in spelt_out(words, self._options, at, "option"):
+            if word.name in OPTIONS:
                 self.dss.Text.Command(f"set {word}")
             elif word.name == "datapath":
                 self._move_to(word.value, at)
@@ -266,11 +278,12 @@ class Script:
         return str(empty.Solution.ModeID()).lower()
 
     def _move_to(self, name: str, at: Statement) -> None:
-        """The folder is often one of the author's machine, and then changes nothing."""
+        """Change the folder. One that exists only on the author's machine changes nothing."""
         with suppress(ValueError):
             self._folder = find(name, self._folder, at)
 
     def _place(self, at: Statement, command: str, values: list[str]) -> None:
+        """Take the coordinates of one bus, or of all those in a file."""
         rows: Iterable[list[str]] = [values]
         if command != "setbusxy":
             try:
@@ -296,21 +309,7 @@ def _file_in(word: Word) -> Word | None:
     """The file that a property names, as in `csvfile=a.csv` or `mult=(file=a.csv)`."""
     if word.name.endswith("file"):
         return word
-    return next(iter(words_of(word.value)), None) if _FILE.match(word.value) else None
-
-
-def _meant(word: str, names: list[str]) -> str:
-    """An abbreviation stands for the first name that begins with it."""
-    return word if word in names else next((n for n in names if word and n.startswith(word)), "")
-
-
-def _named(words: list[Word], names: list[str], at: Statement, what: str) -> Iterator[Word]:
-    """A value without a name is for the name after the last."""
-    index = -1
-    for word in words:
-        if word.name and not _meant(word.name, names):
-            raise at.error(f"'{word.name:.40}' is no {what}")
-        index = names.index(_meant(word.name, names)) if word.name else index + 1
-        if index >= len(names):
-            raise at.error(f"'{word.value:.40}' comes after the last {what}")
-        yield word._replace(name=names[index])
+    if not _FILE.match(word.value):
+        return None
+    inner = words_of(word.value)
+    return inner[0] if inner else None

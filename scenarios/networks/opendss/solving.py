@@ -45,6 +45,7 @@ class Solving:
 
     @property
     def mode(self) -> str:
+        """The engine's name for its present mode of solution."""
         return str(self._dss.Solution.ModeID()).lower()
 
     def set_mode(self, mode: str) -> bool:
@@ -110,9 +111,11 @@ class Solving:
             ("maxiterations", "its flow needs"),
             ("maxcontroliter", "its controls need"),
         ):
-            if self._needed.get(option, 0) > (limit := self._own_limits[option]):
+            limit = self._own_limits[option]
+            if self._needed.get(option, 0) > limit:
                 yield f"the script's limit of {limit} iterations was raised, as {what} more"
-        if (final := self._dss.Solution.LoadMult()) != self._solved_load:
+        final = self._dss.Solution.LoadMult()
+        if final != self._solved_load:
             yield (
                 f"LoadMult is set to {final:g} after the last solve, which had "
                 f"{self._solved_load:g}; the later value is used"
@@ -168,7 +171,8 @@ class Solving:
         protection = [name for kind in PROTECTION for name in self._disable(kind)]
         for option, least in (("maxiterations", iterations), ("maxcontroliter", _ITERATIONS)):
             own = self._own_limits.setdefault(option, self._limit(option))
-            dss(f"set {option}={min(max(own, least), _MOST_ITERATIONS)}")
+            allowed = min(max(own, least), _MOST_ITERATIONS)
+            dss(f"set {option}={allowed}")
         dss.YMatrix.SystemYChanged(True)  # it can be stale, as after loads have been allocated
         try:
             yield
@@ -246,7 +250,9 @@ class Solving:
                     for terminal, bus in enumerate(element.BusNames(), 1)
                     if not all(element.IsOpen(terminal, phase) for phase in phases)
                 ]
-                nx.add_path(graph, ["", *closed] if name.lower().startswith("vsource.") else closed)
+                if name.lower().startswith("vsource."):
+                    closed.insert(0, "")  # a node to which every source is joined
+                nx.add_path(graph, closed)
         return set(nx.node_connected_component(graph, "")) if "" in graph else set()
 
 

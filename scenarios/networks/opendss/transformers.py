@@ -9,7 +9,7 @@ from gridheal.scenarios.networks.opendss.banks import bank_of, banks_among, elem
 from gridheal.scenarios.networks.opendss.branch_data import NO_FAILURES, Row
 from gridheal.scenarios.networks.opendss.circuit import Circuit
 from gridheal.scenarios.networks.opendss.devices import Devices, Terminal
-from gridheal.scenarios.networks.opendss.units import STAR, Unit, Units
+from gridheal.scenarios.networks.opendss.transformer_units import STAR, Unit, Units
 from gridheal.scenarios.networks.opendss.wires import triangle
 
 Buses = tuple[str, str]  # HV, LV
@@ -35,7 +35,8 @@ class Transformers:
         for buses, units in self._units.by_buses.items():
             groups = banks_among(circuit, devices, units)
             banks = [_Bank(group, bank_of(circuit, group)) for group in groups]
-            if kept := [bank for bank in banks if self._is_kept(bank)]:
+            kept = [bank for bank in banks if self._is_kept(bank)]
+            if kept:
                 self._banks[buses] = kept
         self.lumped = self._lumped()
         """For each bus behind a bank that the tables cannot hold: where its loads go instead."""
@@ -84,10 +85,14 @@ class Transformers:
         unit = bank.units[0]
         element = unit.element
         names = [unit.name, f"{element.kind}.{unit.name}", f"{element}.{unit.lv.bus}"]
-        enabled = [e for other in side_by_side for e in elements_of(other.units) if e.enabled]
-        is_first = len(enabled) > 1 and bank is side_by_side[0]
-        if unit.fails and element.own.get("bank") and (is_first or elements_of(bank.units)[1:]):
-            names.insert(0, element.own["bank"])
+        enabled = []
+        for other in side_by_side:
+            enabled += [each for each in elements_of(other.units) if each.enabled]
+        is_first_of_several = len(enabled) > 1 and bank is side_by_side[0]
+        is_merged = len(elements_of(bank.units)) > 1
+        bank_name = element.own.get("bank")
+        if unit.fails and bank_name and (is_first_of_several or is_merged):
+            names.insert(0, bank_name)
         return names
 
     def _add_reactance(self, buses: Buses, ohms: dict[str, float]) -> None:
@@ -108,8 +113,11 @@ class Transformers:
 
     def _lumped(self) -> dict[str, Row]:
         circuit = self._circuit
-        graph: nx.Graph[str] = nx.Graph([(a, b) for a, b in (w.buses for w in circuit.wires)])
-        graph.add_edges_from([*self._banks, *self._units.reactances])
+        graph: nx.Graph[str] = nx.Graph()
+        for wire in circuit.wires:
+            graph.add_edge(wire.buses[0], wire.buses[1])
+        graph.add_edges_from(self._banks.keys())
+        graph.add_edges_from(self._units.reactances.keys())
         lumped: dict[str, Row] = {}
         for (hv, lv), banks in self._banks.items():
             if all(bank.cells for bank in banks):
@@ -117,17 +125,25 @@ class Transformers:
             graph.remove_edge(hv, lv)
             beyond = nx.node_connected_component(graph, lv)
             units = [unit for bank in banks for unit in bank.units]
-            phases = "".join(sorted({p for unit in units for p in "".join(unit.hv.ends)}))
-            if not phases or hv in beyond or any(s.buses[0] in beyond for s in circuit.sources):
+            primary = _at_the_primary(hv, units)
+            has_a_source = any(source.buses[0] in beyond for source in circuit.sources)
+            if not primary["phases"] or hv in beyond or has_a_source:
                 what = "gridheal has no model for a bank wired like this"
                 raise circuit.error(units[0].element, what)
-            across = len(phases) > 1 and all(all(unit.hv.ends) for unit in units)
-            own = {"bus": hv, "phases": phases, "connection": "delta" if across else "wye"}
             further = [bus for bus, place in lumped.items() if place["bus"] in beyond]
-            lumped |= dict.fromkeys([*beyond, *further], lumped.get(hv, own))
+            place = lumped.get(hv, primary)  # the primary may itself be lumped
+            lumped |= dict.fromkeys([*beyond, *further], place)
             what = "what these banks feed is lumped at their primary, without the losses on the way"
             circuit.out.note(what, units[0].element.name)
         return lumped
+
+
+def _at_the_primary(bus: str, units: list[Unit]) -> Row:
+    """The cells of a load that is connected as the HV windings of these units are."""
+    ends = [end for unit in units for end in unit.hv.ends]
+    phases = "".join(sorted(set("".join(ends))))
+    is_delta = len(phases) > 1 and all(ends)
+    return {"bus": bus, "phases": phases, "connection": "delta" if is_delta else "wye"}
 
 
 def _terminals(units: list[Unit]) -> list[Terminal]:

@@ -9,8 +9,8 @@ from math import isnan
 
 import numpy as np
 
-from gridheal.scenarios.networks.opendss.branch_data import Row as Row
 from gridheal.scenarios.networks.opendss.branch_data import (
+    Row,
     fail_alike,
     joint_failures,
     same_number,
@@ -56,7 +56,8 @@ def _groups(circuit: Circuit, devices: Devices, elements: list[Element]) -> list
     groups: list[list[_Wire]] = []
     between: dict[frozenset[str], list[list[_Wire]]] = defaultdict(list)
     for element in elements:
-        if not (conductors := _conductors(circuit, element)):
+        conductors = _conductors(circuit, element)
+        if not conductors:
             continue
         wire = _Wire(element, conductors, wire_data(circuit, element))
         beside = between[frozenset(element.buses)]
@@ -127,20 +128,24 @@ def _matrices(circuit: Circuit, group: list[_Wire]) -> Row:
             through = through - np.outer(spread, spread) / through.sum()
         elif not all(circuit.letters(element)):
             circuit.out.note("neutral conductors are taken as earthed at both ends", str(element))
-        own = np.ix_(*[list(wire.conductors.values())] * 2)
-        places = np.ix_(*[["abc".index(phase) for phase in wire.conductors]] * 2)
+        conductors = list(wire.conductors.values())
+        phases = ["abc".index(phase) for phase in wire.conductors]
+        own = np.ix_(conductors, conductors)
+        places = np.ix_(phases, phases)
+        at_one_end = y[:size, :size] + y[:size, size:]
         series[places] += through[own]
-        shunt[places] += 2e6 * (y[:size, :size] + y[:size, size:])[own]
+        shunt[places] += 2e6 * at_one_end[own]  # both ends, in microsiemens
     present = np.flatnonzero(series.diagonal())
     try:
         z = np.linalg.inv(series[np.ix_(present, present)])
     except np.linalg.LinAlgError:
         raise circuit.error(group[0].element, "its matrix of impedance is singular") from None
     b = shunt.imag[np.ix_(present, present)].round(6)
+    largest_ohm = abs(z).max(initial=0)
     return {
         "phases": "".join("abc"[phase] for phase in present),
-        "r_matrix_ohm": triangle(z.real, abs(z).max(initial=0)),
-        "x_matrix_ohm": triangle(z.imag, abs(z).max(initial=0)),
+        "r_matrix_ohm": triangle(z.real, largest_ohm),
+        "x_matrix_ohm": triangle(z.imag, largest_ohm),
         "b_matrix_us": triangle(b, 1.0) if b.trace() > 1e-4 else "",
     }
 
@@ -148,4 +153,6 @@ def _matrices(circuit: Circuit, group: list[_Wire]) -> Row:
 def triangle(matrix: Array, scale: float) -> str:
     """The cell that holds a matrix's lower triangle, without the noise of an inversion."""
     values = matrix[np.tril_indices(len(matrix))]
-    return " ".join(f"{value:.10g}" for value in np.where(abs(values) < 1e-10 * scale, 0, values))
+    is_noise = abs(values) < 1e-10 * scale
+    cleaned = np.where(is_noise, 0, values)
+    return " ".join(f"{value:.10g}" for value in cleaned)

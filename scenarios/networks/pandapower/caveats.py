@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
-from math import isnan, remainder
-from typing import Any
+from math import isnan, nan, remainder
+from typing import Any, NamedTuple
 
 import networkx as nx
 
@@ -25,61 +25,106 @@ POOLED_SHARES = (
 
 
 def note_all(conversion: Conversion, known: Collection[str]) -> None:
+    """Note each reason why the results can differ. `known` are the tables that were read."""
     net = conversion.net
     out = conversion.out
     for option, usual in _OPTIONS.items():
         if net.options.flag(option, usual) != usual:
             out.note("these user_pf_options are not followed", option)
-    for table in net.tables():
-        if table in ("controller", "protection"):
-            if net.rows(table):
-                out.note(f"the {table} table is left out: taps and switches stay as they are")
-        elif table not in known and not table.startswith(("res_", "_")) and net.is_at_buses(table):
-            out.note("these tables are unknown, and left out", table)
+    _note_tables_left_out(conversion, known)
+
     loads = [load for load in out.rows["loads"] if load["id"] not in conversion.shunt_losses]
-    if pooled := pooled_shares(out.rows | {"loads": loads}):
+    pooled = pooled_shares(out.rows | {"loads": loads})
+    if pooled:
         out.note(POOLED_SHARES, *pooled)
-    if shifted := _shifted_loops(conversion):
+
+    shifted = _shifted_loops(conversion)
+    if shifted:
         what = "phase shifts are left out, so the flow is wrong while a loop is closed through"
         out.note(what, *shifted)
 
 
+def _note_tables_left_out(conversion: Conversion, known: Collection[str]) -> None:
+    net = conversion.net
+    out = conversion.out
+    for table in net.tables():
+        if table in ("controller", "protection"):
+            if net.rows(table):
+                out.note(f"the {table} table is left out: taps and switches stay as they are")
+        elif table in known or table.startswith(("res_", "_")):
+            continue
+        elif net.is_at_buses(table):
+            out.note("these tables are unknown, and left out", table)
+
+
 def pooled_shares(rows: Mapping[str, Iterable[Mapping[Any, Any]]]) -> list[str]:
     """The buses whose loads and generators do not all follow the voltage alike."""
-    fused: nx.utils.UnionFind[str] = nx.utils.UnionFind()
+    # pandapower makes one busbar of the buses that closed couplers join.
+    busbar: nx.utils.UnionFind[str] = nx.utils.UnionFind()
     opened = {switch["branch"] for switch in rows["switches"] if not switch["closed"]}
     for line in rows["lines"]:
-        if not (line["r_ohm"] or line["x_ohm"] or line["id"] in opened):
-            fused.union(line["from_bus"], line["to_bus"])
-    kinds: dict[str, set[tuple[float, ...]]] = defaultdict(set)
-    units = [*rows["loads"], *rows["generators"]]
-    for unit in units:
-        kinds[fused[unit["bus"]]].add(zip_shares(unit))
-    return list(dict.fromkeys(u["bus"] for u in units if len(kinds[fused[u["bus"]]]) > 1))
+        has_impedance = line["r_ohm"] or line["x_ohm"]
+        if not has_impedance and line["id"] not in opened:
+            busbar.union(line["from_bus"], line["to_bus"])
+
+    shares_at: dict[str, set[tuple[float, ...]]] = defaultdict(set)
+    buses = []
+    for unit in [*rows["loads"], *rows["generators"]]:
+        bus = unit["bus"]
+        buses.append(bus)
+        shares_at[busbar[bus]].add(zip_shares(unit))
+    return [bus for bus in dict.fromkeys(buses) if len(shares_at[busbar[bus]]) > 1]
 
 
 def zip_shares(load: Mapping[Any, Any]) -> tuple[float, ...]:
-    """Constant impedance and current in its real power, then in its reactive power."""
-    of_p = [load.get(name, 0.0) for name in ("z_share", "i_share")]
-    of_q = [load.get(name, float("nan")) for name in ("z_share_q", "i_share_q")]
-    return (*of_p, *(of_p if all(map(isnan, of_q)) else [0 if isnan(s) else s for s in of_q]))
+    """A load's shares of constant impedance and current: in real power, then in reactive."""
+    of_p = (load.get("z_share", 0.0), load.get("i_share", 0.0))
+    of_q = (load.get("z_share_q", nan), load.get("i_share_q", nan))
+    if all(map(isnan, of_q)):
+        return of_p + of_p
+    return of_p + tuple(0 if isnan(share) else share for share in of_q)
+
+
+class _Step(NamedTuple):
+    """A branch or an external grid, with the angle by which its end lags its start."""
+
+    start: str
+    end: str
+    lag_degree: float
+    name: str
 
 
 def _shifted_loops(conversion: Conversion) -> list[str]:
     """With every switch closed, a branch of each loop whose phase shifts do not cancel."""
-    rows = conversion.out.rows
-    steps: list[tuple[str, str, float, str]] = [
-        (row[a], row[b], float(row.get("shift_degree") or 0), row["id"])
-        for table, (a, b) in BRANCH_ENDS.items()
-        for row in rows[table]
-    ]
-    for grid in conversion.net.rows("ext_grid"):
-        if grid.flag("in_service", True) and (bus := conversion.buses.get(conversion.bus(grid))):
-            steps.append(("", bus["id"], -grid.number("va_degree", 0), str(grid)))
+    steps = _steps(conversion)
     mesh: nx.Graph[str] = nx.Graph()
-    for a, b, shift, _ in steps:
-        mesh.add_edge(a, b, lags={b: shift, a: -shift})
+    for step in steps:
+        lags = {step.end: step.lag_degree, step.start: -step.lag_degree}
+        mesh.add_edge(step.start, step.end, lags=lags)
     lag: dict[str, float] = {}
     for near, far in nx.dfs_edges(mesh):
-        lag[far] = lag.setdefault(near, 0.0) + mesh[near][far]["lags"][far]
-    return [name for a, b, by, name in steps if abs(remainder(lag[a] + by - lag[b], 360)) > 1e-6]
+        lag.setdefault(near, 0.0)
+        lag[far] = lag[near] + mesh[near][far]["lags"][far]
+    shifted = []
+    for step in steps:
+        mismatch = lag[step.start] + step.lag_degree - lag[step.end]
+        if abs(remainder(mismatch, 360)) > 1e-6:
+            shifted.append(step.name)
+    return shifted
+
+
+def _steps(conversion: Conversion) -> list[_Step]:
+    """Every branch, and a step to each external grid from a common point with no name."""
+    steps = []
+    for table, (start, end) in BRANCH_ENDS.items():
+        for row in conversion.out.rows[table]:
+            shift = float(row.get("shift_degree") or 0)
+            steps.append(_Step(row[start], row[end], shift, row["id"]))
+    for grid in conversion.net.rows("ext_grid"):
+        if not grid.flag("in_service", True):
+            continue
+        bus = conversion.buses.get(conversion.bus(grid))
+        if bus:
+            angle = grid.number("va_degree", 0)
+            steps.append(_Step("", bus["id"], -angle, str(grid)))
+    return steps

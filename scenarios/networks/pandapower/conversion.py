@@ -26,6 +26,8 @@ _SAME_LEVEL = 1.1  # the widest ratio of vn_kv that is still one voltage level
 
 
 class Conversion:
+    """A net while it becomes tables. The buses are converted as soon as it is made."""
+
     def __init__(self, net: Net) -> None:
         self.net = net
         self.out = Imported(net.file)
@@ -60,18 +62,23 @@ class Conversion:
                 self.problems += element.error(None, "its numbers are out of range").problems
 
     def add(self, table: str, element: Element, /, **cells: Any) -> Row:
-        """The element's row: these cells, under those of its columns that are named as ours."""
-        plain = element.table in _UNPREFIXED and not self.exported
-        row: Row = {"id": str(element.index) if plain else f"{element.table}_{element.index}"}
+        """Add an element's row: these cells, under those of its columns that are named as ours."""
+        row: Row = {"id": f"{element.table}_{element.index}"}
+        if element.table in _UNPREFIXED and not self.exported:
+            row["id"] = str(element.index)
         given = element.cells
         if "name" in given and f"{OURS}id" not in given:
             row["name"] = given["name"]
-        row |= cells | {name: given[name] for name in SAME_NAME[table] if name in given}
+        row |= cells
+        for name in SAME_NAME[table]:
+            if name in given:
+                row[name] = given[name]
         for name, value in given.items():
-            if name.startswith(OURS) and not name.startswith(OF_LINE):
-                ours = name.removeprefix(OURS)
-                if ours not in CONVERTED[table] or row.get(ours, nan) == STAND_INS.get(ours):
-                    row[ours] = value
+            if not name.startswith(OURS) or name.startswith(OF_LINE):
+                continue
+            ours = name.removeprefix(OURS)
+            if ours not in CONVERTED[table] or row.get(ours, nan) == STAND_INS.get(ours):
+                row[ours] = value
         row["id"] = str(row["id"])
         self.out.rows[table].append(row)
         return row
@@ -82,7 +89,9 @@ class Conversion:
         return id_
 
     def bus(self, element: Element, column: str = "bus") -> int:
-        if not self.net.has_row("bus", index := element.reference(column)):
+        """The index of the bus that an element names in a column. That bus must exist."""
+        index = element.reference(column)
+        if not self.net.has_row("bus", index):
             raise element.error(column, f"there is no bus {index}")
         return index
 
@@ -103,7 +112,8 @@ class Conversion:
 
     def _place_buses(self) -> None:
         for bus in self.net.rows("bus"):
-            if bus.index in self.buses and (geo := bus.cells.get("geo")):
+            geo = bus.cells.get("geo")
+            if bus.index in self.buses and geo:
                 try:
                     point = json.loads(geo) if isinstance(geo, str) else geo
                     x, y = map(float, point["coordinates"][:2])
@@ -119,23 +129,36 @@ class Conversion:
             self.out.note("bus_geodata cannot be read, and is left out")
 
     def _level_buses(self) -> None:
-        """pandapower joins buses per unit, whatever their vn_kv. So giving a level one vn_kv,
-        and scaling what is on it to match, changes no result in per unit."""
-        joined: nx.Graph[int] = nx.Graph()
-        links = [(line, "from_bus", "to_bus") for line in self.net.rows("line")]
-        links += [(s, "bus", "element") for s in self.net.rows("switch") if s.text("et") == "b"]
-        for link, *columns in links:
-            try:
-                a, b = (self.bus(link, column) for column in columns)
-                if link.flag("in_service", True) and a in self.buses and b in self.buses:
-                    joined.add_edge(a, b)
-            except InputError:
-                continue  # reported when the link is converted
-        for level in map(sorted, nx.connected_components(joined)):
+        """Give the buses of each voltage level the vn_kv that most of them have.
+
+        pandapower joins buses per unit, whatever their vn_kv. So this changes no result in per
+        unit, once what is on the level is scaled to match.
+        """
+        for level in self._levels():
             counts = Counter(self.given_kv[bus] for bus in level)
+            if max(counts) > _SAME_LEVEL * min(counts):
+                continue
             kv = counts.most_common(1)[0][0]
-            for bus in level if max(counts) <= _SAME_LEVEL * min(counts) else ():
+            for bus in level:
                 if self.given_kv[bus] != kv:
                     self.buses[bus]["vn_kv"] = kv
                     what = f"given the {kv:g} kV of their neighbours, with the same results in pu"
                     self.out.note(what, f"bus {bus}")
+
+    def _levels(self) -> list[list[int]]:
+        """The groups of buses that lines and bus-bus switches join."""
+        links = [(line, "from_bus", "to_bus") for line in self.net.rows("line")]
+        for switch in self.net.rows("switch"):
+            if switch.text("et") == "b":
+                links.append((switch, "bus", "element"))
+        joined: nx.Graph[int] = nx.Graph()
+        for link, start_column, end_column in links:
+            try:
+                start = self.bus(link, start_column)
+                end = self.bus(link, end_column)
+                in_service = link.flag("in_service", True)
+            except InputError:
+                continue  # reported when the link is converted
+            if in_service and start in self.buses and end in self.buses:
+                joined.add_edge(start, end)
+        return [sorted(level) for level in nx.connected_components(joined)]

@@ -19,13 +19,23 @@ def _add_source(conversion: Conversion, source: Element, bus: str) -> None:
             return
     rx = source.number("rx_max", 0.1)
     r0x0 = source.number("r0x0_max", nan)
-    z0_z1 = source.number("x0x_max", nan) * hypot(1, source.number("r0x0_max", rx)) / hypot(1, rx)
-    cells = {"sk_mva": sk_mva, "rx_ratio": rx, "z0_z1_ratio": z0_z1, "r0x0_ratio": r0x0}
-    conversion.add("sources", source, bus=bus, vm_pu=vm_pu, **cells)
+    x0_x1 = source.number("x0x_max", nan)
+    z0_x0 = hypot(1, source.number("r0x0_max", rx))
+    z1_x1 = hypot(1, rx)
+    conversion.add(
+        "sources",
+        source,
+        bus=bus,
+        vm_pu=vm_pu,
+        sk_mva=sk_mva,
+        rx_ratio=rx,
+        z0_z1_ratio=x0_x1 * z0_x0 / z1_x1,
+        r0x0_ratio=r0x0,
+    )
 
 
 def _add_gen(conversion: Conversion, gen: Element, bus: str) -> Row | None:
-    """Gives the row whose reactive power is still to be found."""
+    """Add a gen. Returns its row, if its reactive power is still to be found."""
     if gen.flag("slack"):
         _add_source(conversion, gen, bus)
         conversion.out.note("a slack gen is taken as a source without a limit", str(gen))
@@ -33,19 +43,30 @@ def _add_gen(conversion: Conversion, gen: Element, bus: str) -> Row | None:
     kw = 1000 * gen.number("p_mw") * gen.number("scaling", 1)
     if kw < 0:
         raise gen.error("p_mw", "a gen that draws power is not supported; make it a load")
-    gen.positive("vm_pu")
+    gen.positive("vm_pu")  # checked now, so that it is reported with the other problems
     return _give(conversion, gen, bus, complex(kw))
 
 
 def _add_load(conversion: Conversion, load: Element, bus: str) -> None:
-    shares = {}
-    for part in "zi":
-        of_both = load.number(f"const_{part}_percent", 0)  # before pandapower 3.1
-        shares[f"{part}_share"] = load.number(f"const_{part}_p_percent", of_both) / 100
-        shares[f"{part}_share_q"] = load.number(f"const_{part}_q_percent", of_both) / 100
-    if all(shares[f"{part}_share_q"] == shares[f"{part}_share"] for part in "zi"):
+    z_share, z_share_q = _shares(load, "z")
+    i_share, i_share_q = _shares(load, "i")
+    shares = {
+        "z_share": z_share,
+        "z_share_q": z_share_q,
+        "i_share": i_share,
+        "i_share_q": i_share_q,
+    }
+    if z_share_q == z_share and i_share_q == i_share:
         del shares["z_share_q"], shares["i_share_q"]
     _draw(conversion, load, bus, _kva(load), **shares)
+
+
+def _shares(load: Element, part: str) -> tuple[float, float]:
+    """The share of constant impedance (`z`) or current (`i`) in a load's P and in its Q."""
+    of_both = load.number(f"const_{part}_percent", 0)  # before pandapower 3.1
+    of_p = load.number(f"const_{part}_p_percent", of_both)
+    of_q = load.number(f"const_{part}_q_percent", of_both)
+    return of_p / 100, of_q / 100
 
 
 def _add_sgen(conversion: Conversion, sgen: Element, bus: str) -> None:
@@ -58,64 +79,91 @@ def _add_storage(conversion: Conversion, storage: Element, bus: str) -> None:
 
 
 def _add_motor(conversion: Conversion, motor: Element, bus: str) -> None:
-    if (cos_phi := motor.positive("cos_phi")) > 1:
+    cos_phi = motor.positive("cos_phi")
+    if cos_phi > 1:
         raise motor.error("cos_phi", f"must be at most 1, but is {cos_phi:g}")
     share = motor.number("loading_percent", 100) / motor.positive("efficiency_percent", 100)
     kw = 1000 * motor.number("pn_mech_mw") * share * motor.number("scaling", 1)
-    _draw(conversion, motor, bus, complex(kw, abs(kw) * sqrt(1 / cos_phi**2 - 1)))
+    tan_phi = sqrt(1 / cos_phi**2 - 1)
+    _draw(conversion, motor, bus, complex(kw, abs(kw) * tan_phi))
 
 
 def _add_asymmetric(conversion: Conversion, element: Element, bus: str) -> None:
     kva = sum(_kva(element, f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc")
-    (_draw if element.table == "asymmetric_load" else _give)(conversion, element, bus, kva)
+    if element.table == "asymmetric_load":
+        _draw(conversion, element, bus, kva)
+    else:
+        _give(conversion, element, bus, kva)
     conversion.out.note("taken as balanced, at the sum of its phases, as in runpp", str(element))
 
 
 def _add_shunt(conversion: Conversion, shunt: Element, bus: str) -> None:
-    kv = conversion.given_kv[conversion.bus(shunt)]
+    bus_kv = conversion.given_kv[conversion.bus(shunt)]
     rated = shunt
     steps = shunt.number("step", 1)
     if shunt.flag("step_dependency_table"):
-        wanted = shunt.number("id_characteristic_table"), steps
-        rows = conversion.net.rows("shunt_characteristic_table")
-        found = [r for r in rows if (r.number("id_characteristic"), r.number("step")) == wanted]
-        if not found:
-            raise shunt.error("step", "shunt_characteristic_table has no row for this step")
-        rated = found[0]
-        steps = 1
+        rated = _row_of_step(conversion, shunt, steps)
+        steps = 1  # the row holds the power of all the steps
     kva = 1000 * complex(rated.number("p_mw", 0), rated.number("q_mvar"))
-    _add_admittance(conversion, shunt, bus, kva * steps * (kv / shunt.positive("vn_kv", kv)) ** 2)
+    voltage_ratio = bus_kv / shunt.positive("vn_kv", bus_kv)
+    _add_admittance(conversion, shunt, bus, kva * steps * voltage_ratio**2)
+
+
+def _row_of_step(conversion: Conversion, shunt: Element, step: float) -> Element:
+    wanted = (shunt.number("id_characteristic_table"), step)
+    found = []
+    for row in conversion.net.rows("shunt_characteristic_table"):
+        key = (row.number("id_characteristic"), row.number("step"))
+        if key == wanted:
+            found.append(row)
+    if not found:
+        raise shunt.error("step", "shunt_characteristic_table has no row for this step")
+    return found[0]
 
 
 def _add_ward(conversion: Conversion, ward: Element, bus: str) -> None:
-    _draw(conversion, ward, bus, 1000 * complex(ward.number("ps_mw"), ward.number("qs_mvar")))
-    kva = 1000 * complex(ward.number("pz_mw"), ward.number("qz_mvar"))
-    _add_admittance(conversion, ward, bus, kva)
+    constant_power = complex(ward.number("ps_mw"), ward.number("qs_mvar"))
+    _draw(conversion, ward, bus, 1000 * constant_power)
+    constant_impedance = complex(ward.number("pz_mw"), ward.number("qz_mvar"))
+    _add_admittance(conversion, ward, bus, 1000 * constant_impedance)
 
 
 def _add_admittance(conversion: Conversion, element: Element, bus: str, kva: complex) -> None:
     row = conversion.add("capacitors", element, bus=bus, q_kvar=-kva.imag)
     if kva.real:
-        cells = {"p_kw": kva.real, "z_share": 1, "customers": 0, "priority": 0}
-        load = conversion.out.add("loads", id=f"{row['id']}_losses", bus=bus, **cells)
+        load = conversion.out.add(
+            "loads",
+            id=f"{row['id']}_losses",
+            bus=bus,
+            p_kw=kva.real,
+            z_share=1,
+            customers=0,
+            priority=0,
+        )
         conversion.shunt_losses.add(load["id"])
         conversion.out.note("a shunt's real power is a load without customers", str(element))
 
 
 def _kva(element: Element, p: str = "p_mw", q: str = "q_mvar") -> complex:
-    return 1000 * complex(element.number(p), element.number(q)) * element.number("scaling", 1)
+    mva = complex(element.number(p), element.number(q))
+    return 1000 * mva * element.number("scaling", 1)
 
 
 def _draw(conversion: Conversion, element: Element, bus: str, kva: complex, **cells: Any) -> Row:
+    """Add a load that draws this power."""
     return conversion.add("loads", element, bus=bus, p_kw=kva.real, q_kvar=kva.imag, **cells)
 
 
 def _give(conversion: Conversion, element: Element, bus: str, kva: complex) -> Row:
+    """Add a generator that gives this power, or a load if its real part is negative."""
     if kva.real < 0:
         conversion.out.note("draws power, and is a load without customers", str(element))
         return _draw(conversion, element, bus, -kva, customers=0)
-    cells = {"p_kw": abs(kva.real), "q_kvar": kva.imag}
-    cells["rating_kva"] = 1000 * element.limit("sn_mva")
+    cells = {
+        "p_kw": abs(kva.real),
+        "q_kvar": kva.imag,
+        "rating_kva": 1000 * element.limit("sn_mva"),
+    }
     if element.cells.get("grid_forming") is True:
         cells["energy_kwh"] = 1000 * element.limit("max_e_mwh")
     return conversion.add("generators", element, bus=bus, **cells)

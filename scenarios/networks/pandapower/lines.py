@@ -13,24 +13,30 @@ _KINDS_IN_WORDS = {"breaker": "a remote breaker", "fuse": "a fuse", "switch": "a
 
 
 def add_line(conversion: Conversion, line: Element) -> None:
+    """Add a line, with all its parallel circuits as one row."""
     buses = conversion.buses
     ends = {column: conversion.bus(line, column) for column in ("from_bus", "to_bus")}
     live = [bus for bus in ends.values() if bus in buses]
     if not live:
-        conversion.in_service(line, *ends)
+        conversion.in_service(line, *ends)  # which reports it as left out
         return
     km = line.number("length_km")
     circuits = line.positive("parallel", 1)
     scale = conversion.rebased(live[0])
     series = km / circuits * scale**2
     shunt = km * circuits / scale**2
-    nf = line.number("c_nf_per_km", 0)
+    nf_per_km = line.number("c_nf_per_km", 0)
+    r_ohm = line.number("r_ohm_per_km") * series
+    x_ohm = line.number("x_ohm_per_km") * series
+    b_us = nf_per_km
+    if nf_per_km:  # a net without capacitance needs no frequency
+        b_us = 2e-3 * pi * conversion.net.frequency_hz() * nf_per_km * shunt
     row = conversion.add(
         "lines",
         line,
-        r_ohm=line.number("r_ohm_per_km") * series,
-        x_ohm=line.number("x_ohm_per_km") * series,
-        b_us=nf and 2e-3 * pi * conversion.net.frequency_hz() * nf * shunt,
+        r_ohm=r_ohm,
+        x_ohm=x_ohm,
+        b_us=b_us,
         g_us=line.number("g_us_per_km", 0) * shunt,
         r0_ohm=line.number("r0_ohm_per_km", nan) * series,
         x0_ohm=line.number("x0_ohm_per_km", nan) * series,
@@ -43,37 +49,56 @@ def add_line(conversion: Conversion, line: Element) -> None:
             row[column] = buses[bus]["id"]
             conversion.ends.setdefault(("line", line.index), {})[bus] = row, column
         else:  # it still draws its charging current from the other end
-            row[column] = conversion.add_inner_bus(
-                f"line_{line.index}_end", buses[live[0]]["vn_kv"]
-            )
+            kv = buses[live[0]]["vn_kv"]
+            row[column] = conversion.add_inner_bus(f"line_{line.index}_end", kv)
             conversion.out.note("ends at a bus out of service, and is open there", str(line))
 
 
 def add_impedance(conversion: Conversion, element: Element) -> None:
+    """Add a series impedance: as a line, or as a transformer if it joins two voltage levels."""
     if not conversion.in_service(element, "from_bus", "to_bus"):
         return
-    for there, back in (("rft", "rtf"), ("xft", "xtf"), ("gf", "gt"), ("bf", "bt")):
-        value = element.number(f"{there}_pu", 0)
-        if element.number(f"{back}_pu", value) != value:
-            raise element.error(f"{back}_pu", f"differs from {there}_pu, which is not supported")
-    a, b = (conversion.buses[conversion.bus(element, end)] for end in ("from_bus", "to_bus"))
-    r = element.number("rft_pu")
-    x = element.number("xft_pu")
+    _refuse_if_asymmetric(element)
+    start = conversion.buses[conversion.bus(element, "from_bus")]
+    end = conversion.buses[conversion.bus(element, "to_bus")]
+    r_pu = element.number("rft_pu")
+    x_pu = element.number("xft_pu")
     mva = element.positive("sn_mva")
     g_pu = 2 * element.number("gf_pu", 0)
     b_pu = 2 * element.number("bf_pu", 0)
-    if a["vn_kv"] == b["vn_kv"]:
-        ohm = a["vn_kv"] ** 2 / mva
-        cells = {"r_ohm": r * ohm, "x_ohm": x * ohm}
-        cells |= {"g_us": 1e6 * g_pu / ohm, "b_us": 1e6 * b_pu / ohm}
-        conversion.add("lines", element, from_bus=a["id"], to_bus=b["id"], **cells)
+    if start["vn_kv"] == end["vn_kv"]:
+        base_ohm = start["vn_kv"] ** 2 / mva
+        conversion.add(
+            "lines",
+            element,
+            from_bus=start["id"],
+            to_bus=end["id"],
+            r_ohm=r_pu * base_ohm,
+            x_ohm=x_pu * base_ohm,
+            g_us=1e6 * g_pu / base_ohm,
+            b_us=1e6 * b_pu / base_ohm,
+        )
         return
-    if x < 0 or g_pu or b_pu:
+    if x_pu < 0 or g_pu or b_pu:
         raise element.error(None, "between voltage levels, it can have no shunt or negative x")
-    lv, hv = sorted((a, b), key=lambda bus: bus["vn_kv"])
-    cells = {"sn_kva": 1000 * mva, "vk_percent": 100 * hypot(r, x), "vkr_percent": 100 * r}
-    conversion.add("transformers", element, hv_bus=hv["id"], lv_bus=lv["id"], **cells)
+    lv, hv = sorted((start, end), key=lambda bus: bus["vn_kv"])
+    conversion.add(
+        "transformers",
+        element,
+        hv_bus=hv["id"],
+        lv_bus=lv["id"],
+        sn_kva=1000 * mva,
+        vk_percent=100 * hypot(r_pu, x_pu),
+        vkr_percent=100 * r_pu,
+    )
     conversion.out.note("joins voltage levels: taken as a transformer rated sn_mva", str(element))
+
+
+def _refuse_if_asymmetric(impedance: Element) -> None:
+    for there, back in (("rft", "rtf"), ("xft", "xtf"), ("gf", "gt"), ("bf", "bt")):
+        value = impedance.number(f"{there}_pu", 0)
+        if impedance.number(f"{back}_pu", value) != value:
+            raise impedance.error(f"{back}_pu", f"differs from {there}_pu, which is not supported")
 
 
 def add_switch(conversion: Conversion, switch: Element) -> None:
@@ -116,36 +141,50 @@ def _add_coupler(conversion: Conversion, switch: Element) -> None:
     """Add a bus-bus switch, on a line that never fails: the failure rate is the switch's."""
     if not conversion.in_service(switch, "bus", "element"):
         return
-    a = conversion.bus(switch)
-    b = conversion.bus(switch, "element")
-    if a == b:
+    near = conversion.bus(switch)
+    far = conversion.bus(switch, "element")
+    if near == far:
         conversion.out.note("joins a bus to itself, and is left out", str(switch))
         return
-    ends = [conversion.buses[bus]["id"] for bus in (a, b)]
-    line = _link(f"switch_{switch.index}", *(ends[::-1] if switch.flag(REVERSED) else ends))
-    rx = conversion.net.options.number("switch_rx_ratio", 2)
-    scale = conversion.rebased(a)
-    x_ohm = max(switch.number("z_ohm", 0), 0) * scale**2 / hypot(1, rx)
-    line |= {"r_ohm": rx * x_ohm, "x_ohm": x_ohm, "max_i_a": 1000 * switch.limit("in_ka") / scale}
-    cells = switch.cells
+    line = _line_of_coupler(conversion, switch, near, far)
     is_solid = switch.flag(SOLID) and switch.flag("closed", True)
     if is_solid:  # it stands for a line alone, so there is no switch to carry the rate
-        line |= {name: cells[name] for name in ("failures_per_year", "repair_h") if name in cells}
-    carried = {k.removeprefix(OF_LINE): str(v) for k, v in cells.items() if k.startswith(OF_LINE)}
-    line |= {name: text for name, text in carried.items() if name not in AT_A_COUPLER}
+        for name in ("failures_per_year", "repair_h"):
+            if name in switch.cells:
+                line[name] = switch.cells[name]
+    for column, value in switch.cells.items():
+        name = column.removeprefix(OF_LINE)
+        if column.startswith(OF_LINE) and name not in AT_A_COUPLER:
+            line[name] = str(value)
     conversion.out.rows["lines"].append(line)
     if not is_solid:
-        _add(conversion, switch, line["id"], ends[0])
+        _add(conversion, switch, line["id"], conversion.buses[near]["id"])
 
 
-def _link(id_: str, a: str, b: str) -> Row:
-    return {"id": id_, "from_bus": a, "to_bus": b, "r_ohm": 0, "x_ohm": 0, "failures_per_year": 0}
+def _line_of_coupler(conversion: Conversion, switch: Element, near: int, far: int) -> Row:
+    """The line that carries a bus-bus switch, with the switch's impedance and rating."""
+    start, end = (far, near) if switch.flag(REVERSED) else (near, far)
+    rx = conversion.net.options.number("switch_rx_ratio", 2)
+    scale = conversion.rebased(near)
+    z_ohm = max(switch.number("z_ohm", 0), 0) * scale**2
+    x_ohm = z_ohm / hypot(1, rx)
+    return {
+        "id": f"switch_{switch.index}",
+        "from_bus": conversion.buses[start]["id"],
+        "to_bus": conversion.buses[end]["id"],
+        "r_ohm": rx * x_ohm,
+        "x_ohm": x_ohm,
+        "failures_per_year": 0,
+        "max_i_a": 1000 * switch.limit("in_ka") / scale,
+    }
 
 
 def _add(conversion: Conversion, switch: Element, branch: str, bus: str) -> None:
-    kind = _KINDS.get(switch.text("type").lower().partition("_")[0], "switch")
+    type_ = switch.text("type")
+    family = type_.lower().partition("_")[0]
+    kind = _KINDS.get(family, "switch")
     if not {"kind", "control"} <= switch.cells.keys():
-        conversion.switch_types[switch.text("type")] = kind
+        conversion.switch_types[type_] = kind
     conversion.add(
         "switches",
         switch,

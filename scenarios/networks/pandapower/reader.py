@@ -34,6 +34,7 @@ _DIRECT_CURRENT = ("line_dc", "load_dc", "source_dc")
 
 
 def read(path: Path) -> Validation:
+    """The validated tables of the net in a JSON file."""
     text, warnings = read_text(path)
     validation = _convert(parse_net(text, str(path)))
     validation.warnings += warnings
@@ -41,29 +42,15 @@ def read(path: Path) -> Validation:
 
 
 def read_net(net: Mapping[str, Any]) -> Validation:
-    """The net is left as it was."""
+    """The validated tables of a live net, which is left as it was."""
     return _convert(Net("pandapower net", net))
 
 
 def _convert(net: Net) -> Validation:
     conversion = Conversion(net)
     out = conversion.out
-    conversion.ties = add_ties(conversion)
-    for table, add in _BRANCHES.items():
-        conversion.each(table, partial(add, conversion))
-    rerate(out)
-    conversion.each("switch", partial(add_switch, conversion))
-    note_switch_types(conversion)
-    regulating: list[tuple[Element, Row]] = []
-
-    def add_at_its_bus(element: Element) -> None:
-        if conversion.in_service(element, "bus"):
-            bus = conversion.buses[conversion.bus(element)]["id"]
-            if row := AT_A_BUS[element.table](conversion, element, bus):
-                regulating.append((element, row))
-
-    for table in AT_A_BUS:
-        conversion.each(table, add_at_its_bus)
+    _add_branches(conversion)
+    regulating = _add_injections(conversion)
     for table in (*_UNSUPPORTED, *_DIRECT_CURRENT):
         conversion.each(table, _refuse)
     conversion.each(CURVES, lambda point: out.rows["curves"].append(dict(point.cells)))
@@ -71,8 +58,10 @@ def _convert(net: Net) -> Validation:
     refuse(conversion.problems)
     if not out.rows["sources"]:
         raise InputError(Problem("has no ext_grid or slack gen in service", net.file))
+
     # Rows with problems are reported as the net has them, and are not fit to compute with.
-    if (validation := out.validation()).problems:
+    validation = out.validation()
+    if validation.problems:
         return validation
     if conversion.ties:
         assume_switches(conversion)
@@ -80,6 +69,34 @@ def _convert(net: Net) -> Validation:
         hold_voltages(out, regulating)
     caveats.note_all(conversion, known={*AT_A_BUS, *_BRANCHES, *_UNSUPPORTED, "switch"})
     return out.validation()
+
+
+def _add_branches(conversion: Conversion) -> None:
+    """Add the lines, transformers and switches."""
+    conversion.ties = add_ties(conversion)
+    for table, add in _BRANCHES.items():
+        conversion.each(table, partial(add, conversion))
+    rerate(conversion.out)
+    conversion.each("switch", partial(add_switch, conversion))
+    note_switch_types(conversion)
+
+
+def _add_injections(conversion: Conversion) -> list[tuple[Element, Row]]:
+    """Add what stands at one bus. Returns the gens that hold a voltage, with their rows."""
+    regulating: list[tuple[Element, Row]] = []
+
+    def add_at_its_bus(element: Element) -> None:
+        if not conversion.in_service(element, "bus"):
+            return
+        bus = conversion.buses[conversion.bus(element)]
+        add = AT_A_BUS[element.table]
+        row = add(conversion, element, bus["id"])
+        if row:
+            regulating.append((element, row))
+
+    for table in AT_A_BUS:
+        conversion.each(table, add_at_its_bus)
+    return regulating
 
 
 def _refuse(element: Element) -> None:

@@ -31,9 +31,11 @@ class Element:
         return f"{self.table} {self.index}"
 
     def error(self, column: str | None, message: str) -> InputError:
+        """An error that names this row, and the column if there is one."""
         return InputError(Problem(message, f"{self.file} [{self}]", column=column))
 
     def number(self, column: str, default: float | None = None) -> float:
+        """The finite number in a column. Without a default, the cell must have one."""
         value = self.cells.get(column)
         if value is None:
             if default is None:
@@ -44,7 +46,9 @@ class Element:
         return float(value) if abs(value) > 1 / _UNLIMITED else 0.0
 
     def positive(self, column: str, default: float | None = None) -> float:
-        if (value := self.number(column, default)) <= 0:
+        """The number in a column, which must be above zero."""
+        value = self.number(column, default)
+        if value <= 0:
             raise self.error(column, f"must be above 0, but is {value:g}")
         return value
 
@@ -56,21 +60,27 @@ class Element:
         return self.number(column, nan) or nan
 
     def reference(self, column: str) -> int:
-        if not (value := self.number(column)).is_integer():
+        """The index of another row, which a column holds."""
+        value = self.number(column)
+        if not value.is_integer():
             raise self.error(column, f"must be an index, but is {value:g}")
         return int(value)
 
     def flag(self, column: str, default: bool = False) -> bool:
+        """The true or false in a column."""
         value = self.cells.get(column, default)
         if not isinstance(value, Real) or value not in (0, 1):
             raise self.error(column, f"must be true or false, but is {value!r:.40}")
         return bool(value)
 
     def text(self, column: str) -> str:
+        """The text in a column, which is empty for an empty cell."""
         return str(self.cells.get(column, ""))
 
 
 class Net:
+    """The tables and options of a net. Each table is parsed when it is first asked for."""
+
     def __init__(self, file: str, entries: Mapping[Any, Any]) -> None:
         self.file = file
         self._entries = entries
@@ -86,11 +96,12 @@ class Net:
             )
             raise InputError(Problem(message, file))
         options = entries.get("user_pf_options")
-        self.options = self._element(
-            "user_pf_options", 0, options if isinstance(options, dict) else {}
-        )
+        if not isinstance(options, dict):
+            options = {}
+        self.options = self._element("user_pf_options", 0, options)
 
     def tables(self) -> list[str]:
+        """The names of all its tables."""
         return [
             str(name)
             for name, entry in self._entries.items()
@@ -99,9 +110,12 @@ class Net:
         ]
 
     def frequency_hz(self) -> float:
-        return self._element("net", 0, {"f_hz": self._entries.get("f_hz")}).positive("f_hz")
+        """The net's frequency, which it must state."""
+        settings = self._element("net", 0, {"f_hz": self._entries.get("f_hz")})
+        return settings.positive("f_hz")
 
     def has_column(self, table: str, column: str) -> bool:
+        """Whether a table has this column, and any rows."""
         return bool(self.rows(table)) and column in self._columns[table]
 
     def is_at_buses(self, table: str) -> bool:
@@ -112,34 +126,45 @@ class Net:
             return False
 
     def has_row(self, table: str, index: int) -> bool:
+        """Whether a table has a row with this index."""
         return bool(self.rows(table)) and index in self._indices[table]
 
     def rows(self, table: str) -> list[Element]:
+        """The rows of a table. A table that the net lacks has none."""
         if table not in self._entries:
             return []
         if table not in self._rows:
-            try:
-                columns, index, data = _split(self._entries[table])
-                self._columns[table] = list(map(str, columns))
-                rows = [
-                    self._element(table, _index(at), dict(zip(columns, cells, strict=True)))
-                    for at, cells in zip(index, data, strict=True)
-                ]
-            except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
-                message = "is not a table as pandapower writes one, with whole numbers as its index"
-                raise InputError(Problem(message, f"{self.file} [{table}]")) from None
-            self._indices[table] = {row.index for row in rows}
-            if len(self._indices[table]) < len(rows):
-                raise InputError(Problem("an index appears twice", f"{self.file} [{table}]"))
-            self._rows[table] = rows
+            self._parse(table)
         return self._rows[table]
 
+    def _parse(self, table: str) -> None:
+        place = f"{self.file} [{table}]"
+        rows = []
+        try:
+            columns, index, data = _split(self._entries[table])
+            self._columns[table] = list(map(str, columns))
+            for label, values in zip(index, data, strict=True):
+                cells = dict(zip(columns, values, strict=True))
+                rows.append(self._element(table, _index(label), cells))
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+            message = "is not a table as pandapower writes one, with whole numbers as its index"
+            raise InputError(Problem(message, place)) from None
+        self._indices[table] = {row.index for row in rows}
+        if len(self._indices[table]) < len(rows):
+            raise InputError(Problem("an index appears twice", place))
+        self._rows[table] = rows
+
     def _element(self, table: str, index: int, cells: Mapping[Any, Any]) -> Element:
-        plain = ((str(column), _plain(value)) for column, value in cells.items())
-        return Element(self.file, table, index, {k: v for k, v in plain if v is not None})
+        filled = {}
+        for column, cell in cells.items():
+            value = _plain(cell)
+            if value is not None:
+                filled[str(column)] = value
+        return Element(self.file, table, index, filled)
 
 
 def parse_net(text: str, file: str) -> Net:
+    """The net in a text of pandapower's JSON."""
     try:
         entries = _unwrapped(json.loads(text))
         if isinstance(entries, str):  # early 2.x releases nest the net as text
@@ -153,7 +178,10 @@ def parse_net(text: str, file: str) -> Net:
 
 
 def _unwrapped(value: Any) -> Any:
-    return value["_object"] if isinstance(value, dict) and "_object" in value else value
+    """A value, without the note of its Python type that pandapower's JSON puts round it."""
+    if isinstance(value, dict) and "_object" in value:
+        return value["_object"]
+    return value
 
 
 def _split(table: Any) -> tuple[Any, Any, Any]:
@@ -163,8 +191,12 @@ def _split(table: Any) -> tuple[Any, Any, Any]:
     content = json.loads(table["_object"])
     if table.get("orient") != "columns":
         return content["columns"], content["index"], content["data"]
-    index = list(next(iter(content.values()), {}))
-    return list(content), index, [[cells[at] for cells in content.values()] for at in index]
+    first_column: Any = next(iter(content.values()), {})
+    index = list(first_column)
+    rows = []
+    for label in index:
+        rows.append([column[label] for column in content.values()])
+    return list(content), index, rows
 
 
 def _index(at: Any) -> int:
@@ -172,7 +204,10 @@ def _index(at: Any) -> int:
 
 
 def _plain(value: Any) -> Any:
+    """A cell as a plain Python value, or None if it is empty."""
     value = value.item() if isinstance(value, np.generic) else _unwrapped(value)
     if isinstance(value, str):  # JSON can spell half a character, which pandas cannot hold
         return value.encode(errors="replace").decode()
-    return None if value is pd.NA or (isinstance(value, float) and isnan(value)) else value
+    if value is pd.NA or (isinstance(value, float) and isnan(value)):
+        return None
+    return value

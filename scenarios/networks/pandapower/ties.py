@@ -11,7 +11,7 @@ from gridheal.simulator.errors import InputError
 
 
 def add_ties(conversion: Conversion) -> set[int]:
-    """Returns the indices of the lines out of service that were taken as open ties."""
+    """Add the lines out of service as open ties, if the net is so meant. Returns their indices."""
     net = conversion.net
     out = conversion.out
     if conversion.exported or net.rows("switch"):
@@ -21,14 +21,20 @@ def add_ties(conversion: Conversion) -> set[int]:
         row, _ = conversion.ends["line", line.index][conversion.bus(line, "from_bus")]
         add_switch(out, row["id"], row["from_bus"], closed=False)
         if row["b_us"] or row["g_us"]:  # open at one end only, it would draw its charging current
-            place = {"id": f"S{row['id']}_to", "branch": row["id"], "bus": row["to_bus"]}
-            out.add("switches", **place, control="remote", closed=False)
+            out.add(
+                "switches",
+                id=f"S{row['id']}_to",
+                branch=row["id"],
+                bus=row["to_bus"],
+                control="remote",
+                closed=False,
+            )
         out.note("out of service in a net without switches, and taken as an open tie", str(line))
     return {line.index for line in ties}
 
 
 def assume_switches(conversion: Conversion) -> None:
-    """A tie is of no use unless some other line can be opened."""
+    """Give every other line a closed switch: a tie is of no use unless one can be opened."""
     out = conversion.out
     switched = {switch["branch"] for switch in out.rows["switches"]}
     for row in out.rows["lines"]:
@@ -40,8 +46,11 @@ def _add_if_a_tie(conversion: Conversion, line: Element) -> bool:
     try:
         if line.flag("in_service", True):
             return False
-        a, b = (conversion.buses.get(conversion.bus(line, end)) for end in ("from_bus", "to_bus"))
-        if not (a and b) or a is b or a["vn_kv"] != b["vn_kv"]:
+        start = conversion.buses.get(conversion.bus(line, "from_bus"))
+        end = conversion.buses.get(conversion.bus(line, "to_bus"))
+        if not (start and end):
+            return False
+        if start is end or start["vn_kv"] != end["vn_kv"]:
             return False
         add_line(conversion, line)
     except (InputError, ArithmeticError):  # out of service, it need not have usable data

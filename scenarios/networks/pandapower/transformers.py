@@ -17,6 +17,8 @@ _WINDINGS = {"d": "delta", "yn": "wye", "y": "unearthed", "zn": "wye", "z": "une
 
 @dataclass(frozen=True)
 class _Winding:
+    """One side of a transformer: its bus, its rated voltage and its tap."""
+
     bus: str
     bus_kv: float
     rated_kv: float
@@ -25,94 +27,174 @@ class _Winding:
 
 
 def add_trafo(conversion: Conversion, trafo: Element) -> None:
+    """Add a two-winding transformer, with all its parallel units as one row."""
     if not conversion.in_service(trafo, "hv_bus", "lv_bus"):
         return
     trafo = _at_its_tap(conversion, trafo)
-    hv, lv = (_winding(conversion, trafo, side) for side in ("hv", "lv"))
-    if group := re.match(r"(d|yn|y|zn|z)(d|yn|y|zn|z)", trafo.text("vector_group").lower()):
-        # An earthed zigzag feeds an earth fault as a wye does that faces a delta.
-        first = "d" if group.groups() == ("y", "zn") else group[1]
-        hv = replace(hv, connection=_WINDINGS[first])
-        lv = replace(lv, connection=_WINDINGS[group[2]])
-    if trafo.number("vk0_percent", 0) not in (0, trafo.number("vk_percent")):
-        conversion.out.note("vk0_percent is left out: earth faults use vk_percent", str(trafo))
-    if {trafo.number(f"leakage_{p}_ratio_hv", 0.5) for p in ("resistance", "reactance")} != {0.5}:
-        conversion.out.note("the leakage is taken as equal in the two windings", str(trafo))
+    hv_connection, lv_connection = _connections(trafo)
+    hv = replace(_winding(conversion, trafo, "hv"), connection=hv_connection)
+    lv = replace(_winding(conversion, trafo, "lv"), connection=lv_connection)
+    _note_what_is_left_out(conversion, trafo)
+
     mva = trafo.positive("sn_mva")
     derating = trafo.positive("df", 1)
     z = _leakage(trafo, "") * derating
     y = _magnetising(trafo, mva) / derating
     circuits = trafo.positive("parallel", 1)
-    rating = mva * circuits * derating
-    cells = _cells(conversion, hv, lv, rating, z, y, trafo.number("shift_degree", 0))
+    cells = _cells(
+        conversion,
+        hv=hv,
+        lv=lv,
+        mva=mva * circuits * derating,
+        z=z,
+        y=y,
+        shift_degree=trafo.number("shift_degree", 0),
+    )
     row = conversion.add("transformers", trafo, circuits=ceil(circuits), **cells)
     conversion.ends["trafo", trafo.index] = {
-        conversion.bus(trafo, f"{side}_bus"): _end(row, winding)
-        for side, winding in (("hv", hv), ("lv", lv))
+        conversion.bus(trafo, "hv_bus"): _end(row, hv),
+        conversion.bus(trafo, "lv_bus"): _end(row, lv),
     }
 
 
+def _connections(trafo: Element) -> tuple[str | None, str | None]:
+    """The connections of the HV and LV windings, if the vector group gives them."""
+    group = re.match(r"(d|yn|y|zn|z)(d|yn|y|zn|z)", trafo.text("vector_group").lower())
+    if not group:
+        return None, None
+    hv, lv = group.groups()
+    if (hv, lv) == ("y", "zn"):
+        # An earthed zigzag feeds an earth fault as a wye does that faces a delta.
+        hv = "d"
+    return _WINDINGS[hv], _WINDINGS[lv]
+
+
+def _note_what_is_left_out(conversion: Conversion, trafo: Element) -> None:
+    if trafo.number("vk0_percent", 0) not in (0, trafo.number("vk_percent")):
+        conversion.out.note("vk0_percent is left out: earth faults use vk_percent", str(trafo))
+    hv_share_of_r = trafo.number("leakage_resistance_ratio_hv", 0.5)
+    hv_share_of_x = trafo.number("leakage_reactance_ratio_hv", 0.5)
+    if hv_share_of_r != 0.5 or hv_share_of_x != 0.5:
+        conversion.out.note("the leakage is taken as equal in the two windings", str(trafo))
+
+
 def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
-    """Three transformers that meet at a star point. That of the HV winding has the faults."""
+    """Add a three-winding transformer, as three transformers that meet at a star point."""
     buses = {side: conversion.bus(trafo, f"{side}_bus") for side in _SIDES}
     if not conversion.in_service(trafo, "hv_bus"):
         return
-    trafo, name = _at_its_tap(conversion, trafo), f"trafo3w_{trafo.index}"
-    mva = {side: trafo.positive(f"sn_{side}_mva") for side in _SIDES}
-    # vk_hv is measured from HV to MV, vk_mv from MV to LV, and vk_lv from LV to HV.
-    hm, ml, lh = (
-        _leakage(trafo, f"_{a}") / min(mva[a], mva[b])
-        for a, b in (("hv", "mv"), ("mv", "lv"), ("lv", "hv"))
-    )
-    legs = {"hv": hm + lh - ml, "mv": hm + ml - lh, "lv": ml + lh - hm}
-    high = _winding(conversion, trafo, "hv")
-    star = conversion.add_inner_bus(f"{name}_star", high.bus_kv)
-    iron_side = trafo.text("loss_side") or conversion.net.options.text("trafo3w_losses") or "hv"
-    if iron_side not in _SIDES:
-        conversion.out.note("the iron losses are put in the HV winding", str(trafo))
-        iron_side = "hv"
+    star = _Star(conversion, _at_its_tap(conversion, trafo))
     conversion.out.note("taken as three transformers that meet at a star point", str(trafo))
     for side, bus in buses.items():
-        if bus not in conversion.buses:
-            continue
+        if bus in conversion.buses:
+            end = star.add_arm(side)
+            conversion.ends.setdefault(("trafo3w", trafo.index), {})[bus] = end
+
+
+class _Star:
+    """The star that stands for a three-winding transformer. Its HV arm has the faults."""
+
+    def __init__(self, conversion: Conversion, trafo: Element) -> None:
+        self._conversion = conversion
+        self._trafo = trafo
+        self._name = f"trafo3w_{trafo.index}"
+        self._mva = {side: trafo.positive(f"sn_{side}_mva") for side in _SIDES}
+        self._arms = self._arm_impedances()
+        hv = _winding(conversion, trafo, "hv")
+        point = conversion.add_inner_bus(f"{self._name}_star", hv.bus_kv)
+        self._at_point = _Winding(point, hv.bus_kv, hv.rated_kv)
+        self._iron_side = self._side_with_iron()
+
+    def add_arm(self, side: str) -> tuple[Row, str]:
+        """Add the arm of one winding. Returns the row and the column of its outer end."""
+        conversion = self._conversion
+        trafo = self._trafo
+        mva = self._mva[side]
         outer = _winding(conversion, trafo, side)
-        inner = _Winding(star, high.bus_kv, high.rated_kv)
+        inner = self._at_point
         if trafo.flag("tap_at_star_point"):
-            outer, inner = replace(outer, turns=1), replace(inner, turns=1 / outer.turns)
-        z = legs[side] / 2 * mva[side]
-        end = None
+            inner = replace(inner, turns=1 / outer.turns)
+            outer = replace(outer, turns=1)
+
+        z = self._arms[side] * mva
         if z.real < -1e-12:
-            what = "a negative resistance in the star is taken as 0, so results differ a little"
-            conversion.out.note(what, str(trafo))
+            self._note(
+                "a negative resistance in the star is taken as 0, so results differ a little"
+            )
         z = complex(max(z.real, 0), z.imag)
+        end = None
         if z.imag < 0:
             # Only a line can have that. One on each side keeps the iron in the middle of the T.
-            x = 0.505 * z.imag / mva[side]
-            line, outer = _behind_reactance(conversion, f"{name}_{side}_outer", outer, x)
-            _, inner = _behind_reactance(conversion, f"{name}_{side}_inner", inner, x)
+            x = 0.505 * z.imag / mva
+            line, outer = _behind_reactance(conversion, f"{self._name}_{side}_outer", outer, x)
+            _, inner = _behind_reactance(conversion, f"{self._name}_{side}_inner", inner, x)
             z = complex(z.real, -0.01 * z.imag)
             end = (line, "from_bus")
-        y = _magnetising(trafo, mva[side]) if side == iron_side else 0j
+
+        y = 0j
+        if side == self._iron_side:
+            y = _magnetising(trafo, mva)
         if y and end and _is_pi(conversion):
-            conversion.out.note("the winding with the iron is a T section, not a pi", str(trafo))
+            self._note("the winding with the iron is a T section, not a pi")
+        row = self._add_row(side, outer, inner, z, y)
+        return end or _end(row, outer)
+
+    def _add_row(self, side: str, outer: _Winding, inner: _Winding, z: complex, y: complex) -> Row:
+        conversion = self._conversion
+        trafo = self._trafo
+        mva = self._mva[side]
+        id_ = f"{self._name}_{side}"
         if side == "hv":
-            cells = _cells(conversion, outer, inner, mva[side], z, y, 0)
-            row = conversion.add("transformers", trafo, id=f"{name}_hv", **cells)
-        else:
-            shift = trafo.number(f"shift_{side}_degree", 0)
-            cells = _cells(conversion, inner, outer, mva[side], z, y, shift)
-            cells |= {"id": f"{name}_{side}", "failures_per_year": 0}
-            cells["emergency_percent"] = trafo.cells.get("emergency_percent")
-            row = conversion.out.add("transformers", **cells)
-        conversion.ends.setdefault(("trafo3w", trafo.index), {})[bus] = end or _end(row, outer)
+            cells = _cells(conversion, hv=outer, lv=inner, mva=mva, z=z, y=y, shift_degree=0)
+            return conversion.add("transformers", trafo, id=id_, **cells)
+        shift = trafo.number(f"shift_{side}_degree", 0)
+        cells = _cells(conversion, hv=inner, lv=outer, mva=mva, z=z, y=y, shift_degree=shift)
+        return conversion.out.add(
+            "transformers",
+            **cells,
+            id=id_,
+            failures_per_year=0,
+            emergency_percent=trafo.cells.get("emergency_percent"),
+        )
+
+    def _arm_impedances(self) -> dict[str, complex]:
+        """The impedance from each winding to the star point, per unit of 1 MVA."""
+        hv_mv = self._between("hv", "mv")
+        mv_lv = self._between("mv", "lv")
+        lv_hv = self._between("lv", "hv")
+        return {
+            "hv": (hv_mv + lv_hv - mv_lv) / 2,
+            "mv": (hv_mv + mv_lv - lv_hv) / 2,
+            "lv": (mv_lv + lv_hv - hv_mv) / 2,
+        }
+
+    def _between(self, first: str, second: str) -> complex:
+        # vk_hv is measured from HV to MV, vk_mv from MV to LV, and vk_lv from LV to HV.
+        smaller_mva = min(self._mva[first], self._mva[second])
+        return _leakage(self._trafo, f"_{first}") / smaller_mva
+
+    def _side_with_iron(self) -> str:
+        options = self._conversion.net.options
+        side = self._trafo.text("loss_side") or options.text("trafo3w_losses") or "hv"
+        if side in _SIDES:
+            return side
+        self._note("the iron losses are put in the HV winding")
+        return "hv"
+
+    def _note(self, what: str) -> None:
+        self._conversion.out.note(what, str(self._trafo))
 
 
 def rerate(out: Imported) -> None:
-    """A net that came from a MATPOWER case has a huge sn_mva wherever the case had no rating."""
+    """Give a smaller rating to each transformer whose own is not real.
+
+    A net that came from a MATPOWER case has a huge sn_mva wherever the case had no rating.
+    """
     for row in out.rows["transformers"]:
         if row["vk_percent"] > 100:
             share = 100 * UNRATED_VK / row["vk_percent"]
-            row |= {name: row[name] * share for name in ("sn_kva", "vk_percent", "vkr_percent")}
+            for name in ("sn_kva", "vk_percent", "vkr_percent"):
+                row[name] *= share
             row["i0_percent"] = row.get("i0_percent", 0) / share
             what = (
                 "vk_percent is over 100, so sn_mva is no real rating: the impedance is kept, with "
@@ -127,8 +209,15 @@ def _behind_reactance(
     """A line from the winding's bus, per unit of 1 MVA, and the winding moved to its far end."""
     point = conversion.add_inner_bus(id_, winding.bus_kv)
     x_ohm = x_pu * (winding.rated_kv * abs(winding.turns)) ** 2
-    cells = {"r_ohm": 0, "x_ohm": x_ohm, "failures_per_year": 0}
-    line = conversion.out.add("lines", id=id_, from_bus=winding.bus, to_bus=point, **cells)
+    line = conversion.out.add(
+        "lines",
+        id=id_,
+        from_bus=winding.bus,
+        to_bus=point,
+        r_ohm=0,
+        x_ohm=x_ohm,
+        failures_per_year=0,
+    )
     return line, replace(winding, bus=point)
 
 
@@ -162,22 +251,23 @@ def _winding(conversion: Conversion, trafo: Element, side: str) -> _Winding:
         if trafo.text(f"{tap}_side") == side:
             turns *= _turns(conversion, trafo, tap)
     rated_kv = trafo.positive(f"vn_{side}_kv") * conversion.rebased(bus)
-    return _Winding(conversion.buses[bus]["id"], conversion.buses[bus]["vn_kv"], rated_kv, turns)
+    row = conversion.buses[bus]
+    return _Winding(bus=row["id"], bus_kv=row["vn_kv"], rated_kv=rated_kv, turns=turns)
 
 
 def _turns(conversion: Conversion, trafo: Element, tap: str) -> complex:
+    """The factor by which a tap changer, `tap` or `tap2`, changes its winding's voltage."""
     if tap == "tap" and trafo.flag("tap_dependency_table"):
-        return rect(trafo.positive("voltage_ratio"), radians(trafo.number("angle_deg", 0)))
-    kind = trafo.text(f"{tap}_changer_type")
-    has = partial(conversion.net.has_column, trafo.table)
-    if has(f"{tap}_phase_shifter") and not has(f"{tap}_changer_type"):  # before pandapower 3
-        kind = "Ideal" if trafo.flag(f"{tap}_phase_shifter") else "Ratio"
+        ratio = trafo.positive("voltage_ratio")
+        return rect(ratio, radians(trafo.number("angle_deg", 0)))
+    kind = _changer_type(conversion, trafo, tap)
     neutral = trafo.number(f"{tap}_neutral", nan)
-    steps = trafo.number(f"{tap}_pos", 0 if isnan(neutral) else neutral) - neutral
-    if steps == 0 or (isnan(steps) and not trafo.number(f"{tap}_pos", 0)):
+    position = trafo.number(f"{tap}_pos", 0 if isnan(neutral) else neutral)
+    steps = position - neutral
+    if steps == 0 or (isnan(neutral) and position == 0):
         return 1
-    if isnan(steps) or kind not in ("Ratio", "Symmetrical", "Ideal"):
-        needed = f"{tap}_neutral" if isnan(steps) else f'a {tap}_changer_type such as "Ratio"'
+    if isnan(neutral) or kind not in ("Ratio", "Symmetrical", "Ideal"):
+        needed = f"{tap}_neutral" if isnan(neutral) else f'a {tap}_changer_type such as "Ratio"'
         what = f"{tap}_pos has no effect without {needed}, as in runpp"
         conversion.out.note(what, str(trafo))
         return 1
@@ -185,12 +275,24 @@ def _turns(conversion: Conversion, trafo: Element, tap: str) -> complex:
     angle = radians(trafo.number(f"{tap}_step_degree", 0))
     if abs(added) >= 1:
         raise trafo.error(f"{tap}_pos", f"changes the voltage by {100 * added:g}%")
-    if kind == "Ideal":
-        return rect(1, steps * angle or 2 * asin(added / 2))
-    return 1 + rect(added, angle)
+    if kind != "Ideal":
+        return 1 + rect(added, angle)
+    # An ideal phase shifter states its step either as an angle or as a percentage.
+    shift = steps * angle
+    if not shift:
+        shift = 2 * asin(added / 2)
+    return rect(1, shift)
+
+
+def _changer_type(conversion: Conversion, trafo: Element, tap: str) -> str:
+    has = partial(conversion.net.has_column, trafo.table)
+    if has(f"{tap}_phase_shifter") and not has(f"{tap}_changer_type"):  # before pandapower 3
+        return "Ideal" if trafo.flag(f"{tap}_phase_shifter") else "Ratio"
+    return trafo.text(f"{tap}_changer_type")
 
 
 def _leakage(trafo: Element, pair: str) -> complex:
+    """The series impedance in per unit. `pair` is the part of the columns' names, as `_hv`."""
     vk = trafo.positive(f"vk{pair}_percent")
     vkr = trafo.number(f"vkr{pair}_percent")
     if not 0 <= vkr <= vk:
@@ -199,6 +301,7 @@ def _leakage(trafo: Element, pair: str) -> complex:
 
 
 def _magnetising(trafo: Element, mva: float) -> complex:
+    """The no-load admittance, per unit of `mva`."""
     g = trafo.number("pfe_kw", 0) / 1000 / mva
     y = trafo.number("i0_percent", 0) / 100
     if g < 0:
@@ -215,9 +318,10 @@ def _cells(
     y: complex,
     shift_degree: float,
 ) -> dict[str, Any]:
-    """`z` and `y` are per unit of `mva` and of the tapped voltages."""
+    """The cells of a transformer. `z` and `y` are per unit of `mva` and the tapped voltages."""
     if hv.bus_kv < lv.bus_kv:
-        hv, lv, shift_degree = lv, hv, -shift_degree
+        hv, lv = lv, hv
+        shift_degree = -shift_degree
     if not _is_pi(conversion):
         star_to_delta = 1 + z * y / 4  # pandapower's T section, as the pi that equals it
         z = z * star_to_delta

@@ -42,7 +42,8 @@ def build_net(
     if rows["load_shapes"]:
         net[columns.LOAD_SHAPES] = network.load_shapes
     pooled = pooled_shares(rows)
-    return net, [f"{POOLED_SHARES}: {some(pooled)}"] if pooled else []
+    warnings = [f"{POOLED_SHARES}: {some(pooled)}"] if pooled else []
+    return net, warnings
 
 
 def _refuse_what_has_no_model(network: Network, rows: dict[str, list[Row]]) -> None:
@@ -112,8 +113,10 @@ class _Tables:
         if not (line["r_ohm"] or line["x_ohm"]):
             self._coupler(line)
             return
-        if not (km := line["length_km"]) > 0:
-            km, carried[f"{OURS}length_km"] = STAND_INS["length_km"], "" if isnan(km) else "0"
+        km = line["length_km"]
+        if not km > 0:  # zero, or unknown
+            carried[f"{OURS}length_km"] = "" if isnan(km) else "0"
+            km = STAND_INS["length_km"]
         circuits = line["circuits"]  # pandapower gives the data of one, and we of all together
         series = ("r_ohm", "x_ohm", "r0_ohm", "x0_ohm")
         index = self._add(
@@ -133,33 +136,58 @@ class _Tables:
             self._switch(switch, "l", index)
 
     def _coupler(self, line: Row) -> None:
-        """A line without impedance is a bus-bus switch. If it has two switches or a shunt, it is
-        two, with a bus between them."""
-        a = self._past_outer_switches(line, line["from_bus"])
-        b = self._past_outer_switches(line, line["to_bus"])
-        ends = {line["from_bus"]: a, line["to_bus"]: b}
-        at = {}  # the last switch at each end
+        """Add a line without impedance, as a bus-bus switch.
+
+        If it has two switches or a shunt, it is two, with a bus between them.
+        """
+        start = self._past_outer_switches(line, line["from_bus"])
+        end = self._past_outer_switches(line, line["to_bus"])
+        moved_to = {line["from_bus"]: start, line["to_bus"]: end}
+        last_switch = {}  # at each end
         for switch in self.switches[line["id"]]:
-            at[ends[switch["bus"]]] = switch | {"bus": ends[switch["bus"]]}
+            bus = moved_to[switch["bus"]]
+            last_switch[bus] = switch | {"bus": bus}
         kept = {name: value for name, value in line.items() if name not in columns.AT_A_COUPLER}
-        halves = [(b, self.buses[a], kept) if b in at else (a, self.buses[b], kept)]
-        if len(at) == 2 or line["b_us"] or line["g_us"]:
-            kv = self.kv[a]
-            name = self._inner_bus(f"{line['id']}_middle", kv)
+
+        # Each half has its bus, the index of the bus beyond it, and the cells of its line.
+        if len(last_switch) == 2 or line["b_us"] or line["g_us"]:
+            name = self._middle_bus(line, self.kv[start])
             middle = self.buses[name]
-            halves = [(a, middle, kept), (b, middle, {"id": name, "failures_per_year": 0})]
-            if line["b_us"] or line["g_us"]:
-                mva = 1e-6 * kv**2 * complex(line["g_us"], -line["b_us"])
-                self._shunt(_named(name), middle, kv, mva)
-        for bus, other, cells in halves:
-            texts: Row = {OF_LINE + name: "" if pd.isna(v) else str(v) for name, v in cells.items()}
-            texts |= {columns.REVERSED: bus == b, "in_ka": line["max_i_a"] / 1000}
-            if bus in at:
-                self._switch(at[bus], "b", other, texts)
+            halves = [(start, middle, kept), (end, middle, {"id": name, "failures_per_year": 0})]
+        elif end in last_switch:
+            halves = [(end, self.buses[start], kept)]
+        else:
+            halves = [(start, self.buses[end], kept)]
+
+        for bus, beyond, cells in halves:
+            of_line = _as_cells_of_a_coupler(cells)
+            of_line[columns.REVERSED] = bus == end
+            of_line["in_ka"] = line["max_i_a"] / 1000
+            if bus in last_switch:
+                self._switch(last_switch[bus], "b", beyond, of_line)
             else:
-                solid = {"name": cells["id"], columns.SOLID: True, "closed": True, "z_ohm": 0.0}
-                place = {"bus": self.buses[bus], "element": other, "et": "b"}
-                self.made["switch"].append(solid | place | texts)
+                self._solid_link(cells["id"], bus, beyond, of_line)
+
+    def _middle_bus(self, line: Row, kv: float) -> str:
+        """Add a bus in the middle of a coupler, with the line's shunt. Returns its ID."""
+        name = self._inner_bus(f"{line['id']}_middle", kv)
+        if line["b_us"] or line["g_us"]:
+            mva = 1e-6 * kv**2 * complex(line["g_us"], -line["b_us"])
+            self._shunt(_named(name), self.buses[name], kv, mva)
+        return name
+
+    def _solid_link(self, name: str, bus: str, beyond: int, of_line: Row) -> None:
+        """Add a closed bus-bus switch, marked as standing for a line that has no switch."""
+        cells = {
+            "name": name,
+            columns.SOLID: True,
+            "closed": True,
+            "z_ohm": 0.0,
+            "bus": self.buses[bus],
+            "element": beyond,
+            "et": "b",
+        }
+        self.made["switch"].append(cells | of_line)
 
     def _past_outer_switches(self, line: Row, end: str) -> str:
         """The bus at which the last switch at this end of a coupler stands. Each switch before
@@ -187,11 +215,13 @@ class _Tables:
             rated = row[f"vn_{side}_kv"]
             cells[f"{side}_bus"] = self.buses[bus]
             cells[f"vn_{side}_kv"] = self.kv[bus] if isnan(rated) else rated
-        if isnan(shift := row["shift_degree"]):
+        shift = row["shift_degree"]
+        if isnan(shift):
             shift = STAND_INS["shift_degree"]
             carried[f"{OURS}shift_degree"] = ""
         cells |= _tap("tap", "hv", row["tap_percent"])
-        if lv_taps := numbers_in(row["lv_taps_percent"]):  # all equal, in a balanced network
+        lv_taps = numbers_in(row["lv_taps_percent"])
+        if lv_taps:  # all equal, in a balanced network
             cells |= _tap("tap2", "lv", lv_taps[0])
         index = self._add(
             "trafo",
@@ -224,26 +254,58 @@ class _Tables:
         self._add("load", carried, **self._power(load), **cells)
 
     def _generator(self, unit: Row, carried: Row) -> None:
-        cells = {"sn_mva": unit["rating_kva"] / 1000, "current_source": True}
-        self._add("sgen", carried, **self._power(unit), **cells)
+        mva = unit["rating_kva"] / 1000
+        self._add("sgen", carried, **self._power(unit), sn_mva=mva, current_source=True)
 
     def _power(self, row: Row) -> Row:
-        mva = {"p_mw": row["p_kw"] / 1000, "q_mvar": row["q_kvar"] / 1000}
-        return {"bus": self.buses[row["bus"]], "scaling": 1.0, "type": "wye"} | mva
+        return {
+            "bus": self.buses[row["bus"]],
+            "scaling": 1.0,
+            "type": "wye",
+            "p_mw": row["p_kw"] / 1000,
+            "q_mvar": row["q_kvar"] / 1000,
+        }
 
     def _capacitor(self, bank: Row, carried: Row) -> None:
-        self._shunt(carried, self.buses[bank["bus"]], self.kv[bank["bus"]], -1e-3j * bank["q_kvar"])
+        bus = bank["bus"]
+        mva = -1e-3j * bank["q_kvar"]
+        self._shunt(carried, self.buses[bus], self.kv[bus], mva)
 
     def _shunt(self, carried: Row, bus: int, kv: float, mva: complex) -> None:
-        cells = {"step": 1, "max_step": 1, "step_dependency_table": False}
-        self._add("shunt", carried, bus=bus, vn_kv=kv, p_mw=mva.real, q_mvar=mva.imag, **cells)
+        self._add(
+            "shunt",
+            carried,
+            bus=bus,
+            vn_kv=kv,
+            p_mw=mva.real,
+            q_mvar=mva.imag,
+            step=1,
+            max_step=1,
+            step_dependency_table=False,
+        )
 
 
 def _tap(changer: str, side: str, percent: float) -> Row:
     """A tap changer with one step each way."""
-    cells = {"side": side, "changer_type": "Ratio", "neutral": 0.0, "min": -1.0, "max": 1.0}
-    cells |= {"pos": float(np.sign(percent)), "step_percent": abs(percent), "step_degree": 0.0}
+    cells = {
+        "side": side,
+        "changer_type": "Ratio",
+        "neutral": 0.0,
+        "min": -1.0,
+        "max": 1.0,
+        "pos": float(np.sign(percent)),
+        "step_percent": abs(percent),
+        "step_degree": 0.0,
+    }
     return {f"{changer}_{name}": value for name, value in cells.items()}
+
+
+def _as_cells_of_a_coupler(line: Row) -> Row:
+    """The cells of a line, as the texts that its bus-bus switch carries."""
+    texts: Row = {}
+    for name, value in line.items():
+        texts[OF_LINE + name] = "" if pd.isna(value) else str(value)
+    return texts
 
 
 def _named(id_: str) -> Row:
@@ -254,13 +316,15 @@ def _carried(table: str, row: Row) -> Row:
     """Its name, and the cells that pandapower's own columns do not hold."""
     cells: Row = {"name": row["id"]}
     for name, value in row.items():
-        if name not in columns.CONVERTED[table] and not pd.isna(value) and value != "":
-            cells[name if name in columns.SAME_NAME[table] else f"{OURS}{name}"] = value
+        if name in columns.CONVERTED[table] or pd.isna(value) or value == "":
+            continue
+        column = name if name in columns.SAME_NAME[table] else f"{OURS}{name}"
+        cells[column] = value
     return cells
 
 
 def _filled(empty: pd.DataFrame, rows: list[Row]) -> pd.DataFrame:
-    """With the columns and types of pandapower's empty table, then the others."""
+    """A table of these rows: the columns and types of pandapower's empty one, then the others."""
     made = {}
     for name in dict.fromkeys([*empty.columns, *(name for row in rows for name in row)]):
         values = [row.get(name) for row in rows]

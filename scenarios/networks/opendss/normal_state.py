@@ -5,16 +5,18 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from gridheal.scenarios.networks.opendss.recording import Stated
 from gridheal.scenarios.networks.opendss.script import Script
 from gridheal.scenarios.networks.opendss.solving import PROTECTION
+from gridheal.scenarios.networks.opendss.stated import Stated
 
 _FULL = 1  # a flag of the engine's JSON
 
 
 def is_normally_open(device: Stated) -> bool | None:
     """What a device's Normal says, or else its State. None if the script says neither."""
-    return _is_open(device["normal"]) if "normal" in device else _is_open_now(device)
+    if "normal" in device:
+        return _is_open(device["normal"])
+    return _is_open_now(device)
 
 
 def _is_open_now(device: Stated) -> bool | None:
@@ -47,13 +49,16 @@ def set_normal_state(script: Script, stated: dict[str, Stated]) -> None:
             if name.startswith("swtcontrol."):  # or it would move the terminal back
                 dss.Text.Command(f"edit {name} lock=no normal={position} state={position}")
         dss.Circuit.SetActiveElement(branch)
-        move = dss.CktElement.Open if opened else dss.CktElement.Close
-        move(terminal, 0)
+        if opened:
+            dss.CktElement.Open(terminal, 0)
+        else:
+            dss.CktElement.Close(terminal, 0)
 
 
 def _differs(name: str, device: Stated, was_open: bool, opened: bool) -> bool:
     """Whether the script leaves a device in another position than its normal one."""
-    if (now := _is_open_now(device)) is not None:
+    now = _is_open_now(device)
+    if now is not None:
         return now != is_normally_open(device)
     if name.startswith("swtcontrol.") and opened:  # it opens by itself at the next solution
         return False
@@ -64,12 +69,16 @@ def _devices_by_place(dss: Any, stated: dict[str, Stated]) -> dict[tuple[str, in
     """The enabled devices at each terminal of a branch."""
     places: dict[tuple[str, int], list[str]] = defaultdict(list)
     for name in map(str.lower, dss.Circuit.AllElementNames()):
-        if name not in stated or name.partition(".")[0] not in (*PROTECTION, "swtcontrol"):
+        kind = name.partition(".")[0]
+        if name not in stated or kind not in (*PROTECTION, "swtcontrol"):
             continue
         dss.Circuit.SetActiveElement(name)
         values = json.loads(dss.Element.ToJSON(_FULL))
-        if values["Enabled"] and values["SwitchedObj"]:
-            dss.Circuit.SetActiveElement(values["SwitchedObj"])
-            if 0 < values["SwitchedTerm"] <= dss.CktElement.NumTerminals():
-                places[values["SwitchedObj"].lower(), values["SwitchedTerm"]].append(name)
+        if not (values["Enabled"] and values["SwitchedObj"]):
+            continue
+        branch = values["SwitchedObj"]
+        terminal = values["SwitchedTerm"]
+        dss.Circuit.SetActiveElement(branch)
+        if 0 < terminal <= dss.CktElement.NumTerminals():
+            places[branch.lower(), terminal].append(name)
     return places

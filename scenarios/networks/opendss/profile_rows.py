@@ -1,6 +1,5 @@
 """Turns a power that changes by the hour into rows that each have one power and one profile."""
 
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -40,32 +39,33 @@ class Profiles:
         if hourly is None or not (hourly != solved).any():
             return [Part(solved)]
         ratio = self._kvar_per_kw(element, solved, hourly)
-        parts = [
-            Part(complex(kw, kw * (ratio or 0.0)), self._name(shape, factors), suffix)
-            for kw, factors, suffix in _by_sign(solved.real, hourly.real)
-        ]
+        parts = []
+        for kw, factors, suffix in _by_sign(solved.real, hourly.real):
+            kvar = kw * (ratio or 0.0)
+            profile = self._name(shape, factors)
+            parts.append(Part(complex(kw, kvar), profile, suffix))
         if parts and abs(solved.real) < abs(parts[0].kva.real):
             what = "these have no power at the solved hour, so p_kw is a millionth of their peak"
             self._out.note(what, element)
-        if parts[1:]:
+        if len(parts) > 1:
             self._out.note("these both draw and give power, and have a row for each", element)
         parts = parts or [Part(0j)]
         if ratio is None:
             self._out.note("the kvar of these do not follow their kW, and have own rows", element)
-            parts += [
-                Part(complex(0, kvar), self._name(f"{shape}_kvar", factors), f".kvar{suffix}")
-                for kvar, factors, suffix in _by_sign(solved.imag, hourly.imag)
-            ]
+            for kvar, factors, suffix in _by_sign(solved.imag, hourly.imag):
+                profile = self._name(f"{shape}_kvar", factors)
+                parts.append(Part(complex(0, kvar), profile, f".kvar{suffix}"))
         return parts
 
     def _kvar_per_kw(self, element: str, solved: complex, hourly: Array) -> float | None:
         """The ratio that is right at the solved hour and near enough at the others, if any is."""
-        peak_kw = hourly.real[abs(hourly.real).argmax()]
+        peak_hour = abs(hourly.real).argmax()
+        peak_kw = hourly.real[peak_hour]
         peak_kva = max(abs(hourly).max(), abs(solved))
         if abs(solved.real) > _LEAST_SHARE * peak_kva:
             ratio = solved.imag / solved.real
         elif peak_kw and abs(solved.imag) <= _LEAST_SHARE * peak_kva:
-            ratio = float(hourly.imag[abs(hourly.real).argmax()] / peak_kw)
+            ratio = float(hourly.imag[peak_hour] / peak_kw)
         else:
             return None
         error = abs(hourly.imag - ratio * hourly.real).max() / peak_kva
@@ -82,14 +82,27 @@ class Profiles:
             return ""
         key = shape.encode() + rounded.tobytes()
         if key not in self._names:
-            names = (f"{shape}_{n}" if n > 1 else shape for n in count(1))
-            name = self._names[key] = next(n for n in names if column_name(n) not in self._taken)
-            self._taken.add(column_name(name))
-            texts = [f"{factor:.8g}" for factor in factors.tolist()]
-            for hour in range(0, len(texts), _DAY_H):
-                day = " ".join(texts[hour : hour + _DAY_H])
-                self._out.add("load_shapes", profile=name, hour=hour, factors=day)
+            name = self._take_name(shape)
+            self._names[key] = name
+            self._write(name, factors)
         return self._names[key]
+
+    def _take_name(self, shape: str) -> str:
+        """The shape's name, with a number after it if that is taken."""
+        name = shape
+        number = 1
+        while column_name(name) in self._taken:
+            number += 1
+            name = f"{shape}_{number}"
+        self._taken.add(column_name(name))
+        return name
+
+    def _write(self, name: str, factors: Array) -> None:
+        """Add a profile to the table, one day in each row."""
+        texts = [f"{factor:.8g}" for factor in factors.tolist()]
+        for hour in range(0, len(texts), _DAY_H):
+            day = " ".join(texts[hour : hour + _DAY_H])
+            self._out.add("load_shapes", profile=name, hour=hour, factors=day)
 
 
 def _by_sign(solved: float, hourly: Array) -> list[tuple[float, Array, str]]:

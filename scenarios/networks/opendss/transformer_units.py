@@ -84,20 +84,30 @@ class Units:
         buses = element.buses
         if element.phases == 1 and len(buses) == 3 and buses[1] == buses[2]:
             return [_centre_tapped(self._circuit, element)]
+        windings = self._windings_in_use(element)
+        if len(windings) > 2:
+            return self._star_units(element, windings)
+        kva = element.values["kVAs"][0] / element.phases
+        primaries = self._sides(element, 0)
+        secondaries = self._sides(element, 1)
+        z = _leakage(element, 0, 1)
+        return [
+            Unit(element, hv=primary, lv=secondary, kva=kva, z_percent=z, name=element.name)
+            for primary, secondary in zip(primaries, secondaries, strict=True)
+        ]
+
+    def _windings_in_use(self, element: Element) -> list[int]:
+        """The windings that can carry current. The bus of any other is dropped."""
         windings = [0, 1]
-        for winding, bus in enumerate(buses[2:], 2):
+        for winding, bus in enumerate(element.buses[2:], 2):
+            is_connected = self._uses[bus] > 1 or bus in element.buses[:winding]
             # A current circulates in a delta even if nothing is connected to it.
-            if self._uses[bus] > 1 or bus in buses[:winding] or _is_delta(element, winding):
+            if is_connected or _is_delta(element, winding):
                 windings.append(winding)
             else:
                 self._circuit.kv.pop(bus, None)
                 self._circuit.out.note("windings that feed nothing are left out", element.name)
-        if len(windings) > 2:
-            return self._star_units(element, windings)
-        kva = element.values["kVAs"][0] / element.phases
-        pairs = zip(self._sides(element, 0), self._sides(element, 1), strict=True)
-        z = _leakage(element, 0, 1)
-        return [Unit(element, first, second, kva, z, element.name) for first, second in pairs]
+        return windings
 
     def _sides(self, element: Element, winding: int) -> list[Side]:
         """A winding's part in each unit."""
@@ -117,7 +127,7 @@ class Units:
         kv = element.line_kv(winding)
         tap = element.values["Taps"][winding]
         return [
-            Side(winding, bus, ends, kv, tap, special)
+            Side(winding=winding, bus=bus, ends=ends, kv=kv, tap=tap, special=special)
             for ends in zip(letters[:count], others, strict=False)
         ]
 
@@ -137,6 +147,7 @@ class Units:
         for winding, z in _star_impedances(element, windings).items():
             name = element.name if winding == primary else f"{element.name}_{winding + 1}"
             inner_bus = star.bus
+            # A transformer's reactance is positive. A line holds the rest of a negative one.
             kept = max(z.imag, -0.01 * z.imag, _LEAST_PERCENT)
             if z.imag < 0:
                 inner_bus = f"{star.bus}.{winding + 1}"
@@ -195,9 +206,12 @@ def _delta_direction(element: Element) -> int:
 
 def _leakage(element: Element, first: int, second: int) -> complex:
     """The impedance between two windings, in percent on the rating of the script's first."""
+    resistances = element.values["pctRs"]
+    reactances = element.values["XSCArray"]  # one for each pair of windings
     pairs = list(combinations(range(len(element.buses)), 2))
-    x = element.values["XSCArray"][pairs.index((first, second))]
-    return complex(element.values["pctRs"][first] + element.values["pctRs"][second], x)
+    r = resistances[first] + resistances[second]
+    x = reactances[pairs.index((first, second))]
+    return complex(r, x)
 
 
 def _star_impedances(element: Element, windings: list[int]) -> dict[int, complex]:
@@ -214,17 +228,31 @@ def _star_impedances(element: Element, windings: list[int]) -> dict[int, complex
 
 
 def _centre_tapped(circuit: Circuit, element: Element) -> Unit:
+    """The unit of a single-phase transformer whose second and third windings share a bus."""
     taps = element.values["Taps"]
-    (start, finish), *legs = (circuit.letters(element, winding) for winding in range(3))
-    opposed = legs[0].count(EARTH) == 1 and bool(legs[0][0]) != bool(legs[1][0])
-    special = "centre_tap" if opposed and all(map(any, legs)) else "unknown"
-    lv_ends = ("".join(legs[0]), "".join(legs[1]))
+    start, finish = circuit.letters(element, 0)
+    first_leg = circuit.letters(element, 1)
+    second_leg = circuit.letters(element, 2)
+    # The legs are opposed if one starts at the earth and the other ends there.
+    opposed = first_leg.count(EARTH) == 1 and bool(first_leg[0]) != bool(second_leg[0])
+    special = "unknown"
+    if opposed and any(first_leg) and any(second_leg):
+        special = "centre_tap"
+    lv_ends = ("".join(first_leg), "".join(second_leg))
     lv_kv = element.line_kv(1)
     primary, first, second = _star_impedances(element, [0, 1, 2]).values()
     return Unit(
         element,
-        hv=Side(0, element.buses[0], (start, finish), element.line_kv(0), taps[0]),
-        lv=Side(1, element.buses[1], lv_ends, lv_kv, taps[1], special),
+        hv=Side(
+            winding=0,
+            bus=element.buses[0],
+            ends=(start, finish),
+            kv=element.line_kv(0),
+            tap=taps[0],
+        ),
+        lv=Side(
+            winding=1, bus=element.buses[1], ends=lv_ends, kv=lv_kv, tap=taps[1], special=special
+        ),
         kva=element.values["kVAs"][0],
         z_percent=primary + (first + second) / 4,  # with both legs in series
         name=element.name,
@@ -238,9 +266,16 @@ def _floating_neutrals(circuit: Circuit) -> set[tuple[str, int]]:
     windings: Counter[tuple[str, int]] = Counter()
     wired = set()
     for element in circuit.elements:
-        for n, bus in enumerate(element.buses if element.nodes else ()):
-            if element.kind in WOUND and not element.has_earthing(n):
-                windings[bus, element.terminal(n)[-1]] += element.phases
+        if not element.nodes:
+            continue
+        for terminal, bus in enumerate(element.buses):
+            nodes = element.terminal(terminal)
+            if element.kind in WOUND and not element.has_earthing(terminal):
+                windings[bus, nodes[-1]] += element.phases
             else:
-                wired |= {(bus, node) for node in element.terminal(n)}
-    return {node for node, count in windings.items() if node[1] > 3 and count >= 3} - wired
+                wired |= {(bus, node) for node in nodes}
+    star_points = set()
+    for (bus, node), count in windings.items():
+        if node > 3 and count >= 3:
+            star_points.add((bus, node))
+    return star_points - wired

@@ -16,29 +16,62 @@ def is_overcurrent(device: Element) -> bool:
 
 def settings_of(circuit: Circuit, device: Element) -> Row:
     """The cells of a device's row. A setting that the script does not state stays empty."""
-    values = device.values
     if device.kind == "swtcontrol":
         return {}
     if device.kind == "fuse":
-        row = _overcurrent(circuit, device, "", "RatedCurrent", "FuseCurve")
-        return row | {"opening_s": values["Delay"]}
+        row = _overcurrent(circuit, device, pickup="RatedCurrent", curve="FuseCurve")
+        row["opening_s"] = device.values["Delay"]
+        return row
     if not is_overcurrent(device):
         circuit.out.note("only overcurrent relays have settings; these are ideal", device.name)
         return {}
     if not device.own.keys().isdisjoint(_WITHOUT_COLUMN):
         what = "instantaneous and fast settings for earth faults are left out"
         circuit.out.note(what, str(device))
-    row = _reclosing(circuit, device) | {"instantaneous_a": values["PhaseInst"] or nan}
+    row = _reclosing(circuit, device)
+    row["instantaneous_a"] = device.values["PhaseInst"] or nan
     if device.kind == "relay":
-        row |= _overcurrent(circuit, device, "", "PhaseTrip", "PhaseCurve", "TDPhase")
-        row |= _overcurrent(circuit, device, "earth_", "GroundTrip", "GroundCurve", "TDGround")
-        return row | {"fast_trips": 0, "opening_s": values["BreakerTime"]}
-    row |= _overcurrent(circuit, device, "", "PhaseTrip", "PhaseDelayed", "TDPhDelayed")
-    row |= _overcurrent(circuit, device, "earth_", "GroundTrip", "GroundDelayed", "TDGrDelayed")
+        return row | _tripping_of_relay(circuit, device)
+    return row | _tripping_of_recloser(circuit, device)
+
+
+def _tripping_of_relay(circuit: Circuit, relay: Element) -> Row:
+    row = _overcurrent(circuit, relay, pickup="PhaseTrip", curve="PhaseCurve", dial="TDPhase")
+    row |= _overcurrent(
+        circuit,
+        relay,
+        pickup="GroundTrip",
+        curve="GroundCurve",
+        dial="TDGround",
+        prefix="earth_",
+    )
+    row["fast_trips"] = 0
+    row["opening_s"] = relay.values["BreakerTime"]
+    return row
+
+
+def _tripping_of_recloser(circuit: Circuit, recloser: Element) -> Row:
+    values = recloser.values
+    row = _overcurrent(
+        circuit,
+        recloser,
+        pickup="PhaseTrip",
+        curve="PhaseDelayed",
+        dial="TDPhDelayed",
+    )
+    row |= _overcurrent(
+        circuit,
+        recloser,
+        pickup="GroundTrip",
+        curve="GroundDelayed",
+        dial="TDGrDelayed",
+        prefix="earth_",
+    )
     if values["PhaseFast"] and "curve" in row:
-        row["fast_curve"] = _curve_name(circuit, device, "PhaseFast")
+        row["fast_curve"] = _curve_name(circuit, recloser, "PhaseFast")
         row["fast_time_dial"] = values["TDPhFast"]
-    return row | {"opening_s": values["Delay"]}
+    row["opening_s"] = values["Delay"]
+    return row
 
 
 def _reclosing(circuit: Circuit, device: Element) -> Row:
@@ -56,7 +89,9 @@ def _reclosing(circuit: Circuit, device: Element) -> Row:
         row["fast_trips"] = values["NumFast"]
     needed = {"reclosures", "dead_times_s"}
     if row.get("reclosures") != 0:
-        needed |= {"reset_s", "fast_trips"} if device.kind == "recloser" else {"reset_s"}
+        needed.add("reset_s")
+        if device.kind == "recloser":
+            needed.add("fast_trips")
     if needed - row.keys():
         what = (
             "where these lack Shots, RecloseIntervals, Reset or NumFast, "
@@ -67,7 +102,7 @@ def _reclosing(circuit: Circuit, device: Element) -> Row:
 
 
 def _overcurrent(
-    circuit: Circuit, device: Element, prefix: str, pickup: str, curve: str, dial: str = ""
+    circuit: Circuit, device: Element, *, pickup: str, curve: str, dial: str = "", prefix: str = ""
 ) -> Row:
     """One time-current element, from the properties with these names. It needs a pickup."""
     values = device.values
@@ -78,10 +113,16 @@ def _overcurrent(
             what = "a curve without a pickup, or a pickup without a curve, is left out"
             circuit.out.note(what, str(device))
         return {}
+    if definite:
+        curve_name = "definite_time"
+        time_dial = values["Delay"]
+    else:
+        curve_name = _curve_name(circuit, device, curve)
+        time_dial = values.get(dial, 1.0)
     return {
         f"{prefix}pickup_a": values[pickup],
-        f"{prefix}curve": "definite_time" if definite else _curve_name(circuit, device, curve),
-        f"{prefix}time_dial": values["Delay"] if definite else values.get(dial, 1.0),
+        f"{prefix}curve": curve_name,
+        f"{prefix}time_dial": time_dial,
     }
 
 
@@ -97,7 +138,8 @@ def add_curves(circuit: Circuit) -> None:
     columns = ("curve", "earth_curve", "fast_curve")
     used = {row.get(column) for row in circuit.out.rows["switches"] for column in columns}
     for curve in circuit.solved["tcc_curve"]:
-        if (name := curve["Name"].lower()) not in used:
+        name = curve["Name"].lower()
+        if name not in used:
             continue
         points = dict(zip(curve.get("C_Array", ()), curve.get("T_Array", ()), strict=False))
         multiples = sorted(points)

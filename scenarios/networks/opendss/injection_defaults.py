@@ -15,50 +15,50 @@ Default = tuple[str, tuple[str, ...]]
 
 def note_defaults(circuit: Circuit, element: Element) -> None:
     """Notes each default that reaches the tables, unless it is also gridheal's own."""
-    written = set(circuit.solved["written"].get(str(element), ()))
+    stated = set(element.own)
     if element.kind == "vsource":
-        defaults = _of_source(written)
+        defaults = _of_source(stated)
     elif element.kind == "load":
-        defaults = _of_load(circuit, element, written)
+        defaults = _of_load(circuit, element, stated)
     else:
         defaults = _of_unit(circuit, element)
     for what, properties in defaults:
-        if written.isdisjoint(properties):
+        if stated.isdisjoint(properties):
             circuit.out.note(f"OpenDSS's default {what} is used", str(element))
 
 
-def _of_source(written: set[str]) -> Iterator[Default]:
+def _of_source(stated: set[str]) -> Iterator[Default]:
     yield "voltage of 115 kV", ("basekv",)
     level = ("mvasc3", "isc3", *_IMPEDANCE)
     yield "short-circuit level", level
-    if written.isdisjoint(level):
+    if stated.isdisjoint(level):
         return
     yield "X/R ratio", ("x1r1", "z1", "puz1", "r1")
-    if "r1" in written:
+    if "r1" in stated:
         yield "source reactance", ("x1", "z1", "puz1")
     yield "zero-sequence impedance", ("mvasc1", "isc1", *_ZERO_IMPEDANCE)
-    if not written.isdisjoint(("mvasc1", "isc1")) and "x1r1" in written:
+    if not stated.isdisjoint(("mvasc1", "isc1")) and "x1r1" in stated:
         yield "X/R ratio", ("x0r0", *_ZERO_IMPEDANCE)
 
 
-def _of_load(circuit: Circuit, load: Element, written: set[str]) -> Iterator[Default]:
+def _of_load(circuit: Circuit, load: Element, stated: set[str]) -> Iterator[Default]:
     shape = shape_of(circuit, load)
     if not (shape and shape["actual"]):
         yield "load of 10 kW", ("kw", "kva", "xfkva", "kwh")
         yield "power factor of 0.88", ("pf", "kvar")
-    if "XfkVA" in load.given and "xfkva" in written and load.values["AllocationFactor"] == 0.5:
+    if "XfkVA" in load.given and "xfkva" in stated and load.values["AllocationFactor"] == 0.5:
         yield "allocation factor of 0.5", ("allocationfactor",)
-    if "kWh" in load.given and "kwh" in written and load.values["CFactor"] == 4:
+    if "kWh" in load.given and "kwh" in stated and load.values["CFactor"] == 4:
         yield "peak of 4 times the mean load", ("cfactor",)
     if load.values["Model"] == _CVR:
         yield "CVR factor", ("cvrwatts",)
-        if "cvrwatts" in written:
+        if "cvrwatts" in stated:
             yield "CVR factor", ("cvrvars",)
     yield "rated voltage of 12.47 kV", ("kv",)
     yield "voltage band of 0.95 to 1.05 pu", ("vminpu", "vmaxpu")
-    if "vmaxpu" in written:
+    if "vmaxpu" in stated:
         yield "lower voltage of 0.95 pu", ("vminpu",)
-    if "vminpu" in written:
+    if "vminpu" in stated:
         yield "upper voltage of 1.05 pu", ("vmaxpu",)
 
 

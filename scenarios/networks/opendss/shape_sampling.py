@@ -47,8 +47,9 @@ class _Points(NamedTuple):
             return np.asarray(self.values[(numbers - 1) % len(self.values)])
         hours = np.where(hours > self.period_h, hours % (self.period_h or 1), hours)
         if self.stepwise:
-            return np.asarray(self.values[np.searchsorted(self.hours, hours + 1e-5) - 1])
-        if self.hours[0] > 0:
+            latest = np.searchsorted(self.hours, hours + 1e-5) - 1
+            return np.asarray(self.values[latest])
+        if self.hours[0] > 0:  # the period begins with the value at which it ends
             return np.asarray(np.interp(hours, [0, *self.hours], [self.values[-1], *self.values]))
         return np.asarray(np.interp(hours, self.hours, self.values))
 
@@ -73,11 +74,13 @@ def shapes_of(
     for element in elements:
         if element["kind"] not in _SHAPED or "values" not in element:
             continue
-        own = followed[f"{element['kind']}.{element['name']}"] = {}
+        own = {}
         for kind, name in _followed_by(element, shape_class):
-            own[kind] = f"{kind}.{name}"
-            if own[kind] not in shapes:
-                shapes[own[kind]] = _sampled(dss, kind, name, hour, note)
+            shape = f"{kind}.{name}"
+            own[kind] = shape
+            if shape not in shapes:
+                shapes[shape] = _sampled(dss, kind, name, hour, note)
+        followed[f"{element['kind']}.{element['name']}"] = own
         if "loadshape" not in own and any(element["values"][key] for key in _PROPERTIES):
             note("the shapes of these are for another mode, and are left out", element["name"])
     return {"mode": mode, "shapes": shapes, "followed": followed}
@@ -89,48 +92,58 @@ def _followed_by(element: dict[str, Any], shape_class: str) -> Iterator[tuple[st
     if element["kind"] == "pvsystem" and shape_class == "yearly":
         keys = _UNTIMED
     for kind, prefix in (("loadshape", ""), ("tshape", "T")):
-        names = (element["values"].get(prefix + key) for key in keys)
-        if name := next(filter(None, names), None):
-            yield kind, name.lower()
+        for key in keys:
+            name = element["values"].get(prefix + key)
+            if name:
+                yield kind, name.lower()
+                break
 
 
 def _sampled(
     dss: Any, kind: str, name: str, hour: float | None, note: Callable[..., None]
 ) -> dict[str, Any] | None:
     """Its values of `p`, and of `q` if it has any. None for a shape without points."""
-    dss.Basic.SetActiveClass(kind)
-    dss.ActiveClass.Name(name)
-    try:
-        described = json.loads(dss.Element.ToJSON(_FULL))
-    except dss.DSSException:  # it cannot work out the mean of no points
-        described = {}
-    series = {"p": described.get("Mult") or described.get("Temp"), "q": described.get("QMult")}
-    if not series["p"] or not (described["Interval"] or described["Hour"]):
+    described = _properties_of(dss, kind, name)
+    p_values = described.get("Mult") or described.get("Temp")
+    if not p_values or not (described["Interval"] or described["Hour"]):
         note("these shapes have no points, and are left out", name)
         return None
     sampled: dict[str, Any] = {"name": name, "actual": described.get("UseActual", False)}
-    points = {
-        key: _Points(
-            np.array(values, float),
-            described["Interval"],
-            np.array(described["Hour"] or [0.0]),
-            described.get("Interpolation") == "Edge",
-        )
-        for key, values in series.items()
-        if values
-    }
+    points = {"p": _points_of(described, p_values)}
+    if described.get("QMult"):
+        points["q"] = _points_of(described, described["QMult"])
     period_h = points["p"].period_h
-    if len(series["p"]) > max(period_h + 1, 1.5):
+    if len(p_values) > max(period_h + 1, 1.5):
         note("of these shapes, only the value at each whole hour is kept", name)
     if period_h > _LEAP_YEAR_H:
         note("of these shapes, only the first year is kept", name)
-    hours = np.arange(1.0, 1 + (_LEAP_YEAR_H if period_h == _LEAP_YEAR_H else _YEAR_H))
+    year_h = _LEAP_YEAR_H if period_h == _LEAP_YEAR_H else _YEAR_H
+    hours = np.arange(1.0, 1 + year_h)
     hourly = {key: each.at(hours) for key, each in points.items()}
     length = max(map(_period, hourly.values()))
     sampled["hourly"] = {key: values[:length].tolist() for key, values in hourly.items()}
     if hour is not None:
         sampled["solved"] = {key: each.at(np.array([hour]))[0] for key, each in points.items()}
     return sampled
+
+
+def _properties_of(dss: Any, kind: str, name: str) -> dict[str, Any]:
+    dss.Basic.SetActiveClass(kind)
+    dss.ActiveClass.Name(name)
+    try:
+        properties: dict[str, Any] = json.loads(dss.Element.ToJSON(_FULL))
+    except dss.DSSException:  # it cannot work out the mean of no points
+        return {}
+    return properties
+
+
+def _points_of(shape: dict[str, Any], values: list[float]) -> _Points:
+    return _Points(
+        values=np.array(values, float),
+        interval_h=shape["Interval"],
+        hours=np.array(shape["Hour"] or [0.0]),
+        stepwise=shape.get("Interpolation") == "Edge",
+    )
 
 
 def _period(hourly: Array) -> int:
