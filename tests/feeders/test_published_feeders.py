@@ -10,7 +10,7 @@ from support.connectivity import Wiring
 from support.networks import OUTSIDE
 from support.opendss import judge, node_voltages
 
-pytestmark = pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the published feeders")
+pytestmark = pytest.mark.outside
 
 FILES = {
     "ieee9500": OUTSIDE / "ieee9500" / "Master-unbal-initial-config.dss",

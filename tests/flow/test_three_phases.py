@@ -41,8 +41,8 @@ def test_the_bundled_13_node_feeder_gives_its_published_solution():
         "652": (0.9825, np.nan, np.nan),
     }
     ours = flow.buses.loc[list(published), ["vm_a_pu", "vm_b_pu", "vm_c_pu"]]
-    assert np.allclose(ours, list(published.values()), atol=3e-4, equal_nan=True)
-    assert flow.losses_kw == pytest.approx(111.063, rel=0.002)
+    assert np.allclose(ours, list(published.values()), atol=3e-4, rtol=0, equal_nan=True)
+    assert flow.losses_kw == pytest.approx(111.063, rel=1e-3)
     assert flow.sources["p_kw"].sum() == pytest.approx(
         flow.loads["p_kw"].sum() + flow.losses_kw, abs=1e-3
     )
@@ -113,7 +113,7 @@ def test_reconfiguration_finds_what_trying_every_state_in_opendss_finds(seed, tm
     assert found.losses_kw == pytest.approx(losses_kw(dss), rel=1e-4)
 
 
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the IEEE feeders")
+@pytest.mark.outside
 def test_plans_on_the_123_node_feeder_keep_the_limits_in_opendss():
     path = OUTSIDE / "opendss" / "123Bus" / "IEEE123Switches.dss"
     network = gridheal.Scenario(path, assume={"switches": "every_line"}).network
@@ -132,7 +132,7 @@ def test_plans_on_the_123_node_feeder_keep_the_limits_in_opendss():
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the IEEE feeders")
+@pytest.mark.outside
 def test_plans_on_the_8500_node_feeder_keep_the_limits_in_opendss():
     path = OUTSIDE / "opendss" / "8500-Node" / "Master.dss"
     network = gridheal.Scenario(path, assume={"switches": "every_line"}).network

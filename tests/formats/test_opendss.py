@@ -157,35 +157,40 @@ def test_each_kind_of_equipment_gives_the_voltages_and_losses_of_opendss(part, t
     assert largest_difference(flow, dss, but=floating) < 1e-4
 
 
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the IEEE feeders")
+@pytest.mark.outside
 @pytest.mark.parametrize(
-    ("file", "kw", "lowest", "within"),
+    ("file", "kw", "lowest_pu", "within_pu", "within_kw"),
     [
-        ("13Bus/IEEE13Nodeckt.dss", 112.391, 0.96084, 5e-4),
-        ("123Bus/IEEE123Switches.dss", 95.978, 0.97921, 5e-4),
-        ("8500-Node/Master.dss", 1210.259, 0.92565, 5e-3),
+        ("13Bus/IEEE13Nodeckt.dss", 112.391, 0.96084, 3e-8, 0.001),
+        ("123Bus/IEEE123Switches.dss", 95.978, 0.97921, 3e-8, 0.001),
+        ("8500-Node/Master.dss", 1210.259, 0.92565, 9e-5, 0.007 / 100 * 1210.259),
     ],
 )
-def test_the_ieee_feeders_agree_at_every_node(file, kw, lowest, within):
-    flow = gridheal.flow(OUTSIDE / "opendss" / file)
-    assert flow.losses_kw == pytest.approx(kw, rel=0.005)
-    assert flow.v_min_pu == pytest.approx(lowest, abs=within)
-    assert largest_difference(flow, judge(OUTSIDE / "opendss" / file)) < within
+def test_the_ieee_feeders_agree_at_every_node(file, kw, lowest_pu, within_pu, within_kw):
+    """The tolerances are the figures that docs/validation.md publishes."""
+    path = OUTSIDE / "opendss" / file
+    flow = gridheal.flow(path)
+    dss = judge(path)
+    assert losses_kw(dss) == pytest.approx(kw, abs=0.001)
+    assert flow.losses_kw == pytest.approx(losses_kw(dss), abs=within_kw)
+    assert flow.v_min_pu == pytest.approx(lowest_pu, abs=within_pu + 5e-6)  # given to five places
+    assert largest_difference(flow, dss) < within_pu
 
 
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the utilities' feeders")
+@pytest.mark.outside
 @pytest.mark.parametrize(
-    ("file", "kw"),
+    ("file", "kw", "within_pu", "within_percent"),
     [
-        ("opendss/ckt5/Master_ckt5.dss", 266.02),
-        ("opendss/J1/Master_withPV.dss", 335.57),
-        ("ieee9500/Master-unbal-initial-config.dss", 498.92),
+        ("opendss/ckt5/Master_ckt5.dss", 266.02, 1.3e-3, 0.21),
+        ("opendss/J1/Master_withPV.dss", 335.57, 2.8e-3, 0.07),
+        ("ieee9500/Master-unbal-initial-config.dss", 498.92, 9e-5, 0.03),
     ],
 )
-def test_the_utilities_feeders_agree_at_every_node(file, kw):
+def test_the_utilities_feeders_agree_at_every_node(file, kw, within_pu, within_percent):
+    """The tolerances are the figures that docs/validation.md publishes."""
     flow = gridheal.flow(OUTSIDE / file)
-    assert flow.losses_kw == pytest.approx(kw, rel=0.005)
-    assert largest_difference(flow, judge(OUTSIDE / file)) < 5e-3
+    assert flow.losses_kw == pytest.approx(kw, rel=within_percent / 100)
+    assert largest_difference(flow, judge(OUTSIDE / file)) < within_pu
 
 
 def test_a_bank_that_the_tables_cannot_hold_has_its_loads_lumped(tmp_path):

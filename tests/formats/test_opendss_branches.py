@@ -315,7 +315,7 @@ def test_x_is_the_longitude_and_a_star_point_lies_at_its_primary(read, tmp_path)
         assert cells(network.buses, bus, "x", "y") == [-119.1, 46.7]
 
 
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the 9500-node feeder")
+@pytest.mark.outside
 def test_the_9500_node_feeder_has_every_length_and_lies_in_washington():
     network = gridheal.load_network(OUTSIDE / "ieee9500/Master-unbal-initial-config.dss")
     assert network.lines["length_km"].notna().all()

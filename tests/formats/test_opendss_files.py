@@ -142,7 +142,7 @@ def test_a_script_whose_controls_hunt_is_read_with_a_note(ending, hunts, tmp_pat
     assert "differ" not in warnings
 
 
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the IEEE feeders")
+@pytest.mark.outside
 def test_a_part_that_is_cut_off_and_floats_does_not_stop_the_rest(tmp_path):
     master = OUTSIDE / "ieee9500" / "Master-unbal-initial-config.dss"
     path = script(tmp_path, f'redirect "{master}"\nopen line.ln5710794-3 1', finish=False)

@@ -294,7 +294,7 @@ def test_a_source_has_a_note_only_for_what_its_script_leaves_out(source, default
     assert said == [f"{default} is used: vsource.source" for default in defaults]
 
 
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the published feeders")
+@pytest.mark.outside
 @pytest.mark.parametrize(
     ("file", "kw", "profiles"),
     [

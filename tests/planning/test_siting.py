@@ -57,7 +57,7 @@ def test_over_load_levels_a_smaller_unit_is_best():
     assert year.losses_kw == pytest.approx(year.alternatives["losses_kw"][0])
 
 
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="needs the IEEE feeders")
+@pytest.mark.outside
 @pytest.mark.parametrize("units", [1, 2])
 def test_placements_on_the_13_node_feeder_give_their_losses_in_opendss(units):
     path = OUTSIDE / "opendss" / "13Bus" / "IEEE13Nodeckt.dss"

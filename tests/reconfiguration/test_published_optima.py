@@ -116,6 +116,6 @@ def test_the_default_reaches_the_best_known_whatever_the_seed(name):
     assert solved.v_min_pu == pytest.approx(found[0].v_min_pu)
 
 
-@pytest.mark.skipif(not OUTSIDE.is_dir(), reason="the 415-bus system is not bundled")
+@pytest.mark.outside
 def test_the_default_reaches_the_best_known_on_415_buses():
-    assert gridheal.reconfigure(OUTSIDE / "bus415").losses_kw < 581.5495 + 0.02
+    assert gridheal.reconfigure(OUTSIDE / "bus415").losses_kw == kw(581.5495)
