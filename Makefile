@@ -25,8 +25,9 @@ test-all: $(VENV)/.has-test
 test-bounds: $(VENV)/.has-test
 	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest $(call listed_in,kernel-tests.txt)
 
+# Old releases use what their own, newer, dependencies have deprecated.
 test-lowest: $(LOWEST)/.installed
-	$(LOWEST)/bin/pytest -m "" $(call listed_in,dependency-tests.txt) \
+	$(LOWEST)/bin/pytest -m "" -W ignore::DeprecationWarning $(call listed_in,dependency-tests.txt) \
 		tests/formats/test_pandapower.py::test_a_real_net_agrees_live_and_from_json
 
 test-newest: $(NEWEST)/.installed
