@@ -1,6 +1,7 @@
 """The code is built in floors: a room imports only from those listed before it."""
 
 import ast
+import re
 
 import pytest
 
@@ -60,3 +61,17 @@ def test_no_two_packages_import_each_other():
     inner = {(a, b) for a, b in pairs if a != b and not {a, b} & {"simulator", "agents"}}
     assert len(inner) > 50
     assert sorted((a, b) for a, b in inner if (b, a) in inner) == []
+
+
+def test_the_architecture_page_names_files_and_classes_that_exist():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:simulator|agents|scenarios|analysis|tests)/[\w/.]*)`", page)
+    assert len(paths) > 30
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+    rows = [line.split("|") for line in page.splitlines() if line.endswith(".py` |")]
+    assert len(rows) > 15
+    for *_, classes, _meaning, files, _end in rows:
+        source = "".join((ROOT / path).read_text("utf-8") for path in re.findall("`(.+?)`", files))
+        for name in re.findall("`(.+?)`", classes):
+            assert re.search(rf"^class {name}\b", source, re.MULTILINE), name
