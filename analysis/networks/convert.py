@@ -11,10 +11,11 @@ from gridheal.analysis.results.notices import issued
 from gridheal.scenarios.bundled.lookup import locate
 from gridheal.scenarios.networks.own_tables.folder import table_in
 from gridheal.scenarios.networks.own_tables.writer import as_workbook, written_tables
+from gridheal.scenarios.networks.reading import SUFFIXES
 from gridheal.simulator.errors import InputError, Problem, refuse, some
 from gridheal.simulator.network.schema import TABLES
 
-_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".xls", ".xlsm", ".ods", ".m", ".json", ".dss", ".toml")
+_FILE_SUFFIXES = (*SUFFIXES, ".xls", ".ods", ".toml")
 
 
 def convert(
@@ -27,7 +28,7 @@ def convert(
     target = Path(out).expanduser()
     is_book = target.suffix.lower() == ".xlsx"
     with explained(target):
-        is_file = target.exists() or target.suffix.lower() in _OTHER_FORMATS
+        is_file = target.exists() or target.suffix.lower() in _FILE_SUFFIXES
         if is_file and not is_book and not target.is_dir():
             raise InputError(Problem("must be a folder, or end in .xlsx", str(target)))
         earlier = _what_it_replaces(target, is_book)

@@ -80,7 +80,7 @@ def left_out(simulation: Simulation) -> list[str]:
     """What this scenario has that single failures cannot show, in words."""
     settings = simulation.settings
     comms = settings.comms
-    automated = settings.control.policy in ("central", "agents")
+    automated = settings.control.automated
     notes = {
         "faults that overlap, and so any waiting for a crew": True,
         "the slowing of crews in storms, whose faults count one at a time": settings.storms,

@@ -82,6 +82,11 @@ class ControlSettings(Section):
     use_ties: bool = True
     """If false, faults are only isolated, and all beyond them waits for the repair."""
 
+    @property
+    def automated(self) -> bool:
+        """Whether the policy works remote switches, without waiting for a crew."""
+        return self.policy in ("central", "agents")
+
     @field_validator("objective")
     @classmethod
     def _searchable(cls, objective: Objective, others: ValidationInfo) -> Objective:

@@ -241,8 +241,7 @@ def _field_factory(settings: Settings) -> FieldFactory:
     """What makes the field model of each run: the textbook's fixed times, or a depot of crews."""
     field = settings.field
     if field.model == "textbook":
-        automated = settings.control.policy in ("central", "agents")
-        return partial(Textbook, field.switching_h * HOUR_S, automated)
+        return partial(Textbook, field.switching_h * HOUR_S, settings.control.automated)
     pace = Pace(
         travel_s=60 * field.travel_min,
         patrol_s_per_km=HOUR_S / field.patrol_km_h,
