@@ -33,8 +33,7 @@ class Command(NamedTuple):
 
     def detail(self, names: Sequence[str]) -> str:
         """The action and the switch, for the message log."""
-        action = "close" if self.step.close else "open"
-        return f"{action} {names[self.step.switch]}"
+        return f"{self.step.action} {names[self.step.switch]}"
 
 
 class Ack(NamedTuple):

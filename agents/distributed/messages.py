@@ -286,8 +286,7 @@ class Operate(NamedTuple):
 
     def detail(self, names: Names) -> str:
         """The action and the switch."""
-        action = "close" if self.step.close else "open"
-        return f"{action} {names[self.step.switch]}"
+        return f"{self.step.action} {names[self.step.switch]}"
 
 
 class Poll(NamedTuple):

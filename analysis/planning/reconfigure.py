@@ -128,7 +128,7 @@ def reconfigure(
     notes += ring_warnings(mesh, planned.network)
     if not safe:
         notes.append("no order of steps was found that keeps the limits throughout; these do not")
-    listed = [("close" if step.close else "open", names[step.switch]) for step in steps]
+    listed = [(step.action, names[step.switch]) for step in steps]
     tables = {
         "steps": pd.DataFrame(listed, columns=["action", "switch"], dtype=str),
         "voltages": pd.DataFrame({"bus": buses, "before_pu": before_pu, "after_pu": after_pu}),

@@ -1,7 +1,7 @@
 """What the pages of yearly indices share, whether the years are simulated, expected or recorded."""
 
 from gridheal.analysis.indices.definitions import DEFINITIONS
-from gridheal.analysis.report.listings import index_listing, listing
+from gridheal.analysis.report.listings import index_listing, listing, worst_loads
 from gridheal.analysis.report.network_map import hours_lost
 from gridheal.analysis.report.page import (
     Card,
@@ -54,3 +54,8 @@ def index_listings(summary: Summary, tables: Tables) -> Listings:
         if name in tables and len(tables[name]) > 1:
             found |= listing(name.capitalize(), tables[name], worst_by="saidi_h")
     return found
+
+
+def index_and_load_listings(summary: Summary, tables: Tables) -> Listings:
+    """The indices, their breakdowns, and the worst served loads."""
+    return index_listings(summary, tables) | worst_loads(tables)

@@ -1,16 +1,14 @@
 """The page of the analytical expectation of the indices."""
 
-from gridheal.analysis.report.listings import worst_loads
 from gridheal.analysis.report.page import (
     Charts,
     Headline,
     LazySimulation,
-    Listings,
     Page,
     Summary,
     Tables,
 )
-from gridheal.analysis.studies.page_parts import index_cards, index_listings, weak_spots
+from gridheal.analysis.studies.page_parts import index_and_load_listings, index_cards, weak_spots
 
 
 def headline(summary: Summary) -> Headline:
@@ -28,9 +26,4 @@ def charts(_: Summary, tables: Tables, simulation: LazySimulation) -> Charts:
     return weak_spots(tables, simulation)
 
 
-def listings(summary: Summary, tables: Tables) -> Listings:
-    """The indices, their breakdowns, and the worst served loads."""
-    return index_listings(summary, tables) | worst_loads(tables)
-
-
-PAGE = Page(headline, charts, listings)
+PAGE = Page(headline, charts, index_and_load_listings)

@@ -1,11 +1,9 @@
 """The page of a Monte Carlo study."""
 
-from gridheal.analysis.report.listings import worst_loads
 from gridheal.analysis.report.page import (
     Charts,
     Headline,
     LazySimulation,
-    Listings,
     Page,
     Summary,
     Tables,
@@ -15,7 +13,12 @@ from gridheal.analysis.report.wording import (
     target_lines,
 )
 from gridheal.analysis.studies import figures
-from gridheal.analysis.studies.page_parts import CHARTED, index_cards, index_listings, weak_spots
+from gridheal.analysis.studies.page_parts import (
+    CHARTED,
+    index_and_load_listings,
+    index_cards,
+    weak_spots,
+)
 
 
 def headline(summary: Summary) -> Headline:
@@ -38,9 +41,4 @@ def charts(summary: Summary, tables: Tables, simulation: LazySimulation) -> Char
     return found | weak_spots(tables, simulation)
 
 
-def listings(summary: Summary, tables: Tables) -> Listings:
-    """The indices, their breakdowns, and the worst served loads."""
-    return index_listings(summary, tables) | worst_loads(tables)
-
-
-PAGE = Page(headline, charts, listings)
+PAGE = Page(headline, charts, index_and_load_listings)

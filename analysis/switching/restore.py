@@ -140,8 +140,7 @@ def restore(
     steps = []
     for move in plan.moves:
         for step in move:
-            action = "close" if step.close else "open"
-            steps.append((action, topology.names[step.switch]))
+            steps.append((step.action, topology.names[step.switch]))
     after = solved(network, model.solver, topology.closed_array(plan.state))
     return RestoreResult(
         served_kw=after.served_kw,

@@ -66,8 +66,7 @@ def _overhead_surplus_km(model: GridModel, line_km: "pd.Series[float]") -> Array
     far_ends = [normal.downstream_end(edge) for edge in range(len(km))]
     surplus = np.zeros(len(graph.node_bus))
     np.add.at(surplus, far_ends, signed_km)
-    beneath_sources = normal.fed[len(graph.sources) :]
-    for node in reversed(beneath_sources):
+    for node in reversed(normal.beneath_sources):
         surplus[normal.parent[node]] += surplus[node]
     return surplus
 

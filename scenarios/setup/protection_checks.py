@@ -96,7 +96,7 @@ def _customers_beneath(model: GridModel, customers: Array) -> Array:
     """By node: the customers that it feeds, with its own."""
     normal = model.graph.normal
     beneath = np.bincount(model.load_node, customers, len(normal.order))
-    for node in reversed(normal.fed[len(normal.roots) :]):
+    for node in reversed(normal.beneath_sources):
         beneath[normal.parent[node]] += beneath[node]
     return beneath
 

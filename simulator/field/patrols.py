@@ -32,9 +32,8 @@ def lateral_by_zone(model: GridModel) -> list[int]:
     laterals = [NONE] * len(topology.zone_nodes)
     if not topology.fuses:
         return laterals
-    below_sources = normal.fed[len(normal.roots) :]
-    lines_beneath, only_services = _lines_beneath(model, below_sources)
-    for node in below_sources:
+    lines_beneath, only_services = _lines_beneath(model)
+    for node in normal.beneath_sources:
         zone = topology.node_zone[node]
         above = topology.node_zone[normal.parent[node]]
         if zone == above:
@@ -48,7 +47,7 @@ def lateral_by_zone(model: GridModel) -> list[int]:
     return laterals
 
 
-def _lines_beneath(model: GridModel, below_sources: list[int]) -> tuple[list[int], list[bool]]:
+def _lines_beneath(model: GridModel) -> tuple[list[int], list[bool]]:
     """For each node, how many lines lie beneath it, and whether all of them are in services.
 
     The edge that feeds the node counts too.
@@ -57,7 +56,7 @@ def _lines_beneath(model: GridModel, below_sources: list[int]) -> tuple[list[int
     lines = len(data_of(model.network).columns["lines"]["id"])
     count = [0] * len(normal.order)
     only_services = [True] * len(normal.order)
-    for node in reversed(below_sources):
+    for node in reversed(normal.beneath_sources):
         edge = normal.feeding_edge[node]
         parent = normal.parent[node]
         if edge < lines and edge not in normal.joints:

@@ -57,6 +57,7 @@ class NormalState:
         self.depth = [NONE] * len(node_bus)
         self._spread(roots)
         self.fed = self.order.copy()
+        self.beneath_sources = self.fed[len(roots) :]
         for node, depth in enumerate(self.depth):
             if depth == NONE:
                 self._spread([node])

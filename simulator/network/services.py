@@ -26,8 +26,8 @@ def find_services(graph: Graph) -> Services:
         low_voltage: nx.Graph[int] = nx.empty_graph(np.flatnonzero(low).tolist())
         both_ends_low = low[graph.ends].all(axis=1)
         low_voltage.add_edges_from(graph.ends[both_ends_low].tolist())
-        reached = _reached_otherwise(graph, low, low_voltage)
         fed = set(normal.fed)
+        reached = _reached_otherwise(graph, low, low_voltage, fed)
         for nodes in nx.connected_components(low_voltage):
             if reached.isdisjoint(nodes) and not fed.isdisjoint(nodes):
                 in_service[list(nodes)] = True
@@ -35,11 +35,12 @@ def find_services(graph: Graph) -> Services:
     return Services(nodes=in_service, edges=first_end | second_end)
 
 
-def _reached_otherwise(graph: Graph, low: Array, low_voltage: "nx.Graph[int]") -> set[int]:
+def _reached_otherwise(
+    graph: Graph, low: Array, low_voltage: "nx.Graph[int]", fed: set[int]
+) -> set[int]:
     """Low-voltage nodes that have a source or a tie, or that feed a transformer upwards."""
     normal = graph.normal
     reached = set(graph.source_node.tolist())
-    fed = set(normal.fed)
     for edge in np.flatnonzero(low[graph.ends].any(axis=1)).tolist():
         a, b = normal.ends[edge]
         if low[a] and low[b]:

@@ -41,7 +41,7 @@ class _Beneath:
         # The branches that leave a node and its joints, and how many have their own switch.
         self._ways = [0] * len(normal.order)
         self._switched_ways = [0] * len(normal.order)
-        for node in reversed(normal.fed[len(normal.roots) :]):
+        for node in reversed(normal.beneath_sources):
             self._pass_up(node)
 
     def _pass_up(self, node: int) -> None:

@@ -315,7 +315,7 @@ class Grid:
             kind = "island_on" if step.close else "island_off"
             element_type = "generator"
         else:
-            kind = "close" if step.close else "open"
+            kind = step.action
             element_type = "switch"
         name = self.topology.names[step.switch]
         self.log(kind, name, element_type, cause, current_a, changed)

@@ -27,6 +27,11 @@ class Step(NamedTuple):
     switch: int
     close: bool
 
+    @property
+    def action(self) -> str:
+        """The word for it in logs and plans."""
+        return "close" if self.close else "open"
+
 
 Move = tuple[Step, ...]
 """Steps taken at one instant: one, or the closing and the opening of a brief parallel."""
