@@ -151,7 +151,7 @@ def build_circuit(network: Network, graph: Graph) -> Circuit:
 
     capacitors = tables["capacitors"]
     bank_node = graph.nodes_of(capacitors["bus"].tolist())
-    bank_s = -1j * capacitors["q_kvar"] / BASE_KVA
+    bank_s = -1j * capacitors["q_kvar"] * capacitors["closed"] / BASE_KVA
     if data_of(network).unbalanced:
         nodes = widened_by(nodes, NODE_FIELDS)
         arcs = widened_by(arcs, ARC_FIELDS)

@@ -65,6 +65,11 @@ _WINDINGS = ("unearthed", "open_delta")
 _SETTING = "A [setting](../protection.md#settings)"
 _CENTRE_TAP = "For a [centre tap](../phases.md): that of the primary, and of each leg"
 _RECLOSING = "For [reclosing](../protection.md#reclosing)"
+_REGULATING = "For a [regulator](../voltage-control.md#regulators)"
+_SWITCHED = "For a [switched bank](../voltage-control.md#switched-capacitors)"
+_SENSED_PHASE = _either(
+    "sensed_phase", ("mean", "a", "b", "c", "highest", "lowest"), "What its control measures"
+)
 
 MATRICES: dict[str, tuple[str, ...]] = {
     "r_matrix_ohm": ("r_ohm", "r0_ohm"),
@@ -152,6 +157,27 @@ TABLES: dict[str, tuple[Column, ...]] = {
         *_OF_A_BRANCH,
         Column("windings_r_percent", "numbers", "", _CENTRE_TAP),
         Column("windings_x_percent", "numbers", "", _CENTRE_TAP),
+        Column(
+            "set_pu",
+            "numbers",
+            "",
+            "The voltage that its [taps](../voltage-control.md#regulators) hold; empty if fixed",
+            at_least=0.5,
+            at_most=1.5,
+        ),
+        Column("band_pu", "numbers", "", _REGULATING, above=0, at_most=0.5),
+        _either("tap_side", ("lv", "hv"), _REGULATING),
+        Column("tap_step_percent", "number", 0.625, _REGULATING, above=0, at_most=10),
+        Column("tap_min_percent", "number", -10.0, _REGULATING, at_least=-50, at_most=50),
+        Column("tap_max_percent", "number", 10.0, _REGULATING, at_least=-50, at_most=50),
+        Column("sensed_bus", "bus", "", "Whose voltage it holds; empty for `lv_bus`"),
+        _SENSED_PHASE,
+        Column("ldc_r_ohm", "numbers", "", "Line drop compensation, in ohms of the line"),
+        Column("ldc_x_ohm", "numbers", "", "Likewise"),
+        Column("delay_s", "numbers", "", "Controls with a shorter one act first", at_least=0),
+        _either("reverse", ("regulate", "ignore", "hold", "neutral"), _REGULATING),
+        _optional("reverse_kw", _REGULATING, at_least=0),
+        _optional("reverse_set_pu", _REGULATING, at_least=0.5, at_most=1.5),
     ),
     "switches": (
         _ID,
@@ -222,6 +248,17 @@ TABLES: dict[str, tuple[Column, ...]] = {
         _BUS,
         Column("q_kvar", about="At nominal voltage. Negative for a reactor"),
         *_CONNECTED,
+        Column("closed", "flag", True, "In the normal state"),
+        _optional("on_pu", _SWITCHED, above=0, at_most=1.5),
+        _optional("off_pu", _SWITCHED, above=0, at_most=1.5),
+        _optional("on_kvar", _SWITCHED),
+        _optional("off_kvar", _SWITCHED),
+        _optional("on_a", _SWITCHED, at_least=0),
+        _optional("off_a", _SWITCHED, at_least=0),
+        Column("sensed_bus", "bus", "", "Where its control measures; empty for `bus`"),
+        Column("sensed_branch", "branch", "", "Whose flow from that bus it measures"),
+        _SENSED_PHASE,
+        _optional("delay_s", "Controls with a shorter one act first", at_least=0),
     ),
     "curves": (
         Column("curve", "text", about="A row is one point of this time-current curve"),

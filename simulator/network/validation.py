@@ -102,7 +102,7 @@ class Validation(Reading):
         """Put in each cell of a column the ID that it names, or None if there is no such ID."""
         cells = table.values[column.name]
         for index, id_ in table.readable(column.name):
-            if id_ in ids:
+            if id_ in ids or id_ == column.default:
                 continue
             plain = without_zero_fraction(id_)
             if plain in ids:
