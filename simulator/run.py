@@ -9,7 +9,6 @@ from simpy.events import ProcessGenerator
 from gridheal.simulator.conditions.weather import Storm
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.flow.demand import NOMINAL, Demand
-from gridheal.simulator.network.topology import State
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.operation.islands import Batteries
 from gridheal.simulator.operation.load_watch import watch_load
@@ -107,6 +106,8 @@ class _Console:
         self.next_change_s = grid.next_change_s
         self.cold_until = grid.cold_until
         self.is_live = grid.is_live
+        self.hold_generation = grid.generation.hold
+        self.explain = grid.explain
         self.messages = grid.messages
         self.uniforms = grid.luck.uniforms
         self.settling = protection.settling
@@ -116,14 +117,14 @@ class _Console:
         return frozenset(self._grid.blocked)
 
     def forecast(
-        self, state: State, cold_until: Mapping[int, float], until_s: float
+        self, feeders: frozenset[int], cold_until: Mapping[int, float], until_s: float
     ) -> tuple[Demand, ...]:
         if self._grid.steady:
             return (NOMINAL,)
         shapes = self._equipment.shapes
         now = self.env.now
         until_s += self._field.lead_s
-        islanded = self._grid.topology.islanded(state)
+        off = self._grid.generation.waiting(self._grid.topology.feeders.with_coupled(feeders))
 
         # Each set of zones that are cold together must be carried until the first of them is warm.
         demands = []
@@ -131,9 +132,9 @@ class _Console:
         for end_s in sorted(cold_ends_s, reverse=True):
             cold = frozenset(zone for zone, time_s in cold_until.items() if time_s >= end_s)
             for factors in shapes.extremes(now, end_s):
-                demands.append(Demand(factors, cold, islanded))
+                demands.append(Demand(factors, cold, off))
         for factors in shapes.extremes(now, until_s):
-            demands.append(Demand(factors, unplugged=islanded))
+            demands.append(Demand(factors, unplugged=off))
 
         if self._batteries:
             rationed = self._batteries.rations(until_s)

@@ -14,7 +14,8 @@ from gridheal.agents.comms.directory import Directory
 from gridheal.agents.comms.links import LinkRules, Links
 from gridheal.agents.comms.scada import Scada
 from gridheal.agents.control.incidents import Concern, Errand, Incident, Incidents
-from gridheal.agents.restoration.forecast import Outlook, failing
+from gridheal.agents.restoration.forecast import failing
+from gridheal.agents.restoration.search.problem import Outlook
 from gridheal.agents.switching.cases import Case, Orders, Stage
 from gridheal.agents.switching.location import beyond
 from gridheal.agents.switching.orders import Dispatcher
@@ -37,6 +38,8 @@ from gridheal.simulator.state.control import (
 
 Attempt = Generator[simpy.Event, Any, bool]
 """Something that takes time, and returns whether it has succeeded."""
+
+_JUST_AFTER_S = 1e-6
 
 
 @dataclass(frozen=True)
@@ -164,6 +167,8 @@ class ControlRoom:
         if incident.errand is None:
             incident.errand = Errand(crew)
             crew.assign(self._switch_by_crew(incident, incident.errand))
+        elif incident.errand.news and not incident.errand.news.triggered:
+            incident.errand.news.succeed()
 
     def _switch_by_crew(self, incident: Incident, errand: Errand) -> ProcessGenerator:
         """Carry out orders, and get new ones for as long as they go stale."""
@@ -198,6 +203,7 @@ class ControlRoom:
             return False
         revision = incident.revision
         self._record(orders, incident)
+        state = case.state
         for move, purpose in orders.moves:
             if incident.revision != revision:
                 return False
@@ -207,8 +213,13 @@ class ControlRoom:
                     return False
                 while settled := console.settling(incident.feeders):
                     yield settled
-            if incident.revision != revision or self._is_outgrown(orders, case, incident):
+            if incident.revision != revision:
                 return False
+            if self._varying:
+                before = state
+                state ^= {step.switch for step in move}
+                if self._is_outgrown(orders, case, (before, state), incident):
+                    return False
             incident.just_closed = move[0].switch if move[0].close else None
             moved = self._operate(move, purpose, incident, crew is not None)
             while settled := console.settling(incident.feeders):
@@ -218,8 +229,20 @@ class ControlRoom:
                 return False
         if incident.revision != revision:
             return False
+        orders.finish(console)
+        if orders.waits:
+            yield from self._wait_for_next_stage(incident)
+            return False
         self._conclude(incident, orders, crew is not None)
         return True
+
+    def _wait_for_next_stage(self, incident: Incident) -> ProcessGenerator:
+        """In a return to normal, the crew stays until the demand changes or there is news."""
+        assert incident.errand
+        wait_s = self._console.next_change_s() - self._env.now
+        if wait_s < inf:
+            incident.errand.news = self._env.event()
+            yield self._env.timeout(wait_s + _JUST_AFTER_S) | incident.errand.news
 
     def _write_orders(self, incident: Incident, crew: Crew | None) -> tuple[Case, Orders]:
         """Write orders, and again if they bear on feeders whose state the case did not hold."""
@@ -245,7 +268,7 @@ class ControlRoom:
                 sparing=crew is not None and crew.takes_time,
                 blocked=console.blocked(),
                 stuck=incident.stuck | out_of_reach,
-                outlook=self._outlook(seen, state, incident),
+                outlook=self._outlook(seen, incident),
             )
             orders = self._dispatcher.orders(case)
             merged = self._extend(incident, orders.feeders)
@@ -257,6 +280,7 @@ class ControlRoom:
     def _record(self, orders: Orders, incident: Incident) -> None:
         if orders.plan and (orders.moves or orders.plan.lost != incident.lost):
             orders.log_plan(self._console)
+        orders.begin(self._console)
         incident.watched = orders.watched
         incident.lost = orders.plan.lost if orders.plan else 0.0
 
@@ -282,15 +306,20 @@ class ControlRoom:
                 yield from crew.go_to(switch)
         return True
 
-    def _is_outgrown(self, orders: Orders, case: Case, incident: Incident) -> bool:
-        """Whether the forecast has changed since the orders were written, and broken their plan."""
-        if orders.plan is None or not self._varying:
-            return False
-        seen = self._topology.around(case.feeders)
-        outlook = self._outlook(seen, case.state, incident)
+    def _is_outgrown(
+        self, orders: Orders, case: Case, step: tuple[State, State], incident: Incident
+    ) -> bool:
+        """Whether the forecast has changed since the orders were written, so that they fail.
+
+        `step` has the states before and after the next move.
+        """
+        outlook = self._outlook(self._topology.around(case.feeders), incident)
         if outlook == case.outlook:
             return False
-        return failing(self._dispatcher.model, orders.plan.state, case.state, outlook) is not None
+        model = self._dispatcher.model
+        before, after = step
+        end = case.state ^ orders.flipped()
+        return bool(failing(model, after, before, outlook) or failing(model, end, before, outlook))
 
     def _operate(self, move: Move, purpose: str, incident: Incident, by_crew: bool) -> bool:
         operate = self._console.operate
@@ -310,11 +339,16 @@ class ControlRoom:
             incident.repaired = False
         if by_crew and not (incident.found or incident.suspected):
             self._close(incident)
-        elif self._varying and (orders.held_back or self._has_transfers(incident)):
+        elif self._needs_review(orders, incident):
             review = partial(self._review, incident, incident.revision)
             replan_later(self._console, orders, self._horizon_s(incident), review)
         if orders.moves and self._incidents.any_but(incident):
             self._revisit_neighbours(incident)
+
+    def _needs_review(self, orders: Orders, incident: Incident) -> bool:
+        if orders.held_back:
+            return self._console.next_change_s() < inf
+        return self._varying and self._has_transfers(incident)
 
     def _review(self, incident: Incident, revision: int) -> None:
         if incident.revision == revision:
@@ -336,12 +370,14 @@ class ControlRoom:
     def _close(self, incident: Incident) -> None:
         self._incidents.close(incident)
 
-    def _outlook(self, feeders: frozenset[int], state: State, incident: Incident) -> Outlook:
+    def _outlook(self, feeders: frozenset[int], incident: Incident) -> Outlook:
+        cold_until = self._console.cold_until(feeders)
         until_s = 0.0
         if self._varying or self._topology.grid_forming:
-            until_s = self._horizon_s(incident)
-        cold_until = self._console.cold_until(feeders)
-        return self._console.forecast(state, cold_until, until_s)
+            # After the last repair, the normal state must carry the cold load until it is warm.
+            ends_s = [concern.until_s for concern in incident.concerns()] or cold_until.values()
+            until_s = horizon_s(ends_s, self._env.now)
+        return self._console.forecast(feeders, cold_until, until_s)
 
     def _horizon_s(self, incident: Incident) -> float:
         ends_s = [concern.until_s for concern in incident.concerns()]

@@ -24,6 +24,7 @@ class Errand:
 
     crew: Crew
     ended: simpy.Event | None = None  # made when another crew waits for it
+    news: simpy.Event | None = None  # made when it waits between the stages of a return
 
 
 @dataclass(eq=False, slots=True)

@@ -116,7 +116,7 @@ class Ledger:
         spare_kw = {}
         if ties:
             state = state_from(self.positions, topology)
-            demand = console.forecast(state, cold_until, console.env.now)[0]
+            demand = console.forecast(own, cold_until, console.env.now)[0]
             feeders = self.partners | own
             for tie in ties:
                 spare_kw[tie] = setting.local_models.spare_kw(feeders, state, tie, demand)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridheal.agents.restoration.planner import Planner, Rules
+from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.spare import spare_kw
 from gridheal.agents.switching.cases import Case, Order, Orders
 from gridheal.agents.switching.orders import Dispatcher
@@ -39,14 +39,15 @@ class LocalModels:
     `LocalModel` method of the same name. An answer is remembered for longer than its model.
     """
 
-    def __init__(self, whole: GridModel, rules: Rules) -> None:
+    def __init__(self, planner: Planner) -> None:
+        whole = planner.model
         excerpts = Excerpts(whole.network, whole.topology)
         with_coupled = whole.topology.feeders.with_coupled
 
         @lru_cache(_models_kept(whole))
         def model_of(feeders: frozenset[int]) -> LocalModel:
             part = excerpts.of(with_coupled(feeders))
-            return LocalModel(whole, feeders, part, rules)
+            return LocalModel(planner, feeders, part)
 
         remembered = lru_cache(whole.cache_size)
         self.script: Callable[[frozenset[int], Case], Script] = remembered(
@@ -96,19 +97,15 @@ class LocalModel:
     "Own" numbers are those that they have in this model.
     """
 
-    def __init__(
-        self, whole: GridModel, feeders: frozenset[int], part: Excerpt, rules: Rules
-    ) -> None:
-        following = whole.following
-        if following:
-            following = following._replace(
-                loads=following.loads[part.loads],
-                units=following.units[part.units],
-            )
+    def __init__(self, planner: Planner, feeders: frozenset[int], part: Excerpt) -> None:
+        whole = planner.model
+        following = whole.following._replace(
+            loads=whole.following.loads[part.loads],
+            units=whole.following.units[part.units],
+        )
         model = GridModel(part.network, whole.limits, whole.cache_size, following)
         topology = model.topology
         self._model = model
-        self._dispatcher = Dispatcher(Planner(model, rules), has_indicator=())
 
         # By own number: the number in the whole. A zone or a feeder is known by its first node.
         self._switches, nodes = part.numbers_in_whole(topology, whole.topology)
@@ -118,6 +115,11 @@ class LocalModel:
             self._zones.append(whole.topology.zone_of("source", source))
         first_of_feeder = [members[0] for members in topology.feeder_nodes]
         self._feeders = whole.topology.node_feeder[nodes[first_of_feeder]].tolist()
+
+        seconds = planner.stakes.seconds
+        if seconds is not None:
+            seconds = [seconds[switch] for switch in self._switches]
+        self._dispatcher = Dispatcher(Planner(model, planner.rules, seconds), has_indicator=())
 
         self._own_switch = {switch: own for own, switch in enumerate(self._switches)}
         self._own_zone = {zone: own for own, zone in enumerate(self._zones)}
@@ -146,28 +148,36 @@ class LocalModel:
             watched=self._feeders_in_whole(own_orders.watched),
             held_back=own_orders.held_back,
             levels=tuple((self._switches[own], level) for own, level in own_orders.levels),
+            obstacles=tuple(
+                obstacle._replace(zones=self._zones_in_whole(obstacle.zones))
+                for obstacle in own_orders.obstacles
+            ),
+            dropped=self._zones_in_whole(own_orders.dropped),
+            held_off=self._zones_in_whole(own_orders.held_off),
+            held_names=own_orders.held_names,
+            waits=own_orders.waits,
         )
         return Script(orders, tuple(live))
 
     def dark(self, case: Case) -> tuple[frozenset[int], float]:
         """The healthy zones that reclosing leaves dark, and the least kW that one of them draws.
 
-        If none of them draws anything, there are no zones to restore.
+        If none of them has customers to restore, there are no zones.
         """
         zones = self._dispatcher.left_dark(self._own_case(case))
         model = self._model
         lowest_factor = min(case.outlook[0].factors, default=1.0)
-        load_kw = model.draws.load_s.real * 1000 * lowest_factor
+        load_kw = model.draws.load_s.real.clip(min=0) * 1000 * lowest_factor
         zone_kw = np.bincount(model.load_zone, load_kw, len(self._zones))
-        drawn_kw = [zone_kw[zone] for zone in zones if zone_kw[zone] > 0]
+        worth = self._dispatcher.planner.stakes.zone_worth
+        drawn_kw = [zone_kw[zone] for zone in zones if worth[zone]]
         if not drawn_kw:
             return frozenset(), 0.0
-        return frozenset(self._zones[zone] for zone in zones), min(drawn_kw)
+        return self._zones_in_whole(zones), min(drawn_kw)
 
     def lost(self, state: State) -> frozenset[int]:
         """The zones that are normally fed, and are dark in this state."""
-        lost = self._model.snapshot(self._own_switches(state)).lost
-        return frozenset(self._zones[zone] for zone in lost)
+        return self._zones_in_whole(self._model.snapshot(self._own_switches(state)).lost)
 
     def spare_kw(self, state: State, tie: int, demand: Demand) -> float:
         """How much more load these feeders could supply through a tie."""
@@ -182,6 +192,9 @@ class LocalModel:
             for zone in self._model.topology.sides[own_switch]
         )
         return near, far
+
+    def _zones_in_whole(self, own_zones: Iterable[int]) -> frozenset[int]:
+        return frozenset([self._zones[own] for own in own_zones])
 
     def _feeders_in_whole(self, own_feeders: Iterable[int]) -> frozenset[int]:
         return frozenset(self._feeders[own] for own in own_feeders)

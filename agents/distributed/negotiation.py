@@ -104,7 +104,10 @@ class Negotiation:
             return End.UNABLE  # crews can use a feeder whose agent will not answer
         if self.stale:
             return End.AGAIN
+        console = self._setting.console
         if not orders.moves:
+            orders.begin(console)
+            orders.finish(console)
             return End.DONE
         first_move, _ = orders.moves[0]
         if self._wants_crew(first_move):
@@ -113,7 +116,8 @@ class Negotiation:
         if not accepted:
             return End.WAIT
         if orders.plan:
-            orders.log_plan(self._setting.console)
+            orders.log_plan(console)
+        orders.begin(console)
         for (move, purpose), live in zip(orders.moves, script.live, strict=True):
             if self.stale:
                 return End.AGAIN
@@ -122,6 +126,7 @@ class Negotiation:
             end = yield from self._switch(move, purpose, live)
             if end is not None:
                 return end
+        orders.finish(console)
         return End.DONE
 
     def _best_script(self) -> Story:

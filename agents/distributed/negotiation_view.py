@@ -145,6 +145,9 @@ class NegotiationView:
             if proposal.blocked or proposal.cold_until:
                 blocked |= proposal.blocked
                 cold_until.update(proposal.cold_until)
+        until_s = self.until_s()
+        if not (self.suspected or self.found):  # the normal state must carry the cold load
+            until_s = max(cold_until.values(), default=until_s)
         is_closed = self._topology.is_closed
         return Case(
             state,
@@ -155,7 +158,7 @@ class NegotiationView:
             sparing,
             blocked,
             self.stuck | self.silent,
-            setting.console.forecast(state, cold_until, self.until_s()),
+            setting.console.forecast(known, cold_until, until_s),
         )
 
     def _is_ours(self, switch: int) -> bool:

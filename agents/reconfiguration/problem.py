@@ -116,7 +116,7 @@ def assess_level(
 @kernel
 def at_level(circuit: Circuit, nodes: Array) -> Circuit:
     """The circuit with one load level's nodes."""
-    return Circuit(nodes, circuit.arcs, circuit.constant_power)
+    return Circuit(nodes, circuit.arcs, circuit.constant_power, None, circuit.tolerance)
 
 
 @kernel

@@ -5,21 +5,22 @@ from dataclasses import replace
 import numpy as np
 
 from gridheal.agents.restoration.planner import Planner
-from gridheal.agents.restoration.search.problem import Plan, Situation
-from gridheal.simulator.flow.demand import Demand
-from gridheal.simulator.flow.limits import no_worse
+from gridheal.agents.restoration.search.problem import Outlook, Plan, Situation
+from gridheal.simulator.flow.demand import Demand, without
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import State
 
-Outlook = tuple[Demand, ...]
-"""The demands that are expected before the repair. A plan must hold for each of them."""
-
 
 def failing(model: GridModel, state: State, than: State, outlook: Outlook) -> Demand | None:
-    """The first demand under which a state breaks a limit more than another state does."""
+    """The first demand under which a state breaks a limit more than another state does.
+
+    Generation that is dark in that other state has dropped off.
+    """
+    if model.generating:
+        outlook = unplugged(outlook, model.generating & model.snapshot(than).lost)
     for demand in outlook:
         excess = model.snapshot_under(demand, state).excess
-        if excess and not no_worse(excess, model.snapshot_under(demand, than).excess):
+        if excess and not model.no_worse(excess, model.snapshot_under(demand, than).excess):
             return demand
     return None
 
@@ -28,13 +29,12 @@ def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan
     """The best plan that holds for the whole outlook.
 
     The grid is tried first, and islands only for what that leaves dark, since a unit's energy may
-    run out.
+    run out. Generation that is dark has dropped off, so the plan holds without it.
     """
     model = planner.model
     topology = planner.topology
     idle = topology.grid_forming - situation.state
-    if situation.state & topology.grid_forming:
-        outlook = _unplugged(outlook, situation.dark)
+    outlook = unplugged(outlook, model.generating & model.snapshot(situation.state).lost)
     plan = _holding(planner, replace(situation, fixed=situation.fixed | idle), outlook)
     if not plan.lost or not idle:
         return plan
@@ -42,9 +42,7 @@ def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan
     unit_zones = [topology.sides[unit][1] for unit in idle - situation.fixed]
     if left.isdisjoint(unit_zones):
         return plan
-    # Other generators stay off in an island.
     rest = replace(situation, state=plan.state, dark=left)
-    outlook = _unplugged(outlook, left)
     more = _holding(planner, rest, outlook)
     if not more.moves and outlook[0].rationed:  # better a battery that runs out than none
         unrationed = tuple(demand._replace(rationed=()) for demand in outlook)
@@ -66,7 +64,7 @@ def _holding(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
     demand = next(strained, outlook[0])
     tried = []
     while True:
-        plan = planner.plan(situation, demand)
+        plan = planner.plan(situation, demand, outlook=outlook)
         failed = None
         if len(outlook) > 1:
             failed = failing(model, plan.state, start, outlook)
@@ -80,7 +78,6 @@ def _holding(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
 
 def _worst_of(model: GridModel, demands: list[Demand]) -> Demand:
     """Every load at its highest, and every generator at its lowest."""
-    assert model.following
     rows = np.array([demand.factors for demand in demands])
     worst = rows[0]
     if rows.size:
@@ -89,5 +86,8 @@ def _worst_of(model: GridModel, demands: list[Demand]) -> Demand:
     return demands[0]._replace(factors=tuple(worst.tolist()), cold=cold)
 
 
-def _unplugged(outlook: Outlook, zones: frozenset[int]) -> Outlook:
-    return tuple(demand._replace(unplugged=demand.unplugged | zones) for demand in outlook)
+def unplugged(outlook: Outlook, zones: frozenset[int]) -> Outlook:
+    """The outlook with the generation of these zones off as well."""
+    if not zones:
+        return outlook
+    return tuple(without(demand, zones) for demand in outlook)

@@ -29,3 +29,12 @@ class Journal:
             at += flips
         self.evaluations += int(status["evaluations"])
         self.search_s += seconds
+
+    def drop(self, flipped: frozenset[int]) -> None:
+        """Forget a plan that has turned out to break a limit."""
+        self.plans = [plan for plan in self.plans if plan[1] != flipped]
+
+    def end_with(self, flipped: frozenset[int]) -> None:
+        """Make this the last plan, whatever was tried after it."""
+        self.drop(flipped)
+        self.plans.append((self.evaluations, flipped))

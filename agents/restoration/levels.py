@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from gridheal.agents.restoration.search.problem import Situation
+from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import GRID
 
@@ -25,3 +27,26 @@ def switches_by_level(
         yield {switch for switch, _ in crossings}
         nearer |= ring
         ring = {far for _, far in crossings} - nearer
+
+
+def reachable(model: GridModel, situation: Situation, movable: Array) -> frozenset[int]:
+    """The zones to restore that are live, or that movable switches could join to a supply."""
+    topology = model.topology
+    state = situation.state
+    start = model.snapshot(state)
+
+    def is_dark(zone: int) -> bool:
+        return zone in start.lost or not (zone in model.fed or zone in start.gained)
+
+    def passes(switch: int, far: int) -> bool:
+        return is_dark(far) and (movable[switch] or topology.is_closed(switch, state))
+
+    area = topology.flood(filter(is_dark, situation.dark), passes)
+    entrances = [
+        zone
+        for zone in area
+        for switch, far in topology.exits[zone]
+        if movable[switch] and not is_dark(far)
+    ]
+    live = situation.dark.difference(area)
+    return live | situation.dark.intersection(topology.flood(entrances, passes))

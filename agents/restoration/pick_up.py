@@ -4,11 +4,10 @@ On a large network the search's budget buys few power flows, and it may end with
 whole dark area is too much for any tie. This finds a good plan in a few dozen, and proves nothing.
 """
 
-from collections.abc import Iterable, Sequence
-
 from gridheal.agents.restoration.search.problem import Situation
+from gridheal.agents.restoration.stakes import Stakes
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.limits import Excess, no_worse
+from gridheal.simulator.flow.limits import Excess
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import GRID, State
 
@@ -24,14 +23,14 @@ class PickUp:
         model: GridModel,
         situation: Situation,
         movable: Array,
-        zone_worth: Sequence[float],
+        stakes: Stakes,
         tolerated: Excess,
     ) -> None:
         self._model = model
         self._topology = model.topology
         self._situation = situation
         self._movable = movable
-        self._zone_worth = zone_worth
+        self._worth_of = stakes.worth_of
         self._tolerated = tolerated
         self.evaluations = 0
 
@@ -39,10 +38,10 @@ class PickUp:
         """The best of the states that are reached with each tie going first."""
         start = self._situation.state
         beginnings = dict.fromkeys(self._through(way, start) for way in self._ways_in(start))
-        ends = map(self._completed, beginnings)
+        ends = map(self.completed, beginnings)
         return min(ends, key=self.lost, default=start)
 
-    def _completed(self, state: State) -> State:
+    def completed(self, state: State) -> State:
         """Each switch into the dark is tried once, starting with the one that has most behind."""
         tried: set[tuple[int, int]] = set()
         while True:
@@ -56,9 +55,6 @@ class PickUp:
     def lost(self, state: State) -> float:
         """The priority-weighted kW of the load to restore that is dark in this state."""
         return self._worth_of(self._situation.dark & self._model.snapshot(state).lost)
-
-    def _worth_of(self, zones: Iterable[int]) -> float:
-        return sum(self._zone_worth[zone] for zone in sorted(zones))
 
     def _ways_in(self, state: State) -> list[tuple[int, int]]:
         """Each movable switch between a live zone and a dark one, with the dark one."""
@@ -134,5 +130,5 @@ class PickUp:
         return (
             snapshot.radial
             and start.lost - snapshot.lost <= self._situation.dark
-            and no_worse(snapshot.excess, self._tolerated)
+            and self._model.no_worse(snapshot.excess, self._tolerated)
         )

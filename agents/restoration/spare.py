@@ -3,7 +3,7 @@
 from math import acos, tan
 
 from gridheal.simulator.flow.circuit import BASE_KVA, with_load
-from gridheal.simulator.flow.limits import excess_of, no_worse
+from gridheal.simulator.flow.limits import excess_of
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import State
 
@@ -32,7 +32,7 @@ def spare_kw(model: GridModel, state: State, tie: int) -> float:
         added = complex(kw, kw * tan(acos(_POWER_FACTOR))) / BASE_KVA
         solver = model.solver.on(with_load(model.circuit, live[0], added))
         solution = solver.solve(closed, solver.heads)
-        return no_worse(excess_of(solution, solver.circuit, model.envelope), before)
+        return model.no_worse(excess_of(solution, solver.circuit, model.envelope), before)
 
     low = 0.0
     high = 100.0

@@ -1,22 +1,25 @@
 """Puts a change of switching state into an order in which every step is safe."""
 
 from collections.abc import Iterator
-from functools import partial
 
-from gridheal.agents.restoration.search.problem import Transition
-from gridheal.simulator.flow.limits import no_worse
+from gridheal.agents.restoration.search.problem import Outlook, Transition
+from gridheal.agents.restoration.stakes import Stakes
+from gridheal.simulator.flow.demand import without
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.control import Move, Step
 
 _MOST_DEAD_ENDS = 200
 
+Zones = frozenset[int]
+
 
 class Sequencer:
     """A search for a safe order of the steps from one switching state to another.
 
     A step is safe if it leaves no loop, livens nothing that ends dark, and breaks no limit that the
-    first or last state does not break as much.
+    first or last state does not break as much, under any demand of the outlook. Generation that a
+    step cuts off, even for a moment, is off from then on.
 
     The preferred step is an opening that interrupts nobody; then a closing that restores the most;
     then, in closed transition, a closing and an opening with a brief parallel between them; and
@@ -26,14 +29,16 @@ class Sequencer:
     def __init__(
         self,
         model: GridModel,
-        zone_worth: list[float],
+        outlook: Outlook,
+        stakes: Stakes,
         start: State,
         end: State,
         transition: Transition,
     ) -> None:
         self.model = model
         self.topology = model.topology
-        self.zone_worth = zone_worth
+        self.outlook = outlook
+        self.stakes = stakes
         self.start = start
         self.end = end
         self.transition = transition
@@ -45,28 +50,34 @@ class Sequencer:
 
         There is always one in a network without generators or capacitors.
         """
-        dead_ends: set[State] = set()
-        trail = [(self.start, self._candidates(self.start))]
+        return self._order(self.model.generating)
+
+    def _order(self, dropping: Zones) -> tuple[Move, ...] | None:
+        """A safe order, if the generation of these zones drops off when they are dark."""
+        dead_ends: set[tuple[State, Zones]] = set()
+        dropped = dropping & self.first.lost
+        trail = [(self.start, dropped, self._candidates(self.start, dropped))]
         moves: list[Move] = []
         while trail and len(dead_ends) < _MOST_DEAD_ENDS:
-            state, candidates = trail[-1]
+            state, dropped, candidates = trail[-1]
             if state == self.end:
                 return tuple(moves)
             for move in candidates:
                 after = state ^ {step.switch for step in move}
-                if after not in dead_ends and self._is_safe(after):
+                off = dropped | (dropping & self.model.snapshot(after).lost)
+                if (after, off) not in dead_ends and self._is_safe(after, off):
                     moves.append(move)
-                    trail.append((after, self._candidates(after)))
+                    trail.append((after, off, self._candidates(after, off)))
                     break
             else:
-                dead_ends.add(state)
+                dead_ends.add((state, dropped))
                 trail.pop()
                 del moves[-1:]
         return None
 
     def any_order(self) -> tuple[Move, ...]:
-        """The safe order, or else every opening and then every closing."""
-        safe = self.safe_order()
+        """An order that is safe if no generation drops off; or else all openings, and closings."""
+        safe = self._order(frozenset())
         if safe is not None:
             return safe
         opens, closes = self._remaining(self.start)
@@ -83,16 +94,15 @@ class Sequencer:
                 closes.append(switch)
         return opens, closes
 
-    def _candidates(self, state: State) -> Iterator[Move]:
+    def _candidates(self, state: State, dropped: Zones) -> Iterator[Move]:
         """The moves that may come next, the preferred first. Each is worked out only if needed."""
         opens, closes = self._remaining(state)
-        dark_worth = partial(self._dark_worth, state)
 
         harmless = [switch for switch in opens if not self._interrupts(switch, state)]
         yield from map(_opening, harmless)
 
         restoring = [switch for switch in closes if self._live_sides(switch, state) == 1]
-        yield from map(_closing, sorted(restoring, key=dark_worth))
+        yield from map(_closing, self._least_dark_first(state, restoring))
 
         between_live = [switch for switch in closes if self._live_sides(switch, state) == 2]
         for switch in between_live:
@@ -100,7 +110,7 @@ class Sequencer:
                 yield _closing(switch)
 
         breaking = [switch for switch in opens if switch not in harmless]
-        breaking.sort(key=dark_worth)
+        breaking = self._least_dark_first(state, breaking)
         transfers = [
             (close, opening)
             for close in between_live
@@ -110,12 +120,13 @@ class Sequencer:
         if self.transition == "closed":
             for close, opening in transfers:
                 # A grid-forming unit matches the grid before the two are joined.
-                if opening in self.topology.grid_forming or self._within_limits(state ^ {close}):
+                is_matched = opening in self.topology.grid_forming
+                if is_matched or self._within_limits(state ^ {close}, dropped):
                     yield Step(close, True), Step(opening, False)
 
         # Load that can be picked up again at once is interrupted before load that cannot.
         for close, opening in transfers:
-            if self._is_safe(state ^ {close, opening}):
+            if self._is_safe(state ^ {close, opening}, dropped):
                 yield _opening(opening)
         yield from map(_opening, breaking)
 
@@ -127,11 +138,15 @@ class Sequencer:
         sides = self.topology.sides[switch]
         return sum(zone == GRID or self.model.is_live(zone, state) for zone in sides)
 
-    def _dark_worth(self, state: State, switch: int) -> tuple[float, float]:
-        """The worth of what is dark once this switch has moved, and the losses to break a tie."""
-        after = self.model.snapshot(state ^ {switch})
-        worth = sum(self.zone_worth[zone] for zone in sorted(after.lost))
-        return worth, after.losses_kw
+    def _least_dark_first(self, state: State, switches: list[int]) -> list[int]:
+        """By the worth of what is dark once each has moved, and then by the losses."""
+        if len(switches) < 2:
+            return switches
+        after = {switch: self.model.snapshot(state ^ {switch}) for switch in switches}
+        worth = {switch: self.stakes.worth_of(after[switch].lost) for switch in switches}
+        if len(set(worth.values())) == len(switches):  # this spares the power flows
+            return sorted(switches, key=worth.__getitem__)
+        return sorted(switches, key=lambda switch: (worth[switch], after[switch].losses_kw))
 
     def _interrupts(self, switch: int, state: State) -> bool:
         """Whether opening this switch cuts off a zone that is to be live in the end."""
@@ -154,11 +169,18 @@ class Sequencer:
         near, far = self.topology.sides[switch]
         return far not in self.topology.joined(near, state)
 
-    def _within_limits(self, state: State) -> bool:
-        excess = self.model.snapshot(state).excess
-        return no_worse(excess, self.first.excess, self.last.excess)
+    def _within_limits(self, state: State, dropped: Zones) -> bool:
+        under = self.model.snapshot_under
+        for demand in self.outlook:
+            excess = under(without(demand, dropped), state).excess
+            if not excess:
+                continue
+            at_ends = (under(demand, self.start).excess, under(demand, self.end).excess)
+            if not self.model.no_worse(excess, *at_ends):
+                return False
+        return True
 
-    def _is_safe(self, state: State) -> bool:
+    def _is_safe(self, state: State, dropped: Zones) -> bool:
         snapshot = self.model.snapshot(state)
         must_stay_dark = self.first.lost & self.last.lost
         may_be_gained = self.first.gained | self.last.gained
@@ -166,7 +188,7 @@ class Sequencer:
             snapshot.radial
             and must_stay_dark <= snapshot.lost
             and snapshot.gained <= may_be_gained
-            and self._within_limits(state)
+            and self._within_limits(state, dropped)
         )
 
 

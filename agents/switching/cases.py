@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from gridheal.agents.restoration.forecast import Outlook
-from gridheal.agents.restoration.search.problem import Plan
+from gridheal.agents.restoration.search.problem import Outlook, Plan
 from gridheal.agents.switching.location import Area
+from gridheal.simulator.errors import some
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import GridConsole, Move
+from gridheal.simulator.state.logs import Obstacle
 
 _UNPROVEN = "a restoration plan was the best that was found, and not proven optimal"
 
@@ -41,6 +42,33 @@ class Orders:
     watched: frozenset[int] = frozenset()  # feeders beside the healthy load that stays dark
     held_back: bool = False  # some of that load has supply beside it
     levels: tuple[tuple[int, int], ...] = ()  # the switches that the plan could use, with theirs
+    obstacles: tuple[Obstacle, ...] = ()  # why that load stays dark
+    dropped: frozenset[int] = frozenset()  # zones whose generation is off during the moves
+    held_off: frozenset[int] = frozenset()  # and those of them where it stays off
+    held_names: tuple[str, ...] = ()  # the IDs of that generation
+    waits: bool = False  # it is one stage of a return to normal, and more must follow
+
+    def flipped(self) -> frozenset[int]:
+        """The switches that end in their other position."""
+        flipped: frozenset[int] = frozenset()
+        for move, _ in self.moves:
+            flipped ^= {step.switch for step in move}
+        return flipped
+
+    def begin(self, console: GridConsole) -> None:
+        """Before the first move: say what will stay dark, and keep dropped generation off."""
+        console.explain(self.feeders, self.obstacles)
+        if self.dropped and self.moves:
+            console.hold_generation(self.feeders, self.dropped)
+
+    def finish(self, console: GridConsole) -> None:
+        """After the last move: let the generation come back, but for what the plan holds off."""
+        if self.obstacles:
+            console.explain(self.feeders, self.obstacles)
+        if self.dropped:
+            console.hold_generation(self.feeders, self.held_off)
+        if self.held_off and self.moves:
+            console.note("held_off", f"generation is held off: {some(self.held_names)}")
 
     def log_plan(self, console: GridConsole) -> None:
         """Write the plan to the event log, with a warning if it is not proven optimal."""
@@ -50,7 +78,7 @@ class Orders:
         proof = "proven optimal" if plan.proven_optimal else "best found, not proven optimal"
         summary = (
             f"{operations} operation(s), up to level {plan.level}; "
-            f"{plan.lost:g} weighted kW of healthy load stays dark; {proof}"
+            f"{round(plan.lost, 2):g} weighted kW of healthy load stays dark; {proof}"
         )
         console.note("plan", summary, self.levels)
         if not plan.proven_optimal:

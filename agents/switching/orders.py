@@ -1,17 +1,26 @@
 """The switching that an incident calls for: a function of the state and of what is known."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
-from gridheal.agents.restoration.forecast import Outlook, failing, plan_ahead
+from gridheal.agents.restoration.forecast import failing, plan_ahead, unplugged
+from gridheal.agents.restoration.holding_off import dropped_by, generators_in, held_off
 from gridheal.agents.restoration.levels import switches_by_level
 from gridheal.agents.restoration.planner import Planner
-from gridheal.agents.restoration.search.problem import Plan, Situation
+from gridheal.agents.restoration.reasons import Reasons
+from gridheal.agents.restoration.search.problem import Outlook, Plan, Situation
 from gridheal.agents.switching.cases import Case, Order, Orders
+from gridheal.agents.switching.isolation import (
+    any_live,
+    isolable,
+    isolated_with_the_fault,
+    isolating_as_needed,
+    isolation,
+)
 from gridheal.agents.switching.location import Area, suspected_areas
 from gridheal.simulator.flow.demand import NOMINAL
-from gridheal.simulator.network.topology import GRID, NORMAL, State
+from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import RETURN, Move, Step
 
 
@@ -50,23 +59,22 @@ class OrderWriter:
         """The healthy zones that a plan would be for."""
         if case.stage == "repaired" and not case.areas:
             return frozenset()
-        areas = self._isolable(case.state, case)
+        areas = isolable(self.model, case.state, case)
         _, reclosed, _ = self._reclosing(areas, case)
         return self._situation(reclosed, areas, case).dark
 
     def orders(self, case: Case) -> Orders:
         """The switching that a case calls for."""
         if case.stage == "repaired" and not case.areas:
-            normal = self._normalised(case)
-            return self._written(self._transition(normal, case, RETURN), case)
+            return self._returning(case)
 
-        areas = self._isolable(case.state, case)
+        areas = isolable(self.model, case.state, case)
         isolated, reclosed, moves = self._reclosing(areas, case)
-        if moves and self._overloads_a_twin(reclosed, isolated, case):
-            plan, moves = self._reclosing_in_part(isolated, reclosed, areas, case)
+        if moves and failing(self.model, reclosed, isolated, case.outlook):
+            plan, moves = self._source_back_in_part(isolated, reclosed, areas, case)
         else:
             plan = self._plan_from(reclosed, areas, case)
-            moves += _for_purpose(plan.moves, "restoration")
+            moves += _restoring(plan.moves, case)
 
         better = None
         if case.stage == "repaired":
@@ -77,17 +85,20 @@ class OrderWriter:
             return better
 
         openings = sorted(isolated ^ case.state)
-        if any(self._is_live(area, case.state) for area in areas):
-            # Planned work: what lies beyond it is transferred before it is cut off.
-            moves = self._transition(plan.state, case, "isolation")
+        if any(any_live(self.model, area, case.state) for area in areas):
+            # Planned work: what lies beyond it is transferred before it is cut off, if it can be.
+            moves = self._transfer_first(plan, case) or isolation(openings) + moves
         elif case.sparing:
-            moves = list(self._isolating_as_needed(openings, moves, isolated))
+            moves = list(isolating_as_needed(self.model, openings, moves, isolated))
         else:
-            moves = _isolation(openings) + moves
+            moves = isolation(openings) + moves
         return self._written(moves, case, plan, areas)
 
     def _reclosing(self, areas: list[Area], case: Case) -> tuple[State, State, list[Order]]:
-        """The state after isolation, that after the tripped devices are closed, and their moves."""
+        """The state after isolation, that after the tripped devices are closed, and their moves.
+
+        A device that would break a limit stays open. The plan may then close it onto less load.
+        """
         boundary = self.topology.boundary(areas)
         isolated = self.topology.opened(case.state, boundary)
         reclosed = isolated
@@ -99,71 +110,60 @@ class OrderWriter:
                 moves.append((closing, "reclose"))
         return isolated, reclosed, moves
 
-    def _overloads_a_twin(self, reclosed: State, isolated: State, case: Case) -> bool:
-        """Whether reclosing breaks a limit while a branch that ran in parallel is out."""
-        if not any(map(self.topology.is_parallel, reclosed)):
-            return False
-        return failing(self.model, reclosed, isolated, case.outlook) is not None
-
-    def _reclosing_in_part(
+    def _source_back_in_part(
         self, isolated: State, reclosed: State, areas: list[Area], case: Case
     ) -> tuple[Plan, list[Order]]:
-        """The plan in which what the reclose picks up may stay dark, and its moves."""
+        """The plan in which what the reclosing picks up may stay dark, and its moves.
+
+        No search moves the switch of a source, so this one starts with it closed.
+        """
         dark = self._situation(isolated, areas, case).dark
         situation = replace(self._situation(reclosed, areas, case), dark=dark)
-        plan = self._plan(situation, case.outlook)
-        sequencer = self.planner.sequencer(isolated, plan.state, case.outlook[0])
-        tripped = isolated ^ reclosed
-        moves = []
-        for move in sequencer.any_order():
-            purpose = "reclose" if move[0].switch in tripped else "restoration"
-            moves.append((move, purpose))
-        return plan, moves
+        outlook = unplugged(case.outlook, self.model.generating & dark)
+        plan = self._plan(situation, outlook)
+        moves = self._safe_order(isolated, plan.state, case)
+        if moves is None:
+            plan = self._plan_from(isolated, areas, case)
+            moves = plan.moves
+        return plan, _restoring(moves, case)
 
-    def _isolable(self, state: State, case: Case) -> list[Area]:
-        """Each area, widened up to switches that are open or can be opened."""
-        topology = self.topology
-        by_remote = case.stage == "remote"
+    def _transfer_first(self, plan: Plan, case: Case) -> list[Order]:
+        """The moves straight to a plan's state, or none if its generation would not let it hold."""
+        outlook = case.outlook
+        moves = self.planner.sequencer(case.state, plan.state, outlook).safe_order() or ()
+        dropped = dropped_by(self.model, case.state, moves)
+        cut_off = self.model.generating & self.model.snapshot(plan.start()).lost
+        if cut_off <= dropped:
+            return _for_purpose(moves, "isolation")
+        as_planned = unplugged(outlook, cut_off)
+        for running, planned in zip(unplugged(outlook, dropped), as_planned, strict=True):
+            excess = self.model.snapshot_under(running, plan.state).excess
+            if not self.model.no_worse(excess, self.model.snapshot_under(planned, plan.state).excess):
+                return []
+        return _for_purpose(moves, "isolation")
 
-        def stays_closed(switch: int, _: int) -> bool:
-            if not topology.is_closed(switch, state):
-                return False
-            if switch in case.stuck or switch in case.blocked:
-                return True
-            return by_remote and not topology.remote[switch]
+    def _returning(self, case: Case) -> Orders:
+        """The return to normal: at once if that keeps the limits, and otherwise in stages.
 
-        widened = []
-        for area in case.areas:
-            if by_remote and self._is_live(area, state):
-                continue  # that is left to its crew
-            widened.append(frozenset(topology.flood(area, stays_closed)))
-        return widened
+        A stage picks up what fits, and then waits for cold load to pass or generation to come
+        back. With nothing to pick up or to wait for, the rest is switched back in any case.
+        """
+        normal = self._normalised(case)
+        moves = self._safe_order(case.state, normal, case)
+        if moves is not None:
+            return self._written(_for_purpose(moves, RETURN), case)
 
-    def _isolating_as_needed(
-        self, openings: list[int], moves: list[Order], state: State
-    ) -> Iterator[Order]:
-        """Each opening comes just before the closing that needs it, and not at all without one."""
-        for move, purpose in moves:
-            state ^= {step.switch for step in move}
-            if move[0].close and openings:
-                needed = self._needed_for(move[0].switch, openings, state)
-                openings = [switch for switch in openings if switch not in needed]
-                yield from _isolation(needed)
-            yield move, purpose
+        plan = self._plan_from(case.state, [], case)
+        stage = self._written(_for_purpose(plan.moves, RETURN), case, plan)
+        lost = self.model.snapshot(case.state).lost
+        is_cold = any(demand.cold - lost for demand in case.outlook)
+        coming_back = stage.dropped - lost - stage.held_off - self.topology.islanded(case.state)
+        if plan.moves or is_cold or coming_back:
+            return replace(stage, waits=True)
 
-    def _needed_for(self, closing: int, openings: list[int], after: State) -> list[int]:
-        """The openings that have a side which is live after a closing, or is joined by it."""
-        topology = self.topology
-        zone = topology.sides[closing][1]
-        joined: frozenset[int] = frozenset()
-        if not self._is_live([zone], after):
-            joined = topology.joined(zone, after)
-        needed = []
-        for switch in openings:
-            sides = topology.sides[switch]
-            if self._is_live(sides, after) or not joined.isdisjoint(sides):
-                needed.append(switch)
-        return needed
+        outlook = tuple(demand._replace(unplugged=frozenset()) for demand in case.outlook)
+        moves = self.planner.sequencer(case.state, normal, outlook).any_order()
+        return self._written(_for_purpose(moves, RETURN), case)
 
     def _afresh(self, patched: Plan, case: Case) -> Orders | None:
         """After a repair, the orders for the state that the other faults alone would give.
@@ -172,7 +172,7 @@ class OrderWriter:
         """
         topology = self.topology
         normal = self._normalised(case)
-        areas = self._isolable(normal, case)
+        areas = isolable(self.model, normal, case)
         boundary = topology.boundary(areas)
         fresh = self._plan_from(topology.opened(normal, boundary), areas, case)
         end = fresh.state
@@ -180,25 +180,28 @@ class OrderWriter:
             end -= {
                 switch
                 for switch in boundary - case.state
-                if not self._is_live(topology.sides[switch], end)
+                if not any_live(self.model, topology.sides[switch], end)
             }
         if fresh.lost > patched.lost or not self._may_go_to(end, case):
             return None
-        moves = self._transition(end, case, RETURN)
-        return self._written(moves, case, fresh, areas)
+        moves = self._safe_order(case.state, end, case)
+        if moves is None:
+            return None
+        return self._written(_for_purpose(moves, RETURN), case, fresh, areas)
 
     def _may_go_to(self, end: State, case: Case) -> bool:
-        """Whether a state cuts off no more load, holds its limits, and can be reached safely."""
+        """Whether a state cuts off no more load, is radial, and moves nothing that is blocked."""
         now = self.model.snapshot(case.state)
         then = self.model.snapshot(end)
         if not self.model.loaded.isdisjoint(then.lost - now.lost):
             return False
-        if not then.radial or not case.blocked.isdisjoint(end - case.state):
-            return False
-        if failing(self.model, end, case.state, self._outlook_for(end, case)):
-            return False
-        sequencer = self.planner.sequencer(case.state, end, case.outlook[0])
-        return sequencer.safe_order() is not None
+        return then.radial and case.blocked.isdisjoint(end - case.state)
+
+    def _safe_order(self, start: State, end: State, case: Case) -> tuple[Move, ...] | None:
+        """The moves to a state, or None if it or any step on the way would break a limit."""
+        if failing(self.model, end, start, case.outlook):
+            return None
+        return self.planner.sequencer(start, end, case.outlook).safe_order()
 
     def _off_islands(
         self, plan: Plan, state: State, areas: list[Area], case: Case
@@ -207,31 +210,19 @@ class OrderWriter:
         grid_forming = self.topology.grid_forming
         if state.isdisjoint(grid_forming):
             return None
-        on_grid = case._replace(
-            blocked=case.blocked | grid_forming, outlook=self._outlook_for(NORMAL, case)
-        )
+        on_grid = case._replace(blocked=case.blocked | grid_forming)
         other = self._plan_from(state - grid_forming, areas, on_grid)
-        sequencer = self.planner.sequencer(case.state, other.state, case.outlook[0])
         if other.lost > plan.lost:
             return None
-        moves = sequencer.safe_order()
+        moves = self._safe_order(case.state, other.state, case)
         if moves is None:
             return None
         return self._written(_for_purpose(moves, "restoration"), case, other, areas)
-
-    def _outlook_for(self, state: State, case: Case) -> Outlook:
-        """The case's outlook, with the other generators off in the islands of this state."""
-        islands = self.topology.islanded(state)
-        return tuple(demand._replace(unplugged=islands) for demand in case.outlook)
 
     def _normalised(self, case: Case) -> State:
         """The case's state, with every switch of its feeders back in its normal position."""
         touches = self.topology.switch_feeders
         return frozenset(s for s in case.state if case.feeders.isdisjoint(touches[s]))
-
-    def _transition(self, end: State, case: Case, purpose: str) -> list[Order]:
-        sequencer = self.planner.sequencer(case.state, end, case.outlook[0])
-        return _for_purpose(sequencer.any_order(), purpose)
 
     def _may_reclose(self, switch: int, state: State, case: Case) -> bool:
         topology = self.topology
@@ -239,23 +230,13 @@ class OrderWriter:
             return False
         if switch in topology.grid_forming or switch in case.blocked:
             return False
-        live_sides = sum(self._is_live([zone], state) for zone in topology.sides[switch])
+        live_sides = sum(any_live(self.model, [zone], state) for zone in topology.sides[switch])
         if live_sides == 0:
             return False
         reclosed = state ^ {switch}
         if live_sides == 2 and not self.model.snapshot(reclosed).radial:
             return False
-        if topology.is_source(switch):
-            return True
-        # Unless load has been transferred, the device picks up only what it normally carries.
-        moved = (state - self._normalised(case)) | {switch}
-        if all(topology.normally_closed[each] for each in moved):
-            return True
-        return not failing(self.model, reclosed, state, case.outlook)
-
-    def _is_live(self, zones: Sequence[int] | Area, state: State) -> bool:
-        """Whether any of these zones is live."""
-        return any(zone == GRID or self.model.is_live(zone, state) for zone in zones)
+        return topology.is_source(switch) or not failing(self.model, reclosed, state, case.outlook)
 
     def _plan_from(self, state: State, areas: list[Area], case: Case) -> Plan:
         return self._plan(self._situation(state, areas, case), case.outlook)
@@ -266,7 +247,7 @@ class OrderWriter:
         isolated = frozenset[int]().union(*areas)
         own_zones = set[int]().union(*(topology.feeder_zones[f] for f in case.feeders))
         reference = state
-        if self._is_overloaded(state, case.outlook):
+        if self._has_outgrown_its_ties(state, case.outlook):
             # The load has outgrown its ties, and what they feed may have to go dark again.
             reference = topology.opened(state, state)
         lost = self.model.snapshot(reference).lost
@@ -277,11 +258,13 @@ class OrderWriter:
             feeders=case.feeders,
             remote_only=case.stage == "remote",
             fixed=case.stuck | case.blocked,
+            timed=case.sparing or case.stage == "remote",
         )
 
-    def _is_overloaded(self, state: State, outlook: Outlook) -> bool:
+    def _has_outgrown_its_ties(self, state: State, outlook: Outlook) -> bool:
         """Whether a load that changes with time will take this state beyond a limit."""
-        if outlook == (NOMINAL,):
+        normally_closed = self.topology.normally_closed
+        if outlook == (NOMINAL,) or all(normally_closed[switch] for switch in state):
             return False
         return any(self.model.snapshot_under(demand, state).excess for demand in outlook)
 
@@ -294,23 +277,45 @@ class OrderWriter:
         # Load that a tie takes over competes with all that shares its supply, old or new.
         ties = [switch for switch in moved if not topology.normally_closed[switch]]
         feeders = case.feeders | topology.feeders_at(moved) | topology.reach_of(ties)
+        orders = Orders(tuple(moves), feeders)
+        if self.model.generating:
+            orders = self._with_generation(orders, case)
+        obstacles = isolated_with_the_fault(self.model, areas, case)
         if plan is None or not plan.evaluations:
-            return Orders(tuple(moves), feeders)
-        beside = self._beside_the_dark(plan, areas, case)
-        held_back = any(self._is_live(topology.sides[switch], plan.state) for switch in beside)
-        return Orders(
-            moves=tuple(moves),
-            feeders=feeders,
+            return replace(orders, obstacles=tuple(obstacles)) if obstacles else orders
+
+        beside = set[int]()
+        if plan.lost:
+            situation = self._situation(plan.start(), list(areas), case)
+            reasons = Reasons(self.planner, situation, plan, case.outlook, case.blocked)
+            obstacles += reasons.obstacles()
+            beside = self._beside_the_dark(plan, areas, case)
+        sides = [topology.sides[switch] for switch in beside]
+        return replace(
+            orders,
             plan=plan,
             watched=topology.feeders_at(beside),
-            held_back=held_back,
+            held_back=any(any_live(self.model, pair, plan.state) for pair in sides),
             levels=plan.levels,
+            obstacles=tuple(obstacles),
         )
+
+    def _with_generation(self, orders: Orders, case: Case) -> Orders:
+        """The orders with the generation that is off while they are carried out, and after."""
+        model = self.model
+        moves = [move for move, _ in orders.moves]
+        off = dropped_by(model, case.state, moves) | case.outlook[0].unplugged
+        zone_feeders = self.topology.zone_feeders
+        dropped = frozenset(z for z in off if not orders.feeders.isdisjoint(zone_feeders[z]))
+        end = case.state ^ orders.flipped()
+        held: frozenset[int] = frozenset()
+        if not orders.feeders.isdisjoint(self.topology.feeders_at(end)):
+            held = held_off(model, end, case.outlook, dropped)
+        names = tuple(generators_in(model, held)) if held else ()
+        return replace(orders, dropped=dropped, held_off=held, held_names=names)
 
     def _beside_the_dark(self, plan: Plan, areas: Sequence[Area], case: Case) -> set[int]:
         """The switches at the edge of the healthy load that a plan leaves dark."""
-        if not plan.lost:
-            return set()
         left = self._situation(plan.state, list(areas), case)
         levels = switches_by_level(self.model, left.dark, left.isolated)
         nearest = next(levels, set())
@@ -322,6 +327,10 @@ def _for_purpose(moves: Sequence[Move], purpose: str) -> list[Order]:
     return [(move, purpose) for move in moves]
 
 
-def _isolation(switches: list[int]) -> list[Order]:
-    openings = [(Step(switch, close=False),) for switch in switches]
-    return _for_purpose(openings, "isolation")
+def _restoring(moves: Sequence[Move], case: Case) -> list[Order]:
+    """A plan's moves, of which the closing of a tripped device is a reclose."""
+    orders = []
+    for move in moves:
+        is_reclose = move[0].close and move[0].switch in case.tripped
+        orders.append((move, "reclose" if is_reclose else "restoration"))
+    return orders

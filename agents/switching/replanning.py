@@ -21,6 +21,7 @@ def replan_later(
 
     def wait() -> ProcessGenerator:
         yield env.timeout(at_s - env.now)
+        yield env.timeout(0)  # after the change itself, if that is an event of the same moment
         look()
 
     env.process(wait())

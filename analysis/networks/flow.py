@@ -70,10 +70,13 @@ def main_figures(result: FlowResult) -> dict[str, Any]:
     }
 
 
-def flow(network: NetworkLike, *, open: Ids = (), close: Ids = ()) -> FlowResult:
+def flow(
+    network: NetworkLike, *, open: Ids = (), close: Ids = (), fixed_taps: bool = False
+) -> FlowResult:
     """Solve the normal state with these switches opened and closed. It may be meshed.
 
-    `close="all"` closes every switch that is not in `open`.
+    `close="all"` closes every switch that is not in `open`. Regulators and switched capacitors act,
+    unless `fixed_taps` is true.
     """
     network = load_network(network)
     graph = build_graph(network)
@@ -91,7 +94,7 @@ def flow(network: NetworkLike, *, open: Ids = (), close: Ids = ()) -> FlowResult
     else:
         closed[[graph.switches[switch] for switch in closing]] = True
     closed[[graph.switches[switch] for switch in opening]] = False
-    result = solved(network, Solver(network, graph), closed)
+    result = solved(network, Solver(network, graph, controlled=not fixed_taps), closed)
     unfed = result.loads.index[~result.loads["live"]]
     notes = [f"loads without supply: {some(unfed)}"] if len(unfed) else []
     return replace(result, warnings=issued([*network.warnings, *notes]))

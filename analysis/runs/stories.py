@@ -31,6 +31,7 @@ _STORIES = {
     "storm_end": "The storm ended{area}",
     "overload": "The load outgrew what {what} feeds",
     "take_over": "Crews took over from the agents",
+    "left_dark": "Healthy load stays dark: {detail}",
     "plan": "Plan: {detail}",
 }
 _WHY = {

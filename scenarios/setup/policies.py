@@ -47,9 +47,23 @@ def controller_for(settings: Settings, equipment: Equipment, planner: Planner) -
         automation = Automation(settings.control.decision_s, switching, links, directory)
         return partial(ControlRoom, dispatcher, automation)
 
-    local_models = LocalModels(equipment.model, planner.rules)
+    local_models = LocalModels(planner)
     timing = Timing(settings.control.decision_s, switching, comms.lease_s)
-    return partial(Team, directory, local_models, has_indicator, links, timing, dispatcher)
+    by_hand = Planner(planner.model, planner.rules, switching_times(settings, equipment, False))
+    standby = Dispatcher(by_hand, has_indicator)
+    return partial(Team, directory, local_models, has_indicator, links, timing, standby)
+
+
+def switching_times(settings: Settings, equipment: Equipment, automated: bool) -> list[float]:
+    """The seconds that each switch takes to work, by remote control if `automated`, or by hand."""
+    field = settings.field
+    times = []
+    for switch, is_remote in enumerate(equipment.model.topology.remote):
+        usual_s = 60 * field.manual_switching_min
+        if automated and is_remote:
+            usual_s = field.remote_switching_s
+        times.append(equipment.switching_s.get(switch, usual_s))
+    return times
 
 
 def _outage(keys: CommsOutageSettings, directory: Directory) -> CommsOutage:

@@ -36,7 +36,7 @@ def _fault(keys: ScriptedFault, component: Component) -> Fault:
         repair_h = component.repair_h
     expected_h = keys.expected_repair_h
     if expected_h is None:
-        expected_h = repair_h
+        expected_h = component.repair_h
     position = keys.position
     if position is None:
         position = 0.5 if component.kind == "line" else 1.0

@@ -56,6 +56,8 @@ class LimitSettings(Section):
     """Of its rating, for a branch that has no `emergency_percent`."""
     services: bool = False
     """If true, the limits of [services](../restoration.md#limits) bind too."""
+    fixed_taps: bool = False
+    """If true, [regulators and switched capacitors](../voltage-control.md) do not act."""
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -182,6 +184,8 @@ class LoadSettings(Section):
     """For cold-load pick-up, as are the next two."""
     cold_after_min: NotNegative = 30.0
     cold_lasts_min: Positive = 60.0
+    reconnect_s: NotNegative = 300.0
+    """How long [generation](../load.md#generation) that has dropped off waits on a live bus."""
 
 
 class Assumed(Section):
@@ -246,7 +250,7 @@ class ScriptedFault(Placed):
     repair_h: NotNegative | None = None
     """By default the component's."""
     expected_repair_h: NotNegative | None = None
-    """What the crew expects; less than `repair_h` makes the repair overrun."""
+    """What the crew expects once it has seen the damage; by default the component's mean."""
     temporary: bool = False
     type: Literal["three_phase", "earth"] = "three_phase"
     position: Probability | None = None

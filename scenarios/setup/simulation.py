@@ -15,7 +15,7 @@ from gridheal.scenarios.setup.devices import device_settings, failure_odds, own_
 from gridheal.scenarios.setup.failure_rates import FailureRates
 from gridheal.scenarios.setup.notes import Notes
 from gridheal.scenarios.setup.places import Places
-from gridheal.scenarios.setup.policies import controller_for
+from gridheal.scenarios.setup.policies import controller_for, switching_times
 from gridheal.scenarios.setup.protection_checks import protection_warnings
 from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.setup.scenario_warnings import scenario_warnings
@@ -103,11 +103,12 @@ class Simulation:
         self._randomness = Randomness(settings.seed)
 
         # The protection and the switches that meet a fault.
-        failing = [*components, *(fault.component for fault in self.scripted)]
-        self.equipment = self._equipment(demands, lengths, places.zone_repair_s(failing))
+        # What controllers expect of a repair comes from the tables, and never from the script.
+        self.equipment = self._equipment(demands, lengths, places.zone_repair_s(components))
 
         # Who decides, and who does the work in the field.
-        self._planner = Planner(self.model, _planning_rules(settings))
+        seconds = switching_times(settings, self.equipment, settings.control.automated)
+        self._planner = Planner(self.model, _planning_rules(settings), seconds)
         self.make_controller = controller_for(settings, self.equipment, self._planner)
         if definition.controller:
             self.make_controller = partial(Plugged, definition.controller, self.model)
@@ -169,6 +170,7 @@ class Simulation:
             fault_rules=FaultRules(protection.earth_fault_share, protection.fault_ohm),
             shapes=demands.shapes,
             cold_load=demands.cold_load,
+            reconnect_s=settings.load.reconnect_s,
             tags=tags_of(model, settings),
             batteries=_batteries(model),
             switching_s=own_switching_s(model.network),

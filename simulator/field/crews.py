@@ -129,9 +129,12 @@ class FieldCrew:
         return suspected_km + other_km / 2
 
     def _expected_s(self) -> float:
-        """How long the crew expects the repair and its switching to take."""
+        """How long the crew expects the repair and its switching to take, in the weather so far."""
         switching_s = USUAL_OPERATIONS * self._pace.switching_s
-        return self._time_for(self._component.repair_h * HOUR_S + switching_s)
+        now = self._env.now
+        begun = [storm for storm in self._storms if storm.at_s <= now]
+        work_s = self._component.repair_h * HOUR_S + switching_s
+        return time_for(work_s, now, self._component, begun)
 
     def _spend(self, activity: str, work_s: float, on: str | None = None) -> ProcessGenerator:
         began_s = self._env.now

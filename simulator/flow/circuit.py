@@ -5,7 +5,7 @@ section, behind an ideal ratio at its first end if it is a transformer.
 """
 
 from math import sqrt
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.phasing import numbers_in
 
 BASE_KVA = 1000.0
+TOLERANCE_PU = 1e-8
 PARTS = ("s_power", "s_current", "s_impedance")
 
 NODE = np.dtype(
@@ -50,6 +51,7 @@ ARC = np.dtype(
         ("back", "i4"),  # the same edge seen from its other end
         ("forward", "?"),
         ("parallel", "?"),  # it lies on a loop that a radial state may have
+        ("regulated", "?"),  # a control changes its gain
         ("gain", "f8"),
         ("z", "c16"),
         ("y_near", "c16"),  # the pi section's shunts; the nodes' s_impedance includes them
@@ -68,6 +70,8 @@ class Circuit(NamedTuple):
     nodes: Array
     arcs: Array  # grouped by `near`
     constant_power: bool  # nothing that is drawn depends on the voltage
+    controls: Any = None  # a `CONTROL` record for each; None if there are none, or all are fixed
+    tolerance: float = TOLERANCE_PU  # of the sweep by phase
 
     @property
     def has_phases(self) -> bool:

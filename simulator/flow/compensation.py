@@ -7,8 +7,8 @@ the split is undetermined.
 """
 
 from gridheal.simulator.compiled import Array, kernel
-from gridheal.simulator.flow.circuit import Circuit
-from gridheal.simulator.flow.sweep import TOLERANCE_PU, drawn, scaled, squared
+from gridheal.simulator.flow.circuit import TOLERANCE_PU, Circuit
+from gridheal.simulator.flow.sweep import drawn, scaled, squared
 from gridheal.simulator.flow.tree import Tree
 
 

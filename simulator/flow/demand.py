@@ -20,6 +20,13 @@ class Demand(NamedTuple):
 NOMINAL = Demand()
 
 
+def without(demand: Demand, zones: frozenset[int]) -> Demand:
+    """The demand with the generation of these zones off as well."""
+    if zones <= demand.unplugged:
+        return demand
+    return demand._replace(unplugged=demand.unplugged | zones)
+
+
 class Following(NamedTuple):
     """The number of the shape that each load and each generator follows."""
 
@@ -29,28 +36,48 @@ class Following(NamedTuple):
     cold_factor: float
 
 
-def circuit_under(
-    demand: Demand, nominal: Circuit, draws: Draws, following: Following, node_zone: Array
-) -> Circuit:
-    """The circuit whose nodes draw this demand. It shares its arcs with the nominal one."""
-    of_loads = np.ones(len(following.loads))
-    of_units = np.ones(len(following.units))
-    if demand.factors:
-        factors = np.array(demand.factors)
-        of_loads = factors[following.loads]
-        of_units = factors[following.units]
+def constant(draws: Draws) -> Following:
+    """What a network follows if it has no shapes and no cold load."""
+    loads = np.zeros(len(draws.load_node), np.intp)
+    units = np.zeros(len(draws.unit_node), np.intp)
+    return Following(loads, units, generating=np.array([False]), cold_factor=1.0)
 
-    consuming = draws.load_s.real >= 0  # a negative load is generation
-    load_zone = node_zone[draws.load_node]
-    if demand.cold:
-        is_cold = np.isin(load_zone, list(demand.cold))
-        of_loads[consuming & is_cold] *= following.cold_factor
-    if demand.unplugged:
-        unplugged = list(demand.unplugged)
-        unit_zone = node_zone[draws.unit_node]
-        of_loads[~consuming & np.isin(load_zone, unplugged)] = 0.0
-        of_units[np.isin(unit_zone, unplugged)] = 0.0
 
+class Multiples:
+    """Turns a demand into a multiple for each load, then for each generator, and last a 1."""
+
+    def __init__(self, draws: Draws, following: Following, node_zone: Array, zones: int) -> None:
+        self._zones = zones
+        self._cold_factor = following.cold_factor
+        self._shape = np.concatenate([following.loads, following.units])
+        self._zone = node_zone[np.concatenate([draws.load_node, draws.unit_node])]
+        # A negative load is generation.
+        self._generates = np.concatenate([draws.load_s.real < 0, np.ones(len(draws.unit_s), bool)])
+        power = np.concatenate([draws.load_s, draws.unit_s])
+        self.generating = frozenset(self._zone[self._generates & (power != 0)].tolist())
+
+    def of(self, demand: Demand) -> Array:
+        """The multiples of this demand."""
+        multiples = np.ones(len(self._shape) + 1)
+        own = multiples[:-1]
+        if demand.factors:
+            own[:] = np.array(demand.factors)[self._shape]
+        if demand.cold:
+            own[self._lies_in(demand.cold) & ~self._generates] *= self._cold_factor
+        if demand.unplugged:
+            own[self._lies_in(demand.unplugged) & self._generates] = 0.0
+        return multiples
+
+    def _lies_in(self, zones: frozenset[int]) -> Array:
+        chosen = np.zeros(self._zones, np.bool_)
+        chosen[list(zones)] = True
+        return np.asarray(chosen[self._zone])
+
+
+def nodes_under(multiples: Array, nominal: Circuit, draws: Draws) -> Array:
+    """The nodes of a circuit, drawing these multiples of their nominal power."""
+    loads = len(draws.load_node)
     nodes = nominal.nodes.copy()
-    draws.add_to(nodes, of_loads - 1, of_units - 1)  # they already hold the nominal power
-    return nominal._replace(nodes=nodes)
+    more = multiples - 1  # they already hold the nominal power
+    draws.add_to(nodes, more[:loads], more[loads:-1])
+    return nodes

@@ -1,38 +1,23 @@
 """The power flow under one demand: in the normal state, and in any state that differs from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from functools import cached_property
 from math import inf, isnan, nan
 
 import numpy as np
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
-from gridheal.simulator.flow.demand import NOMINAL, Demand, circuit_under
+from gridheal.simulator.flow.demand import NOMINAL, Demand, nodes_under
 from gridheal.simulator.flow.layout import Layout
 from gridheal.simulator.flow.limits import Excess, excess_of, with_margins, without_services
 from gridheal.simulator.flow.measures import OperatingLimits
+from gridheal.simulator.flow.reduction.reduced_solver import Start
+from gridheal.simulator.flow.snapshot import Snapshot
 from gridheal.simulator.flow.solver import Solution, Solver
+from gridheal.simulator.flow.supply import Changes
 from gridheal.simulator.network.model import data_of
 from gridheal.simulator.network.topology import State
-
-
-@dataclass(frozen=True, slots=True)
-class Snapshot:
-    """What is live in one switching state, and how its power flow compares with the limits.
-
-    The three figures are for the whole network, and NaN where the flow has no solution.
-    """
-
-    lost: frozenset[int]  # zones that are dark, but live in the normal state
-    gained: frozenset[int]  # and the other way round
-    radial: bool
-    excess: Excess
-    service_excess: Excess  # beyond the limits that are reported, but do not bind
-    v_min_pu: float
-    loading_percent: float  # NaN too if nothing in the network has a rating
-    losses_kw: float
-    solved: tuple[frozenset[int], float, float]  # the feeders, their lowest voltage and top loading
 
 
 class NormalFlow:
@@ -43,17 +28,16 @@ class NormalFlow:
     """
 
     def __init__(self, layout: Layout, factors: tuple[float, ...]) -> None:
+        self._layout = layout
+        self._factors = factors
         self._has_ratings = layout.has_ratings
-        if factors:
-            self.solver = _solver_under(layout, Demand(factors))
-            solution = self.solver.solve_all(layout.graph.normally_closed)
-        else:
-            self.solver = layout.nominal_solver
-            solution = layout.nominal_solution
-        circuit = self.solver.circuit
-
+        self.start: Start | None = None  # in a reduced network
+        self._positions: Array | None = None
+        solution = self._solve()
+        self._positions = solution.positions
+        circuit = layout.nominal_solver.circuit
         self.excess = excess_of(solution, circuit, layout.strict_limits)
-        tolerant = with_margins(layout.strict_limits, self.excess)
+        tolerant = with_margins(layout.strict_limits, self.excess, layout.slack)
         allowed_loading = np.maximum(tolerant.loading, layout.emergency_limits.loading)
         self.reported_limits = tolerant._replace(loading=allowed_loading)
         self.binding_limits = self.reported_limits
@@ -70,6 +54,29 @@ class NormalFlow:
         np.maximum.at(top_loading, flow_feeder, flows["loading"])
         self._by_loading = _ranked(-top_loading)
         self._by_voltage = _ranked(_lowest_voltages(layout, solution, circuit.nodes["vm"]))
+
+    @cached_property
+    def solver(self) -> Solver:
+        """The solver of the whole circuit at this hour. Its controls start as they are here."""
+        return self._unsettled.starting_from(self._positions)
+
+    @cached_property
+    def _unsettled(self) -> Solver:
+        if self._factors:
+            return _solver_under(self._layout, Demand(self._factors))
+        return self._layout.nominal_solver
+
+    def _solve(self) -> Solution:
+        layout = self._layout
+        if layout.reduced:
+            multiples = layout.multiples.of(Demand(self._factors))
+            solution, self.start = layout.reduced.solve_normal(multiples)
+            if solution and solution.converged:
+                return solution
+            self.start = None
+        if self._factors:
+            return self._unsettled.solve_all(layout.graph.normally_closed)
+        return layout.nominal_solution
 
     def overall(self, touched: frozenset[int], v_min: float, loading: float) -> tuple[float, float]:
         """The whole network's lowest voltage in pu, and its top loading in percent.
@@ -105,9 +112,7 @@ class DemandFlow:
         self._layout = layout
         self.normal = normal
 
-        self.solver = normal.solver
-        if demand != Demand(demand.factors):
-            self.solver = _solver_under(layout, demand)
+        self._demand = demand
 
         self.envelope = normal.binding_limits
         if layout.graph.grid_forming and demand != NOMINAL:
@@ -119,30 +124,50 @@ class DemandFlow:
         feeders = frozenset(feeder for zone in zones for feeder in topology.zone_feeders[zone])
         self._always_solved = topology.feeders.with_coupled(feeders)
 
-    def snapshot(self, state: State) -> Snapshot:
-        """Solve a switching state, on those feeders only that differ from the normal flow."""
-        layout = self._layout
-        topology = layout.topology
-        normal = self.normal
-        circuit = self.solver.circuit
+    @cached_property
+    def solver(self) -> Solver:
+        """The solver of the whole circuit under this demand."""
+        normal = self.normal.solver
+        if self._demand == Demand(self._demand.factors):
+            return normal
+        return normal.on(_solver_under(self._layout, self._demand).circuit.nodes)
 
-        touched = topology.reach_of(state) | self._always_solved
+    @cached_property
+    def multiples(self) -> Array:
+        """The multiple of each load and generator, as a reduced solver takes them."""
+        return self._layout.multiples.of(self._demand)
+
+    def solve(self, state: State) -> tuple[Solution, frozenset[int]]:
+        """Solve a state on the feeders that differ from the normal flow, and say which they are."""
+        layout = self._layout
+        touched = layout.topology.reach_of(state) | self._always_solved
+        closed = layout.topology.closed_array(state)
+        if layout.reduced and self.normal.start:
+            feeders = np.array(sorted(touched), np.intp)
+            solution = layout.reduced.solve(closed, feeders, self.multiples, self.normal.start)
+            if solution:
+                return solution, touched
         heads = sorted(arc for feeder in touched for arc in layout.feeder_heads[feeder])
-        solution = self.solver.solve(topology.closed_array(state), np.array(heads, np.intp))
+        return self.solver.solve(closed, np.array(heads, np.intp)), touched
+
+    def snapshot(self, state: State, supply: Changes | None = None) -> Snapshot:
+        """Solve a state, and compare it with the limits. `supply` is given if it is known."""
+        layout = self._layout
+        normal = self.normal
+        circuit = layout.nominal_solver.circuit
+        solution, touched = self.solve(state)
 
         # A solution leaves out the sources' own nodes.
-        live_nodes = solution.nodes.tolist()
         is_bus = solution.nodes < len(layout.graph.buses)
-        voltages = abs(solution.v[is_bus]).tolist()
+        lowest = float(abs(solution.v[is_bus]).min(initial=inf))
+        roots = []
         for feeder in touched:
             if feeder in layout.feeder_source:
                 switch, node, held_pu = layout.feeder_source[feeder]
                 if switch not in state:
-                    live_nodes.append(node)
-                    voltages.append(held_pu)
-        lowest = min(voltages, default=inf)
-        live = set(topology.node_zone[live_nodes].tolist())
-        zones = set().union(*(topology.feeder_zones[feeder] for feeder in touched))
+                    roots.append(node)
+                    lowest = min(lowest, held_pu)
+        lost, gained = supply or self._supply([*solution.nodes.tolist(), *roots], touched)
 
         v_min_pu = loading_percent = losses_kw = nan
         if solution.converged:
@@ -158,8 +183,8 @@ class DemandFlow:
             service_excess = {place: by for place, by in reported.items() if place not in excess}
 
         return Snapshot(
-            lost=layout.fed.intersection(zones - live),
-            gained=frozenset(live - layout.fed),
+            lost=lost,
+            gained=gained,
             radial=solution.radial,
             excess=excess,
             service_excess=service_excess,
@@ -169,14 +194,17 @@ class DemandFlow:
             solved=(touched, lowest, solution.loading),
         )
 
+    def _supply(self, live_nodes: list[int], touched: frozenset[int]) -> Changes:
+        layout = self._layout
+        topology = layout.topology
+        live = set(topology.node_zone[live_nodes].tolist())
+        zones = set().union(*(topology.feeder_zones[feeder] for feeder in touched))
+        return layout.fed.intersection(zones - live), frozenset(live - layout.fed)
+
 
 def _solver_under(layout: Layout, demand: Demand) -> Solver:
-    assert layout.following
     nominal = layout.nominal_solver
-    circuit = circuit_under(
-        demand, nominal.circuit, layout.draws, layout.following, layout.topology.node_zone
-    )
-    return nominal.on(circuit.nodes)
+    return nominal.on(nodes_under(layout.multiples.of(demand), nominal.circuit, layout.draws))
 
 
 def _with_island_limits(limits: OperatingLimits, layout: Layout, demand: Demand) -> OperatingLimits:
@@ -184,7 +212,6 @@ def _with_island_limits(limits: OperatingLimits, layout: Layout, demand: Demand)
 
     A unit without a battery gives what its profile allows. A battery may be rationed.
     """
-    assert layout.following
     first_unit = len(layout.graph.switches)
     edges = layout.graph.switch_edge[first_unit:]
     shares = np.ones(len(edges))

@@ -6,20 +6,29 @@ import numpy as np
 
 from gridheal.simulator.errors import Problem, refuse, some
 from gridheal.simulator.flow.circuit import Draws
-from gridheal.simulator.flow.demand import Following
+from gridheal.simulator.flow.demand import Following, Multiples, constant
 from gridheal.simulator.flow.limits import (
+    SLACK,
     Limits,
     envelope_of,
     with_emergency_ratings,
     within_ratings,
 )
 from gridheal.simulator.flow.phases import as_bits, phase_rows
+from gridheal.simulator.flow.reduction.backbone import Shape
+from gridheal.simulator.flow.reduction.reduced_solver import PRECISION_PU, ReducedSolver
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.rings import ring_problems
 from gridheal.simulator.network.services import find_services
 from gridheal.simulator.network.topology import Topology
+
+# A network is reduced if it has this many nodes that are solved together, and its backbone keeps
+# no more than this share of all.
+LARGE_BY_PHASE = 400
+LARGE_BALANCED = 1000
+MOST_KEPT = 0.35
 
 _ALL_PHASES = 0b111
 
@@ -34,7 +43,6 @@ class Layout:
     def __init__(self, network: Network, limits: Limits, following: Following | None) -> None:
         self.network = network
         self.limits = limits
-        self.following = following
 
         self.graph = graph = build_graph(network)
         refuse(ring_problems(graph))
@@ -43,7 +51,7 @@ class Layout:
         # Whether there are services whose limits are reported, but do not bind.
         self.frees_services = not limits.services and bool(self.services.nodes.any())
 
-        self.nominal_solver = Solver(network, graph)
+        self.nominal_solver = Solver(network, graph, controlled=not limits.fixed_taps)
         self.has_ratings = bool(self.nominal_solver.circuit.arcs["per_rating_far"].any())
         self.emergency_limits = with_emergency_ratings(envelope_of(limits, graph), network)
         self.strict_limits = within_ratings(self.emergency_limits)
@@ -59,6 +67,30 @@ class Layout:
         self.load_zone = topology.node_zone[self.draws.load_node]
         self.load_is_fed = np.isin(self.draws.load_node, fed_nodes)
         self.loaded = frozenset(self.load_zone[self.load_is_fed].tolist())
+        self.following = following or constant(self.draws)
+        zones = len(topology.zone_nodes)
+        self.multiples = Multiples(self.draws, self.following, topology.node_zone, zones)
+
+        self.reduced = self._reduced()
+        self.slack = SLACK if self.reduced is None else PRECISION_PU
+
+    def _reduced(self) -> ReducedSolver | None:
+        """The solver for a network whose flows are costly, and whose backbone is small."""
+        whole = self.nominal_solver.circuit
+        topology = self.topology
+        sizes = [len(nodes) for nodes in topology.feeder_nodes]
+        groups = set(topology.feeders.coupled)
+        largest = max(sum(sizes[feeder] for feeder in group) for group in groups)
+        if largest < (LARGE_BY_PHASE if whole.has_phases else LARGE_BALANCED):
+            return None
+
+        floating = np.zeros(len(whole.nodes), np.bool_)
+        if self.nominal_solution.phases is not None:
+            floating[self.nominal_solution.nodes] = self.nominal_solution.phases["floats"]
+        shape = Shape(whole, topology, self.network, self.services.edges, floating)
+        if shape.size > MOST_KEPT * len(whole.nodes):
+            return None
+        return ReducedSolver(shape, whole, topology, self.network, self.draws, floating)
 
     def _heads_by_feeder(self) -> list[list[int]]:
         """For each feeder, the arcs that lead into it from a source."""

@@ -15,6 +15,7 @@ from gridheal.simulator.network.services import Services
 
 # Two solutions of one state can differ by a little more than the sweep's tolerance.
 _SLACK_PU = 1e-7
+SLACK = 2 * _SLACK_PU
 # An open end of a branch has no customers. These bounds only keep its voltage sane.
 _TERMINAL_PU = (0.5, 1.5)
 # The margins of a place that is overloaded, or too high, in the normal state.
@@ -38,10 +39,14 @@ class Limits:
     v_max_pu: float = 1.05
     loading_percent: float = 100.0  # for branches without an emergency rating of their own
     services: bool = False
+    fixed_taps: bool = False  # regulators and switched capacitors do not act
 
     def lasting(self) -> "Limits":
-        """The limits for a state that is kept for good, and so may use no emergency rating."""
-        return replace(self, loading_percent=min(self.loading_percent, 100.0))
+        """The limits for a state that is kept for good, and so may use no emergency rating.
+
+        The searches for such a state keep the taps fixed.
+        """
+        return replace(self, loading_percent=min(self.loading_percent, 100.0), fixed_taps=True)
 
 
 def envelope_of(limits: Limits, graph: Graph) -> OperatingLimits:
@@ -101,11 +106,11 @@ def excess_of(solution: Solution, circuit: Circuit, envelope: OperatingLimits) -
     return excess
 
 
-def widened(envelope: OperatingLimits, excess: Excess) -> OperatingLimits:
+def widened(envelope: OperatingLimits, excess: Excess, slack: float = SLACK) -> OperatingLimits:
     """The envelope in which these places may stay as they are, but get no worse."""
     wider = OperatingLimits(*(limit.copy() for limit in envelope))
     for (limit, place), beyond in excess.items():
-        room = beyond + 2 * _SLACK_PU
+        room = beyond + slack
         if limit == "floor":
             wider.floor[place] -= room
         elif limit == "ceiling":
@@ -115,13 +120,15 @@ def widened(envelope: OperatingLimits, excess: Excess) -> OperatingLimits:
     return wider
 
 
-def with_margins(envelope: OperatingLimits, excess: Excess) -> OperatingLimits:
+def with_margins(
+    envelope: OperatingLimits, excess: Excess, slack: float = SLACK
+) -> OperatingLimits:
     """The envelope for places that are this far beyond it in the normal state.
 
     Any transfer adds a little to an overload or a high voltage, so those get a margin. A voltage
     that is too low may get no worse.
     """
-    wider = widened(envelope, excess)
+    wider = widened(envelope, excess, slack)
     for limit, place in excess:
         if limit == "loading":
             wider.loading[place] *= _MORE_LOADING
@@ -130,9 +137,9 @@ def with_margins(envelope: OperatingLimits, excess: Excess) -> OperatingLimits:
     return wider
 
 
-def no_worse(excess: Excess, *than: Excess) -> bool:
+def no_worse(excess: Excess, *than: Excess, slack: float = SLACK) -> bool:
     """Whether every offending place offends at least as much in one of the other states."""
     for place, beyond in excess.items():
-        if not any(place in other and beyond <= other[place] + 2 * _SLACK_PU for other in than):
+        if not any(place in other and beyond <= other[place] + slack for other in than):
             return False
     return True

@@ -11,7 +11,6 @@ from scipy.sparse.linalg import splu
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.phases import as_bits
-from gridheal.simulator.flow.sweep import TOLERANCE_PU
 from gridheal.simulator.flow.tree import Tree
 from gridheal.simulator.flow.unbalanced import (
     MOST_SWEEPS,
@@ -57,7 +56,7 @@ def solve_meshed(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Arr
     for _ in range(MOST_SWEEPS):
         slots["u"] = solution[:size]
         diverged = not (change < 10 or change == np.inf)
-        if change < TOLERANCE_PU or diverged:
+        if change < circuit.tolerance or diverged:
             break
         draw_currents(circuit, tree.slots, size)
         given[1:size] = -slots["j"][1:]
@@ -67,7 +66,7 @@ def solve_meshed(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Arr
     states = np.hstack([solution[at] for at in (*ends, edges)])
     _measure(circuit, flows, numbers, states)
     measure_slots(circuit, tree.slots, size, flows)
-    return bool(change < TOLERANCE_PU)
+    return bool(change < circuit.tolerance)
 
 
 def _matrix(own: Array, arcs: Array, ends: Array, edges: Array) -> "csc_array[np.complex128]":

@@ -16,7 +16,7 @@ from math import nan
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.phases import COUPLED
-from gridheal.simulator.flow.sweep import TOLERANCE_PU, squared
+from gridheal.simulator.flow.sweep import squared
 from gridheal.simulator.flow.tree import Tree
 from gridheal.simulator.flow.unbalanced import (
     MOST_SWEEPS,
@@ -55,7 +55,7 @@ def solve_phase_loops(circuit: Circuit, tree: Tree, size: int, loops: int, flows
             sum_currents(circuit, slots, size)
         _close_loops(circuit, tree, skeleton, count)
         change = drop_voltages(circuit, slots, size)
-        settled = change < TOLERANCE_PU**2
+        settled = change < circuit.tolerance**2
         if settled or not change < 100:
             break
     losses = _measure(circuit, tree, (size, loops, count), flows)

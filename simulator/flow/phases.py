@@ -25,6 +25,7 @@ NODE_FIELDS = [
     ("legs", "c16", (6, 3)),  # what each draws at constant power, current and impedance
     ("steady", "c16", 6),  # and what no band affects, such as generation
     ("bands", "f8", (6, 2)),  # the voltages beyond which its load turns into an impedance
+    ("spread", "f8", (2, 3)),  # by phase: how far the buses that it stands for are below and above
     ("used", "u1"),  # a bit for each leg with anything on it
     ("needs", "u1"),  # a bit for each phase that a load is on
     ("phases", "u1"),  # a bit for each that a branch brings
@@ -114,7 +115,7 @@ def fill_arcs(nodes: Array, arcs: Array, network: Network, graph: Graph, base_kv
     base_ohm = kv[: len(lines), 0] ** 2 * 1000 / base_kva
     _fill_lines(ports[: len(lines)], lines, base_ohm)
     for edge, row in enumerate(network.transformers.itertuples(), len(lines)):
-        bank = _bank(row, kv[edge], base_kva)
+        bank = bank_of(row, kv[edge], base_kva)
         for side, port in enumerate(ports_of(bank)):
             _fill_port(ports[edge, side], port)
     _fill_sources(ports, network, graph, base_kva)
@@ -174,7 +175,8 @@ def _fill_lines(ports: Array, lines: pd.DataFrame, base_ohm: Array) -> None:
     ports["ys_near"] = ports["ys_far"] = (both * 0.5e-6 * y * base)[:, None]
 
 
-def _bank(row: Any, kv: Array, base_kva: float) -> Bank:
+def bank_of(row: Any, kv: Array, base_kva: float) -> Bank:
+    """The bank of a row of the transformers table, whose ends have these nominal voltages."""
     connections = (row.hv_connection, row.lv_connection)
     units = units_of(row.hv_connection, row.phases)
     hv, lv = np.nan_to_num(np.array([row.vn_hv_kv, row.vn_lv_kv]) / kv, nan=1.0).tolist()

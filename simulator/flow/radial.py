@@ -17,7 +17,7 @@ from gridheal.simulator.flow.measures import measure, measure_magnitudes
 from gridheal.simulator.flow.phase_loops import solve_phase_loops
 from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, squared, sweep
 from gridheal.simulator.flow.tree import Tree
-from gridheal.simulator.flow.unbalanced import MOST_SWEEPS, measure_tree, sweep_phases
+from gridheal.simulator.flow.unbalanced import MOST_SWEEPS, measure_tree, resume_phases, sweep_phases
 
 
 def either(balanced: Function, unbalanced: Function) -> Function:
@@ -67,6 +67,19 @@ def _solve_by_phase(circuit: Circuit, tree: Tree, size: int, loops: int, flows: 
 
 solve_radial = either(_solve_balanced, _solve_by_phase)
 """Fills in the voltages and loading of a radial state's tree. Returns the losses, or NaN."""
+
+
+@kernel
+def _resume_by_phase(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
+    if loops:
+        return solve_phase_loops(circuit, tree, size, loops, flows)
+    if not resume_phases(circuit, tree.slots, size):
+        return nan
+    return measure_tree(circuit, tree.slots, size, flows)
+
+
+solve_again = either(_solve_balanced, _resume_by_phase)
+"""The same for a tree that has been solved, and whose taps or loads have changed since."""
 
 
 @kernel

@@ -7,10 +7,16 @@ This module joins the two, and remembers the answers.
 from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
+import numpy as np
+
+from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.demand import NOMINAL, Demand, Following
-from gridheal.simulator.flow.demand_flow import DemandFlow, NormalFlow, Snapshot
+from gridheal.simulator.flow.demand_flow import DemandFlow, NormalFlow
 from gridheal.simulator.flow.layout import Layout
-from gridheal.simulator.flow.limits import Limits
+from gridheal.simulator.flow.limits import Limits, no_worse
+from gridheal.simulator.flow.snapshot import DeferredSnapshot, Snapshot
+from gridheal.simulator.flow.solver import Solver
+from gridheal.simulator.flow.supply import Supply
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.topology import State
 
@@ -27,7 +33,7 @@ class GridModel:
     - `snapshot_under(demand, state)` solves it under another demand.
     - `under(demand)` is the model whose circuit, limits and snapshots are those of that demand.
 
-    All three remember their answers. Without `following`, every demand counts as the nominal one.
+    All three remember their answers. Under a demand, other generators are off in an island.
     """
 
     def __init__(
@@ -54,16 +60,19 @@ class GridModel:
         self.services = layout.services
         self.fed = layout.fed  # the zones that are live in the normal state
         self.loaded = layout.loaded  # those of them that have a load
+        self.generating = layout.multiples.generating  # the zones that have generation
+        self.reduced = layout.reduced
+        self.slack = layout.slack
+        self.no_worse = partial(no_worse, slack=layout.slack)
         self.draws = layout.draws
         self.load_node = layout.draws.load_node
         self.load_zone = layout.load_zone
         self.load_is_fed = layout.load_is_fed
 
         flow = caches.flow_under(demand)
+        self.flow = flow
         self._normal = flow.normal
         self.normal_excess = flow.normal.excess
-        self.solver = flow.solver
-        self.circuit = flow.solver.circuit
         self.envelope = flow.envelope
 
         self.cache_size = caches.size
@@ -71,6 +80,16 @@ class GridModel:
         self.snapshot = caches.nominal_snapshot
         if flow is not caches.nominal_flow:
             self.snapshot = partial(caches.snapshot_under, demand)
+
+    @property
+    def solver(self) -> Solver:
+        """The solver of the whole circuit."""
+        return self.flow.solver
+
+    @property
+    def circuit(self) -> Circuit:
+        """The whole circuit."""
+        return self.flow.solver.circuit
 
     def is_live(self, zone: int, state: State) -> bool:
         """Whether a zone has supply in this state."""
@@ -116,14 +135,68 @@ class _Caches:
 
         @lru_cache(self.most_demands)
         def flow_under(demand: Demand) -> DemandFlow:
-            if demand == NOMINAL or layout.following is None:
+            if demand == NOMINAL:
                 return nominal_flow
             return DemandFlow(layout, demand, normal_flow_at(demand.factors))
 
-        @lru_cache(size)
-        def snapshot_under(demand: Demand, state: State) -> Snapshot:
-            return flow_under(demand).snapshot(state)
-
         self.flow_under: Callable[[Demand], DemandFlow] = flow_under
-        self.snapshot_under: Callable[[Demand, State], Snapshot] = snapshot_under
-        self.nominal_snapshot: Callable[[State], Snapshot] = lru_cache(size)(nominal_flow.snapshot)
+        snapshots = _deferred if layout.reduced else _immediate
+        self.nominal_snapshot, self.snapshot_under = snapshots(layout, flow_under, size)
+
+
+_Snapshots = tuple[Callable[[State], Snapshot], Callable[[Demand, State], Snapshot]]
+
+
+def _immediate(layout: Layout, flow_under: Callable[[Demand], DemandFlow], size: int) -> _Snapshots:
+    """In a small network, the flow costs little more than to find what is live."""
+    nominal = lru_cache(size)(flow_under(NOMINAL).snapshot)
+
+    @lru_cache(size)
+    def solved(demand: Demand, state: State) -> Snapshot:
+        return nominal(state) if demand == NOMINAL else flow_under(demand).snapshot(state)
+
+    @lru_cache(size)
+    def under(demand: Demand, state: State) -> Snapshot:
+        if demand.cold or demand.unplugged or layout.graph.grid_forming:
+            demand = _as_felt(layout, demand, state, nominal(state).lost)
+        return solved(demand, state)
+
+    return nominal, under
+
+
+def _deferred(layout: Layout, flow_under: Callable[[Demand], DemandFlow], size: int) -> _Snapshots:
+    """In a large one, most states are never solved, and those with the same live part share."""
+    topology = layout.topology
+    changes = lru_cache(size)(Supply(topology, layout.fed).changes)
+
+    def is_radial(state: State) -> bool:
+        assert layout.reduced
+        feeders = np.array(sorted(topology.reach_of(state)), np.intp)
+        return layout.reduced.is_radial(topology.closed_array(state), feeders)
+
+    @lru_cache(size)
+    def solved(demand: Demand, state: State) -> Snapshot:
+        return flow_under(demand).snapshot(state, changes(state))
+
+    def solve(demand: Demand, state: State) -> Snapshot:
+        lost, _ = changes(state)
+        in_the_dark = [switch for switch in state if lost.issuperset(topology.sides[switch])]
+        return solved(_as_felt(layout, demand, state, lost), state.difference(in_the_dark))
+
+    @lru_cache(size)
+    def under(demand: Demand, state: State) -> Snapshot:
+        lost, gained = changes(state)
+        return DeferredSnapshot(
+            lost, gained, partial(is_radial, state), partial(solve, demand, state)
+        )
+
+    return lru_cache(size)(partial(under, NOMINAL)), under
+
+
+def _as_felt(layout: Layout, demand: Demand, state: State, lost: frozenset[int]) -> Demand:
+    """A demand as far as it bears on what is live, with the generators of islands off."""
+    unplugged = demand.unplugged - lost
+    if layout.graph.grid_forming:
+        unplugged |= layout.topology.islanded(state)
+    unplugged &= layout.multiples.generating
+    return Demand(demand.factors, demand.cold - lost, unplugged, demand.rationed)

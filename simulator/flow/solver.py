@@ -1,7 +1,6 @@
 """Runs the power flow kernels on a switching state."""
 
 from copy import copy
-from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,10 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import ConvergenceError, Problem
 from gridheal.simulator.flow.circuit import build_circuit
 from gridheal.simulator.flow.compensation import compensate
-from gridheal.simulator.flow.measures import empty_flows, measure
-from gridheal.simulator.flow.phase_loops import solve_phase_loops
-from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, sweep
-from gridheal.simulator.flow.tree import empty_tree, first_ring, grow
-from gridheal.simulator.flow.unbalanced import measure_tree, sweep_phases
+from gridheal.simulator.flow.controls import starting_from, with_controls
+from gridheal.simulator.flow.sweep import MAX_SWEEPS
+from gridheal.simulator.flow.sweeper import Sweeper
+from gridheal.simulator.flow.tree import first_ring
 from gridheal.simulator.network.graph import Graph
 from gridheal.simulator.network.model import Network
 
@@ -34,20 +32,29 @@ class Solution(NamedTuple):
     losses: float
     loading: float
     phases: Array | None = None  # by node: `u`, `live`, `floats`, `highest`; `v` is the lowest
+    positions: Array | None = None  # of the circuit's controls
 
 
 class Solver:
     """The power flow of one network, for any switching state.
 
-    It holds the work arrays, so one solver serves one thread.
+    It holds the work arrays, so one solver serves one thread. With `controlled`, regulators and
+    switched capacitors act, starting from where they settle in the normal state.
     """
 
-    def __init__(self, network: Network, graph: Graph) -> None:
+    def __init__(self, network: Network, graph: Graph, controlled: bool = False) -> None:
         self.graph = graph
         self.circuit = build_circuit(network, graph)
-        self.tree = empty_tree(self.circuit)
-        self.flows = empty_flows(self.circuit)
+        if controlled:
+            self.circuit = with_controls(self.circuit, network, graph)
+        self._sweeper = Sweeper(self.circuit)
+        self.tree = self._sweeper.tree
+        self.flows = self._sweeper.flows
         self.heads = np.flatnonzero(np.isin(self.circuit.arcs["near"], graph.source_node))
+        if self.circuit.controls is not None:
+            normal = self.solve(graph.normally_closed, self.heads)
+            if normal.converged:
+                self.circuit.controls["start"] = normal.positions
 
     def on(self, nodes: Array) -> "Solver":
         """A solver for nodes with another demand, which shares this one's work arrays."""
@@ -55,52 +62,39 @@ class Solver:
         other.circuit = self.circuit._replace(nodes=nodes)
         return other
 
+    def starting_from(self, positions: Array | None) -> "Solver":
+        """A solver whose controls start from these positions, if there are any."""
+        other = copy(self)
+        other.circuit = starting_from(self.circuit, positions)
+        return other
+
     def solve(self, closed: Array, heads: Array, most: int = MAX_SWEEPS) -> Solution:
         """Solve whatever hangs from `heads`, the arcs that leave the sources."""
         circuit = self.circuit
-        tree = self.tree
-        size, loops = grow(circuit, closed, heads, tree)
-        radial = not loops or first_ring(circuit, tree, loops) < 0
+        sweeper = self._sweeper
+        sweeper.lay_out(circuit, closed, heads)
+        sweeper.take_start(circuit)
+        try:
+            converged = sweeper.solve(circuit, most) and sweeper.settle(circuit)
+        finally:
+            positions = sweeper.put_back(circuit)
+
+        slots = self.tree.slots[1 : sweeper.size]
+        flows = self.flows[: sweeper.size - 1 + sweeper.loops].copy()
+        phases = None
         if circuit.has_phases:
-            return self._solve_phases(size, loops, radial, most)
-        if loops:
-            roomy = tree._replace(matrix=np.empty((loops, loops), complex))
-            converged = compensate(circuit, roomy, size, loops, most)
+            v = slots["vm"].astype(complex)
+            losses = float(flows["losses"].sum())
+            loading = float(flows["loading"].max(initial=0))
+            phases = repack_fields(slots[["u", "live", "floats", "highest"]])
         else:
-            converged = sweep(circuit, tree.slots, size, most)
-            if converged:
-                find_phasors(tree.slots, size)
-        losses, loading = measure(circuit, tree, size, loops, self.flows)
-        slots = tree.slots[1:size]
-        with np.errstate(all="ignore"):  # a diverged sweep leaves infinities
-            v = slots["v"] * slots["scale"]
-        flows = self.flows[: size - 1 + loops].copy()
-        return Solution(converged, radial, slots["node"].copy(), v, flows, losses, loading)
-
-    def _solve_phases(self, size: int, loops: int, radial: bool, most: int) -> Solution:
-        circuit = self.circuit
-        tree = self.tree
-        if not radial:
-            from gridheal.simulator.flow.nodal import solve_meshed  # scipy.sparse is slow to load
-
-            converged = solve_meshed(circuit, tree, size, loops, self.flows)
-        elif loops:
-            converged = not isnan(solve_phase_loops(circuit, tree, size, loops, self.flows))
-        else:
-            converged = sweep_phases(circuit, tree.slots, size, most)
-            measure_tree(circuit, tree.slots, size, self.flows)
-        slots = tree.slots[1:size]
-        flows = self.flows[: size - 1 + loops].copy()
-        return Solution(
-            converged=converged,
-            radial=radial,
-            nodes=slots["node"].copy(),
-            v=slots["vm"].astype(complex),
-            flows=flows,
-            losses=float(flows["losses"].sum()),
-            loading=float(flows["loading"].max(initial=0)),
-            phases=repack_fields(slots[["u", "live", "floats", "highest"]]),
-        )
+            with np.errstate(all="ignore"):  # a diverged sweep leaves infinities
+                v = slots["v"] * slots["scale"]
+            losses = sweeper.losses
+            loading = sweeper.loading
+        nodes = slots["node"].copy()
+        radial = sweeper.radial
+        return Solution(converged, radial, nodes, v, flows, losses, loading, phases, positions)
 
     def warm_up(self) -> None:
         """Compile or load the kernels that only a meshed state would."""

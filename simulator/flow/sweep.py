@@ -12,9 +12,8 @@ iterate on; and it stops when every voltage has settled. With S arriving at a no
 from math import sqrt
 
 from gridheal.simulator.compiled import Array, kernel
-from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.circuit import TOLERANCE_PU, Circuit
 
-TOLERANCE_PU = 1e-8
 MAX_SWEEPS = 500
 
 

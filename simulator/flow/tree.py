@@ -204,6 +204,26 @@ def first_ring(circuit: Circuit, tree: Tree, loops: int) -> int:
 
 
 @kernel
+def refresh(circuit: Circuit, tree: Tree, size: int, loops: int) -> None:
+    """Bring a tree up to date with its circuit's taps and loads, and keep its voltages."""
+    slots = tree.slots
+    for slot in range(1, size):
+        here = slots[slot]
+        v2 = here.v2
+        scale = _scale_at(circuit, slots, here.parent, circuit.arcs[here.arc].near)
+        _attach(circuit, tree, slot, here.arc, here.parent, scale)
+        here.v2 = v2
+    for link in tree.links[:loops]:
+        link.near_scale = _scale_at(circuit, slots, link.near, circuit.arcs[link.arc].near)
+        link.far_scale = _scale_at(circuit, slots, link.far, circuit.arcs[link.arc].far)
+
+
+@kernel
+def _scale_at(circuit: Circuit, slots: Array, slot: int, node: int) -> float:
+    return float(slots[slot].scale if slot else circuit.nodes[node].vm)
+
+
+@kernel
 def _attach(circuit: Circuit, tree: Tree, slot: int, arc: int, parent: int, scale: float) -> None:
     way = circuit.arcs[arc]
     new = tree.slots[slot]

@@ -14,7 +14,7 @@ from math import inf, isnan, sqrt
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.phases import COUPLED, SOLID
-from gridheal.simulator.flow.sweep import TOLERANCE_PU, scaled, squared
+from gridheal.simulator.flow.sweep import scaled, squared
 from gridheal.simulator.flow.windings import FLOATS, PASSES, POSITIVE
 
 Three = tuple[complex, complex, complex]
@@ -29,12 +29,25 @@ _COLLAPSED_PU = 0.5  # where a load that gives way has become its nominal impeda
 def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
     """Solve a tree without links. Returns whether it converged."""
     prepare(circuit, slots, size)
+    return _iterate(circuit, slots, size, most)
+
+
+@kernel
+def resume_phases(circuit: Circuit, slots: Array, size: int) -> bool:
+    """Solve a solved tree again from its currents, after its taps or its loads have changed."""
+    for slot in range(1, size):
+        _start_admittance(circuit, slots, slot)
+    return _iterate(circuit, slots, size, MOST_SWEEPS)
+
+
+@kernel
+def _iterate(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
     reduce_admittances(circuit, slots, size)
     drop_voltages(circuit, slots, size)
     for _ in range(min(most, MOST_SWEEPS)):
         sum_currents(circuit, slots, size)
         change = drop_voltages(circuit, slots, size)
-        if change < TOLERANCE_PU**2:
+        if change < circuit.tolerance**2:
             return True
         if not change < 100:
             break
@@ -78,7 +91,8 @@ def prepare(circuit: Circuit, slots: Array, size: int) -> None:
     """Find each slot's live phases and earthing, and start its admittance."""
     slots[0].live = 7
     slots[0].floats = False
-    for here in slots[1:size]:
+    for slot in range(1, size):
+        here = slots[slot]
         arc = circuit.arcs[here.arc]
         parent = slots[here.parent]
         here.live = phases_through(circuit, here.arc, parent.live)
@@ -87,12 +101,19 @@ def prepare(circuit: Circuit, slots: Array, size: int) -> None:
         here.floats = parent.floats if arc.earthing == PASSES else arc.earthing == FLOATS
         for p in range(3):
             here.j[p] = here.u[p] = here.beyond[p] = here.held[p] = 0.0
-            for q in range(3):
-                here.y[p, q] = 0.0
-            if here.floats:  # loads to earth then settle the neutral
-                legs = circuit.nodes[here.node].legs
-                nominal = (legs[p, 0] + legs[p, 1] + legs[p, 2]) * (here.live >> p & 1)
-                here.folded[p] = here.y[p, p] = nominal.conjugate()
+        _start_admittance(circuit, slots, slot)
+
+
+@kernel
+def _start_admittance(circuit: Circuit, slots: Array, slot: int) -> None:
+    here = slots[slot]
+    for p in range(3):
+        for q in range(3):
+            here.y[p, q] = 0.0
+        if here.floats:  # loads to earth then settle the neutral
+            legs = circuit.nodes[here.node].legs
+            nominal = (legs[p, 0] + legs[p, 1] + legs[p, 2]) * (here.live >> p & 1)
+            here.folded[p] = here.y[p, p] = nominal.conjugate()
 
 
 @kernel
@@ -346,13 +367,14 @@ def measure_slots(circuit: Circuit, slots: Array, size: int, flows: Array) -> No
         lowest = inf
         highest = 0.0
         power = 0j
+        spread = circuit.nodes[here.node].spread
         across = here.floats and here.live & (here.live - 1) != 0
         for p in range(3):
             q = (p + 1) % 3 if across else p
             if here.live >> p & here.live >> q & 1:
                 v2 = squared(here.u[p] - here.u[q]) / 3 if across else squared(here.u[p])
-                lowest = min(lowest, v2)
-                highest = max(highest, v2)
+                lowest = min(lowest, v2 * (1 - spread[0, p]) ** 2)
+                highest = max(highest, v2 * (1 + spread[1, p]) ** 2)
             power -= here.u[p] * flows[slot - 1].far[p].conjugate()
         needs = circuit.nodes[here.node].needs
         if not here.live:

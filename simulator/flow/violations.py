@@ -1,6 +1,8 @@
 """Puts into words what is beyond its limits, and what else is doubtful in the normal state."""
 
 from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
 
 from gridheal.simulator.errors import some
 from gridheal.simulator.flow.limits import Excess
@@ -10,6 +12,15 @@ from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV
 from gridheal.simulator.network.parallels import splits_by_phase
 
 _NOT_BINDING = "the limits of services bind only with limits.services = true"
+
+
+class Violation(NamedTuple):
+    """A broken limit: its kind, the ID of its place, itself in words, and by how much."""
+
+    kind: str
+    element: str
+    words: str
+    beyond: float
 
 
 def normal_state_warnings(model: GridModel) -> list[str]:
@@ -53,6 +64,56 @@ def in_words(model: GridModel, excess: Excess) -> str:
     """Each limit that is broken, with how many places break it, and the first few."""
     broken = _by_limit(model, excess)
     return "; ".join(f"{what} ({len(names)}): {some(names, 3)}" for _, what, names in broken)
+
+
+def worst_violation(model: GridModel, excess: Excess) -> Violation:
+    """The limit that a state breaks most.
+
+    A missing phase comes first, and then an overload. Without a solution there is no element.
+    """
+    graph = model.graph
+    if ("unsolved", 0) in excess:
+        return Violation("voltage", "", "the voltage would collapse", inf)
+
+    def worst(limit: str) -> tuple[int, float]:
+        places = {place: by for (kind, place), by in excess.items() if kind == limit}
+        if limit == "floor":  # the lowest voltage, since limits differ from place to place
+            return max(places.items(), key=lambda each: each[1] - floor[each[0]], default=(0, 0))
+        return max(places.items(), key=lambda each: each[1], default=(0, 0.0))
+
+    floor, ceiling, loading = model.envelope
+    buses = data_of(model.network).columns["buses"]["id"]
+    node, below = worst("floor")
+    bus = buses[graph.node_bus[node]]
+    if below and floor[node] - below < 1e-3:
+        return Violation("phase", bus, f"the load at bus '{bus}' would lack a phase", below)
+    edge, over = worst("loading")
+    if over:
+        what, name = _rated(model, edge)
+        words = f"{what} '{name}' would be at {loading[edge] + over:.0%}"
+        return Violation("loading", name, words, over)
+    if below:
+        words = f"bus '{bus}' would be at {floor[node] - below:.3f} pu"
+        return Violation("voltage", bus, words, below)
+    node, above = worst("ceiling")
+    bus = buses[graph.node_bus[node]]
+    words = f"bus '{bus}' would be at {ceiling[node] + above:.3f} pu"
+    return Violation("voltage", bus, words, above)
+
+
+def _rated(model: GridModel, edge: int) -> tuple[str, str]:
+    """What an edge with a rating is, and its ID."""
+    graph = model.graph
+    tables = data_of(model.network).columns
+    lines = len(tables["lines"]["id"])
+    if edge < lines:
+        return "line", tables["lines"]["id"][edge]
+    if edge < len(graph.branches):
+        return "transformer", tables["transformers"]["id"][edge - lines]
+    number = graph.source_edge.tolist().index(edge)
+    if number < len(graph.sources):
+        return "source", graph.sources[number]
+    return "generator", graph.grid_forming[number - len(graph.sources)]
 
 
 def _lines_in_parallel(model: GridModel) -> list[str]:

@@ -138,16 +138,8 @@ def doubtful_cells(tables: dict[str, Table]) -> Iterator[Problem]:
     """A warning for each thing that is allowed, but may not mean what its author thinks."""
     loads = tables["loads"]
     negative = [index for index, p_kw in loads.readable("p_kw") if p_kw < 0]
-    message = "a negative load counts as generation, with no weight in restoration and no ENS"
+    message = "a negative load counts as generation, with no ENS"
     yield from _one_warning(loads, "p_kw", negative, message)
-
-    without_power = [
-        index
-        for index, p_kw, customers in loads.readable("p_kw", "customers")
-        if p_kw == 0 and customers > 0
-    ]
-    message = "restoration goes by kW, so it spends no operation on customers with 0 kW"
-    yield from _one_warning(loads, "p_kw", without_power, message)
 
     switches = tables["switches"]
     remote_fuses = [

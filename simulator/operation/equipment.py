@@ -57,6 +57,7 @@ class Equipment:
     fault_rules: FaultRules
     shapes: Shapes
     cold_load: ColdLoad | None
+    reconnect_s: float  # until generation that has dropped off comes back
     tags: Sequence[Tag]
     batteries: Sequence[tuple[int, float, float]]  # the switch, kWh and kW of each
     switching_s: Mapping[int, float]  # by switch, where it has an operating time of its own

@@ -2,20 +2,21 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from math import inf, nan
+from math import nan
 from typing import NamedTuple
 
 import simpy
 
 from gridheal.simulator.flow.demand import NOMINAL, Demand
-from gridheal.simulator.flow.limits import UNSOLVED
+from gridheal.simulator.flow.limits import UNSOLVED, Excess
 from gridheal.simulator.flow.snapshots import Snapshot
+from gridheal.simulator.flow.violations import worst_violation
 from gridheal.simulator.network.topology import NORMAL, State
 from gridheal.simulator.operation.equipment import Equipment
-from gridheal.simulator.state.control import Step
+from gridheal.simulator.operation.generation import Generation
+from gridheal.simulator.state.control import RETURN, Step
 from gridheal.simulator.state.faults import ActiveFault
-from gridheal.simulator.state.logs import Event, MessageLog, OutageLog, Shift
+from gridheal.simulator.state.logs import Event, MessageLog, Obstacle, ObstacleLog, OutageLog, Shift
 from gridheal.simulator.state.randomness import Luck, Purpose
 
 _NOTHING: frozenset[int] = frozenset()
@@ -51,6 +52,8 @@ class Grid:
         self.open_faults: dict[int, ActiveFault] = {}  # those that someone still has to see to
         self.after_move: list[Callable[[int], None]] = []  # called with each switch that moves
         self.outages = OutageLog(self.model.loaded)
+        self.obstacles = ObstacleLog()
+        self.generation = Generation(self.env, self.model, equipment.reconnect_s, self._generate)
         self.events: list[Event] = []
         self.levels: list[tuple[int, str, int]] = []  # a plan's event, a switch and its level
         self.shifts: list[Shift] = []
@@ -63,7 +66,10 @@ class Grid:
         self._cold_until: dict[int, float] = {}  # by zone
         # Whether the demand is the nominal one throughout the run.
         self.steady = not (
-            equipment.demand_varies or equipment.shapes.at(0) or self.topology.grid_forming
+            equipment.demand_varies
+            or equipment.shapes.at(0)
+            or self.topology.grid_forming
+            or self.model.generating
         )
 
     def is_closed(self, switch: int) -> bool:
@@ -137,14 +143,17 @@ class Grid:
                 until_s = now + self.equipment.cold_load.lasts_s
                 self._cold_until |= dict.fromkeys(self._long_dark() & relit, until_s)
             self.outages.end(now, relit)
+            if self.obstacles.since_s:
+                self.obstacles.relight(now, relit)
 
         if not self.steady:
-            demand = self.demand(state, before.feeders)
-            snapshot = self.model.snapshot_under(demand, state)
-        if snapshot.excess and active and self._is_still_fed(active, state):
-            snapshot = replace(snapshot, excess={})  # the next path is about to be cut as well
-        self._keep(before, state, snapshot)
-
+            if self.model.generating:
+                self._follow_generation(before.feeders, state, snapshot.lost, cause)
+            snapshot = self.model.snapshot_under(self.demand(before.feeders), state)
+        excess = snapshot.excess
+        if excess and active and self._is_still_fed(active, state):
+            excess = {}  # the next path is about to be cut as well
+        self._keep(before, state, snapshot, excess)
         for observer in self.after_move:
             observer(switch)
         if self.keep_events:
@@ -153,13 +162,30 @@ class Grid:
     def check_limits(self, tie: int) -> None:
         """Check the feeders round a closed tie under the present demand, and log a new overload."""
         part = self._part_round(tie)
-        demand = self.demand(part.state, part.feeders)
+        demand = self.demand(part.feeders)
         snapshot = self.model.snapshot_under(demand, part.state)
         if snapshot.excess and not part.beyond_limits:
             self.log("overload", self.topology.names[tie], "tie")
-        self._keep(part, part.state, snapshot)
+        self._keep(part, part.state, snapshot, snapshot.excess)
 
-    def demand(self, state: State, feeders: frozenset[int] | None) -> Demand:
+    def explain(self, feeders: frozenset[int], obstacles: tuple[Obstacle, ...]) -> None:
+        """Record why healthy load on these feeders stays dark, in place of any earlier reasons."""
+        log = self.obstacles
+        if not (obstacles or log.since_s):
+            return
+        now = self.env.now
+        dark = self.outages.since.keys()
+        holding = [each for each in obstacles if dark >= each.zones]
+        zone_feeders = self.topology.zone_feeders
+        for earlier in [each for each in log.since_s if each not in holding]:
+            if any(not feeders.isdisjoint(zone_feeders[zone]) for zone in earlier.zones):
+                log.end(now, earlier)
+        for obstacle in holding:
+            if obstacle not in log.since_s:
+                log.since_s[obstacle] = now
+                self.log("left_dark", obstacle.element, "", obstacle.reason)
+
+    def demand(self, feeders: frozenset[int] | None) -> Demand:
         """The present demand, as far as it bears on these feeders, or on all if they are None."""
         if self.steady:
             return NOMINAL
@@ -168,14 +194,15 @@ class Grid:
             zone_feeders = self.topology.zone_feeders
             cold = frozenset(zone for zone in cold if not feeders.isdisjoint(zone_feeders[zone]))
         factors = self.equipment.shapes.at(self.env.now)
-        return Demand(factors, cold, self.topology.islanded(state))
+        return Demand(factors, cold, self.generation.waiting(feeders))
 
     def next_change_s(self) -> float:
         """When the demand next changes by itself, or at the latest on the hour."""
+        next_s = self.generation.next_return_s()
         if not self.equipment.demand_varies:
-            return inf
+            return next_s
         now = self.env.now
-        next_s = self.equipment.shapes.next_change_s(now)
+        next_s = min(next_s, self.equipment.shapes.next_change_s(now))
         for warm_s in self._cold_until.values():
             if now < warm_s < next_s:
                 next_s = warm_s
@@ -217,18 +244,51 @@ class Grid:
         )
         self.events.append(event)
 
+    def _follow_generation(
+        self, feeders: frozenset[int], state: State, lost: frozenset[int], cause: str
+    ) -> None:
+        """Stop the generation that a move has cut off, and start the delay of what it has fed."""
+        generation = self.generation
+        islanded = self.topology.islanded(state)
+        if not state:
+            generation.hold(feeders, _NOTHING)
+        generation.follow(feeders, lost, islanded)
+        waiting = generation.waiting(feeders) - islanded
+        if cause != RETURN or not waiting:
+            return
+
+        # Load that the network carries only with its generation could otherwise never return.
+        demand = self.demand(feeders)
+        excess = self.model.snapshot_under(demand, state).excess
+        helped = demand._replace(unplugged=demand.unplugged - waiting)
+        if excess and not self.model.snapshot_under(helped, state).excess:
+            generation.bring_back(waiting)
+            words = worst_violation(self.model.under(demand), excess).words
+            self.warnings.append(
+                "the return to normal needs generation that had dropped off, so that was taken to "
+                f"come back together with the load; until it does, {words}"
+            )
+
+    def _generate(self, zones: frozenset[int]) -> None:
+        """Log that these zones' generation has come back, and check the limits with it."""
+        self.log("generation_on", "", "", "generation that had dropped off came back")
+        feeders = {feeder for zone in zones for feeder in self.topology.zone_feeders[zone]}
+        for part in dict.fromkeys(self._parts[f] for f in sorted(feeders) if f in self._parts):
+            snapshot = self.model.snapshot_under(self.demand(part.feeders), part.state)
+            self._keep(part, part.state, snapshot, snapshot.excess)
+
     def _is_still_fed(self, active: ActiveFault, state: State) -> bool:
         return active.racing and bool(self.equipment.route(active.zone, state).switches)
 
     def _figures(self) -> tuple[float, float, float]:
         """The whole network's figures, without solving again the parts that have not changed."""
         state = frozenset(self.off_normal)
-        demand = self.demand(state, None)
+        demand = self.demand(None)
         model = self.model.under(demand)
         states = list(dict.fromkeys(part.state for part in self._parts.values()))
         if not states or demand.cold or demand.unplugged:
             states = [state]
-        return model.figures_of([model.snapshot(each) for each in states])
+        return model.figures_of([model.snapshot_under(demand, each) for each in states])
 
     def _part_round(self, switch: int) -> _Part:
         """The parts that a switch touches, as one."""
@@ -252,14 +312,14 @@ class Grid:
             services_beyond_limits |= part.services_beyond_limits
         return _Part(feeders, state, lost, beyond_limits, services_beyond_limits)
 
-    def _keep(self, before: _Part, state: State, snapshot: Snapshot) -> None:
+    def _keep(self, before: _Part, state: State, snapshot: Snapshot, excess: Excess) -> None:
         """Store a part's new state, and warn if that has taken it beyond its limits."""
         # A unit matches the grid before the two are joined, which a flow at 1 pu does not show.
-        matched = not snapshot.radial and not state.isdisjoint(self.topology.grid_forming)
-        if snapshot.excess and not (before.beyond_limits or matched):
+        matched = not state.isdisjoint(self.topology.grid_forming) and not snapshot.radial
+        if excess and not (before.beyond_limits or matched):
             self.warnings.append(
                 "a state arose whose power flow does not converge"
-                if snapshot.excess is UNSOLVED
+                if excess is UNSOLVED
                 else "a fault or its switching took a live part of the network beyond its limits"
             )
         if snapshot.service_excess and not before.services_beyond_limits:
@@ -268,7 +328,7 @@ class Grid:
                 "limits.services = true"
             )
         if state:
-            beyond_limits = bool(snapshot.excess)
+            beyond_limits = bool(excess)
             services_beyond = bool(snapshot.service_excess)
             part = _Part(before.feeders, state, snapshot.lost, beyond_limits, services_beyond)
             self._parts |= dict.fromkeys(before.feeders, part)

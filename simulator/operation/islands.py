@@ -108,7 +108,7 @@ class Batteries:
         _, zone = grid.topology.sides[battery.switch]
         state = grid.state_at(zone)
         if grid.is_closed(battery.switch):
-            model = grid.model.under(grid.demand(state, None))
+            model = grid.model.under(grid.demand(None))
             island = grid.topology.joined(zone, state)
             inside = np.isin(model.load_zone, list(island))
             nodes = model.circuit.nodes[np.unique(model.load_node[inside])]

@@ -14,7 +14,7 @@ from simpy.events import ProcessGenerator
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.faults import HOUR_S
-from gridheal.simulator.state.logs import MessageLog
+from gridheal.simulator.state.logs import MessageLog, Obstacle
 from gridheal.simulator.state.randomness import Purpose
 
 RETURN = "return to normal"
@@ -136,12 +136,18 @@ class GridConsole(Protocol):
         """When each zone's cold load ends, or would end if the zone were picked up now."""
 
     def forecast(
-        self, state: State, cold_until: Mapping[int, float], until_s: float
+        self, feeders: frozenset[int], cold_until: Mapping[int, float], until_s: float
     ) -> tuple[Demand, ...]:
-        """The demands from now until then that a plan must hold for."""
+        """The demands from now until then that a plan for these feeders must hold for."""
+
+    def hold_generation(self, feeders: frozenset[int], zones: frozenset[int]) -> None:
+        """Keep these zones' generation off once it has dropped, and free the feeders' other."""
+
+    def explain(self, feeders: frozenset[int], obstacles: tuple[Obstacle, ...]) -> None:
+        """Record why healthy load on these feeders stays dark, in place of any earlier reasons."""
 
     def next_change_s(self) -> float:
-        """When the forecast may next differ. Infinite if the load never changes."""
+        """When the forecast may next differ. Infinite if nothing is due to change."""
 
     def expected_end_s(self, zones: Iterable[int]) -> float:
         """When a fault that struck somewhere in these zones just now should be repaired."""

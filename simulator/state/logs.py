@@ -30,6 +30,23 @@ class Outage(NamedTuple):
     openings: int = 1  # more, if supply came back in it only to be tripped again
 
 
+class Obstacle(NamedTuple):
+    """Why some healthy zones with load stay dark. `element` is the ID of what is in the way."""
+
+    zones: frozenset[int]
+    kind: str  # one word or two, such as "loading" or "no tie"
+    element: str
+    reason: str
+
+
+class Blocked(NamedTuple):
+    """A time for which an obstacle kept its zones dark."""
+
+    obstacle: Obstacle
+    start_s: float
+    end_s: float
+
+
 class Shift(NamedTuple):
     """A stretch of one crew's time."""
 
@@ -91,3 +108,24 @@ class OutageLog:
             else:
                 self._latest[zone] = len(self.ended)
                 self.ended.append(outage)
+
+
+class ObstacleLog:
+    """For how long each obstacle has kept healthy load dark."""
+
+    def __init__(self) -> None:
+        self.ended: list[Blocked] = []
+        self.since_s: dict[Obstacle, float] = {}
+
+    def end(self, time_s: float, obstacle: Obstacle) -> None:
+        """An obstacle no longer holds."""
+        start_s = self.since_s.pop(obstacle)
+        if time_s > start_s:
+            self.ended.append(Blocked(obstacle, start_s, time_s))
+
+    def relight(self, time_s: float, zones: frozenset[int]) -> None:
+        """These zones have supply again. An obstacle goes on for the rest of its own."""
+        for obstacle in [each for each in self.since_s if not each.zones.isdisjoint(zones)]:
+            self.end(time_s, obstacle)
+            if rest := obstacle.zones - zones:
+                self.since_s[obstacle._replace(zones=rest)] = time_s

@@ -32,6 +32,7 @@ def keep_as_best(work: Workspace, lost: float, losses: float, signature: np.uint
     trail = work.best[len(work.flips) :]
     status.best_lost = lost
     status.best_flips = status.flips
+    status.best_cost = status.cost
     status.best_losses = losses
     status.best_signature = signature
     # Once the trail has no room for the longest of plans, its last entry is written over.

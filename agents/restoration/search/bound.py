@@ -7,7 +7,8 @@ with everything that the rest of the network could inject. With P, Q arriving at
 
 for the squared voltage v and squared current l. So lower bounds on P and Q give an upper bound on
 v and a lower bound on l, whose losses raise P and Q for the next pass. What one of several
-edges in parallel carries is not known, so beyond it v is bounded only by its upper limit.
+edges in parallel carries is not known, nor is a regulator's tap, so beyond those v is bounded only
+by its upper limit.
 """
 
 import numpy as np
@@ -106,7 +107,7 @@ def _breaks_limit(
         if here.rank > rank:
             continue
         arc = task.circuit.arcs[at.arc]
-        if arc.parallel:
+        if arc.parallel or arc.regulated:
             here.v = (envelope.ceiling[at.node] / at.scale) ** 2
             continue
         power = here.power + spare

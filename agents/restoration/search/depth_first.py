@@ -2,7 +2,7 @@
 
 Only a switch that could mend a dark part, a violation or a loop is ever tried (see `branching`),
 so the work depends on the size of the trouble and not of the network. A state is dropped when the
-load that it can no longer reach, or the operations that it still needs, make it worse than the
+load that it can no longer reach, or the switching that it still needs, make it worse than the
 best so far. The stack is explicit, so that a search can be paused and resumed.
 """
 
@@ -122,10 +122,10 @@ def _visit(task: RestorationTask, work: Workspace) -> None:
 def _affordable(task: RestorationTask, work: Workspace, lost: float, more_flips: int) -> bool:
     """Whether a plan that loses this much, after this many more flips, is worth a search."""
     status = work.status[0]
-    flips = status.flips + more_flips
-    if lost >= status.best_lost - task.tolerance and flips > status.best_flips:
+    cost = status.cost + more_flips * task.cheapest
+    if lost >= status.best_lost - task.tolerance and cost > status.best_cost:
         return False
-    if flips > status.most_flips:
+    if status.flips + more_flips > status.most_flips:
         status.cut_short = True
         return False
     return True
@@ -136,7 +136,7 @@ def _record(task: RestorationTask, work: Workspace, lost: float, losses: float) 
     """Keep this feasible state if it is the best so far."""
     status = work.status[0]
     same_load = lost >= status.best_lost - task.tolerance
-    if lost > status.best_lost + task.tolerance or (same_load and status.flips > status.best_flips):
+    if lost > status.best_lost + task.tolerance or (same_load and status.cost > status.best_cost):
         return
     signature = signature_of_flips(task, work)
     if is_rejected(task, signature):
@@ -148,7 +148,7 @@ def _record(task: RestorationTask, work: Workspace, lost: float, losses: float) 
             before = part_losses(task, work, task.start, number)
             if before < inf:
                 losses -= before
-    if same_load and status.flips == status.best_flips and losses >= status.best_losses - 1e-12:
+    if same_load and status.cost == status.best_cost and losses >= status.best_losses - 1e-12:
         return
     keep_as_best(work, lost, losses, signature)
 
@@ -193,6 +193,7 @@ def _flip(task: RestorationTask, work: Workspace, arc: int) -> None:
     work.free[switch] = False
     work.flips[status.flips] = arc
     status.flips += 1
+    status.cost += task.cost[switch]
 
 
 @kernel
@@ -202,4 +203,5 @@ def _undo(task: RestorationTask, work: Workspace, keep: int) -> None:
     for arc in work.flips[keep : status.flips]:
         switch = task.circuit.arcs[arc].switch
         work.closed[switch] = task.start[switch]
+        status.cost -= task.cost[switch]
     status.flips = keep

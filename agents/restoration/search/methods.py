@@ -22,6 +22,9 @@ _SHAKE_EFFORT = 15_000_000
 _ONE_SHAKE_EFFORT = 50_000
 _PROOF_EFFORT = 10_000_000
 _EXACT_ROUNDS = 3000
+_BRIEF_EFFORT = 600_000
+_ROUGH_EFFORT = 100_000
+_ONE_ROUGH_SHAKE_EFFORT = 400_000
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,14 @@ class Answer:
 
     arcs: tuple[int, ...]  # an arc of each switch to flip
     lost: float  # infinite if no feasible state was found
+    cost: int
     losses: float  # only to compare answers of one search
     signature: int
     proven: bool
     evaluations: int
 
 
-NO_ANSWER = Answer((), inf, inf, 0, False, 0)
+NO_ANSWER = Answer((), inf, 0, inf, 0, False, 0)
 
 
 class RestorationSearch:
@@ -53,6 +57,7 @@ class RestorationSearch:
         status["best_lost"] = known.lost
         status["best_losses"] = known.losses
         status["best_flips"] = len(known.arcs)
+        status["best_cost"] = known.cost
         status["best_signature"] = known.signature
         work.best[: len(known.arcs)] = known.arcs
         work.closed[:] = task.start
@@ -74,9 +79,9 @@ class RestorationSearch:
         begin(self.task, self.work, len(self.task.start), False)
         proceed(self.task, self.work, self._after(effort))
 
-    def part_by_part(self, effort: int) -> None:
+    def part_by_part(self, effort: int, each: int = _ONE_SHAKE_EFFORT) -> None:
         """Improve the best plan by large neighbourhood search."""
-        shake(self.task, self.work, self._after(effort), _ONE_SHAKE_EFFORT)
+        shake(self.task, self.work, self._after(effort), each)
 
     def exhaustively(self, effort: int, rounds: int) -> bool:
         """Search all plans. Between rounds Python has control, so Ctrl-C works."""
@@ -87,9 +92,11 @@ class RestorationSearch:
     def answer(self, proven: bool) -> Answer:
         """The best that has been found so far."""
         status = self.status
+        arcs = self.work.best[: status["best_flips"]]
         return Answer(
-            arcs=tuple(self.work.best[: status["best_flips"]].tolist()),
+            arcs=tuple(arcs.tolist()),
             lost=float(status["best_lost"]),
+            cost=int(self.task.cost[self.task.circuit.arcs["switch"][arcs]].sum()),
             losses=float(status["best_losses"]),
             signature=int(status["best_signature"]),
             proven=proven,
@@ -108,6 +115,24 @@ def _solve(search: RestorationSearch, rounds: int) -> Answer:
         return search.answer(True)
     search.part_by_part(_SHAKE_EFFORT)
     return search.answer(search.exhaustively(_PROOF_EFFORT, rounds))
+
+
+def search_briefly(search: RestorationSearch) -> Answer:
+    """Search the short plans only."""
+    return search.answer(search.fewest_operations_first(_BRIEF_EFFORT))
+
+
+def search_roughly(search: RestorationSearch, dark_switches: int) -> Answer:
+    """Look for a good plan, with no aim at a proof. The effort follows the dark area's size."""
+    search.greedily(_ROUGH_EFFORT * dark_switches // 2)
+    search.part_by_part(_ROUGH_EFFORT * dark_switches, _ONE_ROUGH_SHAKE_EFFORT)
+    return search.answer(False)
+
+
+def mend(search: RestorationSearch) -> Answer:
+    """Look for a plan near the known one, which has turned out to break a limit."""
+    search.part_by_part(_BRIEF_EFFORT, _ONE_ROUGH_SHAKE_EFFORT)
+    return search.answer(False)
 
 
 METHODS: dict[Method, Callable[[RestorationSearch], Answer]] = {

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import Move
@@ -17,6 +18,9 @@ Objective = Literal["ranked", "silva"]
 Transition = Literal["closed", "open"]
 
 SILVA_METHODS: tuple[Method, ...] = ("grasp", "annealing", "grasp-tabu", "annealing-tabu")
+
+Outlook = tuple[Demand, ...]
+"""The demands that are expected before the repair. A plan must hold for each of them."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,8 @@ class RestorationTask(NamedTuple):
     envelope: OperatingLimits
     start: Array  # by switch: closed
     movable: Array  # by switch
+    cost: Array  # by switch: whole numbers, which rank plans that restore the same load
+    cheapest: int  # the least cost of a movable switch
     worth: Array  # by node: the weighted kW lost if it ends dark; infinite if it must stay live
     priority: Array  # by node: its loads' highest
     least: Array  # by node: the least P and Q that it can draw within the voltage limits
@@ -62,6 +68,7 @@ class Situation:
     feeders: frozenset[int]  # those whose limits are this plan's concern
     remote_only: bool = False
     fixed: frozenset[int] = frozenset()  # switches that may not move
+    timed: bool = False  # the time that switching takes ranks before the number of operations
 
 
 @dataclass(frozen=True)
@@ -76,6 +83,10 @@ class Plan:
     evaluations: int
     levels: tuple[tuple[int, int], ...] = ()  # each switch that it could use, with its level
 
+    def start(self) -> State:
+        """The state from which it starts."""
+        return self.state ^ {step.switch for move in self.moves for step in move}
+
 
 def least_demand(circuit: Circuit, envelope: OperatingLimits) -> Array:
     """By node: the least P and Q that it can draw at any voltage within the limits."""
@@ -85,4 +96,8 @@ def least_demand(circuit: Circuit, envelope: OperatingLimits) -> Array:
         low = nodes[part] * envelope.floor**exponent
         high = nodes[part] * envelope.ceiling**exponent
         least += np.minimum(low.real, high.real) + 1j * np.minimum(low.imag, high.imag)
+    if circuit.controls is not None:  # each switched bank in the position in which it draws least
+        banks = circuit.controls[circuit.controls["is_bank"]]
+        change = np.minimum(banks["power"].imag * (1 - 2 * banks["given"]), 0.0)
+        np.add.at(least, banks["node"], 1j * change * envelope.ceiling[banks["node"]] ** 2)
     return least

@@ -9,7 +9,8 @@ from gridheal.agents.restoration.search.problem import RestorationTask
 from gridheal.agents.restoration.search.workspace import Workspace
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.measures import within
-from gridheal.simulator.flow.radial import solve_radial, sweep_effort
+from gridheal.simulator.flow.radial import sweep_effort
+from gridheal.simulator.flow.regulation import solve_settled
 from gridheal.simulator.flow.tree import conducts, grow, is_root
 
 
@@ -171,7 +172,7 @@ def solve_part(task: RestorationTask, work: Workspace, closed: Array, number: in
         return inf
     if lacks_a_phase(task.circuit, slots, work.bounds, 0):
         return inf
-    losses = solve_radial(task.circuit, work.tree, size, loops, work.flows)
+    losses = solve_settled(task.circuit, work.tree, size, loops, work.flows)
     if isnan(losses):
         return inf
     flows = work.flows[: size - 1 + loops]

@@ -36,6 +36,7 @@ STATUS = np.dtype(
     [
         ("search", "i8"),  # a number that tells this search's memos from stale ones
         ("flips", "i8"),
+        ("cost", "i8"),  # of the flips
         ("depth", "i8"),  # frames in use
         ("parts", "i8"),
         ("members", "i8"),
@@ -48,6 +49,7 @@ STATUS = np.dtype(
         ("random", "u8"),
         ("best_lost", "f8"),
         ("best_flips", "i8"),
+        ("best_cost", "i8"),
         ("best_losses", "f8"),  # the change from the start
         ("best_signature", "u8"),
         ("trail_last", "i8"),  # where the trail's last entry starts

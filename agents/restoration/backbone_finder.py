@@ -1,0 +1,284 @@
+"""Finds the best end state of a large network by searching its backbone.
+
+The search's cost then follows the number of switches, and not of buses. The backbone's limits are
+approximate, so whatever it finds is checked by the flow of the whole network:
+
+1. A quick search has limits that are wider than their error. If it ends, and its answer passes the
+   check, nothing better exists.
+2. Otherwise a longer one has the limits as they are. Where its answer fails the check, they are made
+   exact for that state, and the answer is mended.
+"""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from math import inf
+
+import numpy as np
+
+from gridheal.agents.restoration.finder import (
+    Finder,
+    Found,
+    Request,
+    cheapest_of,
+    found_in,
+    least_and_spare,
+)
+from gridheal.agents.restoration.levels import reachable
+from gridheal.agents.restoration.search.methods import (
+    NO_ANSWER,
+    Answer,
+    RestorationSearch,
+    mend,
+    search_briefly,
+    search_roughly,
+)
+from gridheal.agents.restoration.search.problem import RestorationTask, Rules, Situation
+from gridheal.agents.restoration.search.workspace import Workspace, empty_workspace
+from gridheal.agents.restoration.stakes import Stakes
+from gridheal.simulator.compiled import Array
+from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.demand import NOMINAL
+from gridheal.simulator.flow.limits import widened
+from gridheal.simulator.flow.measures import OperatingLimits
+from gridheal.simulator.flow.reduction.search_limits import Anchors, BackboneLimits
+from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.flow.sweeper import Sweeper
+from gridheal.simulator.network.graph import NONE
+from gridheal.simulator.network.topology import NORMAL
+
+_WIDER = (0.003, 0.03)  # in voltage and in loading: more than the error of the backbone's limits
+_NOISE = (2e-4, 2e-3)  # the error that is left in a state for which they were made exact
+_SEARCH_TOLERANCE_PU = 1e-4
+_QUICK_TRIES = 2
+_MENDINGS = 4
+
+
+class BackboneFinder(Finder):
+    """The search of one large network's backbone."""
+
+    def __init__(self, model: GridModel, rules: Rules, stakes: Stakes) -> None:
+        super().__init__(model, rules, stakes)
+        assert model.reduced
+        self._solver = model.reduced
+        switches = self._solver.circuit.arcs["switch"]
+        self._on_backbone = np.zeros(len(model.topology.names), np.bool_)
+        self._on_backbone[switches[switches != NONE]] = True
+
+    def best(self, request: Request) -> Found:
+        """The best end state that is found, and that keeps the limits of the whole network."""
+        if self._model.under(request.demand).flow.normal.start is None:
+            return Finder(self._model, self._rules, self._stakes).best(request)
+        search = _Search(self, request)
+        found = search.quickly()
+        if not found.proven:
+            found = search.at_length(found)
+        if found.lost == inf or not self._laterals_matter(found, request):
+            return found
+        pick_up = self._pick_up(request)
+        end = pick_up.completed(request.situation.state ^ found.flipped)
+        return self._or_picked_up(found._replace(proven=False), pick_up, end, request)
+
+    def warm_up(self) -> None:
+        """Compile or load every kernel that a search may need."""
+        nothing = Situation(NORMAL, frozenset(), frozenset(), frozenset())
+        request = Request(nothing, NOMINAL, np.zeros_like(self._on_backbone), [])
+        if self._model.flow.normal.start:
+            search = RestorationSearch(_Search(self, request).task(), self._work, NO_ANSWER)
+            search.greedily(0)
+            search.part_by_part(0)
+
+    @cached_property
+    def _work(self) -> Workspace:
+        return empty_workspace(self._solver.circuit, len(self._topology.names))
+
+    @cached_property
+    def _anchors(self) -> Anchors:
+        return Anchors(self._solver, self._model.circuit)
+
+    @cached_property
+    def _sweeper(self) -> Sweeper:
+        return Sweeper(self._solver.circuit)
+
+    def _laterals_matter(self, found: Found, request: Request) -> bool:
+        """Whether a switch off the backbone could let more of the dark load be restored."""
+        situation = request.situation
+        allowed = self.allowed(request)
+        end = situation.state ^ found.flipped
+        left = situation.dark & self._model.snapshot(end).lost
+        within_reach = reachable(self._model, situation, allowed)
+        if not self._stakes.worth_of(left & within_reach):
+            return False
+        exits = self._topology.exits
+        switches = [switch for zone in within_reach for switch, _ in exits[zone]]
+        return bool((allowed & ~self._on_backbone)[switches].any())
+
+
+class _Search:
+    """One request on the backbone, with the limits that it has learnt so far."""
+
+    def __init__(self, finder: BackboneFinder, request: Request) -> None:
+        self._finder = finder
+        self._request = request
+        self._model = model = finder._model.under(request.demand)
+        self._start = model.topology.closed_array(request.situation.state)
+        self._envelope = widened(model.envelope, request.tolerated, model.slack)
+        self._rejected = request.rejected
+        self._evaluations = 0
+
+        start = model.flow.normal.start
+        assert start
+        circuit = finder._solver.lumped(self._start, model.flow.multiples, start)
+        self._limits = finder._anchors.limits(self._envelope, start.u)
+        self._circuit = _for_search(circuit, finder._anchors.needs)
+        self._worth, self._priority, self._seeds = self._stakes_by_node()
+
+    def quickly(self) -> Found:
+        """The best of the short plans that passes the check. It may be proven the best of all."""
+        for _ in range(_QUICK_TRIES):
+            task = self.task(self._limits.eased(*_WIDER))
+            answer = self._finder._at_level(task, self._request, search_briefly)
+            found = self._counted(task, answer)
+            if found.lost == inf or self._passes(found):
+                return found
+            if not found.proven:
+                break
+        return Found(frozenset(), inf, False, self._evaluations)
+
+    def at_length(self, known: Found) -> Found:
+        """The better of what is known and what a longer search finds."""
+        finder = self._finder
+        request = self._request
+        task = self.task()
+        size = int((task.movable & finder.allowed(request)).sum())
+        method = partial(search_roughly, dark_switches=min(self._dark_switches(), size))
+        answer = finder._at_level(task, request, method)
+        found = self._counted(task, answer)
+        for mendings in range(_MENDINGS + 1):
+            if found.lost == inf or self._passes(found) or mendings == _MENDINGS:
+                break
+            task = self.task()._replace(movable=task.movable & finder.allowed(request))
+            answer = finder._solve(task, mend, replace(answer, lost=inf), request.journal)
+            found = self._counted(task, answer)
+
+        candidates = [known]
+        if found.flipped not in self._rejected:
+            candidates.append(found)
+        if not request.beyond_limits or request.tolerated:
+            dark = request.situation.dark & self._model.snapshot(request.situation.state).lost
+            candidates.append(Found(frozenset(), finder._stakes.worth_of(dark), False, 0))
+        best = min(candidates, key=self._rank)
+        if request.journal and best.lost < inf:
+            request.journal.end_with(best.flipped)
+        return best._replace(proven=False, evaluations=self._evaluations)
+
+    def task(self, limits: BackboneLimits | None = None) -> RestorationTask:
+        """The request as the arrays that the search works on."""
+        finder = self._finder
+        request = self._request
+        circuit, envelope = (limits or self._limits.eased(*_NOISE)).on(self._circuit)
+        if not request.beyond_limits or request.tolerated:
+            self._allow_the_start(circuit, envelope)
+        least, spare = least_and_spare(circuit, envelope)
+        movable = request.movable & finder._on_backbone
+        costs = finder._stakes.costs(request.situation)
+        return RestorationTask(
+            circuit=circuit,
+            envelope=envelope,
+            start=self._start,
+            movable=movable,
+            cost=costs,
+            cheapest=cheapest_of(costs, movable, request.situation),
+            worth=self._worth,
+            priority=self._priority,
+            least=least,
+            spare=spare,
+            passive=False,
+            seeds=self._seeds,
+            rejected=finder._signatures(circuit, self._rejected),
+            tolerance=finder._stakes.tolerance,
+        )
+
+    def _counted(self, task: RestorationTask, answer: Answer) -> Found:
+        """An answer, with all the evaluations so far, and the load that laterals keep dark."""
+        self._evaluations += answer.evaluations
+        found = found_in(task, answer)._replace(evaluations=self._evaluations)
+        if found.lost == inf:
+            return found
+        situation = self._request.situation
+        end = self._model.snapshot(situation.state ^ found.flipped)
+        return found._replace(lost=self._finder._stakes.worth_of(situation.dark & end.lost))
+
+    def _rank(self, found: Found) -> tuple[float, int]:
+        costs = self._finder._stakes.costs(self._request.situation)
+        return found.lost, int(costs[list(found.flipped)].sum())
+
+    def _passes(self, found: Found) -> bool:
+        """Check an end state on the whole network. If it fails, learn the limits that it broke."""
+        model = self._model
+        request = self._request
+        start = request.situation.state
+        end = start ^ found.flipped
+        known = request.tolerated if request.beyond_limits else model.snapshot(start).excess
+        if model.no_worse(model.snapshot(end).excess, known):
+            return True
+
+        self._rejected += (found.flipped,)
+        if request.journal:
+            request.journal.drop(found.flipped)
+        solution, _ = model.flow.solve(end)
+        if solution.converged:
+            here = self._finder._anchors.limits_here(self._envelope)
+            self._limits = self._limits.stricter(here.eased(-2 * _NOISE[0], -2 * _NOISE[1]))
+        return False
+
+    def _allow_the_start(self, circuit: Circuit, envelope: OperatingLimits) -> None:
+        """The whole network passes in the start state, so the backbone must too."""
+        sweeper = self._finder._sweeper
+        heads = np.flatnonzero(circuit.nodes["source"][circuit.arcs["near"]] != NONE)
+        sweeper.lay_out(circuit, self._start, heads)
+        sweeper.take_start(circuit)
+        converged = sweeper.solve(circuit) and sweeper.settle(circuit)
+        sweeper.put_back(circuit)
+        if not converged:
+            return
+        slots = sweeper.tree.slots[1 : sweeper.size]
+        flows = sweeper.flows[: sweeper.size - 1 + sweeper.loops]
+        edges = circuit.arcs["edge"][flows["arc"]]
+        np.minimum.at(envelope.floor, slots["node"], slots["vm"] - _NOISE[0])
+        np.maximum.at(envelope.ceiling, slots["node"], slots["highest"] + _NOISE[0])
+        np.maximum.at(envelope.loading, edges, flows["loading"] * (1 + _NOISE[1]))
+
+    def _stakes_by_node(self) -> tuple[Array, Array, Array]:
+        """The worth and the priority of each node of the backbone, and the seeds."""
+        finder = self._finder
+        host = finder._anchors.host
+        count = len(self._circuit.nodes)
+        worth, dark = finder._node_worth(self._request.situation)
+        joined = finder._solver.joined_to_backbone(self._start)
+        summed = np.zeros(count)
+        np.add.at(summed, host[joined], worth[joined])
+        priority = np.zeros(count)
+        np.maximum.at(priority, host[joined], finder._stakes.priority[joined])
+
+        to_restore = np.array(dark, np.intp)
+        to_restore = to_restore[worth[to_restore] > 0]
+        seeds = np.union1d(host[to_restore], host[self._request.beyond_limits])
+        return summed, priority, seeds[seeds != NONE]
+
+    def _dark_switches(self) -> int:
+        """How many of the backbone's switches touch the dark area: the size of the problem."""
+        exits = self._model.topology.exits
+        switches = {switch for zone in self._request.situation.dark for switch, _ in exits[zone]}
+        return int(self._finder._on_backbone[list(switches)].sum())
+
+
+def _for_search(circuit: Circuit, needs: Array) -> Circuit:
+    """The lumped circuit, with the phases that its laterals need and its balanced equivalent."""
+    if circuit.has_phases:
+        nodes = circuit.nodes
+        nodes["needs"] = needs
+        parts = nodes["legs"].sum(axis=1) / 3
+        nodes["s_power"] = parts[:, 0] + nodes["steady"].sum(axis=1) / 3
+        nodes["s_current"] = parts[:, 1]
+        nodes["s_impedance"] += parts[:, 2]
+    return circuit._replace(tolerance=_SEARCH_TOLERANCE_PU)

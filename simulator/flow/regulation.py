@@ -1,0 +1,328 @@
+"""Lets regulators and switched capacitors act on a solved state, until all are in their bands.
+
+The order and the size of the moves are those of OpenDSS's static control mode. Between two power
+flows, the effect of a tap on the regulators beyond it is estimated from its ratio, so a few flows
+settle any number of them.
+
+A control changes the circuit's own arrays. `take_start` and `put_back` must enclose its use.
+"""
+
+from math import inf, isnan, nan
+from typing import Any
+
+from numba.extending import overload
+
+from gridheal.simulator.compiled import Array, kernel
+from gridheal.simulator.flow.circuit import Circuit
+from gridheal.simulator.flow.controls import IGNORE, NEUTRAL, REGULATE
+from gridheal.simulator.flow.radial import either, solve_again, solve_radial
+from gridheal.simulator.flow.sensors import (
+    DARK,
+    flow_of,
+    sensed_current,
+    sensed_power,
+    sensed_voltage,
+    slot_at,
+)
+from gridheal.simulator.flow.tree import Tree, refresh
+
+MOST_ROUNDS = 40
+_MOST_TURNS_BACK = 3
+_SHARE_OF_THE_WAY = 0.7
+_DEAF_PU = 1e-4  # so that a tap that another program has settled is not moved by rounding
+
+
+def solve_settled(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
+    """As `solve_radial`, after any controls have acted.
+
+    The choice is made when a caller is compiled, so a circuit without controls pays nothing.
+    """
+    solve = solve_radial if circuit.controls is None else _settle
+    return float(solve(circuit, tree, size, loops, flows))
+
+
+@overload(solve_settled, jit_options={"_nrt": False})
+def _(circuit, tree, size, loops, flows):  # type: ignore[no-untyped-def]
+    has_controls = hasattr(circuit[Circuit._fields.index("controls")], "dtype")
+    solve: Any = _settle if has_controls else solve_radial
+    return lambda circuit, tree, size, loops, flows: solve(circuit, tree, size, loops, flows)
+
+
+@kernel
+def _settle(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
+    take_start(circuit, tree, size, loops)
+    losses = solve_radial(circuit, tree, size, loops, flows)
+    for _ in range(MOST_ROUNDS):
+        if isnan(losses) or not act(circuit, tree, size, loops, flows):
+            break
+        losses = solve_again(circuit, tree, size, loops, flows)
+    put_back(circuit)
+    return float(losses)
+
+
+@kernel
+def take_start(circuit: Circuit, tree: Tree, size: int, loops: int) -> None:
+    """Put every control in the position from which a flow starts."""
+    for number in range(len(circuit.controls)):
+        control = circuit.controls[number]
+        control.position = control.start
+        control.turns_back = 0
+        control.last_move = 0.0
+        if control.is_bank:
+            control.saved[6] = circuit.nodes[control.node].s_impedance
+            _save_legs(circuit, number)
+    _apply(circuit)
+    refresh(circuit, tree, size, loops)
+
+
+@kernel
+def put_back(circuit: Circuit) -> None:
+    """Make the circuit as the tables give it. The controls keep their positions, to be read."""
+    for number in range(len(circuit.controls)):
+        control = circuit.controls[number]
+        if control.is_bank:
+            circuit.nodes[control.node].s_impedance = control.saved[6]
+        else:
+            circuit.arcs[control.arcs[0]].z = control.z[0]
+            for way in range(2):
+                circuit.arcs[control.arcs[way]].gain = control.gain[way, 0]
+        _put_back_phases(circuit, number)
+
+
+@kernel
+def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bool:
+    """Move the controls that a measured state calls on. Returns whether any has moved."""
+    controls = circuit.controls
+    banks_s = inf
+    for number in range(len(controls)):
+        if controls[number].is_bank:
+            _read_bank(circuit, tree, (size, loops), flows, number)
+            if controls[number].wanted:
+                banks_s = min(banks_s, controls[number].delay_s)
+        else:
+            _read_regulator(circuit, tree, (size, loops), flows, number)
+
+    moved = False
+    while _move_taps(circuit, tree.slots, banks_s):
+        moved = True
+    if not moved:  # what a bank sees may be out of date if a tap has moved
+        for number in range(len(controls)):
+            control = controls[number]
+            if control.is_bank and control.wanted and control.delay_s == banks_s:
+                _move(controls, number)
+                moved = True
+    if moved:
+        _apply(circuit)
+        refresh(circuit, tree, size, loops)
+    return moved
+
+
+@kernel
+def _read_bank(
+    circuit: Circuit, tree: Tree, sizes: tuple[int, int], flows: Array, number: int
+) -> None:
+    """Find the move that a capacitor wants. A comparison with a setting of NaN is false."""
+    size, loops = sizes
+    control = circuit.controls[number]
+    control.wanted = 0.0
+    control.sensed_slot = slot_at(circuit, tree, size, control.sensed_node[0])
+    is_dark = control.sensed_slot == DARK or slot_at(circuit, tree, size, control.node) == DARK
+    if is_dark or control.turns_back >= _MOST_TURNS_BACK:
+        return
+
+    position = control.position
+    if control.sensed_arc[0] >= 0:
+        kvar = 0.0
+        current = 0.0
+        flow = flow_of(circuit, tree, size, loops, control.sensed_arc[0])
+        if flow != DARK:
+            kvar = sensed_power(circuit, tree, flows, size, number, flow).imag
+            current = sensed_current(circuit, flows, number, flow)
+        if kvar > control.on[1] or current > control.on[2]:
+            position = 1.0
+        elif kvar < control.off[1] or current < control.off[2]:
+            position = 0.0
+
+    vm = sensed_voltage(circuit, tree, flows, number, 0, DARK)
+    raising = 1.0 if control.power.imag < 0 else 0.0  # a reactor raises it by switching off
+    if vm < min(control.on[0], control.off[0]) - _DEAF_PU:
+        position = raising
+    elif vm > max(control.on[0], control.off[0]) + _DEAF_PU:
+        position = 1 - raising
+    control.wanted = position - control.position
+
+
+@kernel
+def _read_regulator(
+    circuit: Circuit, tree: Tree, sizes: tuple[int, int], flows: Array, number: int
+) -> None:
+    """Find whether a regulator is in reverse, and the voltage that it sees."""
+    size, loops = sizes
+    control = circuit.controls[number]
+    control.measured = nan
+    control.reversed = False
+    control.slot = DARK
+    flow = flow_of(circuit, tree, size, loops, control.arcs[0])
+    if flow == DARK:
+        return
+    if flow < size - 1:
+        control.slot = flow + 1
+
+    if control.reverse == IGNORE:
+        control.reversed = False
+    elif isnan(control.reverse_power):
+        control.reversed = flow < size - 1 and flows[flow].arc == control.sensed_arc[0]
+    else:
+        backwards = sensed_power(circuit, tree, flows, size, number, flow).real
+        control.reversed = backwards > control.reverse_power
+
+    sensor = 1 if control.reversed else 0
+    control.sensed_slot = slot_at(circuit, tree, size, control.sensed_node[sensor])
+    if control.sensed_slot != DARK:
+        control.measured = sensed_voltage(circuit, tree, flows, number, sensor, flow)
+
+
+@kernel
+def _move_taps(circuit: Circuit, slots: Array, latest_s: float) -> bool:
+    """Move the taps with the shortest delay, of those that want to. Returns whether any did."""
+    controls = circuit.controls
+    first_s = inf
+    for number in range(len(controls)):
+        control = controls[number]
+        if not control.is_bank:
+            control.wanted = _wanted_tap(controls, number) - control.position
+            if abs(control.wanted) < 1e-9:
+                control.wanted = 0.0
+            else:
+                first_s = min(first_s, control.delay_s)
+    if first_s == inf or first_s > latest_s:
+        return False
+
+    for number in range(len(controls)):
+        control = controls[number]
+        if not control.is_bank and control.wanted and control.delay_s == first_s:
+            _foresee(controls, slots, number)
+            _move(controls, number)
+    return True
+
+
+@kernel
+def _wanted_tap(controls: Array, number: int) -> float:
+    control = controls[number]
+    if isnan(control.measured) or control.turns_back >= _MOST_TURNS_BACK:
+        return float(control.position)
+    if control.reversed and control.reverse != REGULATE:
+        return 0.0 if control.reverse == NEUTRAL else float(control.start)
+
+    short_pu = control.set_pu[1 if control.reversed else 0] - control.measured
+    whole_way = round(100 * abs(short_pu) / control.step)
+    if abs(short_pu) <= control.band_pu / 2 + _DEAF_PU or whole_way == 0:
+        return float(control.position)
+    move = max(int(_SHARE_OF_THE_WAY * whole_way), 1) * control.step
+    raises = control.raises != control.reversed
+    if raises != (short_pu > 0):
+        move = -move
+    return float(min(max(control.position + move, control.lowest), control.highest))
+
+
+@kernel
+def _foresee(controls: Array, slots: Array, number: int) -> None:
+    """Change what the regulators beyond a tap see, by the ratio of the move that it wants."""
+    moving = controls[number]
+    if moving.slot == DARK:
+        return
+    ratio = 1 + moving.wanted / (100 + moving.position)
+    if slots[moving.slot].arc != moving.arcs[0]:
+        ratio = 1 / ratio
+
+    for control in controls:
+        if control.is_bank or isnan(control.measured):
+            continue
+        slot = control.sensed_slot + 0
+        while slot > moving.slot:
+            slot = slots[slot].parent + 0
+        if slot != moving.slot:
+            continue
+        sensor = 1 if control.reversed else 0
+        affected = 0
+        for k in range(control.count[sensor]):
+            affected += moving.is_shared or control.phase[sensor, k] == moving.phase[0, 0]
+        control.measured *= 1 + (ratio - 1) * affected / control.count[sensor]
+
+
+@kernel
+def _move(controls: Array, number: int) -> None:
+    control = controls[number]
+    if control.wanted * control.last_move < 0:
+        control.turns_back += 1
+    control.last_move = control.wanted
+    control.position += control.wanted
+
+
+@kernel
+def _apply(circuit: Circuit) -> None:
+    """Write the controls' positions into the circuit. Several may share an arc or a node."""
+    put_back(circuit)
+    for number in range(len(circuit.controls)):
+        control = circuit.controls[number]
+        if control.is_bank:
+            change = control.position - control.given
+            circuit.nodes[control.node].s_impedance += control.power * change
+        else:
+            change = (100 + control.position) / (100 + control.given)
+            circuit.arcs[control.arcs[0]].z += control.z[1] * (change**2 - 1)
+            circuit.arcs[control.arcs[0]].gain += control.gain[0, 1] * (change - 1)
+            circuit.arcs[control.arcs[1]].gain += control.gain[1, 1] * (1 / change - 1)
+        _apply_to_phases(circuit, number, change)
+
+
+@kernel
+def _nothing_more(circuit: Circuit, number: int) -> None:
+    pass
+
+
+@kernel
+def _nothing_to_apply(circuit: Circuit, number: int, change: float) -> None:
+    pass
+
+
+@kernel
+def _save_by_leg(circuit: Circuit, number: int) -> None:
+    control = circuit.controls[number]
+    for leg in range(6):
+        control.saved[leg] = circuit.nodes[control.node].legs[leg, 2]
+
+
+@kernel
+def _put_back_by_phase(circuit: Circuit, number: int) -> None:
+    control = circuit.controls[number]
+    if control.is_bank:
+        for leg in range(6):
+            circuit.nodes[control.node].legs[leg, 2] = control.saved[leg]
+        return
+    for p in range(3):
+        for q in range(3):
+            circuit.arcs[control.arcs[0]].zs[p, q] = control.zs[0, p, q]
+            for way in range(2):
+                circuit.arcs[control.arcs[way]].gains[p, q] = control.gains[way, 0, p, q]
+
+
+@kernel
+def _apply_by_phase(circuit: Circuit, number: int, change: float) -> None:
+    control = circuit.controls[number]
+    if control.is_bank:
+        for leg in range(6):
+            circuit.nodes[control.node].legs[leg, 2] += control.legs[leg] * change
+        return
+    towards = circuit.arcs[control.arcs[0]]
+    away = circuit.arcs[control.arcs[1]]
+    for p in range(3):
+        for q in range(3):
+            towards.zs[p, q] += control.zs[1, p, q] * (change**2 - 1)
+            towards.gains[p, q] += control.gains[0, 1, p, q] * (change - 1)
+            away.gains[p, q] += control.gains[1, 1, p, q] * (1 / change - 1)
+
+
+_save_legs = either(_nothing_more, _save_by_leg)
+_put_back_phases = either(_nothing_more, _put_back_by_phase)
+_apply_to_phases = either(_nothing_to_apply, _apply_by_phase)
