@@ -11,10 +11,12 @@ Then, in the caller's process (`reader`):
 
 4. `circuit` holds the elements, with what their `codes` state, and finds phases and voltage levels.
 5. `wires` makes the lines. `transformer_units`, `banks` and `transformers` make the transformers.
-   `branch_data` gives both their ratings and failure rates.
+   `branch_data` gives both their ratings and failure rates. `regulators` and `regulator_settings`
+   add the controls of taps.
 6. `devices` and `device_settings` make the switches.
 7. `injections` makes the sources, loads, generators and capacitors. `power` works out their power
-   in each hour, and `profile_rows` turns that into rows with profiles.
+   in each hour, and `profile_rows` turns that into rows with profiles. `switched_capacitors` adds
+   the controls of capacitors. It shares `controls` with the regulators.
 8. `branch_defaults` and `injection_defaults` note where a default of OpenDSS reached the tables.
 9. `agreement` compares the power flow of the tables with that of OpenDSS.
 """

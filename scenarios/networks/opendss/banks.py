@@ -8,6 +8,7 @@ from math import degrees, hypot, nan
 
 import numpy as np
 
+from gridheal.scenarios.networks.conversion.controls import listed
 from gridheal.scenarios.networks.opendss.branch_data import (
     NO_FAILURES,
     Row,
@@ -93,7 +94,7 @@ def bank_of(circuit: Circuit, units: list[Unit]) -> Row | None:
     first = units[0]
     shift_degree = nan
     if len(units) == 3:
-        lv_over_hv = _phasor(first.lv) / _phasor(first.hv)
+        lv_over_hv = phasor_across(first.lv.ends) / phasor_across(first.hv.ends)
         shift_degree = round(degrees(phase(lv_over_hv)))
     return {
         **_impedances(circuit, units),
@@ -107,8 +108,14 @@ def bank_of(circuit: Circuit, units: list[Unit]) -> Row | None:
     }
 
 
-def _phasor(side: Side) -> complex:
-    start, end = side.ends
+def in_row_order(units: list[Unit]) -> list[Unit]:
+    """The units of a bank that has a row, in the order of its `lv_taps_percent`."""
+    return next(_wirings(units))[0]
+
+
+def phasor_across(ends: Ends) -> complex:
+    """The voltage across a winding with these ends, in a balanced system."""
+    start, end = ends
     return complex(_PHASOR[start] - _PHASOR[end])
 
 
@@ -130,8 +137,8 @@ def _impedances(circuit: Circuit, units: list[Unit]) -> Row:
         "vkr_percent": z.real,
         "pfe_kw": share * values["pctNoLoadLoss"] / 100 * kva,
         "i0_percent": share * hypot(values["pctNoLoadLoss"], values["pctIMag"]),
-        "windings_r_percent": _numbers([arm.real for arm in first.windings_percent]),
-        "windings_x_percent": _numbers([arm.imag for arm in first.windings_percent]),
+        "windings_r_percent": listed([arm.real for arm in first.windings_percent]),
+        "windings_x_percent": listed([arm.imag for arm in first.windings_percent]),
     }
 
 
@@ -147,17 +154,13 @@ def _ratios(units: list[Unit]) -> Row:
         "vn_hv_kv": first.hv.kv,
         "vn_lv_kv": first.lv.kv,
         "tap_percent": round(100 * (first.hv.tap - 1), 9),
-        "lv_taps_percent": _numbers(taps) if any(taps) else "",
+        "lv_taps_percent": listed(taps) if any(taps) else "",
     }
 
 
 def _turns_ratio(unit: Unit) -> float:
     """The LV voltage over the HV voltage, with both taps."""
     return unit.lv.kv * unit.lv.tap / unit.hv.kv / unit.hv.tap
-
-
-def _numbers(values: list[float]) -> str:
-    return " ".join(f"{value + 0:.10g}" for value in values)  # adding 0 turns -0 into 0
 
 
 def _service_data(circuit: Circuit, units: list[Unit]) -> Row:

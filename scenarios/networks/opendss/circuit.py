@@ -36,6 +36,7 @@ class Element:
     open: list[list[bool]] = field(default_factory=list)  # by terminal and conductor
     powers: list[float] = field(default_factory=list)
     y: list[float] = field(default_factory=list)
+    steps: list[int] = field(default_factory=list)  # of a capacitor: 1 for each that is on
     given: dict[str, Any] = field(default_factory=dict)  # the properties that the engine calls set
     values: dict[str, Any] = field(default_factory=dict)  # all of them
     own: Stated = field(default_factory=dict)  # what the script states for it, or for its original

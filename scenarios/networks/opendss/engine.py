@@ -25,7 +25,7 @@ _FULL = 1
 _WITH_DEFAULTS = 256
 _WITHOUT_TERMINALS = ("control", "controller", "dispatcher", "monitor", "meter", "sensor")
 _ADMITTANCE = 2  # of its load models for a whole circuit
-_CONTROLS = (*PROTECTION, "swtcontrol")
+_CONTROLS = (*PROTECTION, "swtcontrol", "regcontrol", "capcontrol")
 _DESCRIBED = (
     "vsource",
     "line",
@@ -97,6 +97,7 @@ def _solution(dss: Any, script: Script) -> dict[str, Any]:
         "year": year,
         "as_admittances": solution.LoadModel() == _ADMITTANCE,
         "losses_kw": dss.Circuit.Losses()[0] / 1000,
+        "controls_act": script.solving.controls_act,
         "units": script.units,
         "notes": script.notes,
         "places": script.places,
@@ -130,7 +131,7 @@ def _bus_voltages(dss: Any) -> dict[str, Any]:
 def _add_wiring(dss: Any, elements: list[dict[str, Any]]) -> None:
     """Add the nodes and admittances of the elements. This spoils the solution, so it comes last.
 
-    An open or disabled branch has no admittance until it is closed.
+    An open or disabled branch has no admittance until it is closed. Nor has a shunt capacitor.
     """
     wired = []
     for element in elements:
@@ -141,6 +142,8 @@ def _add_wiring(dss: Any, elements: list[dict[str, Any]]) -> None:
         dss.CktElement.Enabled(True)
         for terminal in range(len(element["buses"])):
             dss.CktElement.Close(terminal + 1, 0)
+        if element.get("steps") == [0] and len(set(element["buses"])) == 1:
+            dss.Text.Command(f'edit "capacitor.{element["name"]}" states=[1]')
     dss.Solution.BuildYMatrix(2, True)
     for element in wired:
         _activate(dss, element)
@@ -164,6 +167,9 @@ def _element(dss: Any, name: str) -> dict[str, Any]:
             return element
         element |= _terminals(dss.CktElement)
     element["given"] = json.loads(dss.Element.ToJSON(0))
+    if kind == "capacitor":
+        dss.Capacitors.Name(own_name)
+        element["steps"] = dss.Capacitors.States()
     if kind in _DESCRIBED and (enabled or kind in _TIES):
         element["values"] = json.loads(dss.Element.ToJSON(_FULL))
     return element

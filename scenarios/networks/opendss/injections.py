@@ -206,27 +206,45 @@ def add_as_solved(circuit: Circuit, element: Element) -> None:
             circuit.out.add("generators", p_kw=given.real + 0, q_kvar=given.imag + 0, **row)
 
 
-def add_shunt(circuit: Circuit, element: Element) -> None:
-    """Add a capacitor or reactor, by what it draws at nominal voltage."""
-    letters = []
-    for terminal in range(len(element.buses)):
-        letters += circuit.letters(element, terminal)
+def add_shunt(circuit: Circuit, element: Element, switching: Row | None = None) -> None:
+    """Add a capacitor or reactor, by what it draws at nominal voltage.
+
+    `switching` has the cells of its control. Without one, a bank that is off is left out.
+    """
+    letters = _all_letters(circuit, element)
     if not any(letters):
         circuit.out.note("these neutrals are taken as solidly earthed", str(element))
         return
     kva = _drawn_kva(circuit, element, letters)
-    if abs(kva) < 1e-3:
+    closed = element.conducts and element.steps != [0]
+    if abs(kva) < 1e-3 or not (closed or switching):
         circuit.out.note("these are switched off, and left out", str(element))
         return
-    bus = element.buses[0]
-    phases = "".join(sorted(set("".join(letters))))
-    # A star point that floats draws as a delta does.
-    is_delta = len(phases) > 1 and bus not in circuit.split and all(element.nodes)
-    place = {"bus": bus, "phases": phases, "connection": "delta" if is_delta else "wye"}
+    place = shunt_place(circuit, element)
     id_ = element.name if element.kind == "capacitor" else str(element)
-    circuit.out.add("capacitors", id=id_, q_kvar=round(-kva.imag, 6), **place)
-    if kva.real > 1e-4 * abs(kva):
+    row = circuit.out.add("capacitors", id=id_, q_kvar=round(-kva.imag, 6), closed=closed, **place)
+    row |= switching or {}
+    has_losses = kva.real > 1e-4 * abs(kva)
+    if has_losses and switching:
+        circuit.out.note("the losses of these stay as solved when they switch", str(element))
+    if has_losses and closed:
         circuit.out.add("loads", id=str(element), p_kw=kva.real, z_share=1, customers=0, **place)
+
+
+def shunt_place(circuit: Circuit, shunt: Element) -> Row:
+    """The bus, phases and connection of a capacitor or reactor."""
+    bus = shunt.buses[0]
+    phases = "".join(sorted(set("".join(_all_letters(circuit, shunt)))))
+    # A star point that floats draws as a delta does.
+    is_delta = len(phases) > 1 and bus not in circuit.split and all(shunt.nodes)
+    return {"bus": bus, "phases": phases, "connection": "delta" if is_delta else "wye"}
+
+
+def _all_letters(circuit: Circuit, shunt: Element) -> list[str]:
+    letters = []
+    for terminal in range(len(shunt.buses)):
+        letters += circuit.letters(shunt, terminal)
+    return letters
 
 
 def _drawn_kva(circuit: Circuit, shunt: Element, letters: list[str]) -> complex:

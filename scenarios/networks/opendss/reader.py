@@ -1,5 +1,6 @@
 """Turns the circuit that OpenDSS solved into tables, and checks their flow against its own."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ import numpy as np
 from gridheal.scenarios.networks.opendss.agreement import disagreement
 from gridheal.scenarios.networks.opendss.branch_data import Row
 from gridheal.scenarios.networks.opendss.branch_defaults import note_branch_defaults
-from gridheal.scenarios.networks.opendss.circuit import WOUND, Circuit
-from gridheal.scenarios.networks.opendss.devices import Devices, add_switches
+from gridheal.scenarios.networks.opendss.circuit import WOUND, Circuit, Element
+from gridheal.scenarios.networks.opendss.devices import Devices, Terminal, add_switches
 from gridheal.scenarios.networks.opendss.engine import solved
 from gridheal.scenarios.networks.opendss.injections import (
     add_as_solved,
@@ -17,12 +18,14 @@ from gridheal.scenarios.networks.opendss.injections import (
     add_shunt,
     add_source,
 )
+from gridheal.scenarios.networks.opendss.switched_capacitors import switching_cells
 from gridheal.scenarios.networks.opendss.transformers import Transformers
 from gridheal.scenarios.networks.opendss.wires import add_wires
 from gridheal.simulator.errors import InputError, Problem
 from gridheal.simulator.network.validation import Validation
 
-_AT_A_BUS = {"vsource": add_source, "load": add_load, "capacitor": add_shunt, "reactor": add_shunt}
+_AT_A_BUS: dict[str, Callable[[Circuit, Element], None]] = {"vsource": add_source, "load": add_load}
+_AT_A_BUS |= dict.fromkeys(("capacitor", "reactor"), add_shunt)
 _AT_A_BUS |= dict.fromkeys(("generator", "pvsystem", "storage", "indmach012"), add_as_solved)
 
 
@@ -52,26 +55,28 @@ def tables_of(solution: dict[str, Any], file: str) -> Validation:
 
 def _convert(circuit: Circuit) -> None:
     out = circuit.out
-    lumped = _add_branches(circuit)
-    _add_injections(circuit)
+    rows, lumped = _add_branches(circuit)
+    _add_injections(circuit, switching_cells(circuit, rows, lumped))
     for table in ("loads", "generators", "capacitors"):
         for row in out.rows[table]:
             row |= lumped.get(row["bus"], {})
     for bus in circuit.kv:
         if bus not in lumped:
             _add_bus(circuit, bus)
-    if circuit.of("regcontrol", "capcontrol"):
-        out.note("taps and capacitors stay as OpenDSS solved them")
+    if circuit.of("regcontrol", "capcontrol") and not circuit.solved["controls_act"]:
+        out.note("ControlMode is off, so taps and capacitors stay as OpenDSS solved them")
     note_branch_defaults(circuit)
 
 
-def _add_injections(circuit: Circuit) -> None:
-    """Add everything that stands at one bus."""
+def _add_injections(circuit: Circuit, switched: dict[Element, Row]) -> None:
+    """Add everything that stands at one bus. `switched` has the cells of capacitors' controls."""
     for element in circuit.elements:
         is_branch = element.in_series or element.kind in WOUND
         if not element.buses or (is_branch and element.nodes):
             continue
-        if not element.conducts or element.kind == "line":
+        if element in switched:
+            add_shunt(circuit, element, switched[element])
+        elif not element.conducts or element.kind == "line":
             what = "these are disabled, open or short-circuited, and left out"
             circuit.out.note(what, str(element))
         elif element.kind in _AT_A_BUS:
@@ -89,8 +94,11 @@ def _add_bus(circuit: Circuit, bus: str) -> None:
         row["failures_per_year"] = 0
 
 
-def _add_branches(circuit: Circuit) -> dict[str, Row]:
-    """Add the lines, transformers and switches. Returns where the loads of lumped buses go."""
+def _add_branches(circuit: Circuit) -> tuple[dict[Terminal, Row], dict[str, Row]]:
+    """Add the lines, transformers and switches.
+
+    Returns the row at each terminal, and where the loads of lumped buses go.
+    """
     devices = Devices(circuit)
     transformers = Transformers(circuit, devices)
     regulated = transformers.with_common_phase()
@@ -103,4 +111,4 @@ def _add_branches(circuit: Circuit) -> dict[str, Row]:
     rows = add_wires(circuit, devices, wires)
     rows |= transformers.add_rows()
     add_switches(circuit, devices, rows)
-    return transformers.lumped
+    return rows, transformers.lumped

@@ -14,6 +14,7 @@ CLOCK = ("hour", "sec", "time", "stepsize", "h", "number", "loadshapeclass")
 LIMITS = ("maxiterations", "maxcontroliter", "tolerance")
 
 _SNAPSHOT = "snap"
+_CONTROLS_OFF = -1
 _TIMED = ("daily", "yearly", "dutycycle", "peakday", "time")
 _WITH_MEMORY = ("storage", "regcontrol", "capcontrol", "invcontrol", "expcontrol", "pvsystem")
 _GENERATION = ("generator", "pvsystem", "storage", "indmach012")
@@ -35,6 +36,7 @@ class Solving:
 
     def __init__(self, dss: Any) -> None:
         self._dss = dss
+        self.controls_act = True  # unless the script ends with ControlMode=off
         self._own_limits: dict[str, int] = {}
         self._needed: dict[str, int] = {}
         self._last: tuple[str, float] | None = None  # the mode and the hour
@@ -94,6 +96,7 @@ class Solving:
             self._snapshot(_MOST_ITERATIONS)
         if not self._has_converged():
             raise NotConvergedError
+        self.controls_act = dss.Solution.ControlMode() != _CONTROLS_OFF
         dss("set controlmode=off")
         with self._power_flow(_MOST_ITERATIONS // 4, with_controls=False):
             tolerance = dss.Solution.Convergence()

@@ -9,6 +9,7 @@ from gridheal.scenarios.networks.opendss.banks import bank_of, banks_among, elem
 from gridheal.scenarios.networks.opendss.branch_data import NO_FAILURES, Row
 from gridheal.scenarios.networks.opendss.circuit import Circuit
 from gridheal.scenarios.networks.opendss.devices import Devices, Terminal
+from gridheal.scenarios.networks.opendss.regulators import Regulators
 from gridheal.scenarios.networks.opendss.transformer_units import STAR, Unit, Units
 from gridheal.scenarios.networks.opendss.wires import triangle
 
@@ -64,6 +65,7 @@ class Transformers:
         """Add the rows, after those of the lines. Returns the row at each terminal."""
         out = self._circuit.out
         taken = {row["id"] for row in out.rows["lines"]}
+        regulators = Regulators(self._circuit, self.lumped)
         rows: dict[Terminal, Row] = {}
         for (hv, lv), banks in self._banks.items():
             for bank in banks:
@@ -72,9 +74,11 @@ class Transformers:
                 id_ = next(name for name in self._names(bank, banks) if name not in taken)
                 taken.add(id_)
                 row = out.add("transformers", id=id_, hv_bus=hv, lv_bus=lv, **bank.cells)
+                row |= regulators.cells(bank.units, row)
                 rows |= dict.fromkeys(_terminals(bank.units), row)
                 if len(elements_of(bank.units)) > 1:
                     out.note("transformers between the same buses are merged into a bank", id_)
+        regulators.note_left_out()
         for buses, ohms in self._units.reactances.items():
             if self.lumped.keys().isdisjoint(buses):
                 self._add_reactance(buses, ohms)
