@@ -8,8 +8,9 @@ import pandas as pd
 
 from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.simulator.errors import InputError, Problem
-from gridheal.simulator.network.model import Network
-from gridheal.simulator.network.schema import TABLES
+from gridheal.simulator.network.model import Network, unused_id
+from gridheal.simulator.network.schema import CONTROL_COLUMNS, TABLES
+from gridheal.simulator.network.sheet import column_name
 
 MANIFEST = "manifest.json"
 FORMAT_VERSION = 1
@@ -51,9 +52,28 @@ def scenario_from_data(data: dict[str, Any]) -> Scenario:
     """The scenario that `scenario_as_data` stored."""
     tables = {}
     for name, columns in data["tables"].items():
-        tables[name] = pd.DataFrame(columns, dtype=object)
+        tables[name] = pd.DataFrame(_without_clashes(name, columns), dtype=object)
     network = Network(data["network"], **tables)
     return Scenario(network, data["name"], **data["settings"])
+
+
+def _without_clashes(table: str, columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """A stored table, with `own_` before each of the user's columns that the schema now claims.
+
+    Release 0.1.0 had no columns for voltage control. Later ones store those with a default always.
+    """
+    if table not in CONTROL_COLUMNS:
+        return columns
+    later = [c for c in TABLES[table] if c.name in CONTROL_COLUMNS[table] or c.name == "closed"]
+    always_stored = {c.name for c in later if c.kind in ("choice", "flag")}
+    if always_stored <= columns.keys():
+        return columns
+    claimed = {column.name.replace("_", "") for column in later}
+    kept = {}
+    for heading, cells in columns.items():
+        is_claimed = column_name(heading).replace("_", "") in claimed
+        kept[unused_id(f"own_{heading}", columns) if is_claimed else heading] = cells
+    return kept
 
 
 def stored_scenario(folder: Path) -> Scenario:

@@ -38,6 +38,8 @@ def is_unbalanced(frames: Mapping[str, pd.DataFrame]) -> bool:
     for taps in transformers["lv_taps_percent"]:
         if len(set(taps.split())) > 1:
             return True
+    if any(len(set_points.split()) > 1 for set_points in transformers["set_pu"]):
+        return True
 
     voltage_bands = frames["loads"][["v_low_pu", "v_high_pu"]]
     if voltage_bands.notna().any(axis=None):

@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import isnan
 
 from gridheal.simulator.errors import Problem, suggestion
+from gridheal.simulator.network.control_rules import control_doubts, control_problems
 from gridheal.simulator.network.load_shapes import shape_problems
 from gridheal.simulator.network.schema import BRANCH_ENDS, PROTECTIVE_KINDS, STANDARD_CURVES
 from gridheal.simulator.network.sheet import Table, column_name
@@ -19,6 +20,7 @@ def broken_rules(tables: dict[str, Table]) -> Iterator[Problem]:
     yield from _curve_problems(tables["curves"])
     yield from _load_problems(tables["loads"])
     yield from _generator_problems(tables["generators"])
+    yield from control_problems(tables)
     yield from shape_problems(tables["load_shapes"])
 
 
@@ -166,6 +168,7 @@ def doubtful_cells(tables: dict[str, Table]) -> Iterator[Problem]:
     ]
     message = "only a grid_forming unit can carry an island, so this energy is never used"
     yield from _one_warning(units, "energy_kwh", idle_batteries, message)
+    yield from control_doubts(tables)
 
 
 def _one_warning(table: Table, column: str, indices: list[int], message: str) -> Iterator[Problem]:

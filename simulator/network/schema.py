@@ -272,6 +272,18 @@ TABLES: dict[str, tuple[Column, ...]] = {
     ),
 }
 
+
+def _columns_from(table: str, first: str) -> tuple[str, ...]:
+    names = [column.name for column in TABLES[table]]
+    return tuple(names[names.index(first) :])
+
+
+CONTROL_COLUMNS = {
+    "transformers": _columns_from("transformers", "set_pu"),
+    "capacitors": _columns_from("capacitors", "on_pu"),
+}
+"""The settings of regulators and of switched capacitors."""
+
 OTHER_NAMES = {
     "kind": ("type", "device", "device_type", "tipo"),
     "control": ("remote", "automated", "automatic", "scada"),

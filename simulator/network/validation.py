@@ -126,6 +126,11 @@ class Validation(Reading):
         switches = self.tables["switches"].readable("id", "branch")
         found = {index: id_ for index, id_, branch in switches if branch in loops}
         self._leave_out("switches", found, "a switch on a branch from a bus to itself is left out")
+        capacitors = self.tables["capacitors"]
+        for index, branch in capacitors.readable("sensed_branch"):
+            if branch in loops:
+                message = f"branch '{branch}' joins a bus to itself, and has no flow to measure"
+                self.problems.append(capacitors.at(index, "sensed_branch", message))
 
     def _leave_out(self, name: str, ids: Mapping[int, str], what: str) -> None:
         """Remove rows from a table, and name them in a note. `ids` has their IDs by position."""
