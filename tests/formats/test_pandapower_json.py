@@ -211,7 +211,7 @@ def test_a_module_that_the_file_names_is_not_imported(tables, load, tmp_path, mo
     thing = {"_module": "named_in_the_file", "_class": "Controller", "_object": "{}"}
     network = load(tables | {"controller": [{"object": thing}]}, extra=thing)
     assert "named_in_the_file" not in sys.modules
-    assert said(network, "controller table is left out")
+    assert said(network, "these controllers are left out", "controller 0 (Controller)")
 
 
 ODD = [None, True, -1, 0, 1, 2, 3, 0.5, 1e-320, 1e29, 1e308, 10**400, float("inf"), "", "b", "t3"]

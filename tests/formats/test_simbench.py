@@ -39,7 +39,12 @@ KINDS = {
 def test_a_grid_reads_whole_with_the_same_flow_and_gives_a_believable_study(code, tmp_path):
     net = simbench.get_simbench_net(code)
     network = gridheal.load_network(net)
-    assert_agrees(gridheal.flow(network), net)
+    fixed = network.replace(transformers=network.transformers.assign(set_pu=""))
+    assert_agrees(gridheal.flow(fixed), net)
+    automatic = net.trafo[net.trafo["autoTap"] == 1]
+    regulators = network.transformers.query("set_pu != ''")
+    assert regulators["id"].tolist() == [f"trafo_{index}" for index in automatic.index]
+    assert regulators["set_pu"].astype(float).tolist() == automatic["autoTapSetp"].tolist()
 
     assert len(network.transformers) == len(net.trafo)
     assert len(network.lines) == len(net.line) + (net.switch["et"] == "b").sum()
@@ -49,11 +54,13 @@ def test_a_grid_reads_whole_with_the_same_flow_and_gives_a_believable_study(code
     needed = []
     if (net.trafo["tap_pos"] != net.trafo["tap_neutral"]).any():
         needed.append("tap_pos has no effect without a tap_changer_type")
+    if len(automatic):
+        needed.append("these regulate in every flow")
     needed.append("it is read by its type")
     if len(net.storage):
         needed.append("storage is held at its present power")
     assert len(network.warnings) == len(needed), network.warnings
-    assert all(words in note for words, note in zip(needed, network.warnings, strict=True))
+    assert all(any(words in note for note in network.warnings) for words in needed)
 
     assume = {"feeder_breakers": True, "switches": "every_line", "line_failures_per_km_year": 0.04}
     scenario = gridheal.Scenario(network, assume=assume)

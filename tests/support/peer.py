@@ -58,7 +58,7 @@ class Peer:
         ).astype(pgm.power_grid_meta_data["input"]["sym_load"].dtype)
         data["sym_gen"] = self._injection("sym_gen", network.generators, node, 0, 1.0)
         banks = network.capacitors
-        b1 = banks["q_kvar"] / banks["bus"].map(self.kv).astype(float) ** 2 / 1e3
+        b1 = banks["closed"] * banks["q_kvar"] / banks["bus"].map(self.kv).astype(float) ** 2 / 1e3
         data["shunt"] = self._table("shunt", node=banks["bus"].map(node), status=1, g1=0, b1=b1)
         self.data = data
         self.model = pgm.PowerGridModel(data)

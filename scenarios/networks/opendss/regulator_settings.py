@@ -113,6 +113,8 @@ def _remote_place(circuit: Circuit, regulator: Regulator) -> tuple[str, str, boo
     is_delta = element.values["Conns"][regulator.winding] == "delta"
     if own.winding != regulator.winding and regulator.tapped is not regulator.units[0].hv:
         raise CannotHoldError("these measure a winding that their tap does not feed")
+    if regulator.senses_hv:
+        raise CannotHoldError("these measure at a remote bus on the HV side")
     chosen = str(control.values["PTPhase"]).lower()
     if control.values["Bus"]:  # OpenDSS measures at its first node, whatever PTPhase says
         bus, *nodes = control.values["Bus"].lower().split(".")

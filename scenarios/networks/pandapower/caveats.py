@@ -48,9 +48,9 @@ def _note_tables_left_out(conversion: Conversion, known: Collection[str]) -> Non
     net = conversion.net
     out = conversion.out
     for table in net.tables():
-        if table in ("controller", "protection"):
+        if table == "protection":
             if net.rows(table):
-                out.note(f"the {table} table is left out: taps and switches stay as they are")
+                out.note("the protection table is left out: switches stay as they are")
         elif table in known or table.startswith(("res_", "_")):
             continue
         elif net.is_at_buses(table):

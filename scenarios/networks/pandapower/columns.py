@@ -26,7 +26,7 @@ _CONVERTED = {
     "switches": "branch bus closed",
     "loads": "bus p_kw q_kvar z_share i_share z_share_q i_share_q",
     "generators": "bus p_kw q_kvar",
-    "capacitors": "bus q_kvar",
+    "capacitors": "bus q_kvar closed",
 }
 CONVERTED = {table: {*names.split(), "phases", "connection"} for table, names in _CONVERTED.items()}
 """What pandapower's own columns say."""
@@ -34,9 +34,11 @@ CONVERTED = {table: {*names.split(), "phases", "connection"} for table, names in
 AT_A_COUPLER = CONVERTED["lines"] - {"length_km", "r0_ohm", "x0_ohm", "circuits"}
 """What those of a bus-bus switch say of its line."""
 
-# Other tools put an `id` or a `profile` of their own into a net, so these two need the prefix.
+# Other tools put an `id` or a `profile` of their own into a net, and pandapower's own tap columns
+# describe another tap than ours. So these need the prefix.
+_PREFIXED = ("id", "profile", "tap_side", "tap_step_percent")
 SAME_NAME = {
-    table: [c.name for c in TABLES[table] if c.name not in {*converted, "id", "profile"}]
+    table: [c.name for c in TABLES[table] if c.name not in {*converted, *_PREFIXED}]
     for table, converted in CONVERTED.items()
 }
 """What is read from, and written to, a column of the same name."""

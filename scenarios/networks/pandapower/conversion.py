@@ -16,12 +16,14 @@ from gridheal.scenarios.networks.pandapower.columns import (
     SAME_NAME,
     STAND_INS,
 )
+from gridheal.scenarios.networks.pandapower.controllers import controllers_of
 from gridheal.scenarios.networks.pandapower.tables import Element, Net
 from gridheal.simulator.errors import InputError, Problem, refuse
 
 Row = dict[str, Any]
 
 _UNPREFIXED = ("bus", "line", "switch", "load")
+_OF_A_BANK = (f"{OURS}id", "on_pu", "on_kvar", "on_a")
 _SAME_LEVEL = 1.1  # the widest ratio of vn_kv that is still one voltage level
 
 
@@ -40,6 +42,7 @@ class Conversion:
         self.shunt_losses: set[str] = set()  # the IDs of the loads that stand for them
         self.ties: set[int] = set()  # the lines that are out of service, and yet converted
         self.switch_types: dict[str, str] = {}  # the kind that each type was taken for
+        self.controllers = controllers_of(net, self.out)
         self.each("bus", self._add_bus)
         refuse(self.problems)
         self._place_buses()
@@ -49,7 +52,7 @@ class Conversion:
         """Convert the elements in service, and collect what is wrong with them."""
         for element in self.net.rows(table):
             try:
-                if element.flag("in_service", True):
+                if element.flag("in_service", True) or self._is_switched_off(element):
                     convert(element)
                 elif table != "line":
                     self.out.note(f"{table} out of service, and left out", str(element))
@@ -105,6 +108,10 @@ class Conversion:
     def rebased(self, bus: int) -> float:
         """The bus's nominal voltage here, over that in the net."""
         return float(self.buses[bus]["vn_kv"] / self.given_kv[bus])
+
+    def _is_switched_off(self, element: Element) -> bool:
+        """Whether an element out of service is one of our banks, with `closed` false."""
+        return element.table == "shunt" and any(name in element.cells for name in _OF_A_BANK)
 
     def _add_bus(self, bus: Element) -> None:
         self.given_kv[bus.index] = bus.positive("vn_kv")

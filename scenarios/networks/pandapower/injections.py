@@ -4,6 +4,8 @@ from collections.abc import Callable
 from math import hypot, nan, sqrt
 from typing import Any
 
+from gridheal.scenarios.networks.conversion.controls import out_of_bounds
+from gridheal.scenarios.networks.conversion.imported import tidy
 from gridheal.scenarios.networks.pandapower.conversion import Conversion, Row
 from gridheal.scenarios.networks.pandapower.tables import Element
 
@@ -101,12 +103,43 @@ def _add_shunt(conversion: Conversion, shunt: Element, bus: str) -> None:
     bus_kv = conversion.given_kv[conversion.bus(shunt)]
     rated = shunt
     steps = shunt.number("step", 1)
+    switching = _switching(conversion, shunt, bus)
+    closed = shunt.flag("in_service", True)
+    if switching and not steps:
+        closed = False
+        steps = 1
     if shunt.flag("step_dependency_table"):
         rated = _row_of_step(conversion, shunt, steps)
         steps = 1  # the row holds the power of all the steps
     kva = 1000 * complex(rated.number("p_mw", 0), rated.number("q_mvar"))
     voltage_ratio = bus_kv / shunt.positive("vn_kv", bus_kv)
-    _add_admittance(conversion, shunt, bus, kva * steps * voltage_ratio**2)
+    _add_admittance(conversion, shunt, bus, kva * steps * voltage_ratio**2, closed, switching)
+
+
+def _switching(conversion: Conversion, shunt: Element, bus: str) -> Row:
+    """The cells for a shunt's controller, if it has one that the table can hold."""
+    controller = conversion.controllers.get(("shunt", shunt.index))
+    if controller is None or not shunt.flag("in_service", True):
+        return {}
+    assert controller.bus is not None
+    assert controller.band_pu is not None
+    sensed = conversion.buses.get(controller.bus)
+    has_one_step = shunt.number("max_step", 1) == 1 and shunt.number("step", 1) in (0, 1)
+    cells: Row = {
+        "on_pu": tidy(controller.set_pu - controller.band_pu / 2),
+        "off_pu": tidy(controller.set_pu + controller.band_pu / 2),
+    }
+    if not has_one_step or shunt.number("q_mvar", 0) >= 0:
+        what = "only a capacitor with one step can be switched, so these stay at their step"
+    elif sensed is None or out_of_bounds("capacitors", cells):
+        what = "the controllers of these have no bus or voltage to hold, so they stay at their step"
+    else:
+        what = "these switch in every flow, where runpp needs run_control=True"
+        conversion.out.note(what, str(shunt))
+        # pandapower moves shunts and taps together, so this is the usual delay of a regulator.
+        return cells | {"sensed_bus": "" if sensed["id"] == bus else sensed["id"], "delay_s": 15}
+    conversion.out.note(what, str(shunt))
+    return {}
 
 
 def _row_of_step(conversion: Conversion, shunt: Element, step: float) -> Element:
@@ -128,9 +161,19 @@ def _add_ward(conversion: Conversion, ward: Element, bus: str) -> None:
     _add_admittance(conversion, ward, bus, 1000 * constant_impedance)
 
 
-def _add_admittance(conversion: Conversion, element: Element, bus: str, kva: complex) -> None:
-    row = conversion.add("capacitors", element, bus=bus, q_kvar=-kva.imag)
-    if kva.real:
+def _add_admittance(
+    conversion: Conversion,
+    element: Element,
+    bus: str,
+    kva: complex,
+    closed: bool = True,
+    switching: Row | None = None,
+) -> None:
+    row = conversion.add("capacitors", element, bus=bus, q_kvar=-kva.imag, closed=closed)
+    row |= switching or {}
+    if kva.real and switching:
+        conversion.out.note("the real power of these stays as it is when they switch", str(element))
+    if kva.real and closed:
         load = conversion.out.add(
             "loads",
             id=f"{row['id']}_losses",

@@ -67,7 +67,9 @@ def _convert(net: Net) -> Validation:
         assume_switches(conversion)
     if regulating:
         hold_voltages(out, regulating)
-    caveats.note_all(conversion, known={*AT_A_BUS, *_BRANCHES, *_UNSUPPORTED, "switch"})
+    caveats.note_all(
+        conversion, known={*AT_A_BUS, *_BRANCHES, *_UNSUPPORTED, "switch", "controller"}
+    )
     return out.validation()
 
 

@@ -86,6 +86,7 @@ class Net:
         self._entries = entries
         self._rows: dict[str, list[Element]] = {}
         self._columns: dict[str, list[str]] = {}
+        self._raw: dict[str, dict[int, Mapping[Any, Any]]] = {}
         self._indices: dict[str, set[int]] = {}
         if "bus" not in entries:
             raise InputError(Problem("is not a pandapower net: it has no bus table", file))
@@ -137,6 +138,10 @@ class Net:
             self._parse(table)
         return self._rows[table]
 
+    def raw_cell(self, table: str, index: int, column: str) -> Any:
+        """A cell of a row that `rows` has given, with any note of its Python type still on it."""
+        return self._raw[table][index].get(column)
+
     def _parse(self, table: str) -> None:
         place = f"{self.file} [{table}]"
         rows = []
@@ -146,6 +151,7 @@ class Net:
             for label, values in zip(index, data, strict=True):
                 cells = dict(zip(columns, values, strict=True))
                 rows.append(self._element(table, _index(label), cells))
+                self._raw.setdefault(table, {})[rows[-1].index] = cells
         except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
             message = "is not a table as pandapower writes one, with whole numbers as its index"
             raise InputError(Problem(message, place)) from None
@@ -157,7 +163,7 @@ class Net:
     def _element(self, table: str, index: int, cells: Mapping[Any, Any]) -> Element:
         filled = {}
         for column, cell in cells.items():
-            value = _plain(cell)
+            value = plain(cell)
             if value is not None:
                 filled[str(column)] = value
         return Element(self.file, table, index, filled)
@@ -203,7 +209,7 @@ def _index(at: Any) -> int:
     return int(str(at).removesuffix(".0"))
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """A cell as a plain Python value, or None if it is empty."""
     value = value.item() if isinstance(value, np.generic) else _unwrapped(value)
     if isinstance(value, str):  # JSON can spell half a character, which pandas cannot hold

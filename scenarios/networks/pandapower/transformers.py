@@ -1,39 +1,42 @@
 """Transformers of two and three windings, with their taps."""
 
 import re
-from cmath import phase, rect
-from dataclasses import dataclass, replace
+from cmath import phase
+from dataclasses import replace
 from functools import partial
-from math import asin, ceil, degrees, fmod, isnan, nan, radians, sqrt
+from math import ceil, degrees, fmod, sqrt
 from typing import Any
 
+from gridheal.scenarios.networks.conversion.controls import listed
 from gridheal.scenarios.networks.conversion.imported import UNRATED_VK, Imported
 from gridheal.scenarios.networks.pandapower.conversion import Conversion, Row
+from gridheal.scenarios.networks.pandapower.regulators import (
+    Tap,
+    add_regulator,
+    has_auto_tap,
+    is_regulated,
+)
 from gridheal.scenarios.networks.pandapower.tables import Element
+from gridheal.scenarios.networks.pandapower.taps import (
+    Winding,
+    at_its_tap,
+    can_change_ratio,
+    turns_at,
+    winding_of,
+)
 
 _SIDES = ("hv", "mv", "lv")
 _WINDINGS = {"d": "delta", "yn": "wye", "y": "unearthed", "zn": "wye", "z": "unearthed"}
-
-
-@dataclass(frozen=True)
-class _Winding:
-    """One side of a transformer: its bus, its rated voltage and its tap."""
-
-    bus: str
-    bus_kv: float
-    rated_kv: float
-    turns: complex = 1  # over those at the neutral tap
-    connection: str | None = None
 
 
 def add_trafo(conversion: Conversion, trafo: Element) -> None:
     """Add a two-winding transformer, with all its parallel units as one row."""
     if not conversion.in_service(trafo, "hv_bus", "lv_bus"):
         return
-    trafo = _at_its_tap(conversion, trafo)
+    trafo = at_its_tap(conversion, trafo)
     hv_connection, lv_connection = _connections(trafo)
-    hv = replace(_winding(conversion, trafo, "hv"), connection=hv_connection)
-    lv = replace(_winding(conversion, trafo, "lv"), connection=lv_connection)
+    hv = replace(winding_of(conversion, trafo, "hv"), connection=hv_connection)
+    lv = replace(winding_of(conversion, trafo, "lv"), connection=lv_connection)
     _note_what_is_left_out(conversion, trafo)
 
     mva = trafo.positive("sn_mva")
@@ -41,6 +44,7 @@ def add_trafo(conversion: Conversion, trafo: Element) -> None:
     z = _leakage(trafo, "") * derating
     y = _magnetising(trafo, mva) / derating
     circuits = trafo.positive("parallel", 1)
+    regulated = is_regulated(conversion, trafo)
     cells = _cells(
         conversion,
         hv=hv,
@@ -49,12 +53,26 @@ def add_trafo(conversion: Conversion, trafo: Element) -> None:
         z=z,
         y=y,
         shift_degree=trafo.number("shift_degree", 0),
+        regulated=regulated,
     )
     row = conversion.add("transformers", trafo, circuits=ceil(circuits), **cells)
+    if regulated:
+        buses = {"hv": hv.bus, "lv": lv.bus}
+        tap = _tap(conversion, trafo, buses.get(trafo.text("tap_side")))
+        add_regulator(conversion, trafo, row, tap, sensed=buses)
     conversion.ends["trafo", trafo.index] = {
         conversion.bus(trafo, "hv_bus"): _end(row, hv),
         conversion.bus(trafo, "lv_bus"): _end(row, lv),
     }
+
+
+def _tap(conversion: Conversion, trafo: Element, bus: str | None) -> Tap | None:
+    """The tap changer of a transformer, at this end of its row, if it has one that can regulate."""
+    if has_auto_tap(trafo) and not trafo.text("tap_changer_type"):  # simbench leaves that empty
+        trafo = replace(trafo, cells={**trafo.cells, "tap_changer_type": "Ratio"})
+    if bus is None or not can_change_ratio(conversion, trafo):
+        return None
+    return Tap(bus, partial(turns_at, conversion, trafo))
 
 
 def _connections(trafo: Element) -> tuple[str | None, str | None]:
@@ -83,7 +101,7 @@ def add_trafo3w(conversion: Conversion, trafo: Element) -> None:
     buses = {side: conversion.bus(trafo, f"{side}_bus") for side in _SIDES}
     if not conversion.in_service(trafo, "hv_bus"):
         return
-    star = _Star(conversion, _at_its_tap(conversion, trafo))
+    star = _Star(conversion, at_its_tap(conversion, trafo))
     conversion.out.note("taken as three transformers that meet at a star point", str(trafo))
     for side, bus in buses.items():
         if bus in conversion.buses:
@@ -100,17 +118,22 @@ class _Star:
         self._name = f"trafo3w_{trafo.index}"
         self._mva = {side: trafo.positive(f"sn_{side}_mva") for side in _SIDES}
         self._arms = self._arm_impedances()
-        hv = _winding(conversion, trafo, "hv")
+        hv = winding_of(conversion, trafo, "hv")
         point = conversion.add_inner_bus(f"{self._name}_star", hv.bus_kv)
-        self._at_point = _Winding(point, hv.bus_kv, hv.rated_kv)
+        self._at_point = Winding(point, hv.bus_kv, hv.rated_kv)
         self._iron_side = self._side_with_iron()
+        self._regulating_side = ""
+        if is_regulated(conversion, trafo):
+            # The user's own columns, such as set_pu, go to the row of the HV arm.
+            is_on_an_arm = trafo.text("tap_side") in _SIDES and not trafo.text("set_pu")
+            self._regulating_side = trafo.text("tap_side") if is_on_an_arm else "hv"
 
     def add_arm(self, side: str) -> tuple[Row, str]:
         """Add the arm of one winding. Returns the row and the column of its outer end."""
         conversion = self._conversion
         trafo = self._trafo
         mva = self._mva[side]
-        outer = _winding(conversion, trafo, side)
+        outer = winding_of(conversion, trafo, side)
         inner = self._at_point
         if trafo.flag("tap_at_star_point"):
             inner = replace(inner, turns=1 / outer.turns)
@@ -137,18 +160,39 @@ class _Star:
         if y and end and _is_pi(conversion):
             self._note("the winding with the iron is a T section, not a pi")
         row = self._add_row(side, outer, inner, z, y)
+        if side == self._regulating_side:
+            self._add_regulator(side, row, outer, inner)
         return end or _end(row, outer)
 
-    def _add_row(self, side: str, outer: _Winding, inner: _Winding, z: complex, y: complex) -> Row:
+    def _add_regulator(self, side: str, row: Row, outer: Winding, inner: Winding) -> None:
+        """An arm can hold the bus at its own end. That of the HV side can hold the others too."""
+        conversion = self._conversion
+        trafo = self._trafo
+        sensed = {}
+        for other in _SIDES:
+            bus = conversion.buses.get(conversion.bus(trafo, f"{other}_bus"))
+            is_beyond = side == "hv" and other != "hv"
+            is_own_end = other == side and bus and (side != "hv" or bus["id"] == row["hv_bus"])
+            if bus and (is_beyond or is_own_end):
+                sensed[other] = bus["id"]
+        tap = _tap(conversion, trafo, outer.bus if side == trafo.text("tap_side") else None)
+        if tap and trafo.flag("tap_at_star_point"):
+            outer_turns_at = tap.turns_at
+            tap = Tap(inner.bus, lambda position: 1 / outer_turns_at(position))
+        add_regulator(conversion, trafo, row, tap, sensed)
+
+    def _add_row(self, side: str, outer: Winding, inner: Winding, z: complex, y: complex) -> Row:
         conversion = self._conversion
         trafo = self._trafo
         mva = self._mva[side]
         id_ = f"{self._name}_{side}"
+        regulated = side == self._regulating_side
+        cells_of = partial(_cells, conversion, mva=mva, z=z, y=y, regulated=regulated)
         if side == "hv":
-            cells = _cells(conversion, hv=outer, lv=inner, mva=mva, z=z, y=y, shift_degree=0)
+            cells = cells_of(hv=outer, lv=inner, shift_degree=0)
             return conversion.add("transformers", trafo, id=id_, **cells)
         shift = trafo.number(f"shift_{side}_degree", 0)
-        cells = _cells(conversion, hv=inner, lv=outer, mva=mva, z=z, y=y, shift_degree=shift)
+        cells = cells_of(hv=inner, lv=outer, shift_degree=shift)
         return conversion.out.add(
             "transformers",
             **cells,
@@ -204,8 +248,8 @@ def rerate(out: Imported) -> None:
 
 
 def _behind_reactance(
-    conversion: Conversion, id_: str, winding: _Winding, x_pu: float
-) -> tuple[Row, _Winding]:
+    conversion: Conversion, id_: str, winding: Winding, x_pu: float
+) -> tuple[Row, Winding]:
     """A line from the winding's bus, per unit of 1 MVA, and the winding moved to its far end."""
     point = conversion.add_inner_bus(id_, winding.bus_kv)
     x_ohm = x_pu * (winding.rated_kv * abs(winding.turns)) ** 2
@@ -225,70 +269,8 @@ def _is_pi(conversion: Conversion) -> bool:
     return conversion.net.options.text("trafo_model") == "pi"
 
 
-def _end(row: Row, winding: _Winding) -> tuple[Row, str]:
+def _end(row: Row, winding: Winding) -> tuple[Row, str]:
     return row, "hv_bus" if row["hv_bus"] == winding.bus else "lv_bus"
-
-
-def _at_its_tap(conversion: Conversion, trafo: Element) -> Element:
-    """With the figures that a table gives for its tap position in place of its own."""
-    if trafo.flag("tap_dependent_impedance"):
-        conversion.out.note("the change of impedance with the tap is left out", str(trafo))
-    if not trafo.flag("tap_dependency_table"):
-        return trafo
-    wanted = trafo.number("id_characteristic_table"), trafo.number("tap_pos")
-    for step in conversion.net.rows("trafo_characteristic_table"):
-        if (step.number("id_characteristic"), step.number("step")) == wanted:
-            used = ("vk", "voltage_ratio", "angle_deg")
-            figures = {name: value for name, value in step.cells.items() if name.startswith(used)}
-            return replace(trafo, cells={**trafo.cells, **figures})
-    raise trafo.error("tap_pos", "trafo_characteristic_table has no row for this position")
-
-
-def _winding(conversion: Conversion, trafo: Element, side: str) -> _Winding:
-    bus = conversion.bus(trafo, f"{side}_bus")
-    turns = complex(1)
-    for tap in ("tap", "tap2"):
-        if trafo.text(f"{tap}_side") == side:
-            turns *= _turns(conversion, trafo, tap)
-    rated_kv = trafo.positive(f"vn_{side}_kv") * conversion.rebased(bus)
-    row = conversion.buses[bus]
-    return _Winding(bus=row["id"], bus_kv=row["vn_kv"], rated_kv=rated_kv, turns=turns)
-
-
-def _turns(conversion: Conversion, trafo: Element, tap: str) -> complex:
-    """The factor by which a tap changer, `tap` or `tap2`, changes its winding's voltage."""
-    if tap == "tap" and trafo.flag("tap_dependency_table"):
-        ratio = trafo.positive("voltage_ratio")
-        return rect(ratio, radians(trafo.number("angle_deg", 0)))
-    kind = _changer_type(conversion, trafo, tap)
-    neutral = trafo.number(f"{tap}_neutral", nan)
-    position = trafo.number(f"{tap}_pos", 0 if isnan(neutral) else neutral)
-    steps = position - neutral
-    if steps == 0 or (isnan(neutral) and position == 0):
-        return 1
-    if isnan(neutral) or kind not in ("Ratio", "Symmetrical", "Ideal"):
-        needed = f"{tap}_neutral" if isnan(neutral) else f'a {tap}_changer_type such as "Ratio"'
-        what = f"{tap}_pos has no effect without {needed}, as in runpp"
-        conversion.out.note(what, str(trafo))
-        return 1
-    added = steps * trafo.number(f"{tap}_step_percent", 0) / 100
-    angle = radians(trafo.number(f"{tap}_step_degree", 0))
-    if abs(added) >= 1:
-        raise trafo.error(f"{tap}_pos", f"changes the voltage by {100 * added:g}%")
-    if kind != "Ideal":
-        return 1 + rect(added, angle)
-    # An ideal phase shifter states its step either as an angle or as a percentage.
-    shift = steps * angle
-    if not shift:
-        shift = 2 * asin(added / 2)
-    return rect(1, shift)
-
-
-def _changer_type(conversion: Conversion, trafo: Element, tap: str) -> str:
-    has = partial(conversion.net.has_column, trafo.table)
-    if has(f"{tap}_phase_shifter") and not has(f"{tap}_changer_type"):  # before pandapower 3
-        return "Ideal" if trafo.flag(f"{tap}_phase_shifter") else "Ratio"
-    return trafo.text(f"{tap}_changer_type")
 
 
 def _leakage(trafo: Element, pair: str) -> complex:
@@ -311,12 +293,13 @@ def _magnetising(trafo: Element, mva: float) -> complex:
 
 def _cells(
     conversion: Conversion,
-    hv: _Winding,
-    lv: _Winding,
+    hv: Winding,
+    lv: Winding,
     mva: float,
     z: complex,
     y: complex,
     shift_degree: float,
+    regulated: bool,
 ) -> dict[str, Any]:
     """The cells of a transformer. `z` and `y` are per unit of `mva` and the tapped voltages."""
     if hv.bus_kv < lv.bus_kv:
@@ -326,10 +309,17 @@ def _cells(
         star_to_delta = 1 + z * y / 4  # pandapower's T section, as the pi that equals it
         z = z * star_to_delta
         y = y / star_to_delta
-    # Our tap is on the HV side and our impedance at the rated LV voltage, so an LV tap moves both.
-    z = z * abs(lv.turns) ** 2
-    y = y / abs(lv.turns) ** 2
     ratio = hv.turns / lv.turns
+    taps: Row = {}
+    if regulated:  # a tap that moves must stay on its own side
+        lv_percent = round(100 * (abs(lv.turns) - 1), 12)
+        taps["tap_percent"] = round(100 * (abs(hv.turns) - 1), 12)
+        taps["lv_taps_percent"] = listed([lv_percent]) if lv_percent else ""
+    else:
+        # The tap goes to the HV side, and our impedance is at the rated LV voltage.
+        taps["tap_percent"] = round(100 * (abs(ratio) - 1), 12)
+        z = z * abs(lv.turns) ** 2
+        y = y / abs(lv.turns) ** 2
     return {
         "hv_bus": hv.bus,
         "lv_bus": lv.bus,
@@ -337,7 +327,7 @@ def _cells(
         **_percentages(z, y, 1000 * mva),
         "vn_hv_kv": hv.rated_kv,
         "vn_lv_kv": lv.rated_kv,
-        "tap_percent": round(100 * (abs(ratio) - 1), 12),
+        **taps,
         "shift_degree": fmod(shift_degree + degrees(phase(ratio)), 360),
         "hv_connection": hv.connection,
         "lv_connection": lv.connection,

@@ -43,7 +43,23 @@ def build_net(
         net[columns.LOAD_SHAPES] = network.load_shapes
     pooled = pooled_shares(rows)
     warnings = [f"{POOLED_SHARES}: {some(pooled)}"] if pooled else []
+    controlled = _with_controls(rows)
+    if controlled:
+        what = (
+            "the net has the settings of these regulators and switched capacitors only as columns, "
+            "so pandapower keeps them in their normal positions"
+        )
+        warnings.append(f"{what}: {some(controlled)}")
     return net, warnings
+
+
+def _with_controls(rows: dict[str, list[Row]]) -> list[str]:
+    """The IDs of the regulators and of the switched capacitors."""
+    ids = [row["id"] for row in rows["transformers"] if row["set_pu"]]
+    for bank in rows["capacitors"]:
+        if not all(isnan(bank[name]) for name in ("on_pu", "on_kvar", "on_a")):
+            ids.append(bank["id"])
+    return ids
 
 
 def _refuse_what_has_no_model(network: Network, rows: dict[str, list[Row]]) -> None:
@@ -85,7 +101,7 @@ class _Tables:
         self.made["switch"].sort(key=lambda s: order.get(s.get(f"{OURS}id"), len(order)))
 
     def _add(self, table: str, carried: Row, /, **cells: Any) -> int:
-        self.made[table].append(cells | carried | {"in_service": True})
+        self.made[table].append({"in_service": True} | cells | carried)
         return len(self.made[table]) - 1
 
     def _bus(self, bus: Row, carried: Row) -> None:
@@ -269,7 +285,7 @@ class _Tables:
     def _capacitor(self, bank: Row, carried: Row) -> None:
         bus = bank["bus"]
         mva = -1e-3j * bank["q_kvar"]
-        self._shunt(carried, self.buses[bus], self.kv[bus], mva)
+        self._shunt(carried | {"in_service": bank["closed"]}, self.buses[bus], self.kv[bus], mva)
 
     def _shunt(self, carried: Row, bus: int, kv: float, mva: complex) -> None:
         self._add(
