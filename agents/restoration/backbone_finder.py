@@ -39,18 +39,18 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.demand import NOMINAL
 from gridheal.simulator.flow.limits import widened
-from gridheal.simulator.flow.measures import OperatingLimits
+from gridheal.simulator.flow.measures import OperatingLimits, within
 from gridheal.simulator.flow.reduction.search_limits import Anchors, BackboneLimits
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.flow.sweeper import Sweeper
 from gridheal.simulator.network.graph import NONE
-from gridheal.simulator.network.topology import NORMAL
+from gridheal.simulator.network.topology import NORMAL, State
 
 _WIDER = (0.003, 0.03)  # in voltage and in loading: more than the error of the backbone's limits
 _NOISE = (2e-4, 2e-3)  # the error that is left in a state for which they were made exact
 _SEARCH_TOLERANCE_PU = 1e-4
 _QUICK_TRIES = 2
-_MENDINGS = 4
+_MENDINGS = 2
 
 
 class BackboneFinder(Finder):
@@ -145,38 +145,85 @@ class _Search:
         return Found(frozenset(), inf, False, self._evaluations)
 
     def at_length(self, known: Found) -> Found:
-        """The better of what is known and what a longer search finds."""
+        """The best of what is known, what can be picked up tie by tie, and a longer search."""
         finder = self._finder
         request = self._request
+        allowed = finder.allowed(request)
+        if not request.beyond_limits:
+            known = min(known, self._picked_up(known, allowed), key=self._rank)
+
+        # The bound on the search is only a good guess here, as it is for a balanced flow.
         task = self.task()
-        size = int((task.movable & finder.allowed(request)).sum())
-        method = partial(search_roughly, dark_switches=min(self._dark_switches(), size))
-        answer = finder._at_level(task, request, method)
+        task = task._replace(movable=task.movable & allowed, passive=True)
+        method = partial(search_roughly, dark_switches=self._dark_switches())
+        answer = finder._solve(task, method, self._as_answer(known, task), request.journal)
         found = self._counted(task, answer)
         for mendings in range(_MENDINGS + 1):
-            if found.lost == inf or self._passes(found) or mendings == _MENDINGS:
+            is_better = self._rank(found) < self._rank(known)
+            if is_better and self._passes(found):
+                known = found
                 break
-            task = self.task()._replace(movable=task.movable & finder.allowed(request))
+            if not is_better or mendings == _MENDINGS:
+                break
+            task = self.task()._replace(movable=task.movable, passive=True)
             answer = finder._solve(task, mend, replace(answer, lost=inf), request.journal)
             found = self._counted(task, answer)
 
-        candidates = [known]
-        if found.flipped not in self._rejected:
-            candidates.append(found)
-        if not request.beyond_limits or request.tolerated:
-            dark = request.situation.dark & self._model.snapshot(request.situation.state).lost
-            candidates.append(Found(frozenset(), finder._stakes.worth_of(dark), False, 0))
-        best = min(candidates, key=self._rank)
-        if request.journal and best.lost < inf:
-            request.journal.end_with(best.flipped)
-        return best._replace(proven=False, evaluations=self._evaluations)
+        if request.journal and known.lost < inf:
+            request.journal.end_with(known.flipped)
+        return known._replace(proven=False, evaluations=self._evaluations)
+
+    def _picked_up(self, known: Found, allowed: Array) -> Found:
+        """What `PickUp` finds, unless all that can be reached is restored already."""
+        finder = self._finder
+        situation = self._request.situation
+        out_of_reach = situation.dark - reachable(self._model, situation, allowed)
+        if known.lost <= finder._stakes.worth_of(out_of_reach) + finder._stakes.tolerance:
+            return known
+        wider = self.task(self._limits.eased(*_WIDER))
+        pick_up = finder._pick_up(self._request, partial(self._may_pass, wider))
+        end = pick_up.end_state()
+        self._evaluations += pick_up.evaluations
+        flipped = end ^ situation.state
+        if flipped in self._rejected:
+            flipped = frozenset()
+        return Found(flipped, pick_up.lost(situation.state ^ flipped), False, 0)
+
+    def _as_answer(self, found: Found, task: RestorationTask) -> Answer:
+        """What a search must beat. Load that only a lateral's switch could feed is not its own."""
+        if found.lost == inf or not self._finder._on_backbone[list(found.flipped)].all():
+            return NO_ANSWER
+        arcs = task.circuit.arcs
+        chosen = np.flatnonzero(np.isin(arcs["switch"], list(found.flipped)) & arcs["forward"])
+        lost = found.lost - self._beyond_open_laterals
+        return Answer(tuple(chosen.tolist()), lost, self._rank(found)[1], -inf, 0, False, 0)
+
+    def _may_pass(self, task: RestorationTask, state: State) -> bool:
+        """Whether a state keeps the limits of the backbone, which is quick to tell."""
+        solved = self._solved(task.circuit, self._model.topology.closed_array(state))
+        return solved is not None and within(task.circuit, task.envelope, *solved)
+
+    def _solved(self, circuit: Circuit, closed: Array) -> tuple[Array, Array] | None:
+        """The backbone's slots and flows in a state, or None if they do not converge."""
+        sweeper = self._finder._sweeper
+        heads = np.flatnonzero(circuit.nodes["source"][circuit.arcs["near"]] != NONE)
+        sweeper.lay_out(circuit, closed, heads)
+        if not sweeper.radial:
+            return None
+        sweeper.take_start(circuit)
+        converged = sweeper.solve(circuit) and sweeper.settle(circuit)
+        sweeper.put_back(circuit)
+        if not converged:
+            return None
+        flows = sweeper.flows[: sweeper.size - 1 + sweeper.loops]
+        return sweeper.tree.slots[1 : sweeper.size], flows
 
     def task(self, limits: BackboneLimits | None = None) -> RestorationTask:
         """The request as the arrays that the search works on."""
         finder = self._finder
         request = self._request
         circuit, envelope = (limits or self._limits.eased(*_NOISE)).on(self._circuit)
-        if not request.beyond_limits or request.tolerated:
+        if not request.beyond_limits:
             self._allow_the_start(circuit, envelope)
         least, spare = least_and_spare(circuit, envelope)
         movable = request.movable & finder._on_backbone
@@ -218,7 +265,7 @@ class _Search:
         request = self._request
         start = request.situation.state
         end = start ^ found.flipped
-        known = request.tolerated if request.beyond_limits else model.snapshot(start).excess
+        known = {} if request.beyond_limits else model.snapshot(start).excess
         if model.no_worse(model.snapshot(end).excess, known):
             return True
 
@@ -233,16 +280,10 @@ class _Search:
 
     def _allow_the_start(self, circuit: Circuit, envelope: OperatingLimits) -> None:
         """The whole network passes in the start state, so the backbone must too."""
-        sweeper = self._finder._sweeper
-        heads = np.flatnonzero(circuit.nodes["source"][circuit.arcs["near"]] != NONE)
-        sweeper.lay_out(circuit, self._start, heads)
-        sweeper.take_start(circuit)
-        converged = sweeper.solve(circuit) and sweeper.settle(circuit)
-        sweeper.put_back(circuit)
-        if not converged:
+        solved = self._solved(circuit, self._start)
+        if solved is None:
             return
-        slots = sweeper.tree.slots[1 : sweeper.size]
-        flows = sweeper.flows[: sweeper.size - 1 + sweeper.loops]
+        slots, flows = solved
         edges = circuit.arcs["edge"][flows["arc"]]
         np.minimum.at(envelope.floor, slots["node"], slots["vm"] - _NOISE[0])
         np.maximum.at(envelope.ceiling, slots["node"], slots["highest"] + _NOISE[0])
@@ -261,6 +302,7 @@ class _Search:
         np.maximum.at(priority, host[joined], finder._stakes.priority[joined])
 
         to_restore = np.array(dark, np.intp)
+        self._beyond_open_laterals = float(worth[np.setdiff1d(to_restore, joined)].sum())
         to_restore = to_restore[worth[to_restore] > 0]
         seeds = np.union1d(host[to_restore], host[self._request.beyond_limits])
         return summed, priority, seeds[seeds != NONE]

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridheal.agents.restoration.journal import Journal
 from gridheal.agents.restoration.levels import switches_by_level
-from gridheal.agents.restoration.pick_up import PickUp
+from gridheal.agents.restoration.pick_up import PickUp, Screen
 from gridheal.agents.restoration.search.fitness import bus_rewards
 from gridheal.agents.restoration.search.methods import METHODS, NO_ANSWER, Answer, RestorationSearch
 from gridheal.agents.restoration.search.problem import (
@@ -147,10 +147,10 @@ class Finder:
         nodes = sum(len(self._topology.feeder_nodes[feeder]) for feeder in feeders)
         return bool(sweep_effort(task.circuit) * nodes > _LARGE_EFFORT)
 
-    def _pick_up(self, request: Request) -> PickUp:
+    def _pick_up(self, request: Request, may_pass: Screen | None = None) -> PickUp:
         model = self._model.under(request.demand)
         movable = self.allowed(request)
-        return PickUp(model, request.situation, movable, self._stakes, request.tolerated)
+        return PickUp(model, request.situation, movable, self._stakes, request.tolerated, may_pass)
 
     def _or_picked_up(
         self, found: Found, pick_up: PickUp, end: frozenset[int], request: Request

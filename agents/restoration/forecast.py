@@ -7,19 +7,25 @@ import numpy as np
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import Outlook, Plan, Situation
 from gridheal.simulator.flow.demand import Demand, without
+from gridheal.simulator.flow.limits import overloads
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import State
 
 
-def failing(model: GridModel, state: State, than: State, outlook: Outlook) -> Demand | None:
+def failing(
+    model: GridModel, state: State, than: State, outlook: Outlook, by_overload: bool = False
+) -> Demand | None:
     """The first demand under which a state breaks a limit more than another state does.
 
-    Generation that is dark in that other state has dropped off.
+    Generation that is dark in that other state has dropped off. With `by_overload`, a voltage
+    that is too high does not count.
     """
     if model.generating:
         outlook = unplugged(outlook, model.generating & model.snapshot(than).lost)
     for demand in outlook:
         excess = model.snapshot_under(demand, state).excess
+        if by_overload and excess:
+            excess = overloads(excess)
         if excess and not model.no_worse(excess, model.snapshot_under(demand, than).excess):
             return demand
     return None
@@ -29,12 +35,11 @@ def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan
     """The best plan that holds for the whole outlook.
 
     The grid is tried first, and islands only for what that leaves dark, since a unit's energy may
-    run out. Generation that is dark has dropped off, so the plan holds without it.
+    run out.
     """
     model = planner.model
     topology = planner.topology
     idle = topology.grid_forming - situation.state
-    outlook = unplugged(outlook, model.generating & model.snapshot(situation.state).lost)
     plan = _holding(planner, replace(situation, fixed=situation.fixed | idle), outlook)
     if not plan.lost or not idle:
         return plan

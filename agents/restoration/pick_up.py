@@ -4,6 +4,8 @@ On a large network the search's budget buys few power flows, and it may end with
 whole dark area is too much for any tie. This finds a good plan in a few dozen, and proves nothing.
 """
 
+from collections.abc import Callable
+
 from gridheal.agents.restoration.search.problem import Situation
 from gridheal.agents.restoration.stakes import Stakes
 from gridheal.simulator.compiled import Array
@@ -11,11 +13,14 @@ from gridheal.simulator.flow.limits import Excess
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import GRID, State
 
+Screen = Callable[[State], bool]
+
 
 class PickUp:
     """A quick search that feeds the dark area through one tie after another.
 
     `movable` is by switch. A state may be beyond its limits by as much as `tolerated`.
+    `may_pass` is a quick test that spares the power flow of states that surely fail.
     """
 
     def __init__(
@@ -25,6 +30,7 @@ class PickUp:
         movable: Array,
         stakes: Stakes,
         tolerated: Excess,
+        may_pass: Screen | None = None,
     ) -> None:
         self._model = model
         self._topology = model.topology
@@ -32,6 +38,7 @@ class PickUp:
         self._movable = movable
         self._worth_of = stakes.worth_of
         self._tolerated = tolerated
+        self._may_pass = may_pass
         self.evaluations = 0
 
     def end_state(self) -> State:
@@ -125,6 +132,8 @@ class PickUp:
 
     def _fits(self, state: State) -> bool:
         self.evaluations += 1
+        if self._may_pass and not self._may_pass(state):
+            return False
         snapshot = self._model.snapshot(state)
         start = self._model.snapshot(self._situation.state)
         return (

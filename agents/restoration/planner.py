@@ -14,8 +14,8 @@ from gridheal.agents.restoration.search.problem import Outlook, Plan, Rules, Sit
 from gridheal.agents.restoration.stakes import Stakes
 from gridheal.agents.restoration.steps import Sequencer
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.demand import NOMINAL, Demand
-from gridheal.simulator.flow.limits import Excess
+from gridheal.simulator.flow.demand import NOMINAL, Demand, without
+from gridheal.simulator.flow.limits import Excess, is_slight_rise
 from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import State
@@ -54,20 +54,29 @@ class Planner:
     ) -> Plan:
         """The best plan for a situation under one demand. A journal records how it was found.
 
-        Its steps are safe under that demand, or under each of an `outlook`.
+        Its steps are safe under that demand, or under each of an `outlook`. Generation that is
+        dark has dropped off, so the plan holds without it.
         """
+        if self.model.generating:
+            dropped = self.model.generating & self.model.snapshot(situation.state).lost
+            demand = without(demand, dropped)
         start = self.model.snapshot_under(demand, situation.state)
         beyond_limits = self._nodes_beyond_limits(start.excess, situation)
         at_stake = self.stakes.worth_of(situation.dark)
-        if not at_stake and not beyond_limits:
+        # Nobody would move healthy load only to undo a slight rise after a loss of load.
+        must_mend = beyond_limits and not is_slight_rise(start.excess)
+        if not at_stake and not must_mend:
             proven = self.rules.objective == "ranked"
             return Plan(situation.state, (), 0.0, 0, proven, evaluations=0)
 
         movable = self.movable(situation)
-        if self._on_backbone and not beyond_limits:
-            if not self.stakes.worth_of(reachable(self.model, situation, movable)):
+        if not must_mend and (self._on_backbone or beyond_limits):
+            within_reach = reachable(self.model, situation, movable)
+            if not self.stakes.worth_of(within_reach):
                 return Plan(situation.state, (), at_stake, 0, True, evaluations=1)
         request = Request(situation, demand, movable, beyond_limits, journal=journal)
+        if beyond_limits and not must_mend:
+            request = request._replace(beyond_limits=[], tolerated=start.excess)
         return self._searched(request, start.excess, outlook or (demand,))
 
     def no_plan(self, situation: Situation, evaluations: int) -> Plan:
@@ -106,7 +115,7 @@ class Planner:
                 # The fault itself has broken a limit, and no switching mends it.
                 if request.tolerated or not at_start:
                     break
-                request = request._replace(tolerated=at_start)
+                request = request._replace(beyond_limits=[], tolerated=at_start)
                 continue
 
             end = situation.state ^ found.flipped

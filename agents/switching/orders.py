@@ -138,27 +138,31 @@ class OrderWriter:
         as_planned = unplugged(outlook, cut_off)
         for running, planned in zip(unplugged(outlook, dropped), as_planned, strict=True):
             excess = self.model.snapshot_under(running, plan.state).excess
-            if not self.model.no_worse(excess, self.model.snapshot_under(planned, plan.state).excess):
+            if not self.model.no_worse(
+                excess, self.model.snapshot_under(planned, plan.state).excess
+            ):
                 return []
         return _for_purpose(moves, "isolation")
 
     def _returning(self, case: Case) -> Orders:
-        """The return to normal: at once if that keeps the limits, and otherwise in stages.
+        """The return to normal: at once if that overloads nothing, and otherwise in stages.
 
         A stage picks up what fits, and then waits for cold load to pass or generation to come
         back. With nothing to pick up or to wait for, the rest is switched back in any case.
         """
         normal = self._normalised(case)
-        moves = self._safe_order(case.state, normal, case)
-        if moves is not None:
-            return self._written(_for_purpose(moves, RETURN), case)
+        if not failing(self.model, normal, case.state, case.outlook, by_overload=True):
+            moves = self.planner.sequencer(case.state, normal, case.outlook).safe_order()
+            if moves is not None:
+                return self._written(_for_purpose(moves, RETURN), case)
 
         plan = self._plan_from(case.state, [], case)
         stage = self._written(_for_purpose(plan.moves, RETURN), case, plan)
         lost = self.model.snapshot(case.state).lost
         is_cold = any(demand.cold - lost for demand in case.outlook)
         coming_back = stage.dropped - lost - stage.held_off - self.topology.islanded(case.state)
-        if plan.moves or is_cold or coming_back:
+        sheds = not self.model.loaded.isdisjoint(self.model.snapshot(plan.state).lost - lost)
+        if (plan.moves or is_cold or coming_back) and not sheds:
             return replace(stage, waits=True)
 
         outlook = tuple(demand._replace(unplugged=frozenset()) for demand in case.outlook)

@@ -33,6 +33,8 @@ _CAPACITOR_DELAY_S = 60.0
 _COMBINED = {"highest": HIGHEST, "lowest": LOWEST}
 _IN_REVERSE = {"regulate": REGULATE, "ignore": IGNORE, "hold": HOLD, "neutral": NEUTRAL}
 _TRIAL_RATIO = 1.1
+_JUST_OUTSIDE_PU = 5e-4
+_ROUNDING_PU = 2e-5
 
 # A regulator has two sensors, in these fields' first axis: one for forward, and one for reverse.
 _SENSOR = [
@@ -123,6 +125,18 @@ def starting_from(circuit: Circuit, positions: Array | None) -> Circuit:
     controls = circuit.controls.copy()
     controls["start"] = positions
     return circuit._replace(controls=controls)
+
+
+def spare_the_settled(controls: Array) -> None:
+    """Widen the band of each regulator that has just been read, and is only just outside it.
+
+    Such a tap was settled by another program, whose voltages differ a little.
+    """
+    set_pu = np.where(controls["reversed"], controls["set_pu"][:, 1], controls["set_pu"][:, 0])
+    needed_pu = 2 * abs(controls["measured"] - set_pu)
+    outside_pu = (needed_pu - controls["band_pu"]) / 2
+    spared = (outside_pu > -_ROUNDING_PU) & (outside_pu < _JUST_OUTSIDE_PU) & ~controls["is_bank"]
+    controls["band_pu"][spared] = needed_pu[spared] + 2 * _ROUNDING_PU
 
 
 def _regulated(network: Network) -> Array:
@@ -258,7 +272,7 @@ class _Maker:
             edge = graph.branches[row.sensed_branch]
             end = int(graph.node_bus[graph.ends[edge, 0]] != sensed_bus)
             control["sensed_arc"] = self._arc_from[edge, end]
-        control["carrying"] = 0b111
+        control["carrying"] = sum(1 << "abc".index(phase) for phase in row.phases)
         phases = "abc" if row.sensed_phase in ("a", "b", "c") else row.phases
         _fill_pairs(control, 0, _windings(row.connection, phases), row.sensed_phase)
         control["reverse_power"] = nan

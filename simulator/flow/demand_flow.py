@@ -10,7 +10,13 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.demand import NOMINAL, Demand, nodes_under
 from gridheal.simulator.flow.layout import Layout
-from gridheal.simulator.flow.limits import Excess, excess_of, with_margins, without_services
+from gridheal.simulator.flow.limits import (
+    Excess,
+    excess_of,
+    with_margins,
+    with_room_above,
+    without_services,
+)
 from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.reduction.reduced_solver import Start
 from gridheal.simulator.flow.snapshot import Snapshot
@@ -38,6 +44,7 @@ class NormalFlow:
         circuit = layout.nominal_solver.circuit
         self.excess = excess_of(solution, circuit, layout.strict_limits)
         tolerant = with_margins(layout.strict_limits, self.excess, layout.slack)
+        tolerant = with_room_above(tolerant, solution, layout.bare_supply)
         allowed_loading = np.maximum(tolerant.loading, layout.emergency_limits.loading)
         self.reported_limits = tolerant._replace(loading=allowed_loading)
         self.binding_limits = self.reported_limits

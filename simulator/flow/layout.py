@@ -67,6 +67,8 @@ class Layout:
         self.load_zone = topology.node_zone[self.draws.load_node]
         self.load_is_fed = np.isin(self.draws.load_node, fed_nodes)
         self.loaded = frozenset(self.load_zone[self.load_is_fed].tolist())
+        self.bare_supply = topology.feeders.in_supply.copy()  # by node: it has no load
+        self.bare_supply[self.draws.load_node] = False
         self.following = following or constant(self.draws)
         zones = len(topology.zone_nodes)
         self.multiples = Multiples(self.draws, self.following, topology.node_zone, zones)

@@ -6,6 +6,7 @@ from math import inf
 
 import numpy as np
 
+from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.solver import Solution
@@ -135,6 +136,30 @@ def with_margins(
         elif limit == "ceiling":
             wider.ceiling[place] += _MORE_VOLTAGE_PU
     return wider
+
+
+def with_room_above(envelope: OperatingLimits, solution: Solution, nodes: Array) -> OperatingLimits:
+    """The envelope in which these nodes may rise by the margin, however near their limit they are.
+
+    It is for the supply above the feeders, whose voltage rises with any loss of load.
+    """
+    chosen = nodes[solution.nodes]
+    if not chosen.any():
+        return envelope
+    highest = abs(solution.v) if solution.phases is None else solution.phases["highest"]
+    ceiling = envelope.ceiling.copy()
+    np.maximum.at(ceiling, solution.nodes[chosen], highest[chosen] + _MORE_VOLTAGE_PU)
+    return envelope._replace(ceiling=ceiling)
+
+
+def is_slight_rise(excess: Excess) -> bool:
+    """Whether nothing is wrong but voltages that are too high by less than their margin."""
+    return all(limit == "ceiling" and by < _MORE_VOLTAGE_PU for (limit, _), by in excess.items())
+
+
+def overloads(excess: Excess) -> Excess:
+    """What is beyond its limits for too much load: all but the voltages that are too high."""
+    return {place: by for place, by in excess.items() if place[0] != "ceiling"}
 
 
 def no_worse(excess: Excess, *than: Excess, slack: float = SLACK) -> bool:

@@ -17,7 +17,12 @@ from gridheal.simulator.flow.measures import measure, measure_magnitudes
 from gridheal.simulator.flow.phase_loops import solve_phase_loops
 from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, squared, sweep
 from gridheal.simulator.flow.tree import Tree
-from gridheal.simulator.flow.unbalanced import MOST_SWEEPS, measure_tree, resume_phases, sweep_phases
+from gridheal.simulator.flow.unbalanced import (
+    MOST_SWEEPS,
+    measure_tree,
+    resume_phases,
+    sweep_phases,
+)
 
 
 def either(balanced: Function, unbalanced: Function) -> Function:

@@ -29,7 +29,6 @@ from gridheal.simulator.flow.tree import Tree, refresh
 MOST_ROUNDS = 40
 _MOST_TURNS_BACK = 3
 _SHARE_OF_THE_WAY = 0.7
-_DEAF_PU = 1e-4  # so that a tap that another program has settled is not moved by rounding
 
 
 def solve_settled(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
@@ -93,14 +92,11 @@ def put_back(circuit: Circuit) -> None:
 def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bool:
     """Move the controls that a measured state calls on. Returns whether any has moved."""
     controls = circuit.controls
+    read_sensors(circuit, tree, size, loops, flows)
     banks_s = inf
-    for number in range(len(controls)):
-        if controls[number].is_bank:
-            _read_bank(circuit, tree, (size, loops), flows, number)
-            if controls[number].wanted:
-                banks_s = min(banks_s, controls[number].delay_s)
-        else:
-            _read_regulator(circuit, tree, (size, loops), flows, number)
+    for control in controls:
+        if control.is_bank and control.wanted:
+            banks_s = min(banks_s, control.delay_s)
 
     moved = False
     while _move_taps(circuit, tree.slots, banks_s):
@@ -115,6 +111,16 @@ def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bo
         _apply(circuit)
         refresh(circuit, tree, size, loops)
     return moved
+
+
+@kernel
+def read_sensors(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> None:
+    """Let each control see a measured state."""
+    for number in range(len(circuit.controls)):
+        if circuit.controls[number].is_bank:
+            _read_bank(circuit, tree, (size, loops), flows, number)
+        else:
+            _read_regulator(circuit, tree, (size, loops), flows, number)
 
 
 @kernel
@@ -145,9 +151,9 @@ def _read_bank(
 
     vm = sensed_voltage(circuit, tree, flows, number, 0, DARK)
     raising = 1.0 if control.power.imag < 0 else 0.0  # a reactor raises it by switching off
-    if vm < min(control.on[0], control.off[0]) - _DEAF_PU:
+    if vm < min(control.on[0], control.off[0]):
         position = raising
-    elif vm > max(control.on[0], control.off[0]) + _DEAF_PU:
+    elif vm > max(control.on[0], control.off[0]):
         position = 1 - raising
     control.wanted = position - control.position
 
@@ -216,7 +222,7 @@ def _wanted_tap(controls: Array, number: int) -> float:
 
     short_pu = control.set_pu[1 if control.reversed else 0] - control.measured
     whole_way = round(100 * abs(short_pu) / control.step)
-    if abs(short_pu) <= control.band_pu / 2 + _DEAF_PU or whole_way == 0:
+    if abs(short_pu) <= control.band_pu / 2 or whole_way == 0:
         return float(control.position)
     move = max(int(_SHARE_OF_THE_WAY * whole_way), 1) * control.step
     raises = control.raises != control.reversed

@@ -10,7 +10,8 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import ConvergenceError, Problem
 from gridheal.simulator.flow.circuit import build_circuit
 from gridheal.simulator.flow.compensation import compensate
-from gridheal.simulator.flow.controls import starting_from, with_controls
+from gridheal.simulator.flow.controls import spare_the_settled, starting_from, with_controls
+from gridheal.simulator.flow.regulation import read_sensors
 from gridheal.simulator.flow.sweep import MAX_SWEEPS
 from gridheal.simulator.flow.sweeper import Sweeper
 from gridheal.simulator.flow.tree import first_ring
@@ -52,9 +53,20 @@ class Solver:
         self.flows = self._sweeper.flows
         self.heads = np.flatnonzero(np.isin(self.circuit.arcs["near"], graph.source_node))
         if self.circuit.controls is not None:
-            normal = self.solve(graph.normally_closed, self.heads)
-            if normal.converged:
-                self.circuit.controls["start"] = normal.positions
+            self._settle_in_the_normal_state()
+
+    def _settle_in_the_normal_state(self) -> None:
+        circuit = self.circuit
+        sweeper = self._sweeper
+        closed = self.graph.normally_closed
+        sweeper.lay_out(circuit, closed, self.heads)
+        if not sweeper.radial or not sweeper.solve(circuit):
+            return
+        read_sensors(circuit, self.tree, sweeper.size, sweeper.loops, self.flows)
+        spare_the_settled(circuit.controls)
+        normal = self.solve(closed, self.heads)
+        if normal.converged:
+            circuit.controls["start"] = normal.positions
 
     def on(self, nodes: Array) -> "Solver":
         """A solver for nodes with another demand, which shares this one's work arrays."""

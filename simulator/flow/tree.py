@@ -74,7 +74,7 @@ UNKNOWN = np.dtype(
     ],
     align=True,
 )
-_UNKNOWNS_OF_A_LOOP = 6  # at most, with phases
+UNKNOWNS_OF_A_LOOP = 6  # at most, with phases
 
 
 class Tree(NamedTuple):
@@ -88,12 +88,13 @@ class Tree(NamedTuple):
     unknowns: Array
 
 
-def empty_tree(circuit: Circuit) -> Tree:
-    """Work arrays that are large enough for any state of this circuit."""
+def empty_tree(circuit: Circuit, rings: int = 0) -> Tree:
+    """Work arrays for any radial state of this circuit, or one with this many rings."""
     nodes = len(circuit.nodes)
     edges = len(circuit.arcs) // 2
     slots = widened_by(np.zeros(nodes + 1, SLOT), _PHASE_FIELDS if circuit.has_phases else ())
-    count = _most_parallel_loops(circuit) * (_UNKNOWNS_OF_A_LOOP if circuit.has_phases else 1)
+    loops = _most_parallel_loops(circuit) + rings
+    count = loops * (UNKNOWNS_OF_A_LOOP if circuit.has_phases else 1)
     return Tree(
         slots=slots,
         links=np.zeros(edges, LINK),

@@ -91,6 +91,8 @@ def worst_violation(model: GridModel, excess: Excess) -> Violation:
     if over:
         what, name = _rated(model, edge)
         words = f"{what} '{name}' would be at {loading[edge] + over:.0%}"
+        if abs(loading[edge] - 1) > 0.005:
+            words += f" (its limit is {loading[edge]:.0%})"
         return Violation("loading", name, words, over)
     if below:
         words = f"bus '{bus}' would be at {floor[node] - below:.3f} pu"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import simpy
 
 from gridheal.simulator.flow.demand import NOMINAL, Demand
-from gridheal.simulator.flow.limits import UNSOLVED, Excess
+from gridheal.simulator.flow.limits import UNSOLVED, Excess, overloads
 from gridheal.simulator.flow.snapshots import Snapshot
 from gridheal.simulator.flow.violations import worst_violation
 from gridheal.simulator.network.topology import NORMAL, State
@@ -238,7 +238,11 @@ class Grid:
         if not self.keep_events:
             return
         if self._logged is None or not self.steady:
-            self._logged = self._figures()
+            state = frozenset(self.off_normal)
+            if not self._is_matched(state) or not self.events:
+                self._logged = self._figures(state)
+            else:
+                self._logged = self.events[-1][-3:]
         event = Event(
             self.env.now, kind, element, element_type, detail, current_a, changed, *self._logged
         )
@@ -259,9 +263,9 @@ class Grid:
 
         # Load that the network carries only with its generation could otherwise never return.
         demand = self.demand(feeders)
-        excess = self.model.snapshot_under(demand, state).excess
+        excess = overloads(self.model.snapshot_under(demand, state).excess)
         helped = demand._replace(unplugged=demand.unplugged - waiting)
-        if excess and not self.model.snapshot_under(helped, state).excess:
+        if excess and not overloads(self.model.snapshot_under(helped, state).excess):
             generation.bring_back(waiting)
             words = worst_violation(self.model.under(demand), excess).words
             self.warnings.append(
@@ -280,9 +284,17 @@ class Grid:
     def _is_still_fed(self, active: ActiveFault, state: State) -> bool:
         return active.racing and bool(self.equipment.route(active.zone, state).switches)
 
-    def _figures(self) -> tuple[float, float, float]:
+    def _is_matched(self, state: State) -> bool:
+        """Whether a unit runs in parallel with the grid, for the instant of a transfer.
+
+        It has matched the grid, so nothing changes yet. A flow at 1 pu would not show that.
+        """
+        if state.isdisjoint(self.topology.grid_forming):
+            return False
+        return not self.model.snapshot(state).radial
+
+    def _figures(self, state: State) -> tuple[float, float, float]:
         """The whole network's figures, without solving again the parts that have not changed."""
-        state = frozenset(self.off_normal)
         demand = self.demand(None)
         model = self.model.under(demand)
         states = list(dict.fromkeys(part.state for part in self._parts.values()))
@@ -314,9 +326,7 @@ class Grid:
 
     def _keep(self, before: _Part, state: State, snapshot: Snapshot, excess: Excess) -> None:
         """Store a part's new state, and warn if that has taken it beyond its limits."""
-        # A unit matches the grid before the two are joined, which a flow at 1 pu does not show.
-        matched = not state.isdisjoint(self.topology.grid_forming) and not snapshot.radial
-        if excess and not (before.beyond_limits or matched):
+        if excess and not (before.beyond_limits or self._is_matched(state)):
             self.warnings.append(
                 "a state arose whose power flow does not converge"
                 if excess is UNSOLVED

@@ -199,8 +199,42 @@ class ShortCircuit:
         """The source's node, and the arcs from it with the part of each that the current runs."""
         edge, start, position = self._place(component, position)
 
-        # Search from the fault to a source. By node: the arc that leads on towards the fault.
-        onward: dict[int, Arc | None] = {start: None}
+        found = self._normal_way(start, state) or self._any_way(start, state)
+        if not found:
+            return None
+        root, arcs = found
+        path = [Stretch(arc, 1.0) for arc in arcs]
+
+        if edge != NONE:
+            if path and path[-1].arc.edge == edge:
+                last = path.pop().arc
+            else:  # fed from the end that no switch parts it from
+                far = int(self._graph.ends[edge].sum()) - start
+                last = next(arc for arc in self._into[far] if arc.edge == edge)
+                last = last._replace(switch=NONE)
+            length = position if last.forward else 1 - position
+            path.append(Stretch(last, length))
+        return root, path
+
+    def _normal_way(self, node: int, state: State) -> tuple[int, list[Arc]] | None:
+        """The source and the arcs that feed a node as they normally do, if they all still do."""
+        arcs = []
+        while node not in self._sources:
+            parent = self._graph.normal.parent[node]
+            arc = next((each for each in self._into[node] if each.near == parent), None)
+            if arc is None or self._graph.may_parallel[arc.edge]:
+                return None
+            if arc.switch != NONE and not self._topology.is_closed(arc.switch, state):
+                return None
+            arcs.append(arc)
+            node = parent
+        if self._sources[node].switch in state:
+            return None
+        return node, arcs[::-1]
+
+    def _any_way(self, start: int, state: State) -> tuple[int, list[Arc]] | None:
+        """The nearest source, and the arcs from it to a node."""
+        onward: dict[int, Arc | None] = {start: None}  # by node: the arc towards the start
         front = [start]
         for node in front:
             if node in self._sources and self._sources[node].switch not in state:
@@ -213,23 +247,12 @@ class ShortCircuit:
         else:
             return None
 
-        root = node
-        path = []
-        step = onward[root]
+        arcs = []
+        step = onward[node]
         while step:
-            path.append(Stretch(step, 1.0))
+            arcs.append(step)
             step = onward[step.far]
-
-        if edge != NONE:
-            if path and path[-1].arc.edge == edge:
-                last = path.pop().arc
-            else:  # fed from the end that no switch parts it from
-                far = int(self._graph.ends[edge].sum()) - start
-                last = next(arc for arc in self._into[far] if arc.edge == edge)
-                last = last._replace(switch=NONE)
-            length = position if last.forward else 1 - position
-            path.append(Stretch(last, length))
-        return root, path
+        return node, arcs
 
     def _windings(self, arc: Arc) -> tuple[str, str]:
         """The connections of a transformer's near and far windings."""

@@ -124,7 +124,8 @@ def search_briefly(search: RestorationSearch) -> Answer:
 
 def search_roughly(search: RestorationSearch, dark_switches: int) -> Answer:
     """Look for a good plan, with no aim at a proof. The effort follows the dark area's size."""
-    search.greedily(_ROUGH_EFFORT * dark_switches // 2)
+    if search.status["best_lost"] == inf:
+        search.greedily(_ROUGH_EFFORT * dark_switches)
     search.part_by_part(_ROUGH_EFFORT * dark_switches, _ONE_ROUGH_SHAKE_EFFORT)
     return search.answer(False)
 

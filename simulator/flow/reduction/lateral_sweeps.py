@@ -68,21 +68,24 @@ def lump(circuit: Circuit, laterals: Laterals, work: Sweep, with_slopes: bool) -
             if with_slopes:
                 work.slopes[k] = scaled(power - work.slopes[k], 1 / (_SLOPE_STEP * vm) if vm else 0)
             if laterals.takes_lumps[k // phases]:
-                _set_lump(circuit, k, power - scaled(work.slopes[k], vm), work.slopes[k])
+                _set_lump(circuit, k, power, work.slopes[k], vm)
 
 
 @kernel
-def _set_balanced(circuit: Circuit, conductor: int, power: complex, slope: complex) -> None:
-    circuit.nodes[conductor].s_power = power
-    circuit.nodes[conductor].s_current = slope
+def _set_balanced(circuit: Circuit, k: int, power: complex, slope: complex, vm: float) -> None:
+    circuit.nodes[k].s_power = power - scaled(slope, vm)
+    circuit.nodes[k].s_current = slope
 
 
 @kernel
-def _set_by_phase(circuit: Circuit, conductor: int, power: complex, slope: complex) -> None:
-    node = circuit.nodes[conductor // 3]
-    phase = conductor % 3
-    node.steady[phase] = power
+def _set_by_phase(circuit: Circuit, k: int, power: complex, slope: complex, vm: float) -> None:
+    """A lump gives way at a low voltage as its loads do. `steady` makes it exact at `vm`."""
+    node = circuit.nodes[k // 3]
+    phase = k % 3
+    parts = (power - scaled(slope, vm), slope, 0j)
+    node.legs[phase, 0] = parts[0]
     node.legs[phase, 1] = slope
+    node.steady[phase] = power - demand(parts, vm, node.bands[phase, 0], inf)
 
 
 _set_lump = either(_set_balanced, _set_by_phase)

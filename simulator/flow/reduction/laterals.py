@@ -229,6 +229,7 @@ class Lister:
         main = abs(gains).argmax(axis=1)
 
         conductors = np.zeros(self.dead + 1 + len(way), CONDUCTOR)
+        conductors["through"] = NONE
         own = conductors[self.dead + 1 :]
         own["up"] = above[rows, main]
         own["switch"] = self._arcs["switch"][way]

@@ -29,7 +29,9 @@ PRECISION_PU = 5e-5
 """How far two solutions of one state can differ."""
 
 _SETTLED_PU = 3e-4  # a change this small leaves an error of under a tenth of it
-_MOST_ROUNDS = 30
+_FAR_PU = 0.02  # after a change this large, the slopes are found again
+_HIGHEST_GIVING_WAY_PU = 0.85
+_MOST_ROUNDS = 150
 
 
 class Start(NamedTuple):
@@ -66,9 +68,9 @@ class ReducedSolver:
         if whole.has_phases:
             lumped = self.laterals.takes_lumps
             self.circuit.nodes["used"][lumped] |= 0b111
-            self.circuit.nodes["bands"][lumped] = 0.0, np.inf
+            self.circuit.nodes["bands"][lumped] = _giving_way_pu(draws), np.inf
 
-        self._sweeper = Sweeper(self.circuit)
+        self._sweeper = Sweeper(self.circuit, rings=1)
         self._in_whole = np.column_stack([whole.arcs["far"][backbone.arcs], backbone.arcs])
         arcs = self.circuit.arcs
         heads = np.flatnonzero(self.circuit.nodes["source"][arcs["near"]] >= 0)
@@ -194,13 +196,15 @@ class ReducedSolver:
         flows = sweeper.flows[: sweeper.size - 1 + sweeper.loops]
         converged = sweeper.solve(circuit)
         for _ in range(_MOST_ROUNDS):
-            if converged and controlled:
-                converged = sweeper.settle(circuit)
             change = spread(circuit, tree, flows, sweeper.size, self.laterals, work)
-            if not converged or change < _SETTLED_PU**2:
-                return converged
-            lump(circuit, self.laterals, work, not controlled)
-            refresh(circuit, tree, sweeper.size, sweeper.loops)
+            if not converged:
+                return False
+            # Controls see only settled voltages, so they move as they would in the whole circuit.
+            if change < _SETTLED_PU**2 and not (controlled and sweeper.act(circuit)):
+                return True
+            if change >= _SETTLED_PU**2:
+                lump(circuit, self.laterals, work, change > _FAR_PU**2)
+                refresh(circuit, tree, sweeper.size, sweeper.loops)
             converged = sweeper.solve_again(circuit)
         return False
 
@@ -215,3 +219,11 @@ class ReducedSolver:
 
     def _heads_of(self, feeders: Array) -> Array:
         return np.array(sorted(arc for k in feeders.tolist() for arc in self._heads[k]), np.intp)
+
+
+def _giving_way_pu(draws: Array) -> float:
+    """The voltage below which a lump turns into an impedance, if most loads do."""
+    is_load = draws["parts"].real.sum(axis=1) > 0
+    if not is_load.any():
+        return 0.0
+    return min(float(np.median(draws["band"][is_load, 0])), _HIGHEST_GIVING_WAY_PU)
