@@ -14,7 +14,7 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.windings import Bank, Port, ports_of
 from gridheal.simulator.network.graph import NONE, Graph
 from gridheal.simulator.network.model import Network
-from gridheal.simulator.network.phasing import matrix_of, numbers_in, units_of, usual_lv_phases
+from gridheal.simulator.network.phasing import matrices_of, numbers_in, units_of, usual_lv_phases
 
 SOLID = 3
 COUPLED = 4
@@ -160,10 +160,11 @@ def _fill_lines(ports: Array, lines: pd.DataFrame, base_ohm: Array) -> None:
 
     # A line's own matrices replace those of a transposed line.
     for target, column in ((z.real, "r_matrix_ohm"), (z.imag, "x_matrix_ohm"), (b, "b_matrix_us")):
-        for row, (phases, cell) in enumerate(zip(lines["phases"], lines[column], strict=True)):
-            if cell:
-                places = np.array(["abc".index(phase) for phase in phases])
-                target[row, places[:, None], places] = matrix_of(cell, len(phases))
+        cells = lines[column].to_numpy()
+        for phases in lines["phases"].unique():
+            rows = np.flatnonzero((lines["phases"].to_numpy() == phases) & (cells != ""))
+            places = np.array(["abc".index(phase) for phase in phases])
+            target[np.ix_(rows, places, places)] = matrices_of(cells[rows], len(phases))
 
     present = phase_rows(lines["phases"])
     both = present[:, :, None] & present[:, None, :]

@@ -27,6 +27,7 @@ _SPELLINGS = {
 _PHASE_LETTERS = str.maketrans("123", "abc")
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_PLAIN_LIST = re.compile(rf"{_PLAIN.pattern}( {_PLAIN.pattern})*", _PLAIN.flags)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _RATIOS = ("_pu", "_share", "_share_q", "_probability", "_ratio")
@@ -78,6 +79,10 @@ def parse(text: str, column: Column, decimal: str) -> float | bool | str:
     if column.kind in ("number", "count"):
         return _quantity(text, column, decimal)
     if column.kind == "numbers":
+        if decimal == "." and _PLAIN_LIST.fullmatch(text):  # the usual case, and a quicker way
+            values = list(map(float, text.split()))
+            if _are_within_range(min(values), max(values), column):
+                return " ".join(map(repr, values))
         return " ".join(repr(_quantity(item, column, decimal)) for item in items(text))
     if column.kind == "flag":
         if text.lower() not in _FLAGS:
@@ -115,6 +120,8 @@ def _quantity(text: str, column: Column, decimal: str) -> float:
 
 
 def _number(text: str, decimal: str) -> float:
+    if decimal == "." and _PLAIN.fullmatch(text) and math.isfinite(value := float(text)):
+        return value
     written = text if text.isascii() else text.translate(_TYPOGRAPHY)
     if not decimal and _EITHER_WAY.fullmatch(written):
         whole, part = re.split("[.,]", written)
@@ -133,6 +140,11 @@ def _number(text: str, decimal: str) -> float:
     if _PLAIN.fullmatch(written.replace(",", ".")) and "," in written:
         raise ValueError(f"'{text}' does not use the decimal mark of the rest, '{decimal}'")
     raise ValueError(f"'{text}' is not a finite number")
+
+
+def _are_within_range(lowest: float, highest: float, column: Column) -> bool:
+    is_high_enough = lowest >= column.at_least and lowest > column.above
+    return is_high_enough and highest <= column.at_most and math.isfinite(highest)
 
 
 def _within_range(value: float, text: str, column: Column) -> float:

@@ -1,6 +1,6 @@
 """What the tables say about phases: the rules for those columns, and their balanced equivalent."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from math import isnan
 
 import numpy as np
@@ -52,14 +52,15 @@ def numbers_in(cell: str) -> list[float]:
     return [float(item) for item in cell.split()]
 
 
-def matrix_of(cell: str, size: int) -> Array:
-    """The matrix of a cell that lists its lower triangle, or all of it, row by row."""
-    values = numbers_in(cell)
-    if len(values) == size * size:
-        return np.reshape(values, (size, size))
-    places = iter(values)
-    rows = [[next(places) for _ in range(row + 1)] for row in range(size)]
-    return np.array([[rows[max(i, j)][min(i, j)] for j in range(size)] for i in range(size)])
+def matrices_of(cells: Iterable[str], size: int) -> Array:
+    """The matrix of each cell, which lists its lower triangle, or all of it, row by row."""
+    low = [(max(i, j), min(i, j)) for i in range(size) for j in range(size)]
+    places = [row * (row + 1) // 2 + column for row, column in low]  # in the lower triangle
+    entries: list[str] = []
+    for cell in cells:
+        texts = cell.split()
+        entries += texts if len(texts) == size * size else [texts[place] for place in places]
+    return np.array(list(map(float, entries))).reshape(-1, size, size)
 
 
 def units_of(connection: str, phases: str) -> int:
@@ -82,33 +83,46 @@ def usual_lv_phases(phases: str, hv_connection: str, lv_connection: str) -> str:
 
 def fill_sequences(lines: Table) -> Iterator[Problem]:
     """Give a line with matrices the sequence values that they would have if it were transposed."""
-    for matrix, (positive, *zero) in MATRICES.items():
+    for matrix in MATRICES:
+        by_size: dict[int, dict[int, str]] = {}  # the cells, by their rows
         for index, cell, phases in lines.readable(matrix, "phases"):
             if not cell:
                 continue
             size = len(phases)
             count = len(cell.split())
             triangle = size * (size + 1) // 2
-            if count not in (size * size, triangle):
+            if count in (size * size, triangle):
+                by_size.setdefault(size, {})[index] = cell
+            else:
                 message = f"has {count} numbers; the lower triangle for '{phases}' has {triangle}"
                 yield lines.at(index, matrix, message)
-                continue
-            values = matrix_of(cell, size)
-            own = float(values.trace()) / size
-            mutual = float(values.sum() - values.trace()) / max(size * size - size, 1)
-            given = lines.values[positive][index]
-            least = min(own - mutual, own + 2 * mutual if zero else own)
-            if count > triangle and not np.allclose(values, values.T):
-                yield lines.at(index, matrix, "is not symmetric")
-            elif matrix != "x_matrix_ohm" and least < 0:
-                message = "its diagonal must be positive, and outweigh the rest"
-                yield lines.at(index, matrix, message)
-            elif given and abs(given - own + mutual) > 0.01 * abs(own):
-                message = f"is {given:g}, but {matrix} makes it {own - mutual:g}; leave it empty"
-                yield lines.at(index, positive, message)
-            lines.values[positive][index] = own - mutual
-            if zero:
-                lines.values[zero[0]][index] = own + 2 * mutual
+        for size, cells in by_size.items():
+            yield from _fill_from(lines, matrix, list(cells), matrices_of(cells.values(), size))
+
+
+def _fill_from(lines: Table, matrix: str, rows: list[int], values: Array) -> Iterator[Problem]:
+    """Fill in the sequence values of these rows, whose matrices are of one size."""
+    positive, *zero = MATRICES[matrix]
+    size = values.shape[1]
+    traces = values.trace(axis1=1, axis2=2)
+    owns = traces / size
+    mutuals = (values.reshape(len(rows), -1).sum(axis=1) - traces) / max(size * size - size, 1)
+    symmetric = np.asarray(np.isclose(values, values.transpose(0, 2, 1)).all(axis=(1, 2)))
+    found = zip(rows, owns.tolist(), mutuals.tolist(), symmetric.tolist(), strict=True)
+    for index, own, mutual, is_symmetric in found:
+        given = lines.values[positive][index]
+        least = min(own - mutual, own + 2 * mutual if zero else own)
+        if not is_symmetric:
+            yield lines.at(index, matrix, "is not symmetric")
+        elif matrix != "x_matrix_ohm" and least < 0:
+            message = "its diagonal must be positive, and outweigh the rest"
+            yield lines.at(index, matrix, message)
+        elif given and abs(given - own + mutual) > 0.01 * abs(own):
+            message = f"is {given:g}, but {matrix} makes it {own - mutual:g}; leave it empty"
+            yield lines.at(index, positive, message)
+        lines.values[positive][index] = own - mutual
+        if zero:
+            lines.values[zero[0]][index] = own + 2 * mutual
 
 
 def phase_problems(tables: Mapping[str, Table]) -> Iterator[Problem]:

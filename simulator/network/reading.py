@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -11,6 +12,7 @@ from gridheal.simulator.network.schema import MATRICES, OTHER_NAMES, Column
 from gridheal.simulator.network.sheet import Sheet, Table, column_name
 
 NUMERIC = ("number", "count", "flag")
+_AS_WRITTEN = ("id", "bus", "branch", "text")
 _WHOLE = re.compile(r"(\d+)[.,]0+")
 _FRACTION = re.compile(r"\d+[.,]0*[1-9]\d*")
 
@@ -28,7 +30,7 @@ class Reading:
         self.problems += sheet.problems
         self.warnings += sheet.warnings
         texts = self._by_column(sheet, schema)
-        decimal = decimal_mark(_numbers_among(texts, schema), sheet.usual_decimal)
+        decimal = _decimal_of(texts, schema, sheet.usual_decimal)
 
         table = Table(sheet, given=set(texts))
         for key, column in schema.items():
@@ -85,8 +87,12 @@ class Reading:
     def _parse(self, table: Table, column: Column, texts: list[str], decimal: str) -> list[Any]:
         if column.kind == "id":
             (texts,) = as_ids(texts)
+        if column.kind in _AS_WRITTEN and all(texts):
+            return list(map(str, texts))
+        parsed = lru_cache(4096, typed=True)(lambda text: parse(text, column, decimal))
+        with suppress(ValueError):
+            return list(map(parsed, texts))
         values: list[Any] = []
-        parsed = lru_cache(256, typed=True)(lambda text: parse(text, column, decimal))
         for index, text in enumerate(texts):
             try:
                 values.append(parsed(text))
@@ -98,6 +104,15 @@ class Reading:
 
 def _in_header(sheet: Sheet, column: str, message: str) -> Problem:
     return Problem(message, sheet.file, sheet.header_row, column)
+
+
+def _decimal_of(texts: dict[str, list[str]], schema: dict[str, Column], usual: str) -> str:
+    """The decimal mark of a table. It is plain at once if points are usual and no comma occurs."""
+    kinds = (*NUMERIC, "numbers")
+    numeric = [cells for key, cells in texts.items() if key in schema and schema[key].kind in kinds]
+    if usual == "." and not any("," in "".join(cells) for cells in numeric):
+        return usual
+    return decimal_mark(_numbers_among(texts, schema), usual)
 
 
 def _numbers_among(texts: dict[str, list[str]], schema: dict[str, Column]) -> list[str]:

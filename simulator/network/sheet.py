@@ -59,9 +59,10 @@ class Table:
     def readable(self, *columns: str) -> Iterator[tuple[Any, ...]]:
         """The index and the values of each row in which all of these columns could be read."""
         chosen = [self.values[name] for name in columns]
-        for index, row in enumerate(zip(*chosen, strict=True)):
-            if None not in row:
-                yield (index, *row)
+        rows = zip(range(len(chosen[0])), *chosen, strict=True)
+        if any(None in values for values in chosen):
+            return (row for row in rows if None not in row)
+        return rows
 
 
 def column_name(heading: str) -> str:

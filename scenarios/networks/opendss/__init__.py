@@ -5,14 +5,15 @@ First, in a process of its own (`engine`):
 1. `syntax` splits the script into words, and `script` plays the safe commands to OpenDSS.
    `stated` records which properties the script really gives, as opposed to defaults.
 2. `normal_state` moves the switches to their normal positions, and `solving` solves the circuit.
-3. `shape_sampling` takes the hourly values of the shapes. `engine` returns all this as plain data.
+3. `shape_sampling` takes the hourly values of the shapes. `elements` describes the rest, and
+   `engine` returns all this as plain data.
 
 Then, in the caller's process (`reader`):
 
 4. `circuit` holds the elements, with what their `codes` state, and finds phases and voltage levels.
-5. `wires` makes the lines. `transformer_units`, `banks` and `transformers` make the transformers.
-   `branch_data` gives both their ratings and failure rates. `regulators` and `regulator_settings`
-   add the controls of taps.
+5. `wires` and `wire_matrices` make the lines. `transformer_units`, `banks` and `transformers` make
+   the transformers. `branch_data` gives both their ratings and failure rates. `regulators` and
+   `regulator_settings` add the controls of taps.
 6. `devices` and `device_settings` make the switches.
 7. `injections` makes the sources, loads, generators and capacitors. `power` works out their power
    in each hour, and `profile_rows` turns that into rows with profiles. `switched_capacitors` adds

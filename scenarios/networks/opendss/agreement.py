@@ -4,7 +4,6 @@ Whatever was approximated, and whatever was missed, shows in the voltages or the
 """
 
 from math import isclose, sqrt
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from gridheal.scenarios.networks.opendss.circuit import Circuit
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.solver import Solver
-from gridheal.simulator.network.graph import build_graph
+from gridheal.simulator.network.graph import NONE, build_graph
 from gridheal.simulator.network.model import validated_network
 from gridheal.simulator.network.validation import Validation
 
@@ -30,16 +29,16 @@ def disagreement(circuit: Circuit, validation: Validation) -> str:
     if not solution.converged or solution.phases is None:
         return "OpenDSS solves it, but gridheal does not"
 
-    by_node = dict(zip(solution.nodes.tolist(), solution.phases, strict=True))
-    worst = (0.0, "")
-    for bus, node in graph.buses.items():
-        if bus in circuit.beside:  # OpenDSS has no bus inside a transformer
-            continue
-        difference = _difference_pu(by_node.get(node), _their_voltages(circuit, bus))
-        worst = max(worst, (difference, bus))
+    # OpenDSS has no bus inside a transformer.
+    buses = [bus for bus in graph.buses if bus not in circuit.beside]
+    place_of_node = np.full(len(graph.node_bus), NONE)
+    place_of_node[solution.nodes] = np.arange(len(solution.nodes))
+    places = place_of_node[graph.nodes_of(buses)]
+    theirs = _their_voltages(circuit, buses)
+    differences = _differences_pu(solution.phases[places], places == NONE, theirs)
 
     doubts = []
-    pu, bus = worst
+    pu, bus = max((0.0, ""), *zip(differences.tolist(), buses, strict=True))
     if pu > _AGREEING_PU:
         doubts.append(f"voltages differ from those of OpenDSS by up to {pu:.4f} pu, at bus '{bus}'")
     kw = solution.losses * BASE_KVA
@@ -49,35 +48,37 @@ def disagreement(circuit: Circuit, validation: Validation) -> str:
     return "; ".join(doubts)
 
 
-def _their_voltages(circuit: Circuit, bus: str) -> Array:
-    """The voltage that OpenDSS finds from each phase of a bus to its neutral, in pu."""
-    volts: dict[int, complex] = {}
-    for node, real, imaginary in circuit.solved["volts"].get(bus, ()):
-        volts[node] = complex(real, imaginary)
-    neutral = 0j
-    if bus in circuit.returns:
-        neutral = volts.get(circuit.returns[bus], 0j)
-    voltages = np.zeros(3, complex)
-    for node, voltage in volts.items():
-        letter = circuit.letter(bus, node)
-        if letter:
-            voltages["abc".index(letter)] = (voltage - neutral) * sqrt(3) / 1000 / circuit.kv[bus]
-    return voltages
+def _their_voltages(circuit: Circuit, buses: list[str]) -> Array:
+    """The voltage that OpenDSS finds from each phase of each bus to its neutral, in pu."""
+    rows = []
+    for bus in buses:
+        row = {"a": 0j, "b": 0j, "c": 0j}
+        neutral = 0j
+        present = []
+        for node, real, imaginary in circuit.solved["volts"].get(bus, ()):
+            if node == circuit.returns.get(bus):
+                neutral = complex(real, imaginary)
+            present.append((circuit.letter(bus, node), complex(real, imaginary)))
+        for letter, volts in present:
+            if letter:
+                row[letter] = volts - neutral
+        rows.append(list(row.values()))
+    kv = np.array([circuit.kv[bus] for bus in buses])
+    return np.asarray(np.array(rows) * sqrt(3) / 1000 / kv[:, None])
 
 
-def _difference_pu(solved: Any, theirs: Array) -> float:
-    """The largest difference in magnitude at a bus. `solved` is None where we find it dead."""
-    ours = np.zeros(3, complex)
-    if solved is not None:
-        live = solved["live"] >> np.arange(3) & 1
-        ours = solved["u"] * live
-        theirs = theirs * live
-        if solved["floats"]:  # without an earth, only the voltages between phases are defined
-            ours = _between_phases(ours, live)
-            theirs = _between_phases(theirs, live)
-    return float(abs(abs(ours) - abs(theirs)).max())
+def _differences_pu(solved: Array, is_dead: Array, theirs: Array) -> Array:
+    """The largest difference in magnitude at each bus. `solved` is of no account at a dead one."""
+    live = solved["live"][:, None] >> np.arange(3) & 1
+    ours = np.where(is_dead[:, None], 0, solved["u"] * live)
+    theirs = np.where(is_dead[:, None], theirs, theirs * live)
+    # Without an earth, only the voltages between phases are defined.
+    floats = (solved["floats"].astype(bool) & ~is_dead)[:, None]
+    ours = np.where(floats, _between_phases(ours, live), ours)
+    theirs = np.where(floats, _between_phases(theirs, live), theirs)
+    return np.asarray(abs(abs(ours) - abs(theirs)).max(axis=1))
 
 
 def _between_phases(voltages: Array, live: Array) -> Array:
-    differences = voltages - np.roll(voltages, 1)
-    return np.asarray(differences * live * np.roll(live, 1) / sqrt(3))
+    differences = voltages - np.roll(voltages, 1, axis=1)
+    return np.asarray(differences * live * np.roll(live, 1, axis=1) / sqrt(3))

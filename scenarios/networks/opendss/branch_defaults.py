@@ -48,13 +48,18 @@ def note_branch_defaults(circuit: Circuit) -> None:
 
 def _missing(element: Element) -> Iterator[str]:
     stated = element.stated
-    if element.is_switch or "geometry" in stated or "spacing" in stated:
+    if (
+        element.kind not in _NEEDED
+        or element.is_switch
+        or "geometry" in stated
+        or "spacing" in stated
+    ):
         return
     needless: tuple[str, ...] = ()
     if element.kind == "line" and element.phases == 1:
         needless = ("R0", "X0")
     elif element.kind in WOUND and len(element.buses) == 2:
         needless = ("XHT", "XLT")
-    for datum, properties in _NEEDED.get(element.kind, {}).items():
+    for datum, properties in _NEEDED[element.kind].items():
         if datum not in needless and stated.keys().isdisjoint(properties.split()):
             yield datum

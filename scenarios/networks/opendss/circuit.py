@@ -2,6 +2,7 @@
 
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import sqrt
 from typing import Any
 
@@ -19,6 +20,7 @@ Node = tuple[str, int]  # a bus, and the number of one of its nodes
 
 EARTH = ""
 WOUND = ("transformer", "autotrans")
+_BY_NUMBER = {1: "a", 2: "b", 3: "c"}
 _SAME_LEVEL = 0.12  # how far a base may lie from the rating; 208 V and 240 V are two levels
 _MISFIT = 0.25  # how far the tables let a winding's rating lie from its bus's voltage
 
@@ -46,7 +48,7 @@ class Element:
     def __str__(self) -> str:
         return f"{self.kind}.{self.name}"
 
-    @property
+    @cached_property
     def in_series(self) -> bool:
         """Whether it is a line, reactor or capacitor between two buses."""
         wire = self.kind in ("line", "reactor", "capacitor")
@@ -66,7 +68,7 @@ class Element:
         """Whether every phase is open at a terminal."""
         return all(self.open[terminal][: self.phases])
 
-    @property
+    @cached_property
     def conducts(self) -> bool:
         """Whether it is enabled, and open at no terminal."""
         return self.enabled and not any(map(self.is_open, range(len(self.buses))))
@@ -146,8 +148,7 @@ class Circuit:
 
     def letter(self, bus: str, node: int) -> str:
         """The phase that a node carries. Neutrals count as earthed."""
-        by_number = "abc"[node - 1] if 0 < node < 4 else EARTH
-        return self._letters.get((bus, node), by_number)
+        return self._letters.get((bus, node), _BY_NUMBER.get(node, EARTH))
 
     def letters(self, element: Element, terminal: int = 0) -> list[str]:
         """The phase of each conductor at an element's terminal."""
@@ -178,14 +179,17 @@ class Circuit:
         No current returns through the earth there, and what counts is the voltage to this node.
         """
         neutrals: nx.Graph[Node] = nx.Graph()
+        for wire in self.wires:
+            if wire.conducts:
+                for near, far in _conductors_of(wire):
+                    if not (self.letter(*near) or self.letter(*far)):
+                        neutrals.add_edge(near, far)
+        if not neutrals:
+            return {}
         earthed = set()
         for element in self.elements:
             if not (element.nodes and element.conducts):
                 continue
-            if element.in_series:
-                for near, far in _conductors_of(element):
-                    if not (self.letter(*near) or self.letter(*far)):
-                        neutrals.add_edge(near, far)
             for terminal, bus in enumerate(element.buses):
                 if 0 in element.terminal(terminal) or element.has_earthing(terminal):
                     earthed.add(bus)

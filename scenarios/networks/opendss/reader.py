@@ -1,6 +1,8 @@
 """Turns the circuit that OpenDSS solved into tables, and checks their flow against its own."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +33,20 @@ _AT_A_BUS |= dict.fromkeys(("generator", "pvsystem", "storage", "indmach012"), a
 
 def read(path: Path) -> Validation:
     """The validated tables of the script in this file."""
-    return tables_of(solved(path), str(path))
+    with _collector_paused():
+        return tables_of(solved(path), str(path))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A large circuit is a million objects, which Python would search for garbage many times."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def tables_of(solution: dict[str, Any], file: str) -> Validation:

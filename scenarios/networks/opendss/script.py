@@ -56,7 +56,7 @@ class Script:
         self._variables: dict[str, Word] = {}
         lists = dss.Executive
         self._commands = [lists.Command(n + 1).lower() for n in range(lists.NumCommands())]
-        self._options = [lists.Option(n + 1).lower() for n in range(lists.NumOptions())]
+        self._options = tuple(lists.Option(n + 1).lower() for n in range(lists.NumOptions()))
         self._classes = [name.lower() for name in dss.Basic.Classes()]
         self._properties = cache(self._ask_for_properties)
         self._mode_meant = cache(self._ask_for_mode)
@@ -81,15 +81,16 @@ class Script:
         known += [name for name in names if name not in known]
 
     def _do(self, at: Statement, depth: int) -> None:
-        first, *words = map(self._substituted, at.words)
+        first, *words = [self._substituted(w) if "@" in w.value else w for w in at.words]
         if first.name:
             self._assign(at, first, words)
             return
         command = full_name(first.value.lower(), self._commands)
-        values = [word.value for word in words] or [""]
         if command in ("new", "edit", "batchedit", "select", "more", "m", "~"):
             self._edit(at, command, words)
-        elif command in ("redirect", "compile"):
+            return
+        values = [word.value for word in words] or [""]
+        if command in ("redirect", "compile"):
             self._redirect(at, command, " ".join(values), depth)
         elif command == "set":
             self._set(at, words)
@@ -161,7 +162,7 @@ class Script:
             raise at.error(f"{command} needs the name of an element")
         kind, name = self._class_and_name(at, words[0])
         self._class = "vsource" if kind == "circuit" else kind
-        target = words[0]._replace(name="", value=f"{kind}.{name}")
+        target = Word("", f"{kind}.{name}", words[0].quote)
 
         own = [] if command == "select" else words[1:]
         properties = self._properties(self._class)
@@ -232,7 +233,7 @@ class Script:
                 )
             elif word.name.endswith("file"):
                 yield Word(word.name, self._copy(at, word))
-            elif _FILE.match(word.value):
+            elif "=" in word.value and _FILE.match(word.value):
                 file, *more = words_of(word.value) or [Word("file", "")]
                 inner = [Word(file.name, self._copy(at, file)), *more]
                 yield word._replace(value=" ".join(map(str, inner)))
@@ -297,12 +298,12 @@ class Script:
                 x, y = map(float, row[1:3])
                 self.places[row[0].lower()] = (y, x) if command == "latlongcoords" else (x, y)
 
-    def _ask_for_properties(self, kind: str) -> list[str]:
+    def _ask_for_properties(self, kind: str) -> tuple[str, ...]:
         with suppress(self.dss.DSSException):  # a control without its element is made all the same
             self._spare(f"new {kind}.spare")
         self._spare.Basic.SetActiveClass(kind)
         self._spare.ActiveClass.First()
-        return [name.lower() for name in self._spare.Element.AllPropertyNames()]
+        return tuple(name.lower() for name in self._spare.Element.AllPropertyNames())
 
 
 def _file_in(word: Word) -> Word | None:

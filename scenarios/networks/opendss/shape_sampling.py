@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridheal.simulator.compiled import Array
+Array = NDArray[Any]  # as in `compiled`, whose import of numba would delay the engine's process
 
 _YEAR_H = 8760
 _LEAP_YEAR_H = 8784
@@ -123,7 +124,9 @@ def _sampled(
     length = max(map(_period, hourly.values()))
     sampled["hourly"] = {key: values[:length].tolist() for key, values in hourly.items()}
     if hour is not None:
-        sampled["solved"] = {key: each.at(np.array([hour]))[0] for key, each in points.items()}
+        sampled["solved"] = {
+            key: float(each.at(np.array([hour]))[0]) for key, each in points.items()
+        }
     return sampled
 
 

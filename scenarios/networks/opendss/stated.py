@@ -21,6 +21,7 @@ _NUMBERS = ("normamps", "emergamps", "normhkva", "emerghkva", "faultrate", "pctp
 _NEVER_COPIED = ("bus1", "bus2", "enabled", "like")
 _COPIED_AGAIN = ("line", "linecode")  # in full, as their units depend on the order of the words
 _DISPLACES = {"pf": "kvar", "kvar": "pf"}  # of these two, only the later one is in force
+_SPECIAL = frozenset((*CONDUCTORS, *_DISPLACES, *_NUMBERS))
 _INVERTER = ("kvar", "pf", "wattpriority", "pfpriority")
 _WINDINGS = ("%imag", "leadlag")
 # What else the engine's like= forgets, as far as it bears on the tables or on the flow.
@@ -150,6 +151,9 @@ class StatedProperties:
         stated: Stated = {}
         for word in words:
             name = word.name
+            if name not in _SPECIAL and name not in stated:
+                stated[name] = word.value.lower()
+                continue
             is_one_conductor = name in CONDUCTORS and not name.endswith("s")
             if is_one_conductor and stated.get("cond", "1") != "1":
                 continue

@@ -10,7 +10,9 @@ from gridheal.simulator.errors import InputError, Problem
 
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _QUOTED = "|".join(f"\\{a}[^\\{b}]*\\{b}?" for a, b in _CLOSERS.items())
-_TOKEN = re.compile(rf"(?P<comment>!|//)|=|{_QUOTED}|(?:(?!//)[^\s,=!])+")
+_COMMENTS = ("!", "//")
+# A token, with the name before it where that is simply written, as most are: `name=value`.
+_TOKEN = re.compile(rf"(?:(\w++)=(?=[^\s,=]))?(!|//|=|{_QUOTED}|(?:[^\s,=!/]++|/(?!/))++)")
 
 
 class Word(NamedTuple):
@@ -21,13 +23,11 @@ class Word(NamedTuple):
     quote: str = ""
 
     def __str__(self) -> str:
-        quote = self.quote
-        if not quote and not self.value:
-            quote = '"'
-        text = quote + self.value + _CLOSERS.get(quote, "")
-        if self.name:
-            return f"{self.name}={text}"
-        return text
+        name, text, quote = self
+        if quote or not text:
+            quote = quote or '"'
+            text = quote + text + _CLOSERS[quote]
+        return f"{name}={text}" if name else text
 
 
 class Statement(NamedTuple):
@@ -46,10 +46,11 @@ def statements(text: str, file: Path) -> Iterator[Statement]:
     """The lines of a script that are neither empty nor comments."""
     in_comment = False
     for row, line in enumerate(text.split("\n"), 1):
-        if in_comment or line.lstrip().startswith("/*"):
+        start = line.lstrip()
+        if in_comment or start.startswith("/*"):
             in_comment = "*/" not in line
             continue
-        words = words_of(re.sub(r"^\s*~", "~ ", line))
+        words = words_of(line.replace("~", "~ ", 1) if start.startswith("~") else line)
         if words:
             yield Statement(words, file, row)
 
@@ -58,10 +59,14 @@ def words_of(line: str) -> list[Word]:
     """The words of a line, up to its comment."""
     words: list[Word] = []
     name = ""
-    for token in _TOKEN.finditer(line):
-        if token["comment"]:
+    for own_name, text in _TOKEN.findall(line):
+        if own_name and name:  # as in a=b=c, where b is the value of a
+            words.append(Word(name, own_name))
+            own_name = name = ""
+        elif own_name:
+            name = own_name.lower()
+        if text in _COMMENTS:
             break
-        text = token[0]
         if text == "=":
             name = ""
             if words and not words[-1].name:  # what looked like a value was a name

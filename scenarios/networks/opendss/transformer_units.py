@@ -266,7 +266,7 @@ def _floating_neutrals(circuit: Circuit) -> set[tuple[str, int]]:
     windings: Counter[tuple[str, int]] = Counter()
     wired = set()
     for element in circuit.elements:
-        if not element.nodes:
+        if max(element.nodes, default=0) <= 3:  # it has only phases and the earth
             continue
         for terminal, bus in enumerate(element.buses):
             nodes = element.terminal(terminal)

@@ -11,7 +11,7 @@ from gridheal.scenarios.networks.opendss.circuit import Circuit
 from gridheal.scenarios.networks.opendss.devices import Devices, Terminal
 from gridheal.scenarios.networks.opendss.regulators import Regulators
 from gridheal.scenarios.networks.opendss.transformer_units import STAR, Unit, Units
-from gridheal.scenarios.networks.opendss.wires import triangle
+from gridheal.scenarios.networks.opendss.wire_matrices import triangle
 
 Buses = tuple[str, str]  # HV, LV
 

@@ -1,6 +1,7 @@
 """The words of OpenDSS: which of them may reach the engine, and what an abbreviation means."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cache
 
 from gridheal.scenarios.networks.opendss.solving import PROTECTION
 from gridheal.scenarios.networks.opendss.syntax import Statement, Word
@@ -59,7 +60,7 @@ def is_unsafe(kind: str, word: Word) -> bool:
     return not (operates_a_switch or normalises_a_shape)
 
 
-def full_name(abbreviation: str, names: list[str]) -> str:
+def full_name(abbreviation: str, names: Sequence[str]) -> str:
     """The first of the names that begins with an abbreviation, or else an empty text."""
     if abbreviation in names:
         return abbreviation
@@ -70,10 +71,17 @@ def full_name(abbreviation: str, names: list[str]) -> str:
     return ""
 
 
-def spelt_out(words: list[Word], names: list[str], at: Statement, what: str) -> Iterator[Word]:
+def spelt_out(
+    words: list[Word], names: tuple[str, ...], at: Statement, what: str
+) -> Iterator[Word]:
     """The words, each with its full name. A value without one is for the name after the last."""
+    places = _places(names)
     index = -1
     for word in words:
+        if word.name in places:
+            index = places[word.name]
+            yield word
+            continue
         if word.name:
             name = full_name(word.name, names)
             if not name:
@@ -83,4 +91,9 @@ def spelt_out(words: list[Word], names: list[str], at: Statement, what: str) -> 
             index += 1
         if index >= len(names):
             raise at.error(f"'{word.value:.40}' comes after the last {what}")
-        yield word._replace(name=names[index])
+        yield Word(names[index], word.value, word.quote)
+
+
+@cache
+def _places(names: tuple[str, ...]) -> dict[str, int]:
+    return {name: names.index(name) for name in names if name}

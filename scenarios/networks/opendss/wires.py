@@ -4,7 +4,6 @@ Those on different phases between two buses become one line, if that loses nothi
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
 from math import isnan
 
 import numpy as np
@@ -18,28 +17,22 @@ from gridheal.scenarios.networks.opendss.branch_data import (
 )
 from gridheal.scenarios.networks.opendss.circuit import Circuit, Element
 from gridheal.scenarios.networks.opendss.devices import Devices, Terminal
-from gridheal.simulator.compiled import Array
-
-
-@dataclass(frozen=True)
-class _Wire:
-    element: Element
-    conductors: dict[str, int]  # by phase
-    data: Row
+from gridheal.scenarios.networks.opendss.wire_matrices import Wire, matrix_cells
 
 
 def add_wires(circuit: Circuit, devices: Devices, elements: list[Element]) -> dict[Terminal, Row]:
     """Add the lines. Returns the row at each terminal."""
     taken = {element.name for element in elements if element.kind == "line"}
     rows: dict[Terminal, Row] = {}
-    for group in _groups(circuit, devices, elements):
+    groups = _groups(circuit, devices, elements)
+    for group, matrices in zip(groups, matrix_cells(circuit, groups), strict=True):
         first = group[0].element
         row = circuit.out.add(
             "lines",
             id=first.name if first.kind == "line" or first.name not in taken else str(first),
             from_bus=first.buses[0],
             to_bus=first.buses[1],
-            **_matrices(circuit, group),
+            **matrices,
             **group[0].data,
         )
         taken.add(row["id"])
@@ -51,15 +44,15 @@ def add_wires(circuit: Circuit, devices: Devices, elements: list[Element]) -> di
     return rows
 
 
-def _groups(circuit: Circuit, devices: Devices, elements: list[Element]) -> list[list[_Wire]]:
+def _groups(circuit: Circuit, devices: Devices, elements: list[Element]) -> list[list[Wire]]:
     """The wires of each row."""
-    groups: list[list[_Wire]] = []
-    between: dict[frozenset[str], list[list[_Wire]]] = defaultdict(list)
+    groups: list[list[Wire]] = []
+    between: dict[frozenset[str], list[list[Wire]]] = defaultdict(list)
     for element in elements:
         conductors = _conductors(circuit, element)
         if not conductors:
             continue
-        wire = _Wire(element, conductors, wire_data(circuit, element))
+        wire = Wire(element, conductors, wire_data(circuit, element))
         beside = between[frozenset(element.buses)]
         for group in beside:
             if all(_can_merge(devices, wire, other) for other in group):
@@ -71,7 +64,7 @@ def _groups(circuit: Circuit, devices: Devices, elements: list[Element]) -> list
     return groups
 
 
-def _can_merge(devices: Devices, first: _Wire, second: _Wire) -> bool:
+def _can_merge(devices: Devices, first: Wire, second: Wire) -> bool:
     """Whether two wires are on different phases, with the same length, failure data and devices."""
     return (
         first.conductors.keys().isdisjoint(second.conductors)
@@ -81,7 +74,7 @@ def _can_merge(devices: Devices, first: _Wire, second: _Wire) -> bool:
     )
 
 
-def _least_ratings(group: list[_Wire]) -> Row:
+def _least_ratings(group: list[Wire]) -> Row:
     """The lowest of the ratings that are stated, and likewise of the emergency ratings."""
     rated = [wire.data for wire in group if not isnan(wire.data["max_i_a"])]
     if not rated:
@@ -109,50 +102,3 @@ def _conductors(circuit: Circuit, wire: Element) -> dict[str, int]:
             continue
         circuit.out.note(what, str(wire))
     return found
-
-
-def _matrices(circuit: Circuit, group: list[_Wire]) -> Row:
-    """The phases and matrices of a row.
-
-    Leaving a neutral out of the admittance earths it at both ends: Kron's reduction. Where it
-    carries the whole return current, the currents are first made to sum to zero.
-    """
-    series, shunt = np.zeros((2, 3, 3), complex)
-    for wire in group:
-        element = wire.element
-        y = element.admittance()
-        size = len(y) // 2
-        through = -y[:size, size:]
-        if circuit.returns.get(element.buses[0]) in element.terminal(0):
-            spread = through.sum(axis=1)
-            through = through - np.outer(spread, spread) / through.sum()
-        elif not all(circuit.letters(element)):
-            circuit.out.note("neutral conductors are taken as earthed at both ends", str(element))
-        conductors = list(wire.conductors.values())
-        phases = ["abc".index(phase) for phase in wire.conductors]
-        own = np.ix_(conductors, conductors)
-        places = np.ix_(phases, phases)
-        at_one_end = y[:size, :size] + y[:size, size:]
-        series[places] += through[own]
-        shunt[places] += 2e6 * at_one_end[own]  # both ends, in microsiemens
-    present = np.flatnonzero(series.diagonal())
-    try:
-        z = np.linalg.inv(series[np.ix_(present, present)])
-    except np.linalg.LinAlgError:
-        raise circuit.error(group[0].element, "its matrix of impedance is singular") from None
-    b = shunt.imag[np.ix_(present, present)].round(6)
-    largest_ohm = abs(z).max(initial=0)
-    return {
-        "phases": "".join("abc"[phase] for phase in present),
-        "r_matrix_ohm": triangle(z.real, largest_ohm),
-        "x_matrix_ohm": triangle(z.imag, largest_ohm),
-        "b_matrix_us": triangle(b, 1.0) if b.trace() > 1e-4 else "",
-    }
-
-
-def triangle(matrix: Array, scale: float) -> str:
-    """The cell that holds a matrix's lower triangle, without the noise of an inversion."""
-    values = matrix[np.tril_indices(len(matrix))]
-    is_noise = abs(values) < 1e-10 * scale
-    cleaned = np.where(is_noise, 0, values)
-    return " ".join(f"{value:.10g}" for value in cleaned)
