@@ -44,6 +44,21 @@ def two_feeders(control="remote"):
     )
 
 
+def regulated_feeder():
+    """S -a- A -T- R -b- B, where T is a regulator, and B has a switched bank that is off."""
+    return from_text(
+        buses="id,vn_kv S,11 A,11 R,11 B,11",
+        sources="id,bus SUB,S",
+        lines="id,from_bus,to_bus,r_ohm,x_ohm a,S,A,1,1 b,R,B,1,1",
+        transformers="id,hv_bus,lv_bus,sn_kva,vk_percent,vkr_percent,hv_connection,tap_percent,"
+        "lv_taps_percent,set_pu,band_pu,tap_step_percent,tap_min_percent,sensed_bus,reverse"
+        " T,A,R,5000,1,0.1,wye,-1,2.5,1.02,0.03,1.25,-5,B,hold",
+        loads="id,bus,p_kw,q_kvar homes,B,2000,500",
+        capacitors="id,bus,q_kvar,closed,on_pu,off_pu,on_kvar,off_kvar,sensed_bus,sensed_branch"
+        " C,B,600,false,0.95,1.05,700,-200,R,b",
+    )
+
+
 def with_switches(network, **columns):
     """`control={"S1": "manual"}` changes that cell."""
     switches = network.switches.set_index("id")
