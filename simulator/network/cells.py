@@ -31,6 +31,8 @@ _PLAIN_LIST = re.compile(rf"{_PLAIN.pattern}( {_PLAIN.pattern})*", _PLAIN.flags)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _RATIOS = ("_pu", "_share", "_share_q", "_probability", "_ratio")
+# A spreadsheet changes the decimal mark of numbers, but not that in a list such as `1.025 1.015`.
+_NEVER_THOUSANDS = ("set_pu", "band_pu", "ldc_r_ohm", "ldc_x_ohm")
 _TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2009\u2019", "-   '")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 
@@ -110,6 +112,8 @@ def _phases(text: str) -> str:
 
 def _quantity(text: str, column: Column, decimal: str) -> float:
     """4% is 4 in a column of percentages, and 0.04 in one of ratios."""
+    if column.name in _NEVER_THOUSANDS and decimal not in text and _EITHER_WAY.fullmatch(text):
+        raise ValueError(f"'{text}' does not use the decimal mark of the rest, '{decimal}'")
     if text.endswith("%") and column.name.endswith(("_percent", *_RATIOS)):
         value = _number(text[:-1].rstrip(), decimal)
         if column.name.endswith(_RATIOS):

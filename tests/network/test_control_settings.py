@@ -107,6 +107,16 @@ def test_the_settings_are_written_and_read_back(name, tmp_path):
     assert_same(gridheal.load_network(tmp_path / name), network)
 
 
+def test_a_list_with_points_among_decimal_commas_is_not_taken_for_thousands(tmp_path):
+    gridheal.convert(regulated_feeder(), tmp_path / "net")
+    (tmp_path / "net" / "transformers.csv").write_text(
+        "id;hv_bus;lv_bus;sn_kva;vk_percent;vkr_percent;set_pu;ldc_x_ohm\n"
+        "T;A;R;5000;1,5;0,1;1,02 1,02 1,02;1.125 1.250 1.375\n"
+    )
+    with pytest.raises(gridheal.InputError, match=r"ldc_x_ohm: '1\.125' does not use the decimal"):
+        gridheal.load_network(tmp_path / "net")
+
+
 def test_the_settings_are_stored_with_a_result():
     network = regulated_feeder()
     data = json.loads(json.dumps(scenario_as_data(gridheal.Scenario(network))))
