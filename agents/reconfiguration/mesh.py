@@ -68,7 +68,7 @@ class Mesh:
         network = self.network
         topology = self.topology
         buses: list[str] = []
-        for table in (network.loads, network.generators, network.capacitors):
+        for table in (network.loads, network.generators, network.capacitors.query("closed")):
             buses.extend(table["bus"])
         connected = set(topology.node_zone[self.graph.nodes_of(buses)].tolist())
         stay_dark = self._joined_at_present(connected - live)

@@ -291,8 +291,7 @@ def _windings(connection: str, phases: str) -> list[tuple[int, int]]:
     if connection == "open_delta" and len(own) == 3:
         return [(own[0], own[1]), (own[2], own[1])]
     if connection in ("delta", "open_delta"):
-        pairs = list(zip(own, [*own[1:], own[0]], strict=True))
-        return pairs[: units_of("delta", phases)]
+        return [(0, 1), (1, 2), (2, 0)] if len(own) == 3 else [(own[0], own[1])]
     return [(phase, EARTH) for phase in own]
 
 

@@ -37,12 +37,18 @@ def check_against_brute_force(seed, rich, utility=False):
         end = set(plan.flow.open)
         assert truth.judge.feasible(truth.judge.solve([end], truth.off)).all()
         assert_steps_are_safe(truth, plan)
+        if not plan.held_off:
+            lasting = copy(truth.judge)
+            lasting.peer = truth.whole.peer
+            solved = lasting.solve([end], truth.off)
+            assert lasting.feasible(solved).all()
+            assert plan.flow.losses_kw == pytest.approx(solved.losses_kw[0], abs=1e-4)
         if rich and not plan.proven_optimal:
             continue  # no safe order of steps reaches the best end state
         assert plan.proven_optimal
         assert (truth.served(end), plan.operations) == (best.served, best.operations)
         if level != "auto":
-            assert plan.flow.losses_kw == pytest.approx(best.losses_kw, abs=1e-4)
+            assert truth.losses_kw(end) == pytest.approx(best.losses_kw, abs=1e-4)
     return plan
 
 

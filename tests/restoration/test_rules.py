@@ -40,7 +40,7 @@ def test_a_source_is_not_loaded_beyond_its_capacity():
     assert steps(gridheal.restore(network, fault="a")) == ["open SC", "close TIE"]
 
 
-def test_a_generator_is_brought_along_when_only_it_makes_the_load_fit():
+def test_no_plan_counts_on_a_generator_that_has_dropped_off():
     network = from_text(
         sources="id,bus G,S",
         lines="""id,from_bus,to_bus,r_ohm,x_ohm,max_i_a f,S,F,.1,.1, x,F,X,.1,.1, p,F,P,.1,.1,
@@ -50,7 +50,7 @@ def test_a_generator_is_brought_along_when_only_it_makes_the_load_fit():
         generators="id,bus,p_kw PV,P,500",
     )
     plan = gridheal.restore(network, fault="f")
-    assert steps(plan) == ["close LINK", "close TIE"]  # the other order would overload the tie
+    assert steps(plan) == []  # 900 kW is 47 A, and the tie carries 30
     assert plan.proven_optimal
 
 

@@ -47,7 +47,7 @@ def test_plans_are_safe_and_nearly_always_the_best_by_rank(cases, method):
         assert end in truth.states  # radial, with live loads live
         assert_steps_are_safe(truth, plan)
         optimal = (truth.served(end), plan.operations) == (best.served, best.operations)
-        hits += optimal and plan.flow.losses_kw == pytest.approx(best.losses_kw, abs=1e-4)
+        hits += optimal and truth.losses_kw(end) == pytest.approx(best.losses_kw, abs=1e-4)
         assert not (plan.proven_optimal and plan.operations)
         plans.append(plan)
     assert hits >= len(cases) - 1 >= 10

@@ -62,7 +62,9 @@ def test_a_tagged_tie_is_used_once_its_tag_is_lifted():
 def test_a_tagged_switch_is_not_opened_to_isolate():
     result = play(two_feeders(), (0, "a2", 4), tags=[{"switch": "SA3"}])
     assert spans(result)["A3"] == [(0, 4 * H)]
-    assert "SA3" not in set(result.events.query("kind != 'tagged'")["element"])
+    about = result.events.query("element == 'SA3'")
+    assert about["kind"].tolist() == ["tagged", "left_dark"]
+    assert about["detail"].iloc[-1] == "switch 'SA3' is under a tag"
 
 
 def test_a_tagged_breaker_trips_and_stays_open_until_the_repair():

@@ -1,5 +1,6 @@
 """The best restoration plan, by trying every switching state in power-grid-model."""
 
+from copy import copy
 from itertools import compress, product
 from types import SimpleNamespace
 
@@ -55,7 +56,7 @@ class Judge:
 
 class BruteForce:
     def __init__(self, network, faults):
-        """`faults` are ("branch", id) or ("bus", id)."""
+        """`faults` are ("branch", id) or ("bus", id). Generation that they cut off stays off."""
         self.judge = Judge(network, margins=True)
         self.wiring = wiring = self.judge.wiring
         self.faulted = {wiring.zone[fault] for fault in faults}
@@ -67,6 +68,8 @@ class BruteForce:
         self.worth = (loads["p_kw"] * loads["priority"]).to_dict()
 
         live = {wiring.zone[wiring.loads[d]] for d in wiring.live_loads(self.start, self.off)}
+        self.whole = copy(self.judge)  # with all generation running
+        self.judge.peer = Peer(self._without_dropped_generation(network))
         self.states = []
         for flips in product((False, True), repeat=len(self.free)):
             state = self.start ^ set(compress(self.free, flips))
@@ -74,6 +77,16 @@ class BruteForce:
             if radial and live <= zones:
                 self.states.append(state)
         self.solved = self.judge.solve(self.states, self.off)
+
+    def _without_dropped_generation(self, network):
+        live = self.wiring.live_zones(self.start, self.off)
+        units = network.generators
+        dark = [self.wiring.zone["bus", bus] not in live for bus in units["bus"]]
+        units.loc[dark, ["p_kw", "q_kvar"]] = 0.0
+        return network.replace(generators=units)
+
+    def losses_kw(self, state):
+        return self.solved.losses_kw[self.states.index(state)]
 
     def served(self, state):
         return sum(self.worth[load] for load in self.wiring.live_loads(state, self.off))
