@@ -25,7 +25,7 @@ AIMS = (("served_kw", 1, 1e-6), ("operations", -1, 0), ("losses_kw", -1, 1e-4))
 def plans(model, situations, rules):
     planner, rows = Planner(model, rules), {}
     for line, situation in situations.items():
-        plan, search_s, convergence = search_plan(planner, situation)
+        plan, search_s, convergence, _ = search_plan(planner, situation)
         effort = {"evaluations": plan.evaluations, "search_s": search_s}
         rows[line] = convergence.iloc[-1].to_dict() | effort
     return pd.DataFrame.from_dict(rows, orient="index")

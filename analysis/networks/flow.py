@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridheal.analysis.networks.control_table import control_table
 from gridheal.analysis.networks.phase_tables import (
     bus_columns,
     phase_loads,
@@ -31,7 +32,8 @@ _PRECARIOUS_FROM = 0.90
 class FlowResult:
     """The power flow of one switching state.
 
-    The tables are indexed by ID. A dead bus has no voltage.
+    A dead bus has no voltage. `controls` says where the regulators' taps and the switched
+    capacitors have ended. The other tables are indexed by ID.
     """
 
     losses_kw: float
@@ -44,6 +46,7 @@ class FlowResult:
     branches: pd.DataFrame = field(repr=False)
     loads: pd.DataFrame = field(repr=False)
     sources: pd.DataFrame = field(repr=False)
+    controls: pd.DataFrame = field(repr=False)
     warnings: tuple[str, ...] = field(default=(), repr=False)
 
     def summary(self) -> dict[str, Any]:
@@ -56,7 +59,7 @@ class FlowResult:
 
 
 def main_figures(result: FlowResult) -> dict[str, Any]:
-    """The entries of a power flow's summary that are not tables."""
+    """The entries of a power flow's summary, without the long tables."""
     worst_branch = result.branches["loading_percent"].max()
     worst_source = result.sources["loading_percent"].max()
     return {
@@ -67,6 +70,7 @@ def main_figures(result: FlowResult) -> dict[str, Any]:
         "radial": result.radial,
         "open": result.open,
         "max_loading_percent": np.fmax(worst_branch, worst_source),
+        "controls": result.controls.to_dict("records"),
     }
 
 
@@ -100,8 +104,13 @@ def flow(
     return replace(result, warnings=issued([*network.warnings, *notes]))
 
 
-def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
-    """The power flow with these switches and sources closed, as a result with its tables."""
+def solved(
+    network: Network, solver: Solver, closed: Array, stopped: Array | None = None
+) -> FlowResult:
+    """The power flow with these switches and sources closed, as a result with its tables.
+
+    `stopped` marks the loads that export, and that are off in the solver's circuit.
+    """
     graph = solver.graph
     solution = solver.solve_all(closed)
     v = np.full(len(graph.node_bus), complex(nan, nan))
@@ -120,10 +129,12 @@ def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
         highest[solution.nodes] = solution.phases["highest"]
         by_phase = bus_columns(u[: len(graph.buses)])
         loads = phase_loads(network, u[at_loads])
+    if stopped is not None:
+        loads.loc[stopped, ["p_kw", "q_kvar"]] = 0.0
 
     current, kva = _currents(solver, solution, u)
     branches, loading = _branches(network, solver, solution, current, kva)
-    sources = _sources(solver, v, kva, loading)
+    sources = _sources(solver, solution, v, kva, loading)
     buses = _buses(network, v[: len(graph.buses)], highest[: len(graph.buses)]).assign(**by_phase)
     vm = buses["vm_pu"].dropna()
     return FlowResult(
@@ -137,6 +148,7 @@ def solved(network: Network, solver: Solver, closed: Array) -> FlowResult:
         branches=branches,
         loads=loads,
         sources=sources.mul(closed[graph.first_source :][: len(sources)], axis=0),
+        controls=control_table(network, solver, solution),
     )
 
 
@@ -214,7 +226,9 @@ def _branches(
     return branches, loading
 
 
-def _sources(solver: Solver, v: Array, kva: Array, loading: Array) -> pd.DataFrame:
+def _sources(
+    solver: Solver, solution: Solution, v: Array, kva: Array, loading: Array
+) -> pd.DataFrame:
     """The table of the sources, with the power that each supplies."""
     graph = solver.graph
     circuit = solver.circuit
@@ -223,6 +237,11 @@ def _sources(solver: Solver, v: Array, kva: Array, loading: Array) -> pd.DataFra
     vm = np.nan_to_num(abs(v))
     impedance = nodes["s_impedance"].copy()
     np.subtract.at(impedance, circuit.arcs["near"], circuit.arcs["y_near"].conj())
+    if solution.positions is not None:  # the circuit has each bank as the tables give it
+        is_bank = circuit.controls["is_bank"]
+        banks = circuit.controls[is_bank]
+        switched = solution.positions[is_bank] - banks["given"]
+        np.add.at(impedance, banks["node"], banks["power"] * switched)
     given = (nodes["s_power"] + nodes["s_current"] * vm + impedance * vm**2) * BASE_KVA
     np.add.at(given, graph.ends, kva)
 

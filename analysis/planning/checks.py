@@ -4,6 +4,7 @@ from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.problem import ReconfigurationTask
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import some
+from gridheal.simulator.flow.controls import has_controls
 from gridheal.simulator.flow.limits import Limits, envelope_of, excess_of
 from gridheal.simulator.flow.solver import Solver
 from gridheal.simulator.network.graph import build_graph
@@ -34,6 +35,16 @@ def service_warnings(
     if not found:
         return []
     return [f"the plan leaves these places in services beyond their limits: {some(found)}"]
+
+
+def control_warnings(network: Network) -> list[str]:
+    """A warning if the network has regulators or switched capacitors, which do not act here."""
+    if not has_controls(network):
+        return []
+    return [
+        "this search keeps the regulators' taps and the switched capacitors as the tables give "
+        "them; they act in a power flow or a study of the result, whose figures may then differ"
+    ]
 
 
 def ring_warnings(mesh: Mesh, planned: Network) -> list[str]:

@@ -13,7 +13,7 @@ from gridheal.agents.reconfiguration.problem import Method, Neighbours, Options,
 from gridheal.agents.reconfiguration.search import Progress, ReconfigurationSearch
 from gridheal.agents.reconfiguration.steps import Exchanges
 from gridheal.agents.restoration.search.problem import Transition
-from gridheal.analysis.planning.checks import ring_warnings, service_warnings
+from gridheal.analysis.planning.checks import control_warnings, ring_warnings, service_warnings
 from gridheal.analysis.planning.load_levels import load_levels_of
 from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, NetworkLike
@@ -119,6 +119,7 @@ def reconfigure(
     opened = [name for name, switch in mesh.graph.switches.items() if not closed[switch]]
     notes = [
         *network.warnings,
+        *control_warnings(network),
         *search.notes,
         *_warnings_on_states(mesh, limits, before_kw, after_kw),
     ]
@@ -153,7 +154,7 @@ def reconfigure(
         "evaluations": search.evaluations,
         "meshed_evaluations": search.meshed_evaluations,
         "search_s": search.progress[-1].time_s,
-        "limits": vars(limits),
+        "limits": vars(limits.lasting()),
         "load_levels": load_levels,
         "seed": seed,
         "warnings": issued(notes),

@@ -14,7 +14,7 @@ import pandas as pd
 from gridheal.agents.reconfiguration.mesh import Mesh
 from gridheal.agents.reconfiguration.methods import task_of, tolerating
 from gridheal.agents.reconfiguration.problem import LoadLevel, assess
-from gridheal.analysis.planning.checks import service_warnings
+from gridheal.analysis.planning.checks import control_warnings, service_warnings
 from gridheal.analysis.planning.generators import Candidates, places_for_units
 from gridheal.analysis.planning.genetic import Evolution
 from gridheal.analysis.planning.load_levels import load_levels_of
@@ -126,6 +126,7 @@ def site(
     before_kw, before_pu = losses_and_voltages(first_task, grid.model.solver, grid.mesh.present)
     after_kw, after_pu, service_notes = _solve_planned(planned, grid, units)
     notes += service_notes
+    notes += control_warnings(network)
     if not given_levels and definition_of(scenario).settings.load.profiles != "flat":
         notes.append("the scenario's profiles are left out; give load levels to weigh its hours")
     if after_kw > before_kw:

@@ -12,7 +12,7 @@ from gridheal.agents.reconfiguration.methods import optimise
 from gridheal.agents.reconfiguration.misocp import refuse_unless_possible
 from gridheal.agents.reconfiguration.problem import LoadLevel, Options
 from gridheal.agents.reconfiguration.search import TimeIsUp
-from gridheal.analysis.planning.checks import ring_warnings, service_warnings
+from gridheal.analysis.planning.checks import control_warnings, ring_warnings, service_warnings
 from gridheal.analysis.planning.continuity import FIGURES, continuity_of
 from gridheal.analysis.planning.front import Front, Prices, enumerate_all, explore
 from gridheal.analysis.planning.lopez import trace
@@ -108,6 +108,7 @@ def tradeoff(
         search.task, search.solvers[0], simulation.model.limits, states[chosen]
     )
     search.notes += ring_warnings(mesh, network)
+    search.notes += control_warnings(network)
 
     chosen_row: dict[Any, Any] = table.drop(columns="chosen").to_dict("records")[chosen]
     summary = {

@@ -7,9 +7,17 @@ import pandas as pd
 
 from gridheal.analysis.indices.definitions import DEFINITIONS
 from gridheal.analysis.report.page import Listings, Tables
-from gridheal.analysis.report.wording import index_value, with_interval, with_meaning, with_unit
+from gridheal.analysis.report.wording import (
+    BLOCKED_BY,
+    blocking_rows,
+    index_value,
+    with_interval,
+    with_meaning,
+    with_unit,
+)
 
 _MOST_ROWS = 100
+_MOST_BLOCKING = 20
 
 
 def listing(title: str, table: pd.DataFrame, worst_by: str | None = None) -> Listings:
@@ -33,6 +41,17 @@ def worst_loads(tables: Tables) -> Listings:
     """The loads that are without supply for longest."""
     columns = ["load", "feeder", "customers", "saifi", "saidi_h", "ens_kwh"]
     return listing("Loads", tables["loads"][columns], worst_by="saidi_h")
+
+
+def blocking_elements(tables: Tables, yearly: bool) -> Listings:
+    """The elements that keep most healthy load dark, if there are any."""
+    if "blocked_by" not in tables or tables["blocked_by"].empty:
+        return {}
+    rows = blocking_rows(tables["blocked_by"].to_dict("records"), yearly)
+    title = BLOCKED_BY
+    if len(rows) > _MOST_BLOCKING:
+        title += f" ({_MOST_BLOCKING} of {len(rows):,})"
+    return {title: pd.DataFrame(rows[:_MOST_BLOCKING])}
 
 
 def index_listing(

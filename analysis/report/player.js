@@ -44,10 +44,10 @@ function seek(target) {
   followMessages.timer = setTimeout(followMessages, 200);
 }
 
-// Those of the latest plan, for as long as nothing but its switching has followed.
+// Those of the latest plan, for as long as nothing but its switching and its notes have followed.
 function levelsInForce() {
   let n = done - 1;
-  while (n >= 0 && ["open", "close"].includes(run.steps[n].kind)) n--;
+  while (n >= 0 && ["open", "close", "left_dark", "held_off"].includes(run.steps[n].kind)) n--;
   return run.steps[n]?.levels ?? [];
 }
 

@@ -1,6 +1,6 @@
 """Figures in plain words, for the report and the terminal."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,6 +9,7 @@ from gridheal.analysis.indices.definitions import DEFINITIONS, Individual
 
 # The indices that are shown where there is no room for all.
 HEADLINE = ("saifi", "saidi_h", "caidi_h", "asai", "ens_kwh", "cost", "maifi_e")
+BLOCKED_BY = "What keeps healthy load dark"
 
 
 def duration(seconds: float) -> str:
@@ -84,6 +85,22 @@ def target_lines(targets: Mapping[str, Mapping[str, Any]]) -> list[str]:
         among = "customers' years" if is_individual else "years"
         lines.append(f"{with_unit(index)} is above {found['target']:g} in {how_often} of {among}")
     return lines
+
+
+def blocking_rows(rows: Iterable[Mapping[Any, Any]], yearly: bool) -> list[dict[str, str]]:
+    """Rows of `blocked_by` as text, under headings for people. A study's are `yearly`."""
+    period = " a year" if yearly else ""
+    return [
+        {
+            "Element": row["element"],
+            "Kind": row["kind"],
+            f"Customer-hours{period}": number(row["customer_hours"], 1),
+            "Share of all": "n/a" if pd.isna(row["share"]) else f"{row['share']:.1%}",
+            f"Times{period}": number(row["times"], 3 if yearly else 0),
+            "Main reason": row["reason"],
+        }
+        for row in rows
+    ]
 
 
 def certainty(summary: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ from gridheal.scenarios.bundled import lookup as networks
 from gridheal.scenarios.files import scenario_file
 from gridheal.scenarios.networks.own_tables.folder import table_in
 from gridheal.scenarios.setup.scenario import Scenario, definition_of
-from gridheal.scenarios.setup.settings import Settings
+from gridheal.scenarios.setup.settings import Assumed, Settings
 from gridheal.simulator.errors import InputError, Problem, suggestion
 from gridheal.simulator.network.model import Network, data_of, network_of
 
@@ -20,11 +20,17 @@ Source = Network | Scenario | str | PathLike[str] | Mapping[str, Any]  # or a pa
 def load_network(source: Source) -> Network:
     """Read a folder of tables, a file in any supported format, a bundled network or a live
     pandapower net; or take the network of a scenario, with the equipment that it adds."""
+    return network_and_assumed(source)[0]
+
+
+def network_and_assumed(source: Source) -> tuple[Network, Assumed]:
+    """The network that `load_network` gives, with the `[assume]` of its scenario if it has one."""
     if isinstance(source, Network):
-        return source
+        return source, Assumed()
     if isinstance(source, Scenario) or (is_scenario(source) and not _holds_tables(source)):
-        return _network_of(load_scenario(source))
-    return networks.load_network(source)
+        scenario = load_scenario(source)
+        return _network_of(scenario), definition_of(scenario).settings.assume
+    return networks.load_network(source), Assumed()
 
 
 def load_scenario(source: Source, overrides: Mapping[str, Any] | None = None) -> Scenario:

@@ -1,6 +1,6 @@
 """What every result that can be saved has: a summary, tables, figures and a report."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from importlib.metadata import version
 from os import PathLike
@@ -44,6 +44,18 @@ class Table(Fact[pd.DataFrame]):
 
     def _read(self, contents: Contents) -> pd.DataFrame:
         return contents.tables[self._name]
+
+
+class LaterTable(Table):
+    """A table that earlier releases did not store. Their results have the `empty` one."""
+
+    def __init__(self, empty: Callable[[], pd.DataFrame]) -> None:
+        self._empty = empty
+
+    def _read(self, contents: Contents) -> pd.DataFrame:
+        if self._name in contents.tables:
+            return contents.tables[self._name]
+        return self._empty()
 
 
 class IndexTable(Fact[pd.DataFrame]):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridheal.analysis.report.layout import layout_of, place_on
+from gridheal.analysis.runs.generation_off import zones_by_event
 from gridheal.analysis.runs.stories import stories
 from gridheal.scenarios.setup.simulation import Simulation
 from gridheal.simulator.compiled import Array
@@ -29,10 +30,11 @@ def playback(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> dict
     events = tables["events"]
     switch_numbers = _switch_numbers(simulation)
     levels = _levels_by_event(simulation, tables["levels"])
+    unplugged = zones_by_event(model, tables.get("generation_off"), len(events))
     flows = _Flows(simulation, tables)
 
     state = State()
-    shown = flows.at(0.0, state)
+    shown = flows.at(0.0, state, frozenset())
     faults = [0] * (len(graph.branches) + len(graph.buses))  # how many each place has
     start = {name: values.tolist() for name, values in shown.items()}
     start["faults"] = faults.copy()
@@ -43,7 +45,7 @@ def playback(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> dict
         kind = event["kind"]
         if kind in SWITCHING:
             state ^= {switch_numbers[event["element_type"]][event["element"]]}
-        now = flows.at(event["time_s"], state)
+        now = flows.at(event["time_s"], state, unplugged[number])
         changes = _changes(shown, now)
         shown = now
         if kind in _MARKS:
@@ -173,7 +175,7 @@ def _crews(simulation: Simulation, shifts: pd.DataFrame) -> list[list[Any]]:
 
 
 class _Flows:
-    """Solves each state at the load of its moment, as the run did."""
+    """Solves each state with the load and the generation of its moment, as the run did."""
 
     def __init__(self, simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> None:
         self._equipment = simulation.equipment
@@ -186,17 +188,20 @@ class _Flows:
         self._lasts_s = cold.lasts_s if cold else 0.0
         self._latest: tuple[object, dict[str, Array]] = (None, {})
 
-    def at(self, time_s: float, state: State) -> dict[str, Array]:
+    def at(self, time_s: float, state: State, unplugged: frozenset[int]) -> dict[str, Array]:
         """The switches, supply, voltages and loadings that the diagram shows at one moment.
 
-        `supply` is the feeder that each zone is fed through. Voltages are in thousandths of a pu
-        and loadings in per cent, with -1 where there is none.
+        The generation of the zones in `unplugged` is off. `supply` is the feeder that each zone is
+        fed through. Voltages are in thousandths of a pu and loadings in per cent, with -1 where
+        there is none.
         """
         topology = self._model.topology
         graph = self._model.graph
         cold = (self._cold_from <= time_s) & (time_s < self._cold_from + self._lasts_s)
         zones = frozenset(self._cold_zone[cold].tolist())
-        demand = Demand(self._equipment.shapes.at(time_s), zones, topology.islanded(state))
+        demand = Demand(
+            self._equipment.shapes.at(time_s), zones, unplugged | topology.islanded(state)
+        )
         if self._latest[0] == (state, demand):
             return self._latest[1]
         closed = topology.closed_array(state)

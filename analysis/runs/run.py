@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridheal.analysis.execution.collector import collecting_rarely
+from gridheal.analysis.indices.blocking import BlockingTally, blockages_in, blocking_table
 from gridheal.analysis.indices.consumers import Consumers, as_columns
 from gridheal.analysis.indices.interruptions import is_sustained
 from gridheal.analysis.indices.tally import Tally
@@ -14,7 +15,15 @@ from gridheal.analysis.indices.totals import indices_from
 from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import counted, issued
-from gridheal.analysis.results.result import Fact, ScenarioResult, Table, about, message_counts
+from gridheal.analysis.results.result import (
+    Fact,
+    LaterTable,
+    ScenarioResult,
+    Table,
+    about,
+    message_counts,
+)
+from gridheal.analysis.runs.generation_off import generation_off
 from gridheal.scenarios.setup.simulation import Simulation, Year
 from gridheal.simulator.errors import refuse
 from gridheal.simulator.operation.grid import Grid
@@ -37,7 +46,10 @@ _EVENT_COLUMNS = {
 
 
 class RunResult(ScenarioResult):
-    """What happened in one run: its events, outages, crews' work and messages."""
+    """What happened in one run: its events, outages, crews' work and messages.
+
+    `blocked_by` has the healthy customer-hours that each element kept dark.
+    """
 
     kind = "run"
     faults = Fact[int]()
@@ -47,6 +59,7 @@ class RunResult(ScenarioResult):
     outages = Table()
     crews = Table()
     messages = Table()
+    blocked_by = LaterTable(blocking_table)
 
     @property
     def indices(self) -> dict[str, float]:
@@ -75,7 +88,11 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
 
     figures = figures_of_run(simulation, consumers, drawn, grid)
     tally = Tally(consumers, {})
-    tally.add(as_columns([grid.outages.ended]))
+    outages = as_columns([grid.outages.ended])
+    tally.add(outages)
+    blocking = BlockingTally()
+    interruptions, _ = consumers.interruptions(outages)
+    blocking.add(blockages_in(simulation, [grid.obstacles.ended]), interruptions)
     notes = notes_on_run(simulation, drawn, grid)
     crews = pd.DataFrame(grid.shifts, columns=Shift._fields)
     messages = pd.DataFrame(grid.messages.kept, columns=Transmission._fields)
@@ -86,7 +103,10 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
         "messages": messages.sort_values("time_s", kind="stable", ignore_index=True),
         "levels": pd.DataFrame(grid.levels, columns=["event", "switch", "level"]),
         "loads": tally.loads(1, figures["duration_h"]),
+        "blocked_by": blocking.table(1),
+        "generation_off": generation_off(simulation.model, grid.unplugged),
     }
+    figures["blocked_by"] = tables["blocked_by"].to_dict("records")
     summary = about(simulation, consumers.total, year=year, **figures, warnings=issued(notes))
     return RunResult(summary, tables, [simulation.scenario])
 

@@ -1,6 +1,6 @@
 """The page of a run: its timeline, its messages, and the player that shows it event by event."""
 
-from gridheal.analysis.report.listings import worst_loads
+from gridheal.analysis.report.listings import blocking_elements, worst_loads
 from gridheal.analysis.report.network_map import hours_lost
 from gridheal.analysis.report.page import (
     Card,
@@ -50,8 +50,8 @@ def charts(summary: Summary, tables: Tables, simulation: LazySimulation) -> Char
 
 
 def listings(_: Summary, tables: Tables) -> Listings:
-    """The loads that were out for longest."""
-    return worst_loads(tables)
+    """What kept healthy load dark, and the loads that were out for longest."""
+    return blocking_elements(tables, yearly=False) | worst_loads(tables)
 
 
 def player(summary: Summary, tables: Tables, simulation: LazySimulation) -> Player | None:

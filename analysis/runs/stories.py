@@ -32,6 +32,8 @@ _STORIES = {
     "overload": "The load outgrew what {what} feeds",
     "take_over": "Crews took over from the agents",
     "left_dark": "Healthy load stays dark: {detail}",
+    "held_off": "To keep the limits, {detail}",
+    "generation_on": "Generation that had dropped off came back",
     "plan": "Plan: {detail}",
 }
 _WHY = {

@@ -11,12 +11,13 @@ import pandas as pd
 
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
 from gridheal.analysis.execution.workers import Workers
+from gridheal.analysis.indices.blocking import blocking_table
 from gridheal.analysis.indices.estimates import Moments, differences, estimates
 from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, as_scenario, as_variants
 from gridheal.analysis.results.inputs import Source
 from gridheal.analysis.results.notices import issued
-from gridheal.analysis.results.result import Fact, Result, Table
+from gridheal.analysis.results.result import Fact, LaterTable, Result, Table
 from gridheal.analysis.results.variants import Sweep
 from gridheal.analysis.studies.monte_carlo import MonteCarlo
 from gridheal.analysis.studies.store import Store
@@ -30,8 +31,8 @@ POLICIES = {"control.policy": ("manual", "none", "central", "agents")}
 class ComparisonResult(Result):
     """The indices of several variants, and their paired differences.
 
-    Both tables have `variant`, `index`, `mean`, `low` and `high`. A difference is from the
-    `baseline`, which is the first variant.
+    `indices` and `differences` have `variant`, `index`, `mean`, `low` and `high`. A difference is
+    from the `baseline`, which is the first variant. `blocked_by` is that of each variant's study.
     """
 
     kind = "comparison"
@@ -39,6 +40,7 @@ class ComparisonResult(Result):
     baseline = Fact[str]()
     indices = Table()
     differences = Table()
+    blocked_by = LaterTable(lambda: _by_variant({"": blocking_table()}))
 
     @staticmethod
     def _page() -> Page:
@@ -88,6 +90,7 @@ def compare(
 
     means = {}
     changes = {}
+    blocked = {}
     notes = {}
     assumptions = {}
     with tempfile.TemporaryDirectory() as scratch, Workers(workers, scheduler) as pool:
@@ -96,6 +99,7 @@ def compare(
             engine = MonteCarlo(worker_scenarios[number], stores[number])
             engine.run(spans, pool, progress=partial(tell, number))
             means[name] = estimates(engine.moments, YEAR_H)
+            blocked[name] = engine.blocked_by()
             notes[name] = notes_on(engine)
             assumptions[name] = engine.simulation.assumptions
             if name == baseline:
@@ -114,7 +118,11 @@ def compare(
         "assumptions": _merged(assumptions),
         "warnings": issued(_merged(notes)),
     }
-    tables = {"indices": _stacked(means), "differences": _stacked(changes)}
+    tables = {
+        "indices": _stacked(means),
+        "differences": _stacked(changes),
+        "blocked_by": _by_variant(blocked),
+    }
     return ComparisonResult(summary, tables, seeded)
 
 
@@ -134,6 +142,11 @@ def _paired(baseline: Store, variant: Store, spans: list[range]) -> tuple[pd.Dat
 
 def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["variant"]).reset_index()
+
+
+def _by_variant(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Tables whose rows are only numbered, as one."""
+    return pd.concat(tables, names=["variant", "row"]).reset_index().drop(columns="row")
 
 
 def _merged(notes_by_variant: Mapping[str, Sequence[str]]) -> list[str]:

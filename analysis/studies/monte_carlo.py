@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
 from gridheal.analysis.execution.workers import Workers
+from gridheal.analysis.indices.blocking import BlockingTally
 from gridheal.analysis.indices.consumers import Consumers
 from gridheal.analysis.indices.estimates import Moments, estimates, half_width
 from gridheal.analysis.indices.interruptions import exceeds
@@ -48,6 +49,7 @@ class MonteCarlo:
         self.moments = Moments()
         self._threshold = Threshold()
         self._tally = Tally(self.consumers, self._targets)
+        self._blocking = BlockingTally()
         self._exceeded = Counter[str]()
         self.faults = 0
         self.warnings = Counter[str]()
@@ -91,6 +93,10 @@ class MonteCarlo:
         mean, _, high = estimates(self.moments, YEAR_H).T[until.of].tolist()
         return bool(high - mean <= until.share * mean)
 
+    def blocked_by(self) -> pd.DataFrame:
+        """The healthy customer-hours a year that each element has kept dark."""
+        return self._blocking.table(self.moments.count)
+
     def figures_and_tables(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         """The entries of a study's summary, and its tables, from all the years that were run."""
         years = self.moments.count
@@ -98,6 +104,7 @@ class MonteCarlo:
         threshold_h = self.consumers.keys.major_event_saidi_h or self._threshold.saidi_h()
         ordinary, major_days = self._without_major_events(threshold_h)
         tables = self._tally.breakdowns(years, YEAR_H)
+        tables["blocked_by"] = self.blocked_by()
 
         percentiles = {}
         histograms = []
@@ -117,6 +124,7 @@ class MonteCarlo:
             "indices_without_major_events": ordinary.to_dict("index"),
             "percentiles": percentiles,
             "targets": self._chances_of_exceeding(tables["loads"]),
+            "blocked_by": tables["blocked_by"].to_dict("records"),
         }
         return figures, tables
 
@@ -149,6 +157,7 @@ class MonteCarlo:
         self._spans.append(span)
         self.moments.add(totals)
         self._tally.add(chunk.outages)
+        self._blocking.add(chunk.blockages, rows)
         self._threshold.add(daily_saidi_h(rows, self.consumers.served)[0])
         for name in self._targets.keys() & totals.keys():
             self._exceeded[name] += int(exceeds(totals[name], self._targets[name]).sum())

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from gridheal.analysis.indices.blocking import Blockage
 from gridheal.analysis.indices.interruptions import Columns
 from gridheal.analysis.results.files import explained
 from gridheal.analysis.studies.years import Chunk
@@ -15,6 +16,9 @@ from gridheal.simulator.compiled import Array
 
 TABLES = ("years", "outages")
 _NUMBERS = ("year", "zone", "start_s", "end_s", "openings")
+# The keys of what a file of years holds beside its table.
+_COUNTS = b"gridheal"
+_BLOCKAGES = b"gridheal.blockages"
 
 
 class Store:
@@ -26,10 +30,10 @@ class Store:
     def holds(self, span: range) -> bool:
         """Whether this chunk is there. A file that a crash has damaged counts as missing."""
         try:
-            rows = [pq.read_metadata(self._path(table, span)).num_rows for table in TABLES]
+            years, _ = (pq.read_metadata(self._path(table, span)) for table in TABLES)
         except (OSError, pa.ArrowException):
             return False
-        return bool(rows[0] == len(span))
+        return years.num_rows == len(span) and _BLOCKAGES in (years.metadata or {})
 
     def write(self, span: range, chunk: Chunk, totals: Columns) -> None:
         """Save a chunk's outages, and then its yearly totals, which mark it as complete."""
@@ -39,7 +43,10 @@ class Store:
                 outages[name] = pa.array(values, pa.string())
             elif name != "period":
                 outages[name] = values
-        notes = {"gridheal": json.dumps([chunk.warnings, chunk.messages])}
+        notes = {
+            _COUNTS: json.dumps([chunk.warnings, chunk.messages]),
+            _BLOCKAGES: json.dumps(chunk.blockages),
+        }
         years = pa.table({"year": span, "faults": chunk.faults, **totals}, metadata=notes)
         with explained(self.folder):
             for name, table in (("outages", pa.table(outages)), ("years", years)):
@@ -52,8 +59,10 @@ class Store:
     def read(self, span: range) -> Chunk:
         """The chunk that was saved for these years."""
         years = self._table("years", span, ["faults"])
-        notes = json.loads(years.schema.metadata[b"gridheal"])
-        return Chunk(self.outages(span), years["faults"].to_pylist(), *notes)
+        notes = years.schema.metadata
+        warnings, messages = json.loads(notes[_COUNTS])
+        blockages = [Blockage(*row) for row in json.loads(notes[_BLOCKAGES])]
+        return Chunk(self.outages(span), years["faults"].to_pylist(), warnings, messages, blockages)
 
     def outages(self, span: range, blamed: bool = True) -> Columns:
         """A chunk's outages. Without `blamed`, their causes and components are not read."""

@@ -12,12 +12,14 @@ import pandas as pd
 
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
 from gridheal.analysis.execution.workers import Workers
+from gridheal.analysis.indices.blocking import blocking_table
 from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, ScenarioLike, as_scenario
 from gridheal.analysis.results.notices import counted, issued
 from gridheal.analysis.results.result import (
     Fact,
     IndexTable,
+    LaterTable,
     ScenarioResult,
     Table,
     about,
@@ -42,7 +44,8 @@ class StudyResult(ScenarioResult):
     """The reliability indices of a scenario, from many simulated years.
 
     `indices` has each one's yearly `mean`, and `low` and `high` at 95%. A cause or component has
-    its part of the system's indices.
+    its part of the system's indices. `blocked_by` has the healthy customer-hours a year that each
+    element keeps dark.
     """
 
     kind = "study"
@@ -53,6 +56,7 @@ class StudyResult(ScenarioResult):
     sectors = Table()
     causes = Table()
     components = Table()
+    blocked_by = LaterTable(blocking_table)
     indices = IndexTable()
     indices_without_major_events = IndexTable()
     percentiles = IndexTable()

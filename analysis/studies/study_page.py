@@ -1,9 +1,11 @@
 """The page of a Monte Carlo study."""
 
+from gridheal.analysis.report.listings import blocking_elements, worst_loads
 from gridheal.analysis.report.page import (
     Charts,
     Headline,
     LazySimulation,
+    Listings,
     Page,
     Summary,
     Tables,
@@ -15,8 +17,8 @@ from gridheal.analysis.report.wording import (
 from gridheal.analysis.studies import figures
 from gridheal.analysis.studies.page_parts import (
     CHARTED,
-    index_and_load_listings,
     index_cards,
+    index_listings,
     weak_spots,
 )
 
@@ -41,4 +43,10 @@ def charts(summary: Summary, tables: Tables, simulation: LazySimulation) -> Char
     return found | weak_spots(tables, simulation)
 
 
-PAGE = Page(headline, charts, index_and_load_listings)
+def listings(summary: Summary, tables: Tables) -> Listings:
+    """The indices with their breakdowns, what to reinforce, and the worst served loads."""
+    blocking = blocking_elements(tables, yearly=True)
+    return index_listings(summary, tables) | blocking | worst_loads(tables)
+
+
+PAGE = Page(headline, charts, listings)

@@ -9,11 +9,12 @@ import numpy as np
 
 from gridheal.analysis.execution.collector import collecting_rarely
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
+from gridheal.analysis.indices.blocking import Blockage, blockages_in
 from gridheal.analysis.indices.consumers import as_columns
 from gridheal.analysis.indices.interruptions import Columns
 from gridheal.scenarios.setup.simulation import Simulation, Year
 from gridheal.simulator.state.faults import Fault
-from gridheal.simulator.state.logs import Outage
+from gridheal.simulator.state.logs import Blocked, Outage
 
 _FAULTS_IN_A_CHUNK = 1000
 _MOST_YEARS_IN_A_CHUNK = 1000
@@ -26,6 +27,7 @@ class Chunk(NamedTuple):
     faults: list[int]  # in each year
     warnings: dict[str, int]
     messages: dict[str, int]
+    blockages: list[Blockage]
     began: float = np.inf  # by the wall clock; left out if it was read from disk
     ended: float = -np.inf
 
@@ -46,11 +48,12 @@ def simulate_years(worker_scenario: WorkerScenario, years: range) -> Chunk:
 
 
 def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
-    """Simulate each year by itself, and keep only its outages and its counts."""
+    """Simulate each year by itself, and keep only its outages, its obstacles and its counts."""
     began = time.time()
     warnings = Counter[str]()
     messages = Counter[str]()
     logs: list[list[Outage]] = []
+    obstacle_logs: list[list[Blocked]] = []
     blamed: list[Fault] = []
     faults = []
     with collecting_rarely():
@@ -62,11 +65,14 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
             grid = simulation.run(year, keep_events=False)
             logs.append(grid.outages.ended)
             blamed += [year.faults[outage.fault] for outage in grid.outages.ended]
+            if grid.obstacles.ended:
+                obstacle_logs.append(grid.obstacles.ended)
             if grid.warnings or grid.messages.counts:
                 warnings.update(grid.warnings)
                 messages.update(grid.messages.counts)
+        blockages = blockages_in(simulation, obstacle_logs)
     outages = as_columns(logs) | blame(blamed)
-    return Chunk(outages, faults, dict(warnings), dict(messages), began, time.time())
+    return Chunk(outages, faults, dict(warnings), dict(messages), blockages, began, time.time())
 
 
 def blame(faults: list[Fault]) -> Columns:

@@ -94,7 +94,7 @@ def experiment(
     runs: list[dict[Any, Any]] = []
     trails: list[dict[Any, Any]] = []
     for done, rules in enumerate(cases, 1):
-        plan, search_s, convergence = search_plan(Planner(model, rules), situation)
+        plan, search_s, convergence, _ = search_plan(Planner(model, rules), situation)
         case = {"method": rules.method, "level": str(rules.level), "seed": rules.seed}
         trails += [case | row for row in convergence.to_dict("records")]
         runs.append(trails[-1] | {"evaluations": plan.evaluations, "search_s": search_s})

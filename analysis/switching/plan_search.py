@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gridheal.agents.restoration.holding_off import dropped_by, held_off
 from gridheal.agents.restoration.journal import Journal
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.fitness import bus_rewards, fitness
 from gridheal.agents.restoration.search.problem import Plan, Situation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
+from gridheal.simulator.flow.demand import NOMINAL, Demand
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import NORMAL, State
 
@@ -23,6 +25,7 @@ class Searched(NamedTuple):
     plan: Plan
     search_s: float
     convergence: pd.DataFrame  # its last row is the plan
+    held_off: frozenset[int]  # the zones whose generation must stay off after it
 
 
 def after_isolating(model: GridModel, places: Iterable[tuple[str, str]]) -> Situation:
@@ -35,17 +38,30 @@ def after_isolating(model: GridModel, places: Iterable[tuple[str, str]]) -> Situ
 
 
 def search_plan(planner: Planner, situation: Situation) -> Searched:
-    """Find the plan, and solve the power flow of each plan that was the best so far."""
+    """Find the plan, and solve the lasting state of each plan that was the best so far."""
     model = planner.model
     journal = Journal()
     planner.warm_up()
     plan = planner.plan(situation, journal=journal)
+    dropped = dropped_by(model, situation.state, plan.moves)
+    held = held_off(model, plan.state, (NOMINAL,), dropped)
+
+    trail = list(journal.plans)
+    own_flips = situation.state ^ plan.state
+    if not trail or trail[-1][1] != own_flips:
+        trail.append((plan.evaluations, own_flips))
+
+    # The steps of an earlier plan were never put in order, so only the fault stops its generation.
+    dropped_at_first = dropped_by(model, situation.state, ())
     rewards = bus_rewards(model)
     p_kw = model.network.loads["p_kw"].clip(lower=0).to_numpy()
     rows = []
-    for evaluations, flipped in journal.plans or [(plan.evaluations, frozenset())]:
-        vm, losses_kw = _voltages_and_losses(model, situation.state ^ flipped)
-        live = ~np.isnan(vm)
+    for evaluations, flipped in trail:
+        state = situation.state ^ flipped
+        off = held
+        if state != plan.state:
+            off = held_off(model, state, (NOMINAL,), dropped_at_first)
+        live, vm, losses_kw = _lasting_flow(model, state, off)
         counted = len(flipped) if planner.rules.count_operations else 0
         rows.append(
             {
@@ -58,16 +74,29 @@ def search_plan(planner: Planner, situation: Situation) -> Searched:
                 "fitness": fitness(rewards, vm, losses_kw, counted),
             }
         )
-    return Searched(plan, journal.search_s, pd.DataFrame(rows))
+    return Searched(plan, journal.search_s, pd.DataFrame(rows), held)
 
 
-def _voltages_and_losses(model: GridModel, state: State) -> tuple[Array, float]:
-    """The voltage of each bus, which is NaN where it is dark, and the losses in kW."""
+def _lasting_flow(
+    model: GridModel, state: State, off: frozenset[int]
+) -> tuple[Array, Array, float]:
+    """Whether each bus is live, its voltage, and the losses in kW, with some generation off.
+
+    A dark bus has NaN for its voltage. So has every bus, and so have the losses, if the power flow
+    does not converge.
+    """
     graph = model.graph
+    buses = len(graph.buses)
     closed = model.topology.closed_array(state)
-    solution = model.solver.solve_all(closed)
-    vm = np.full(len(graph.node_bus), nan)
-    vm[solution.nodes] = abs(solution.v)
+    solver = model.under(Demand(unplugged=off)).solver
+    solution = solver.solve(closed, solver.heads)
     roots = graph.source_node[closed[graph.first_source :]]
-    vm[roots] = model.circuit.nodes["vm"][roots]
-    return vm[: len(graph.buses)], solution.losses * BASE_KVA
+    live = np.zeros(len(graph.node_bus), np.bool_)
+    live[solution.nodes] = True
+    live[roots] = True
+    vm = np.full(len(graph.node_bus), nan)
+    if not solution.converged:
+        return live[:buses], vm[:buses], nan
+    vm[solution.nodes] = abs(solution.v)
+    vm[roots] = solver.circuit.nodes["vm"][roots]
+    return live[:buses], vm[:buses], solution.losses * BASE_KVA

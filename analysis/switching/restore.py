@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridheal.agents.restoration.holding_off import generators_in
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import (
     Level,
@@ -16,11 +17,15 @@ from gridheal.agents.restoration.search.problem import (
 )
 from gridheal.analysis.networks.flow import FlowResult, main_figures, solved
 from gridheal.analysis.results.arguments import Arguments, Ids, NetworkLike
-from gridheal.analysis.results.inputs import load_network
+from gridheal.analysis.results.inputs import network_and_assumed
 from gridheal.analysis.results.notices import issued, plain
+from gridheal.analysis.switching.left_dark import kw_in, left_dark
 from gridheal.analysis.switching.plan_search import after_isolating, search_plan
 from gridheal.scenarios.setup.checking import check_settings
+from gridheal.scenarios.setup.customers import customers_of
+from gridheal.scenarios.setup.notes import Notes
 from gridheal.simulator.errors import InputError, some
+from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.flow.violations import in_words, normal_state_warnings, service_warnings
@@ -32,8 +37,10 @@ class RestoreResult:
     """A restoration plan, and the state that it leads to.
 
     `steps` follow the isolation, which opens the switches in `isolation` and takes out the
-    `sources_off` that no switch parts from a fault. `flow` is the end state. `convergence` has a
-    row for each plan that was the best so far, and ends with this one.
+    `sources_off` that no switch parts from a fault. `flow` is the lasting state, in which all
+    generation has come back but for that in `held_off`. `left_dark` says why each part of
+    `unrestored_kw` stays dark. `convergence` has a row for each plan that was the best so far, and
+    ends with this one.
     """
 
     served_kw: float
@@ -52,13 +59,16 @@ class RestoreResult:
     isolation: tuple[str, ...] = field(repr=False)
     sources_off: tuple[str, ...] = field(repr=False)
     steps: pd.DataFrame = field(repr=False)
+    left_dark: pd.DataFrame = field(repr=False)
+    held_off: tuple[str, ...] = field(repr=False)
     flow: FlowResult = field(repr=False)
     warnings: tuple[str, ...] = field(repr=False)
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints: the plan, and the main figures of its end state."""
         own = {name: value for name, value in vars(self).items() if name != "flow"}
-        tables = {name: own[name].to_dict("records") for name in ("steps", "convergence")}
+        names = ("steps", "left_dark", "convergence")
+        tables = {name: own[name].to_dict("records") for name in names}
         return dict(plain(main_figures(self.flow) | own | tables))
 
 
@@ -76,13 +86,14 @@ def restore(
     v_max_pu: float = 1.05,
     loading_percent: float = 100.0,
     services: bool = False,
+    fixed_taps: bool = False,
 ) -> RestoreResult:
     """Isolate the faulted branches and buses, and find the best plan for the rest.
 
-    The objective "silva", and the `seed`, are for Silva's four methods. The last four arguments
+    The objective "silva", and the `seed`, are for Silva's four methods. The last five arguments
     are the keys of a scenario's `[limits]`.
     """
-    network = load_network(network)
+    network, assumed = network_and_assumed(network)
     arguments = Arguments()
     places = _faulted_places(network, fault, fault_bus, arguments)
     keys = {
@@ -98,6 +109,7 @@ def restore(
             "v_max_pu": v_max_pu,
             "loading_percent": plain(loading_percent),
             "services": services,
+            "fixed_taps": fixed_taps,
         },
     }
     settings, complaints = check_settings(keys, lambda _: None)
@@ -113,12 +125,10 @@ def restore(
     isolated = situation.isolated
     dark = situation.dark
     rules = Rules(settings.control.level, method, transition, objective, settings.seed)
-    plan, search_s, convergence = search_plan(Planner(model, rules), situation)
-    end = model.snapshot(plan.state)
-
-    def kw_in(zones: frozenset[int]) -> float:
-        there = model.load_is_fed & np.isin(model.load_zone, list(zones))
-        return float(network.loads["p_kw"].clip(lower=0)[there].sum())
+    planner = Planner(model, rules)
+    plan, search_s, convergence, held = search_plan(planner, situation)
+    lasting = model.under(Demand(unplugged=held))
+    end = lasting.snapshot(plan.state)
 
     isolation = tuple(topology.names[s] for s in sorted(start) if not topology.is_source(s))
     sources_off = tuple(topology.names[s] for s in sorted(start) if topology.is_source(s))
@@ -141,12 +151,14 @@ def restore(
     for move in plan.moves:
         for step in move:
             steps.append((step.action, topology.names[step.switch]))
-    after = solved(network, model.solver, topology.closed_array(plan.state))
+    stopped = np.isin(model.load_zone, list(held)) & (model.draws.load_s.real < 0)
+    after = solved(network, lasting.solver, topology.closed_array(plan.state), stopped)
+    customers = customers_of(network, assumed, Notes(()))
     return RestoreResult(
         served_kw=after.served_kw,
-        restored_kw=kw_in(dark - end.lost),
-        unrestored_kw=kw_in(dark & end.lost),
-        faulted_kw=kw_in(isolated),
+        restored_kw=kw_in(model, dark - end.lost),
+        unrestored_kw=kw_in(model, dark & end.lost),
+        faulted_kw=kw_in(model, isolated),
         operations=len(steps),
         level=plan.level,
         proven_optimal=plan.proven_optimal,
@@ -159,6 +171,8 @@ def restore(
         isolation=isolation,
         sources_off=sources_off,
         steps=pd.DataFrame(steps, columns=["action", "switch"]),
+        left_dark=left_dark(planner, situation, plan, customers),
+        held_off=tuple(generators_in(model, held)),
         flow=after,
         warnings=issued(notes),
     )

@@ -69,3 +69,9 @@ LoadLevels = Annotated[
         help="Load is F times nominal for H hours; the energy lost is minimised. Repeatable.",
     ),
 ]
+FixedTaps = Annotated[
+    bool,
+    typer.Option(
+        "--fixed-taps", help="Keep regulators and switched capacitors as the tables give them."
+    ),
+]

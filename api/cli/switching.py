@@ -7,6 +7,7 @@ import typer
 import gridheal
 from gridheal.cli.delivery import deliver, loaded_scenario, prepared, show_as
 from gridheal.cli.options import (
+    FixedTaps,
     Force,
     Json,
     LoadLevels,
@@ -32,11 +33,14 @@ def flow(
         list[str] | None,
         typer.Option("--close", metavar="IDS|all", help="Switches to close, or all."),
     ] = None,
+    fixed_taps: FixedTaps = False,
     as_json: Json = False,
 ) -> None:
     """Solve the AC power flow of a switching state."""
     with reporting_problems(as_json):
-        result = gridheal.flow(network, open=opening or (), close=closing or ())
+        result = gridheal.flow(
+            network, open=opening or (), close=closing or (), fixed_taps=fixed_taps
+        )
     show_as("flow", result.summary(), as_json)
 
 
@@ -82,6 +86,7 @@ def restore(
     services: Annotated[
         bool, typer.Option("--services", help="Keep the limits of low-voltage services too.")
     ] = False,
+    fixed_taps: FixedTaps = False,
     overrides: Set = None,
     as_json: Json = False,
 ) -> None:
@@ -100,6 +105,7 @@ def restore(
             v_max_pu=v_max,
             loading_percent=loading_percent,
             services=services,
+            fixed_taps=fixed_taps,
         )
     show_as("restore", result.summary(), as_json)
 

@@ -10,7 +10,9 @@ from rich.table import Table
 
 from gridheal.analysis.planning import wording as planning
 from gridheal.analysis.report.wording import (
+    BLOCKED_BY,
     HEADLINE,
+    blocking_rows,
     certainty,
     index_value,
     number,
@@ -19,10 +21,12 @@ from gridheal.analysis.report.wording import (
     with_unit,
 )
 from gridheal.analysis.switching.experiment_wording import QUANTITIES, lead, notes, with_spread
+from gridheal.cli.rows import control_rows, left_dark_rows
 
 Summary = dict[str, Any]
 
 _MOST_CASES = 30
+_MOST_BLOCKING = 5
 _COUNTED = (
     "buses",
     "sources",
@@ -52,16 +56,20 @@ def flow(summary: Summary, out: Console) -> None:
         ("Topology", "radial" if summary["radial"] else "meshed"),
         ("Open switches", " ".join(summary["open"]) or "none"),
     )
+    _rows(control_rows(summary), out)
 
 
 def restore(summary: Summary, out: Console) -> None:
-    """Print a restoration plan's steps, and the load that it restores."""
+    """Print a restoration plan's steps, the load that it restores, and why the rest stays dark."""
     quality = "proven optimal" if summary["proven_optimal"] else "best found, not proven optimal"
+    held_off = " ".join(summary["held_off"])
+    generation = [("Generation held off", held_off)] if held_off else []
     _facts(
         out,
         ("Isolate by opening", " ".join(summary["isolation"]) or "no switch"),
         *_steps(summary),
         ("Plan", f"{summary['operations']} operation(s) up to level {summary['level']}, {quality}"),
+        *generation,
         ("Restored", f"{number(summary['restored_kw'], 1)} kW"),
         ("Healthy, but still dark", f"{number(summary['unrestored_kw'], 1)} kW"),
         ("In faulted zones", f"{number(summary['faulted_kw'], 1)} kW"),
@@ -69,6 +77,8 @@ def restore(summary: Summary, out: Console) -> None:
         ("Losses", f"{number(summary['losses_kw'], 4)} kW"),
         ("Lowest voltage", f"{number(summary['v_min_pu'], 5)} pu"),
     )
+    _rows(left_dark_rows(summary), out)
+    _rows(control_rows(summary), out)
 
 
 def reconfiguration(summary: Summary, out: Console) -> None:
@@ -165,6 +175,7 @@ def run(summary: Summary, out: Console) -> None:
         f"{summary['customers']:,} customers affected"
     )
     _indices(out, ["Value"], {i: [v] for i, v in summary["indices"].items() if i in HEADLINE})
+    _blocking(summary, out, yearly=False)
     _closing(summary, out)
 
 
@@ -181,7 +192,17 @@ def study(summary: Summary, out: Console) -> None:
         f"{number(worst['max'], 2)} h; replay it by `gridheal run` with "
         f"--year {worst['worst_year']}."
     )
+    _blocking(summary, out, yearly=True)
     _closing(summary, out)
+
+
+def _blocking(summary: Summary, out: Console, yearly: bool) -> None:
+    """Print the elements that keep most healthy load dark, if there are any."""
+    rows = summary.get("blocked_by")
+    if rows:
+        part = f" ({_MOST_BLOCKING} of {len(rows):,})" if len(rows) > _MOST_BLOCKING else ""
+        out.print(f"{BLOCKED_BY}{part}:")
+        _rows(blocking_rows(rows[:_MOST_BLOCKING], yearly), out)
 
 
 def records(summary: Summary, out: Console) -> None:

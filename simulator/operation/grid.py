@@ -56,6 +56,7 @@ class Grid:
         self.generation = Generation(self.env, self.model, equipment.reconnect_s, self._generate)
         self.events: list[Event] = []
         self.levels: list[tuple[int, str, int]] = []  # a plan's event, a switch and its level
+        self.unplugged: list[frozenset[int]] = []  # by event: live zones whose generation is off
         self.shifts: list[Shift] = []
         self.messages = MessageLog(defaultdict(int), [] if keep_events else None)
         self.repaired_s: dict[int, float] = {}  # by fault, in order of time
@@ -247,6 +248,7 @@ class Grid:
             self.env.now, kind, element, element_type, detail, current_a, changed, *self._logged
         )
         self.events.append(event)
+        self.unplugged.append(self.generation.waiting(None))
 
     def _follow_generation(
         self, feeders: frozenset[int], state: State, lost: frozenset[int], cause: str
