@@ -254,6 +254,9 @@ class Grid:
         """Stop the generation that a move has cut off, and start the delay of what it has fed."""
         generation = self.generation
         islanded = self.topology.islanded(state)
+        if self._is_matched(state):  # what the grid feeds as well is no island
+            without_units = state - self.topology.grid_forming
+            islanded = frozenset(z for z in islanded if not self.model.is_live(z, without_units))
         if not state:
             generation.hold(feeders, _NOTHING)
         generation.follow(feeders, lost, islanded)
@@ -326,7 +329,10 @@ class Grid:
 
     def _keep(self, before: _Part, state: State, snapshot: Snapshot, excess: Excess) -> None:
         """Store a part's new state, and warn if that has taken it beyond its limits."""
-        if excess and not (before.beyond_limits or self._is_matched(state)):
+        beyond_limits = bool(excess)
+        if beyond_limits and self._is_matched(state):
+            beyond_limits = before.beyond_limits
+        if beyond_limits and not before.beyond_limits:
             self.warnings.append(
                 "a state arose whose power flow does not converge"
                 if excess is UNSOLVED
@@ -338,7 +344,6 @@ class Grid:
                 "limits.services = true"
             )
         if state:
-            beyond_limits = bool(excess)
             services_beyond = bool(snapshot.service_excess)
             part = _Part(before.feeders, state, snapshot.lost, beyond_limits, services_beyond)
             self._parts |= dict.fromkeys(before.feeders, part)
