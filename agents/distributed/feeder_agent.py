@@ -267,7 +267,10 @@ class FeederAgent(Agent):
     def _be_free(self, settlement: Settlement | None, revision: int) -> None:
         """Another agent's session has let go of this feeder."""
         self._settle(settlement, revision)
-        if self._has_work or (settlement and settlement.by_remote and self._crews):
+        # A crew that is on its way will report. Until then this session too would be a remote one,
+        # and two such agents would set each other off without end.
+        crew_may_help = settlement and settlement.by_remote and self._crew_at_hand() is not None
+        if self._has_work or crew_may_help:
             self._think_again()
 
     def _settle(self, settlement: Settlement | None, revision: int) -> None:
