@@ -56,6 +56,7 @@ class Grid:
         self.generation = Generation(self.env, self.model, equipment.reconnect_s, self._generate)
         self.events: list[Event] = []
         self.levels: list[tuple[int, str, int]] = []  # a plan's event, a switch and its level
+        self.unplugged: list[frozenset[int]] = []  # by event: live zones whose generation is off
         self.shifts: list[Shift] = []
         self.messages = MessageLog(defaultdict(int), [] if keep_events else None)
         self.repaired_s: dict[int, float] = {}  # by fault, in order of time
@@ -247,6 +248,7 @@ class Grid:
             self.env.now, kind, element, element_type, detail, current_a, changed, *self._logged
         )
         self.events.append(event)
+        self.unplugged.append(self.generation.waiting(None))
 
     def _follow_generation(
         self, feeders: frozenset[int], state: State, lost: frozenset[int], cause: str
@@ -254,6 +256,9 @@ class Grid:
         """Stop the generation that a move has cut off, and start the delay of what it has fed."""
         generation = self.generation
         islanded = self.topology.islanded(state)
+        if self._is_matched(state):  # what the grid feeds as well is no island
+            without_units = state - self.topology.grid_forming
+            islanded = frozenset(z for z in islanded if not self.model.is_live(z, without_units))
         if not state:
             generation.hold(feeders, _NOTHING)
         generation.follow(feeders, lost, islanded)
@@ -326,7 +331,10 @@ class Grid:
 
     def _keep(self, before: _Part, state: State, snapshot: Snapshot, excess: Excess) -> None:
         """Store a part's new state, and warn if that has taken it beyond its limits."""
-        if excess and not (before.beyond_limits or self._is_matched(state)):
+        beyond_limits = bool(excess)
+        if beyond_limits and self._is_matched(state):
+            beyond_limits = before.beyond_limits
+        if beyond_limits and not before.beyond_limits:
             self.warnings.append(
                 "a state arose whose power flow does not converge"
                 if excess is UNSOLVED
@@ -338,7 +346,6 @@ class Grid:
                 "limits.services = true"
             )
         if state:
-            beyond_limits = bool(excess)
             services_beyond = bool(snapshot.service_excess)
             part = _Part(before.feeders, state, snapshot.lost, beyond_limits, services_beyond)
             self._parts |= dict.fromkeys(before.feeders, part)
