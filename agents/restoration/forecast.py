@@ -48,6 +48,7 @@ def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan
     if left.isdisjoint(unit_zones):
         return plan
     rest = replace(situation, state=plan.state, dark=left)
+    outlook = unplugged(outlook, model.generating & model.snapshot(situation.state).lost)
     more = _holding(planner, rest, outlook)
     if not more.moves and outlook[0].rationed:  # better a battery that runs out than none
         unrationed = tuple(demand._replace(rationed=()) for demand in outlook)

@@ -73,7 +73,7 @@ class OrderWriter:
         if moves and failing(self.model, reclosed, isolated, case.outlook):
             plan, moves = self._source_back_in_part(isolated, reclosed, areas, case)
         else:
-            plan = self._plan_from(reclosed, areas, case)
+            plan = self._plan_from(reclosed, areas, self._cut_off_in(isolated, case))
             moves += _restoring(plan.moves, case)
 
         better = None
@@ -104,11 +104,18 @@ class OrderWriter:
         reclosed = isolated
         moves: list[Order] = []
         for switch in sorted(case.tripped - boundary - case.stuck):
-            if self._may_reclose(switch, reclosed, case):
+            if self._may_reclose(switch, reclosed, self._cut_off_in(isolated, case)):
                 reclosed ^= {switch}
                 closing = (Step(switch, close=True),)
                 moves.append((closing, "reclose"))
         return isolated, reclosed, moves
+
+    def _cut_off_in(self, state: State, case: Case) -> Case:
+        """The case without the generation that is dark in a state, as a reclose brings none back."""
+        if not self.model.generating:
+            return case
+        dropped = self.model.generating & self.model.snapshot(state).lost
+        return case._replace(outlook=unplugged(case.outlook, dropped))
 
     def _source_back_in_part(
         self, isolated: State, reclosed: State, areas: list[Area], case: Case
@@ -119,8 +126,7 @@ class OrderWriter:
         """
         dark = self._situation(isolated, areas, case).dark
         situation = replace(self._situation(reclosed, areas, case), dark=dark)
-        outlook = unplugged(case.outlook, self.model.generating & dark)
-        plan = self._plan(situation, outlook)
+        plan = self._plan(situation, self._cut_off_in(isolated, case).outlook)
         moves = self._safe_order(isolated, plan.state, case)
         if moves is None:
             plan = self._plan_from(isolated, areas, case)
