@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from gridheal.agents.restoration.search.problem import Outlook, Transition
 from gridheal.agents.restoration.stakes import Stakes
 from gridheal.simulator.flow.demand import without
+from gridheal.simulator.flow.limits import overloads
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.control import Move, Step
@@ -44,12 +45,15 @@ class Sequencer:
         self.transition = transition
         self.first = model.snapshot(start)
         self.last = model.snapshot(end)
+        self._by_overload = False
 
-    def safe_order(self) -> tuple[Move, ...] | None:
+    def safe_order(self, by_overload: bool = False) -> tuple[Move, ...] | None:
         """The moves in a safe order, found depth first, or None if there is no such order.
 
-        There is always one in a network without generators or capacitors.
+        There is always one in a network without generators or capacitors. With `by_overload`, a
+        voltage that is too high does not count.
         """
+        self._by_overload = by_overload
         return self._order(self.model.generating)
 
     def _order(self, dropping: Zones) -> tuple[Move, ...] | None:
@@ -173,9 +177,13 @@ class Sequencer:
         under = self.model.snapshot_under
         for demand in self.outlook:
             excess = under(without(demand, dropped), state).excess
+            if excess and self._by_overload:
+                excess = overloads(excess)
             if not excess:
                 continue
-            at_ends = (under(demand, self.start).excess, under(demand, self.end).excess)
+            # What the generation that is dark at first would do in the end excuses no step.
+            in_the_end = without(demand, dropped & self.first.lost)
+            at_ends = (under(demand, self.start).excess, under(in_the_end, self.end).excess)
             if not self.model.no_worse(excess, *at_ends):
                 return False
         return True

@@ -158,7 +158,10 @@ class OrderWriter:
         """
         normal = self._normalised(case)
         if not failing(self.model, normal, case.state, case.outlook, by_overload=True):
-            moves = self.planner.sequencer(case.state, normal, case.outlook).safe_order()
+            sequencer = self.planner.sequencer(case.state, normal, case.outlook)
+            moves = sequencer.safe_order()
+            if moves is None:
+                moves = sequencer.safe_order(by_overload=True)
             if moves is not None:
                 return self._written(_for_purpose(moves, RETURN), case)
 
