@@ -165,18 +165,30 @@ class OrderWriter:
             if moves is not None:
                 return self._written(_for_purpose(moves, RETURN), case)
 
-        plan = self._plan_from(case.state, [], case)
-        stage = self._written(_for_purpose(plan.moves, RETURN), case, plan)
+        plan, moves = self._next_stage(normal, case)
+        stage = self._written(_for_purpose(moves, RETURN), case, plan)
         lost = self.model.snapshot(case.state).lost
         is_cold = any(demand.cold - lost for demand in case.outlook)
         coming_back = stage.dropped - lost - stage.held_off - self.topology.islanded(case.state)
         sheds = not self.model.loaded.isdisjoint(self.model.snapshot(plan.state).lost - lost)
-        if (plan.moves or is_cold or coming_back) and not sheds:
+        if (moves or is_cold or coming_back) and not sheds:
             return replace(stage, waits=True)
 
         outlook = tuple(demand._replace(unplugged=frozenset()) for demand in case.outlook)
         moves = self.planner.sequencer(case.state, normal, outlook).any_order()
         return self._written(_for_purpose(moves, RETURN), case)
+
+    def _next_stage(self, normal: State, case: Case) -> tuple[Plan, tuple[Move, ...]]:
+        """The plan that picks up what fits, also from the sources that are off, and its moves."""
+        supplied = case.state
+        for source in filter(self.topology.is_source, sorted(case.state - normal)):
+            if self.model.snapshot(supplied - {source}).radial:
+                supplied -= {source}
+        if supplied == case.state:
+            plan = self._plan_from(case.state, [], case)
+            return plan, plan.moves
+        plan, orders = self._source_back_in_part(case.state, supplied, [], case)
+        return plan, tuple(move for move, _ in orders)
 
     def _afresh(self, patched: Plan, case: Case) -> Orders | None:
         """After a repair, the orders for the state that the other faults alone would give.
