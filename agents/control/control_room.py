@@ -218,7 +218,8 @@ class ControlRoom:
             if self._varying:
                 before = state
                 state ^= {step.switch for step in move}
-                if self._is_outgrown(orders, case, (before, state), incident):
+                is_outgrown = self._is_outgrown(orders, case, (before, state), incident)
+                if is_outgrown and self._may_turn_back(case, before, incident):
                     return False
             incident.just_closed = move[0].switch if move[0].close else None
             moved = self._operate(move, purpose, incident, crew is not None)
@@ -321,6 +322,19 @@ class ControlRoom:
         end = case.state ^ orders.flipped()
         return bool(failing(model, after, before, outlook) or failing(model, end, before, outlook))
 
+    def _may_turn_back(self, case: Case, state: State, incident: Incident) -> bool:
+        """Whether orders that have come as far as this state may be dropped.
+
+        Load that a return interrupts can go cold while the crew travels. It would do so at each
+        try, so the second goes on.
+        """
+        snapshot = self._dispatcher.model.snapshot
+        if case.areas or snapshot(state).lost <= snapshot(case.state).lost:
+            return True
+        is_first = not incident.turned_back
+        incident.turned_back = True
+        return is_first
+
     def _operate(self, move: Move, purpose: str, incident: Incident, by_crew: bool) -> bool:
         operate = self._console.operate
         for number, step in enumerate(move):
@@ -337,6 +351,7 @@ class ControlRoom:
         if by_crew:
             incident.errand = None
             incident.repaired = False
+            incident.turned_back = False
         if by_crew and not (incident.found or incident.suspected):
             self._close(incident)
         elif self._needs_review(orders, incident):

@@ -41,6 +41,7 @@ class Incident:
     lost: float = 0.0  # the worth of that load
     just_closed: int | None = None  # until protection has had its say
     repaired: bool = False  # since its switching was last completed
+    turned_back: bool = False  # its return to normal was dropped after it had interrupted load
     revision: int = 0  # orders written for an earlier revision are stale
     errand: Errand | None = None
     automation: simpy.Process | None = None
