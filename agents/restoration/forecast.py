@@ -11,6 +11,8 @@ from gridheal.simulator.flow.limits import overloads
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import State
 
+_MOST_OTHER_WAYS = 6
+
 
 def failing(
     model: GridModel, state: State, than: State, outlook: Outlook, by_overload: bool = False
@@ -79,7 +81,28 @@ def _holding(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
         tried.append(demand)
         demand = failed if failed not in tried else _worst_of(model, tried)
         if demand in tried:
-            return planner.no_plan(situation, plan.evaluations)
+            return _by_other_ways(planner, situation, outlook, demand)
+
+
+def _by_other_ways(
+    planner: Planner, situation: Situation, outlook: Outlook, heaviest: Demand
+) -> Plan:
+    """A plan for when the best under a heavy demand fails under a light one, and the reverse.
+
+    The search for the heavy one runs again, each time without the last closing of its plan.
+    """
+    start = situation.state
+    fixed = situation.fixed
+    evaluations = 0
+    for _ in range(_MOST_OTHER_WAYS):
+        plan = planner.plan(replace(situation, fixed=fixed), heaviest, outlook=outlook)
+        evaluations += plan.evaluations
+        if not failing(planner.model, plan.state, start, outlook):
+            return replace(plan, proven_optimal=False, evaluations=evaluations)
+        steps = [step for move in plan.moves for step in move]
+        closings = [step for step in steps if step.close] or steps
+        fixed |= {closings[-1].switch}
+    return planner.no_plan(situation, evaluations)
 
 
 def _worst_of(model: GridModel, demands: list[Demand]) -> Demand:
