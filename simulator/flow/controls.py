@@ -90,6 +90,7 @@ CONTROL = np.dtype(
         ("delay_s", "f8"),
         ("given", "f8"),  # the position in the tables: a tap, or 1 for a bank that is on
         ("start", "f8"),  # the position from which each flow starts
+        ("starts_reversed", "?"),  # as it is in the normal state
         *_SENSOR,
         *_TAPS,
         *_BANK,

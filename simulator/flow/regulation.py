@@ -67,6 +67,7 @@ def take_start(circuit: Circuit, tree: Tree, size: int, loops: int) -> None:
         control.position = control.start
         control.turns_back = 0
         control.last_move = 0.0
+        control.reversed = control.starts_reversed
         if control.is_bank:
             control.saved[6] = circuit.nodes[control.node].s_impedance
             _save_legs(circuit, number)
@@ -166,7 +167,6 @@ def _read_regulator(
     size, loops = sizes
     control = circuit.controls[number]
     control.measured = nan
-    control.reversed = False
     control.slot = DARK
     flow = flow_of(circuit, tree, size, loops, control.arcs[0])
     if flow == DARK:
@@ -180,7 +180,8 @@ def _read_regulator(
         control.reversed = flow < size - 1 and flows[flow].arc == control.sensed_arc[0]
     else:
         backwards = sensed_power(circuit, tree, flows, size, number, flow).real
-        control.reversed = backwards > control.reverse_power
+        if abs(backwards) > control.reverse_power:  # with less either way, it stays as it is
+            control.reversed = backwards > 0
 
     sensor = 1 if control.reversed else 0
     control.sensed_slot = slot_at(circuit, tree, size, control.sensed_node[sensor])

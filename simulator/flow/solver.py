@@ -64,6 +64,7 @@ class Solver:
             return
         read_sensors(circuit, self.tree, sweeper.size, sweeper.loops, self.flows)
         spare_the_settled(circuit.controls)
+        circuit.controls["starts_reversed"] = circuit.controls["reversed"]
         normal = self.solve(closed, self.heads)
         if normal.converged:
             circuit.controls["start"] = normal.positions
