@@ -13,16 +13,9 @@ import simbench
 import gridheal
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from support.networks import OUTSIDE
+from support.networks import OUTSIDE, OVERHEAD_FEEDER
 
 EVERYWHERE = {"feeder_breakers": True, "transformer_failures_per_year": 0.015}
-OVERHEAD = EVERYWHERE | {
-    "lateral_fuses": True,
-    "overhead_reclosing": True,
-    "line_failures_per_km_year": 0.065,
-    "hv_line_failures_per_km_year": 0.01,
-    "kw_per_customer": 4.0,
-}
 CABLE = EVERYWHERE | {"line_failures_per_km_year": 0.04, "kw_per_customer": 2.0}
 SCRIPTS = {
     "ieee9500": "ieee9500/Master-unbal-initial-config.dss",
@@ -38,7 +31,7 @@ YEARS = 100
 
 def row_of(name):
     if name in SCRIPTS:
-        scenario = gridheal.Scenario(OUTSIDE / SCRIPTS[name], assume=OVERHEAD)
+        scenario = gridheal.Scenario(OUTSIDE / SCRIPTS[name], assume=OVERHEAD_FEEDER)
     else:
         scenario = gridheal.Scenario(simbench.get_simbench_net(name), assume=CABLE)
     study, network = gridheal.study(scenario, YEARS, workers=2), scenario.network

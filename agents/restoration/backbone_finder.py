@@ -85,7 +85,7 @@ class BackboneFinder(Finder):
         if self._model.flow.normal.start:
             search = RestorationSearch(_Search(self, request).task(), self._work, NO_ANSWER)
             search.greedily(0)
-            search.part_by_part(0)
+            search.part_by_part(0, 0)
 
     @cached_property
     def _work(self) -> Workspace:
@@ -155,7 +155,7 @@ class _Search:
         # The bound on the search is only a good guess here, as it is for a balanced flow.
         task = self.task()
         task = task._replace(movable=task.movable & allowed, passive=True)
-        method = partial(search_roughly, dark_switches=self._dark_switches())
+        method = partial(search_roughly, size=finder._size(request, task.movable))
         answer = finder._solve(task, method, self._as_answer(known, task), request.journal)
         found = self._counted(task, answer)
         for mendings in range(_MENDINGS + 1):
@@ -306,12 +306,6 @@ class _Search:
         to_restore = to_restore[worth[to_restore] > 0]
         seeds = np.union1d(host[to_restore], host[self._request.beyond_limits])
         return summed, priority, seeds[seeds != NONE]
-
-    def _dark_switches(self) -> int:
-        """How many of the backbone's switches touch the dark area: the size of the problem."""
-        exits = self._model.topology.exits
-        switches = {switch for zone in self._request.situation.dark for switch, _ in exits[zone]}
-        return int(self._finder._on_backbone[list(switches)].sum())
 
 
 def _for_search(circuit: Circuit, needs: Array) -> Circuit:

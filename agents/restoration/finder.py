@@ -33,6 +33,7 @@ from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import NORMAL
 
 _LARGE_EFFORT = 20_000  # of one power flow, at which the search's budget buys too few
+_LEAST_SIZE = 4
 
 Method = Callable[[RestorationSearch], Answer]
 
@@ -75,7 +76,10 @@ class Finder:
         """The best end state that the rules' method finds."""
         situation = request.situation
         task = self._task(request)
-        method = METHODS.get(self._rules.method) or partial(self._by_silva, situation)
+        method: Method = partial(self._by_silva, situation)
+        if self._rules.method in METHODS:
+            size = self._size(request, task.movable)
+            method = partial(METHODS[self._rules.method], size=size)
         answer = self._at_level(task, request, method)
         found = found_in(task, answer)
         if self._is_cut_short(found, task, situation):
@@ -91,7 +95,7 @@ class Finder:
         search = RestorationSearch(task, self._work, NO_ANSWER)
         if self._rules.method in METHODS:
             search.greedily(0)
-            search.part_by_part(0)
+            search.part_by_part(0, 0)
         else:
             self._by_silva(nothing, search)
 
@@ -122,6 +126,13 @@ class Finder:
         # Healthy load is disturbed for more load or less switching, but not for lower losses.
         wide = self._solve(task, method, replace(narrow, losses=-inf), journal)
         return replace(wide, evaluations=narrow.evaluations + wide.evaluations)
+
+    def _size(self, request: Request, movable: Array) -> int:
+        """How many movable switches touch the dark area, or the places with a limit to mend."""
+        topology = self._topology
+        zones = request.situation.dark.union(topology.node_zone[request.beyond_limits].tolist())
+        switches = {switch for zone in zones for switch, _ in topology.exits[zone]}
+        return max(int(movable[list(switches)].sum()), _LEAST_SIZE)
 
     def _up_to_level(self, level: int, movable: Array, situation: Situation) -> Array:
         rings = switches_by_level(self._model, situation.dark, situation.isolated)

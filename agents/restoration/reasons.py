@@ -9,7 +9,7 @@ from gridheal.agents.restoration.forecast import failing, plan_ahead, unplugged
 from gridheal.agents.restoration.levels import switches_by_level
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import Outlook, Plan, Situation
-from gridheal.simulator.flow.violations import worst_violation
+from gridheal.simulator.flow.violations import spent_regulator, worst_violation
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.logs import Obstacle
 
@@ -141,6 +141,8 @@ class Reasons:
         tie = topology.names[way.closings[0]]
         kind, element, words, beyond = worst_violation(model.under(demand), broken)
         reason = f"{words} if '{tie}' were closed"
+        if kind == "voltage":
+            reason += spent_regulator(model.under(demand), trial)
         return Obstacle(frozenset(), kind, element or tie, reason), beyond
 
     def _feeding(self, zones: set[int], way: _Way) -> State:

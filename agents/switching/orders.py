@@ -20,6 +20,7 @@ from gridheal.agents.switching.isolation import (
 )
 from gridheal.agents.switching.location import Area, suspected_areas
 from gridheal.simulator.flow.demand import NOMINAL
+from gridheal.simulator.flow.limits import is_slight_rise
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import RETURN, Move, Step
 
@@ -70,7 +71,7 @@ class OrderWriter:
 
         areas = isolable(self.model, case.state, case)
         isolated, reclosed, moves = self._reclosing(areas, case)
-        if moves and failing(self.model, reclosed, isolated, case.outlook):
+        if moves and not self._may_carry(reclosed, isolated, case):
             plan, moves = self._source_back_in_part(isolated, reclosed, areas, case)
         else:
             plan = self._plan_from(reclosed, areas, case)
@@ -240,7 +241,20 @@ class OrderWriter:
         reclosed = state ^ {switch}
         if live_sides == 2 and not self.model.snapshot(reclosed).radial:
             return False
-        return topology.is_source(switch) or not failing(self.model, reclosed, state, case.outlook)
+        return topology.is_source(switch) or self._may_carry(reclosed, state, case)
+
+    def _may_carry(self, reclosed: State, before: State, case: Case) -> bool:
+        """Whether a reclose keeps the limits.
+
+        With less load than normal, a feeder's voltage rises as it does when a fuse blows. Nobody
+        is kept dark for that, while it is within the margin.
+        """
+        outlook = unplugged(case.outlook, self.model.generating & self.model.snapshot(before).lost)
+        normally_closed = self.topology.normally_closed
+        if all(normally_closed[switch] for switch in reclosed - self._normalised(case)):
+            under = self.model.snapshot_under
+            outlook = tuple(d for d in outlook if not is_slight_rise(under(d, reclosed).excess))
+        return not failing(self.model, reclosed, before, outlook)
 
     def _plan_from(self, state: State, areas: list[Area], case: Case) -> Plan:
         return self._plan(self._situation(state, areas, case), case.outlook)

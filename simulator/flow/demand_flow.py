@@ -53,7 +53,7 @@ class NormalFlow:
 
         flows = solution.flows
         feeder_count = len(layout.feeder_heads)
-        flow_feeder = layout.topology.node_feeder[circuit.arcs["far"][flows["arc"]]]
+        flow_feeder = layout.arc_feeder[flows["arc"]]
         self.losses_pu = solution.losses
         self.feeder_losses_pu = np.bincount(flow_feeder, flows["losses"], feeder_count).tolist()
 

@@ -55,6 +55,7 @@ class Layout:
         self.has_ratings = bool(self.nominal_solver.circuit.arcs["per_rating_far"].any())
         self.emergency_limits = with_emergency_ratings(envelope_of(limits, graph), network)
         self.strict_limits = within_ratings(self.emergency_limits)
+        self.arc_feeder = topology.node_feeder[self.nominal_solver.circuit.arcs["far"]]
         self.feeder_heads = self._heads_by_feeder()
         self.feeder_source = self._sources_by_feeder()
 

@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from gridheal.simulator.compiled import Array
+from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.solver import Solution
@@ -91,6 +91,12 @@ def excess_of(solution: Solution, circuit: Circuit, envelope: OperatingLimits) -
     """The places at which a solution lies beyond these limits, and by how much."""
     if not solution.converged:
         return UNSOLVED
+    if solution.is_reduced:  # of its thousands of places, few are beyond any limit
+        beyond_any = np.empty(len(solution.flows), np.intp)
+        readings = solution.flows[beyond_any[: _offending(solution.flows, envelope, beyond_any)]]
+        solution = solution._replace(
+            nodes=readings["node"], v=readings["lowest"], flows=readings, phases=readings
+        )
     nodes = solution.nodes
     lowest = abs(solution.v)
     highest = lowest if solution.phases is None else solution.phases["highest"]
@@ -105,6 +111,22 @@ def excess_of(solution: Solution, circuit: Circuit, envelope: OperatingLimits) -
         for index in (beyond > 0).nonzero()[0]:
             excess[limit, int(places[index])] = float(beyond[index])
     return excess
+
+
+@kernel
+def _offending(readings: Array, envelope: OperatingLimits, found: Array) -> int:
+    """List the readings that are beyond a limit. Returns how many there are."""
+    count = 0
+    for number in range(len(readings)):
+        here = readings[number]
+        if (
+            here.lowest < envelope.floor[here.node]
+            or here.highest > envelope.ceiling[here.node]
+            or here.loading > envelope.loading[here.edge]
+        ):
+            found[count] = number
+            count += 1
+    return count
 
 
 def widened(envelope: OperatingLimits, excess: Excess, slack: float = SLACK) -> OperatingLimits:

@@ -61,6 +61,7 @@ class GridModel:
         self.fed = layout.fed  # the zones that are live in the normal state
         self.loaded = layout.loaded  # those of them that have a load
         self.generating = layout.multiples.generating  # the zones that have generation
+        self.controls = layout.nominal_solver.circuit.controls
         self.reduced = layout.reduced
         self.slack = layout.slack
         self.no_worse = partial(no_worse, slack=layout.slack)

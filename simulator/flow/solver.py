@@ -34,6 +34,7 @@ class Solution(NamedTuple):
     loading: float
     phases: Array | None = None  # by node: `u`, `live`, `floats`, `highest`; `v` is the lowest
     positions: Array | None = None  # of the circuit's controls
+    is_reduced: bool = False  # `flows` and `phases` are both a reduced solver's readings
 
 
 class Solver:

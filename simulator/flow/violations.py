@@ -8,6 +8,7 @@ from gridheal.simulator.errors import some
 from gridheal.simulator.flow.limits import Excess
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.model import data_of
+from gridheal.simulator.network.topology import State
 from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV
 from gridheal.simulator.network.parallels import splits_by_phase
 
@@ -101,6 +102,21 @@ def worst_violation(model: GridModel, excess: Excess) -> Violation:
     bus = buses[graph.node_bus[node]]
     words = f"bus '{bus}' would be at {ceiling[node] + above:.3f} pu"
     return Violation("voltage", bus, words, above)
+
+
+def spent_regulator(model: GridModel, state: State) -> str:
+    """A clause that names a regulator which a state drives to the end of its range, if any."""
+    controls = model.controls
+    if controls is None:
+        return ""
+    positions = model.flow.solve(state)[0].positions
+    assert positions is not None
+    at_an_end = (positions <= controls["lowest"] + 1e-9) | (positions >= controls["highest"] - 1e-9)
+    spent = (at_an_end & ~controls["is_bank"] & (positions != controls["given"])).nonzero()[0]
+    if not len(spent):
+        return ""
+    name = data_of(model.network).columns["transformers"]["id"][controls["row"][spent[0]]]
+    return f", with regulator '{name}' at the end of its range ({positions[spent[0]]:+g}%)"
 
 
 def _rated(model: GridModel, edge: int) -> tuple[str, str]:

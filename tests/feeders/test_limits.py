@@ -87,7 +87,8 @@ def test_a_voltage_that_is_too_high_may_rise_by_a_hundredth(moved_kw, fits):
     """Each 100 kW that A2 exports raises B by 2 x 100 / 11^2 / 1.07 / 1000 = 0.00154 pu."""
     grid = network(1, vm_pu=1.07)
     units = table(f"id,bus,p_kw PV,A2,{moved_kw}")
-    assert restored_kw(grid.replace(generators=units)) == fits
+    plan = gridheal.restore(grid.replace(generators=units), fault="a")
+    assert (plan.restored_kw, list(plan.held_off)) == (1, [] if fits else ["PV"])
 
 
 def test_emergency_ratings_come_from_the_branch_or_else_from_the_limits():

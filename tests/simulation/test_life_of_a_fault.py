@@ -124,12 +124,23 @@ def test_an_unfed_load_gets_a_warning_and_stays_out_of_the_indices():
     assert "A3" not in {*result.outages["load"], *result.loads["load"]}
 
 
-def test_the_breaker_is_closed_again_even_if_the_lighter_load_raises_the_voltage():
-    network = from_text(
-        sources="id,bus,vm_pu G,S,1.06",
+def lightly_loaded(source_pu):
+    """Without B, the voltage at A is 0.002 pu below the source's, and with it 0.018 pu."""
+    return from_text(
+        sources=f"id,bus,vm_pu G,S,{source_pu}",
         lines="id,from_bus,to_bus,r_ohm,x_ohm a,S,A,2,0 b,A,B,1,0",
         switches="id,branch,bus,kind CB,a,S,breaker SB,b,A,switch",
         loads="id,bus,p_kw A,A,100 B,B,1000",
     )
+
+
+def test_the_breaker_is_closed_again_if_the_lighter_load_raises_the_voltage_a_little():
     with pytest.warns(gridheal.DataWarning, match="beyond its limits"):
-        assert spans(simulate(network, "manual", (0, "b", 4)))["A"] == [(0, H)]
+        assert spans(simulate(lightly_loaded(1.06), "manual", (0, "b", 4)))["A"] == [(0, H)]
+
+
+def test_the_breaker_stays_open_if_the_lighter_load_raises_the_voltage_too_far():
+    result = simulate(lightly_loaded(1.065), "manual", (0, "b", 4))
+    assert spans(result)["A"] == [(0, 4 * H)]
+    reason = result.events.query("kind == 'left_dark'")["detail"].item()
+    assert reason == "bus 'A' would be at 1.063 pu if 'CB' were closed"

@@ -13,6 +13,16 @@ ROOT = Path(__file__).parents[2]
 DATA = ROOT / "tests" / "data"
 # Other people's networks, which cannot be bundled. Tests that need them skip without them.
 OUTSIDE = Path(os.environ.get("GRIDHEAL_OUTSIDE", ROOT.parent / "shared" / "outside"))
+# What a study of a published overhead feeder assumes. The rates are those of the RBTS.
+OVERHEAD_FEEDER = {
+    "feeder_breakers": True,
+    "lateral_fuses": True,
+    "overhead_reclosing": True,
+    "line_failures_per_km_year": 0.065,
+    "hv_line_failures_per_km_year": 0.01,
+    "transformer_failures_per_year": 0.015,
+    "kw_per_customer": 4.0,
+}
 
 
 def table(text):

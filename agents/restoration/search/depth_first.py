@@ -51,10 +51,17 @@ def proceed(task: RestorationTask, work: Workspace, until_effort: int) -> bool:
 
 
 @kernel
-def shake(task: RestorationTask, work: Workspace, until_effort: int, each: int) -> None:
-    """Again and again, keep a random part of the best plan and search for the rest of it."""
+def shake(
+    task: RestorationTask, work: Workspace, until_effort: int, each: int, patience: int
+) -> None:
+    """Again and again, keep a random part of the best plan and search for the rest of it.
+
+    It ends early once it has spent `patience` without finding a better plan.
+    """
     status = work.status[0]
-    while status.effort < until_effort:
+    gained_at = status.effort
+    while status.effort < min(until_effort, gained_at + patience):
+        before = status.best_signature
         begin(task, work, 0, False)
         count = status.best_flips
         to_drop = random_below(work, min(count, 6) + 1)
@@ -65,6 +72,8 @@ def shake(task: RestorationTask, work: Workspace, until_effort: int, each: int) 
                 _flip(task, work, work.best[k])
         status.most_flips = count + random_below(work, 5)
         proceed(task, work, min(until_effort, status.effort + each))
+        if status.best_signature != before:
+            gained_at = status.effort
 
 
 @kernel

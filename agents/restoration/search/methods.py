@@ -1,11 +1,13 @@
 """The methods `auto` and `exact`: how each spends its effort on the search kernels.
 
 Effort is a count, and the random choices start from a fixed seed, so a problem always gets the
-same answer.
+same answer. A problem's size is the number of switches that touch its dark area, and the effort
+that it gets follows that.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 
 import numpy as np
@@ -23,8 +25,11 @@ _ONE_SHAKE_EFFORT = 50_000
 _PROOF_EFFORT = 10_000_000
 _EXACT_ROUNDS = 3000
 _BRIEF_EFFORT = 600_000
-_ROUGH_EFFORT = 100_000
 _ONE_ROUGH_SHAKE_EFFORT = 400_000
+# These are for each unit of a problem's size.
+_PATIENCE_A_SWITCH = 400_000
+_PROOF_A_SWITCH = 150_000
+_ROUGH_A_SWITCH = 100_000
 
 
 @dataclass(frozen=True)
@@ -79,9 +84,9 @@ class RestorationSearch:
         begin(self.task, self.work, len(self.task.start), False)
         proceed(self.task, self.work, self._after(effort))
 
-    def part_by_part(self, effort: int, each: int = _ONE_SHAKE_EFFORT) -> None:
-        """Improve the best plan by large neighbourhood search."""
-        shake(self.task, self.work, self._after(effort), each)
+    def part_by_part(self, effort: int, patience: int, each: int = _ONE_SHAKE_EFFORT) -> None:
+        """Improve the best plan by large neighbourhood search, for as long as that pays."""
+        shake(self.task, self.work, self._after(effort), each, patience)
 
     def exhaustively(self, effort: int, rounds: int) -> bool:
         """Search all plans. Between rounds Python has control, so Ctrl-C works."""
@@ -107,14 +112,15 @@ class RestorationSearch:
         return int(self.status["effort"]) + effort
 
 
-def _solve(search: RestorationSearch, rounds: int) -> Answer:
+def _solve(search: RestorationSearch, size: int, rounds: int) -> Answer:
     if search.fewest_operations_first(_FEW_OPERATIONS_EFFORT):
         return search.answer(True)
     search.greedily(_GREEDY_EFFORT)
     if search.exhaustively(_QUICK_PROOF_EFFORT, 1):
         return search.answer(True)
-    search.part_by_part(_SHAKE_EFFORT)
-    return search.answer(search.exhaustively(_PROOF_EFFORT, rounds))
+    search.part_by_part(_SHAKE_EFFORT, patience=size * _PATIENCE_A_SWITCH)
+    proof = _PROOF_EFFORT if rounds > 1 else min(size * _PROOF_A_SWITCH, _PROOF_EFFORT)
+    return search.answer(search.exhaustively(proof, rounds))
 
 
 def search_briefly(search: RestorationSearch) -> Answer:
@@ -122,21 +128,22 @@ def search_briefly(search: RestorationSearch) -> Answer:
     return search.answer(search.fewest_operations_first(_BRIEF_EFFORT))
 
 
-def search_roughly(search: RestorationSearch, dark_switches: int) -> Answer:
-    """Look for a good plan, with no aim at a proof. The effort follows the dark area's size."""
+def search_roughly(search: RestorationSearch, size: int) -> Answer:
+    """Look for a good plan, with no aim at a proof."""
+    effort = size * _ROUGH_A_SWITCH
     if search.status["best_lost"] == inf:
-        search.greedily(_ROUGH_EFFORT * dark_switches)
-    search.part_by_part(_ROUGH_EFFORT * dark_switches, _ONE_ROUGH_SHAKE_EFFORT)
+        search.greedily(effort)
+    search.part_by_part(2 * effort, patience=effort, each=_ONE_ROUGH_SHAKE_EFFORT)
     return search.answer(False)
 
 
 def mend(search: RestorationSearch) -> Answer:
     """Look for a plan near the known one, which has turned out to break a limit."""
-    search.part_by_part(_BRIEF_EFFORT, _ONE_ROUGH_SHAKE_EFFORT)
+    search.part_by_part(_BRIEF_EFFORT, patience=_BRIEF_EFFORT, each=_ONE_ROUGH_SHAKE_EFFORT)
     return search.answer(False)
 
 
-METHODS: dict[Method, Callable[[RestorationSearch], Answer]] = {
-    "auto": lambda search: _solve(search, rounds=1),
-    "exact": lambda search: _solve(search, rounds=_EXACT_ROUNDS),
+METHODS: dict[Method, Callable[..., Answer]] = {
+    "auto": partial(_solve, rounds=1),
+    "exact": partial(_solve, rounds=_EXACT_ROUNDS),
 }

@@ -28,6 +28,7 @@ READING = np.dtype(
     [
         ("node", "u4"),
         ("arc", "u4"),
+        ("edge", "u4"),
         ("lowest", "f8"),
         ("highest", "f8"),
         ("loading", "f8"),
@@ -298,6 +299,7 @@ def _read_way(laterals: Laterals, work: Sweep, number: int, readings: Array, at:
     reading = readings[at]
     reading.node = way.node
     reading.arc = way.arc
+    reading.edge = way.edge
     reading.lowest = sqrt(lowest) if lowest < inf else 1.0
     reading.highest = sqrt(highest) if highest else 1.0
     reading.loading = sqrt(loading)
@@ -308,7 +310,7 @@ def _read_way(laterals: Laterals, work: Sweep, number: int, readings: Array, at:
 def read_backbone(
     circuit: Circuit, slots: Array, flows: Array, first_chain: int, in_whole: Array, readings: Array
 ) -> None:
-    """Write a reading for each of these flows. `in_whole` has each arc's far node and arc.
+    """Write a reading for each flow. `in_whole` has each arc's far node, arc and edge.
 
     A link has no node of its own, so it repeats the first slot's.
     """
@@ -319,6 +321,7 @@ def read_backbone(
         reading = readings[number]
         reading.node = in_whole[here.arc, 0]
         reading.arc = in_whole[flow.arc, 1]
+        reading.edge = in_whole[flow.arc, 2]
         reading.lowest = here.vm
         reading.highest = here.highest
         reading.loading = 0.0 if is_chain else flow.loading

@@ -53,8 +53,9 @@ SHARE = np.dtype(
 # A node of a lateral, with the edge that feeds it.
 WAY = np.dtype(
     [
-        ("node", "u4"),  # in the whole, as is the arc
+        ("node", "u4"),  # in the whole, as are the arc and the edge
         ("arc", "u4"),
+        ("edge", "u4"),
         ("parent", "u4"),  # a backbone node, or their count plus a way
         ("switch", "i4"),
         ("first", "u4"),  # its conductors
@@ -65,6 +66,7 @@ WAY = np.dtype(
     ],
     align=True,
 )
+_LEAST_SHUNT = 1e-8  # ten milliwatts or millivars, as of a service drop
 _LISTS = ("nodes", "conductors", "draws", "shunts", "shares", "ways", "throughs")
 SPAN = np.dtype([(name, "u4", 2) for name in _LISTS], align=True)
 
@@ -255,7 +257,7 @@ class Lister:
         y = np.zeros((len(self.place_node), self.phases, self.phases), complex)
         np.add.at(y, self.way_parent, self._matrices("ys_near", "y_near"))
         y[self._kept :] += self._matrices("ys_far", "y_far")
-        place, p, q = y.nonzero()
+        place, p, q = (abs(y) > _LEAST_SHUNT).nonzero()
         shunts = np.zeros(len(place), SHUNT)
         shunts["one"] = self.conductor_at[place, p]
         shunts["other"] = self.conductor_at[place, q]
@@ -292,6 +294,7 @@ class Lister:
         ways = np.zeros(len(arcs), WAY)
         ways["node"] = arcs["far"]
         ways["arc"] = self.way_arc
+        ways["edge"] = arcs["edge"]
         ways["parent"] = self.way_parent
         ways["switch"] = arcs["switch"]
         ways["end"] = self.dead + 1 + counts.cumsum()

@@ -71,7 +71,9 @@ class ReducedSolver:
             self.circuit.nodes["bands"][lumped] = _giving_way_pu(draws), np.inf
 
         self._sweeper = Sweeper(self.circuit, rings=1)
-        self._in_whole = np.column_stack([whole.arcs["far"][backbone.arcs], backbone.arcs])
+        self._in_whole = np.column_stack(
+            [whole.arcs["far"][backbone.arcs], backbone.arcs, whole.arcs["edge"][backbone.arcs]]
+        )
         arcs = self.circuit.arcs
         heads = np.flatnonzero(self.circuit.nodes["source"][arcs["near"]] >= 0)
         head_feeder = topology.node_feeder[self._in_whole[heads, 0]]
@@ -137,6 +139,7 @@ class ReducedSolver:
             loading=float(readings["loading"].max(initial=0)),
             phases=readings,
             positions=positions,
+            is_reduced=True,
         )
 
     def is_radial(self, closed: Array, feeders: Array) -> bool:
