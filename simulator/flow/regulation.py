@@ -2,7 +2,7 @@
 
 The order and the size of the moves are those of OpenDSS's static control mode. Between two power
 flows, the effect of a tap on the regulators beyond it is estimated from its ratio, so a few flows
-settle any number of them.
+settle any number of them. Where the error of that estimate could change a move, a flow comes first.
 
 A control changes the circuit's own arrays. `take_start` and `put_back` must enclose its use.
 """
@@ -26,9 +26,10 @@ from gridheal.simulator.flow.sensors import (
 )
 from gridheal.simulator.flow.tree import Tree, refresh
 
-MOST_ROUNDS = 40
+MOST_ROUNDS = 100
 _MOST_TURNS_BACK = 3
 _SHARE_OF_THE_WAY = 0.7
+_DOUBT = 0.05  # how far an estimate can be out, as a share of the moves since the last flow
 
 
 def solve_settled(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
@@ -99,9 +100,13 @@ def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bo
         if control.is_bank and control.wanted:
             banks_s = min(banks_s, control.delay_s)
 
-    moved = False
-    while _move_taps(circuit, tree.slots, banks_s):
-        moved = True
+    travel_pu = 0.0
+    while True:
+        more_pu = _move_taps(circuit, tree.slots, banks_s, travel_pu * _DOUBT)
+        if more_pu == 0:
+            break
+        travel_pu += more_pu
+    moved = travel_pu > 0
     if not moved:  # what a bank sees may be out of date if a tap has moved
         for number in range(len(controls)):
             control = controls[number]
@@ -190,38 +195,48 @@ def _read_regulator(
 
 
 @kernel
-def _move_taps(circuit: Circuit, slots: Array, latest_s: float) -> bool:
-    """Move the taps with the shortest delay, of those that want to. Returns whether any did."""
+def _move_taps(circuit: Circuit, slots: Array, latest_s: float, doubt_pu: float) -> float:
+    """Move the taps with the shortest delay, of those that want to. Returns the longest move in pu.
+
+    None moves if an error of `doubt_pu` in a voltage could change which of them do, or how far.
+    """
     controls = circuit.controls
     first_s = inf
     for number in range(len(controls)):
         control = controls[number]
         if not control.is_bank:
-            control.wanted = _wanted_tap(controls, number) - control.position
+            control.wanted = _wanted_tap(controls, number, 0.0) - control.position
             if abs(control.wanted) < 1e-9:
                 control.wanted = 0.0
             else:
                 first_s = min(first_s, control.delay_s)
     if first_s == inf or first_s > latest_s:
-        return False
+        return 0.0
+    for number in range(len(controls)):
+        if not controls[number].is_bank and controls[number].delay_s <= first_s:
+            if_higher = _wanted_tap(controls, number, doubt_pu)
+            if if_higher != _wanted_tap(controls, number, -doubt_pu):
+                return 0.0
 
+    longest = 0.0
     for number in range(len(controls)):
         control = controls[number]
         if not control.is_bank and control.wanted and control.delay_s == first_s:
             _foresee(controls, slots, number)
             _move(controls, number)
-    return True
+            longest = max(longest, abs(control.wanted))
+    return longest / 100
 
 
 @kernel
-def _wanted_tap(controls: Array, number: int) -> float:
+def _wanted_tap(controls: Array, number: int, error_pu: float) -> float:
     control = controls[number]
     if isnan(control.measured) or control.turns_back >= _MOST_TURNS_BACK:
         return float(control.position)
     if control.reversed and control.reverse != REGULATE:
         return 0.0 if control.reverse == NEUTRAL else float(control.start)
 
-    short_pu = control.set_pu[1 if control.reversed else 0] - control.measured
+    short_pu = control.set_pu[1 if control.reversed else 0] - control.measured - error_pu
     whole_way = round(100 * abs(short_pu) / control.step)
     if abs(short_pu) <= control.band_pu / 2 or whole_way == 0:
         return float(control.position)
