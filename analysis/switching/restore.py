@@ -26,7 +26,7 @@ from gridheal.scenarios.setup.customers import customers_of
 from gridheal.scenarios.setup.notes import Notes
 from gridheal.simulator.errors import InputError, some
 from gridheal.simulator.flow.demand import Demand
-from gridheal.simulator.flow.limits import Limits
+from gridheal.simulator.flow.limits import Limits, is_slight_rise
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.flow.violations import in_words, normal_state_warnings, service_warnings
 from gridheal.simulator.network.model import Network
@@ -138,7 +138,12 @@ def restore(
         notes.append(f"no switch parts the fault from {some(sources_off)}, which must be taken out")
     if not places:
         notes.append("no fault was given, so there is nothing to restore")
-    if end.excess:
+    if end.excess and is_slight_rise(end.excess):
+        notes.append(
+            "the fault took a live part slightly beyond its limits, and no load is moved for that "
+            f"alone; {in_words(model, end.excess)}"
+        )
+    elif end.excess:
         mending = "no switching" if plan.proven_optimal else f"{method} found no switching that"
         broken = in_words(model, end.excess) or "the power flow does not converge"
         notes.append(

@@ -29,6 +29,16 @@ RECORDS = """start,end,customers,load,kva,cause
 2023-03-13 23:00,2023-03-13 23:45,500,A,900,tree
 2024-06-01 10:00,2024-06-01 12:00,200,B,400,cable
 """
+# A network with both kinds of control, as the files of its folder.
+REGULATED = {
+    "buses": "id,vn_kv S,11 A,11 B,11",
+    "sources": "id,bus grid,S",
+    "lines": "id,from_bus,to_bus,r_ohm,x_ohm a,S,A,1,1",
+    "transformers": "id,hv_bus,lv_bus,sn_kva,vk_percent,vkr_percent,set_pu T,A,B,5000,1,0.1,1.02",
+    "switches": "id,branch,bus,kind CB,a,S,breaker SW,T,A,switch",
+    "loads": "id,bus,p_kw homes,B,500",
+    "capacitors": "id,bus,q_kvar,on_pu,off_pu C,B,100,0.95,1.05",
+}
 _PRICED = "--set costs.default.per_kwh=5 --set targets.saidi_h=2 --set targets.dic_h=3"
 # Each command runs at least once, with options that bring out its optional keys and columns.
 # The words before the colon name the run in api.txt. `OUT` is a new folder.
@@ -39,7 +49,9 @@ convert: convert billinton4 --out OUT
 generate: generate 30 --out OUT
 flow: flow baran33
 flow by phase: flow ieee13
+flow with controls: flow regulated
 restore: restore baran33 --fault 3
+restore in part: restore regulated --fault a
 reconfigure: reconfigure civanlar14 --load-level hours=8760,load=1 --out OUT
 run: run baran33-fault PRICED --out OUT
 study: study billinton4-textbook --years 20 PRICED --out OUT
@@ -221,6 +233,9 @@ def _scenario_keys(prefix: str, section: type[Section]) -> Iterator[str]:
 
 def _outputs() -> Iterator[str]:
     Path("records.csv").write_text(RECORDS, encoding="utf-8")
+    Path("regulated").mkdir()
+    for table, rows in REGULATED.items():
+        Path("regulated", f"{table}.csv").write_text("\n".join(rows.split()), encoding="utf-8")
     for line in RUNS.strip().splitlines():
         name, command = line.split(": ")
         out = Path(name.replace(" ", "-"))
@@ -237,6 +252,7 @@ def _outputs() -> Iterator[str]:
             yield from _tables(name, gridheal.load_result(out))
     yield from _tables("flow", gridheal.flow("baran33"))
     yield from _tables("flow by phase", gridheal.flow("ieee13"))
+    yield from _tables("flow with controls", gridheal.flow("regulated"))
     yield from _tables("restore", gridheal.restore("baran33", fault="3"))
 
 
