@@ -1,8 +1,9 @@
 """The healthy customer-hours that stay dark, summed by the element that blocks their supply."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import pairwise
 from math import inf, nan
 from typing import Any, NamedTuple
 
@@ -11,7 +12,8 @@ import pandas as pd
 
 from gridheal.analysis.indices.interruptions import Interruptions
 from gridheal.scenarios.setup.simulation import Simulation
-from gridheal.simulator.state.faults import HOUR_S
+from gridheal.simulator.operation.grid import Grid
+from gridheal.simulator.state.faults import HOUR_S, Fault
 from gridheal.simulator.state.logs import Blocked
 
 _COLUMNS = {
@@ -24,6 +26,9 @@ _COLUMNS = {
 }
 
 
+Span = tuple[float, float]  # a start and an end, in seconds
+
+
 class Blockage(NamedTuple):
     """The sums for one reason for which an element has kept healthy load dark."""
 
@@ -32,6 +37,31 @@ class Blockage(NamedTuple):
     reason: str
     customer_hours: float
     times: int  # that the element began to block, for this reason
+
+
+def while_healthy(grid: Grid, faults: Sequence[Fault]) -> list[Blocked]:
+    """A finished run's obstacle log, without the times for which a zone had damage of its own.
+
+    A controller cannot know of a fault that strikes in the dark, and takes that zone for healthy.
+    """
+    damages = defaultdict[int, list[Span]](list)
+    for number, repaired_s in grid.repaired_s.items():
+        fault = faults[number]
+        if fault.kind != "temporary":
+            damages[fault.component.zone].append((fault.at_s, repaired_s))
+
+    log = []
+    for blocked in grid.obstacles.ended:
+        overlapping = []
+        for zone in damages.keys() & blocked.obstacle.zones:
+            for start_s, end_s in damages[zone]:
+                if start_s < blocked.end_s and blocked.start_s < end_s:
+                    overlapping.append((zone, (start_s, end_s)))
+        if overlapping:
+            log.extend(_without(blocked, overlapping))
+        else:
+            log.append(blocked)
+    return log
 
 
 def blockages_in(simulation: Simulation, logs: Sequence[Sequence[Blocked]]) -> list[Blockage]:
@@ -97,6 +127,17 @@ class BlockingTally:
 def blocking_table(rows: Sequence[tuple[Any, ...]] = ()) -> pd.DataFrame:
     """The table `blocked_by` with these rows, or with none."""
     return pd.DataFrame(list(rows), columns=list(_COLUMNS)).astype(_COLUMNS)
+
+
+def _without(blocked: Blocked, damages: list[tuple[int, Span]]) -> Iterator[Blocked]:
+    """The pieces of a blocked time, each with the zones that have no damage in it."""
+    times_s = {blocked.start_s, blocked.end_s}
+    for _, span in damages:
+        times_s.update(time_s for time_s in span if blocked.start_s < time_s < blocked.end_s)
+    for start_s, end_s in pairwise(sorted(times_s)):
+        damaged = {zone for zone, (from_s, until_s) in damages if from_s <= start_s < until_s}
+        if healthy := blocked.obstacle.zones - damaged:
+            yield Blocked(blocked.obstacle._replace(zones=healthy), start_s, end_s)
 
 
 def _in_order(blocked: Blocked) -> tuple[float, str]:

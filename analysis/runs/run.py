@@ -7,7 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gridheal.analysis.execution.collector import collecting_rarely
-from gridheal.analysis.indices.blocking import BlockingTally, blockages_in, blocking_table
+from gridheal.analysis.indices.blocking import (
+    BlockingTally,
+    blockages_in,
+    blocking_table,
+    while_healthy,
+)
 from gridheal.analysis.indices.consumers import Consumers, as_columns
 from gridheal.analysis.indices.interruptions import is_sustained
 from gridheal.analysis.indices.tally import Tally
@@ -92,7 +97,8 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
     tally.add(outages)
     blocking = BlockingTally()
     interruptions, _ = consumers.interruptions(outages)
-    blocking.add(blockages_in(simulation, [grid.obstacles.ended]), interruptions)
+    blockages = blockages_in(simulation, [while_healthy(grid, drawn.faults)])
+    blocking.add(blockages, interruptions)
     notes = notes_on_run(simulation, drawn, grid)
     crews = pd.DataFrame(grid.shifts, columns=Shift._fields)
     messages = pd.DataFrame(grid.messages.kept, columns=Transmission._fields)

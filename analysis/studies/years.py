@@ -9,7 +9,7 @@ import numpy as np
 
 from gridheal.analysis.execution.collector import collecting_rarely
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
-from gridheal.analysis.indices.blocking import Blockage, blockages_in
+from gridheal.analysis.indices.blocking import Blockage, blockages_in, while_healthy
 from gridheal.analysis.indices.consumers import as_columns
 from gridheal.analysis.indices.interruptions import Columns
 from gridheal.scenarios.setup.simulation import Simulation, Year
@@ -66,7 +66,7 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
             logs.append(grid.outages.ended)
             blamed += [year.faults[outage.fault] for outage in grid.outages.ended]
             if grid.obstacles.ended:
-                obstacle_logs.append(grid.obstacles.ended)
+                obstacle_logs.append(while_healthy(grid, year.faults))
             if grid.warnings or grid.messages.counts:
                 warnings.update(grid.warnings)
                 messages.update(grid.messages.counts)

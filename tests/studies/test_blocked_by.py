@@ -40,6 +40,12 @@ def test_one_fault_by_hand():
     assert table["reason"][0] == "line 'tie' would be at 131% if 'SA3' were closed"
 
 
+def test_a_zone_that_fails_in_the_dark_is_no_longer_healthy():
+    faults = [{"at_s": 0, "branch": "a1"}, {"at_s": 2 * 3600, "branch": "c"}]
+    table = gridheal.run(scenario(faults=faults)).blocked_by.set_index("element")
+    assert table.loc["SC", "customer_hours"] == pytest.approx(21 * 1)
+
+
 def test_a_study_has_that_for_each_of_its_faults():
     result = gridheal.study(scenario(), 40)
     assert result.by_year["saidi_h"].sum() * 251 == pytest.approx(result.faults * ALL_H)  # apart
