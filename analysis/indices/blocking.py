@@ -50,7 +50,7 @@ def while_healthy(grid: Grid, faults: Sequence[Fault]) -> list[Blocked]:
         if fault.kind != "temporary":
             damages[fault.component.zone].append((fault.at_s, repaired_s))
 
-    log = []
+    log: list[Blocked] = []
     for blocked in grid.obstacles.ended:
         overlapping = []
         for zone in damages.keys() & blocked.obstacle.zones:
