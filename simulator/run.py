@@ -135,6 +135,9 @@ class _Console:
                 demands.append(Demand(factors, cold, off))
         for factors in shapes.extremes(now, until_s):
             demands.append(Demand(factors, unplugged=off))
+        present = Demand(shapes.at(now), frozenset(cold_until), off)
+        if demands[-1] != present:
+            demands.append(present)
 
         if self._batteries:
             rationed = self._batteries.rations(until_s)

@@ -320,7 +320,8 @@ class ControlRoom:
         model = self._dispatcher.model
         before, after = step
         end = case.state ^ orders.flipped()
-        return bool(failing(model, after, before, outlook) or failing(model, end, before, outlook))
+        step_fails = failing(model, after, before, outlook[-1:])
+        return bool(step_fails or failing(model, end, before, outlook))
 
     def _may_turn_back(self, case: Case, state: State, incident: Incident) -> bool:
         """Whether orders that have come as far as this state may be dropped.

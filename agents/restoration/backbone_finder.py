@@ -51,6 +51,7 @@ _NOISE = (2e-4, 2e-3)  # the error that is left in a state for which they were m
 _SEARCH_TOLERANCE_PU = 1e-4
 _QUICK_TRIES = 2
 _MENDINGS = 2
+_MOST_SIZE = 20  # beyond it, more search gains little on what is picked up tie by tie
 
 
 class BackboneFinder(Finder):
@@ -83,7 +84,11 @@ class BackboneFinder(Finder):
         nothing = Situation(NORMAL, frozenset(), frozenset(), frozenset())
         request = Request(nothing, NOMINAL, np.zeros_like(self._on_backbone), [])
         if self._model.flow.normal.start:
-            search = RestorationSearch(_Search(self, request).task(), self._work, NO_ANSWER)
+            self._solver.warm_up()
+            on_backbone = _Search(self, request)
+            task = on_backbone.task()
+            on_backbone._may_pass(task, NORMAL)
+            search = RestorationSearch(task, self._work, NO_ANSWER)
             search.greedily(0)
             search.part_by_part(0, 0)
 
@@ -155,7 +160,7 @@ class _Search:
         # The bound on the search is only a good guess here, as it is for a balanced flow.
         task = self.task()
         task = task._replace(movable=task.movable & allowed, passive=True)
-        method = partial(search_roughly, size=finder._size(request, task.movable))
+        method = partial(search_roughly, size=min(finder._size(request, task.movable), _MOST_SIZE))
         answer = finder._solve(task, method, self._as_answer(known, task), request.journal)
         found = self._counted(task, answer)
         for mendings in range(_MENDINGS + 1):
@@ -180,8 +185,7 @@ class _Search:
         out_of_reach = situation.dark - reachable(self._model, situation, allowed)
         if known.lost <= finder._stakes.worth_of(out_of_reach) + finder._stakes.tolerance:
             return known
-        wider = self.task(self._limits.eased(*_WIDER))
-        pick_up = finder._pick_up(self._request, partial(self._may_pass, wider))
+        pick_up = finder._pick_up(self._request, partial(self._may_pass, self.task()))
         end = pick_up.end_state()
         self._evaluations += pick_up.evaluations
         flipped = end ^ situation.state

@@ -7,7 +7,7 @@ import numpy as np
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import Outlook, Plan, Situation
 from gridheal.simulator.flow.demand import Demand, without
-from gridheal.simulator.flow.limits import overloads
+from gridheal.simulator.flow.limits import Excess, is_slight_rise, overloads
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import State
 
@@ -26,11 +26,22 @@ def failing(
         outlook = unplugged(outlook, model.generating & model.snapshot(than).lost)
     for demand in outlook:
         excess = model.snapshot_under(demand, state).excess
+        if excess and _is_beyond_telling(model, excess, demand, outlook):
+            continue
         if by_overload and excess:
             excess = overloads(excess)
         if excess and not model.no_worse(excess, model.snapshot_under(demand, than).excess):
             return demand
     return None
+
+
+def _is_beyond_telling(model: GridModel, excess: Excess, demand: Demand, outlook: Outlook) -> bool:
+    """Whether a limit is broken only by about a tap step, at an hour that is yet to come.
+
+    Nobody can tell on which step within its band a regulator will then be.
+    """
+    is_later = demand.factors != outlook[-1].factors
+    return model.controls is not None and is_later and is_slight_rise(excess)
 
 
 def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
@@ -68,7 +79,8 @@ def _holding(planner: Planner, situation: Situation, outlook: Outlook) -> Plan:
     """The best plan for one demand is the best of all, if it holds for the others too."""
     model = planner.model
     start = situation.state
-    strained = (demand for demand in outlook if model.snapshot_under(demand, start).excess)
+    under = model.snapshot_under
+    strained = (demand for demand in outlook if not is_slight_rise(under(demand, start).excess))
     demand = next(strained, outlook[0])
     tried = []
     while True:

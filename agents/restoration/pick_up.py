@@ -13,6 +13,8 @@ from gridheal.simulator.flow.limits import Excess
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import GRID, State
 
+_MOST_BEGINNINGS = 2
+
 Screen = Callable[[State], bool]
 
 
@@ -42,10 +44,10 @@ class PickUp:
         self.evaluations = 0
 
     def end_state(self) -> State:
-        """The best of the states that are reached with each tie going first."""
+        """The best of the states that are reached with one of the best ties going first."""
         start = self._situation.state
         beginnings = dict.fromkeys(self._through(way, start) for way in self._ways_in(start))
-        ends = map(self.completed, beginnings)
+        ends = map(self.completed, sorted(beginnings, key=self.lost)[:_MOST_BEGINNINGS])
         return min(ends, key=self.lost, default=start)
 
     def completed(self, state: State) -> State:
@@ -79,21 +81,22 @@ class PickUp:
         """The state with as much fed by this way as fits, found by bisection."""
         switch, zone = way
         sections = self._sections_from(zone, state)
-        best = state
-        fitting = 0
-        too_many = len(sections) + 1
-        count = len(sections)
-        while count > fitting:
+
+        def feeding(count: int) -> State:
             fed = set[int]().union(*sections[:count])
             cuts = self._topology.boundary([fed]) - {switch}
-            trial = self._topology.opened(state, cuts) ^ {switch}
-            if self._fits(trial):
-                fitting = count
-                best = min(best, trial, key=self.lost)
-            else:
-                too_many = count
-            count = (fitting + too_many) // 2
-        return best
+            return self._topology.opened(state, cuts) ^ {switch}
+
+        most = len(sections)
+        if self._may_pass:
+            most = _most_that_pass(most, lambda count: self._screened(feeding(count)))
+        count = _most_that_pass(most, lambda count: self._fits(feeding(count)))
+        return min(state, feeding(count), key=self.lost) if count else state
+
+    def _screened(self, state: State) -> bool:
+        assert self._may_pass
+        self.evaluations += 1
+        return self._may_pass(state)
 
     def _sections_from(self, zone: int, state: State) -> list[set[int]]:
         """The zones joined to this one, in sets that are fed or left together.
@@ -132,8 +135,6 @@ class PickUp:
 
     def _fits(self, state: State) -> bool:
         self.evaluations += 1
-        if self._may_pass and not self._may_pass(state):
-            return False
         snapshot = self._model.snapshot(state)
         start = self._model.snapshot(self._situation.state)
         return (
@@ -141,3 +142,17 @@ class PickUp:
             and start.lost - snapshot.lost <= self._situation.dark
             and self._model.no_worse(snapshot.excess, self._tolerated)
         )
+
+
+def _most_that_pass(most: int, passes: Callable[[int], bool]) -> int:
+    """A count from 0 to `most` that passes, and whose next does not. It tries `most` first."""
+    passing = 0
+    too_many = most + 1
+    count = most
+    while count > passing:
+        if passes(count):
+            passing = count
+        else:
+            too_many = count
+        count = (passing + too_many) // 2
+    return passing

@@ -11,6 +11,7 @@ from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.control import Move, Step
 
 _MOST_DEAD_ENDS = 200
+_MOST_DEAD_ENDS_IF_LARGE = 12
 
 Zones = frozenset[int]
 
@@ -19,7 +20,7 @@ class Sequencer:
     """A search for a safe order of the steps from one switching state to another.
 
     A step is safe if it leaves no loop, livens nothing that ends dark, and breaks no limit that the
-    first or last state does not break as much, under any demand of the outlook. Generation that a
+    first or last state does not break as much, under the present demand. Generation that a
     step cuts off, even for a moment, is off from then on.
 
     The preferred step is an opening that interrupts nobody; then a closing that restores the most;
@@ -62,7 +63,8 @@ class Sequencer:
         dropped = dropping & self.first.lost
         trail = [(self.start, dropped, self._candidates(self.start, dropped))]
         moves: list[Move] = []
-        while trail and len(dead_ends) < _MOST_DEAD_ENDS:
+        most = _MOST_DEAD_ENDS_IF_LARGE if self.model.reduced else _MOST_DEAD_ENDS
+        while trail and len(dead_ends) < most:
             state, dropped, candidates = trail[-1]
             if state == self.end:
                 return tuple(moves)
@@ -148,7 +150,7 @@ class Sequencer:
             return switches
         after = {switch: self.model.snapshot(state ^ {switch}) for switch in switches}
         worth = {switch: self.stakes.worth_of(after[switch].lost) for switch in switches}
-        if len(set(worth.values())) == len(switches):  # this spares the power flows
+        if self.model.reduced or len(set(worth.values())) == len(switches):  # it spares flows
             return sorted(switches, key=worth.__getitem__)
         return sorted(switches, key=lambda switch: (worth[switch], after[switch].losses_kw))
 
@@ -175,7 +177,10 @@ class Sequencer:
 
     def _within_limits(self, state: State, dropped: Zones) -> bool:
         under = self.model.snapshot_under
-        for demand in self.outlook:
+        demands = self.outlook[-1:]
+        if state == self.end:  # which is known to hold, unless the steps have cut generation off
+            demands = () if dropped <= self.first.lost else self.outlook
+        for demand in demands:
             excess = under(without(demand, dropped), state).excess
             if excess and self._by_overload:
                 excess = overloads(excess)

@@ -138,7 +138,10 @@ class GridConsole(Protocol):
     def forecast(
         self, feeders: frozenset[int], cold_until: Mapping[int, float], until_s: float
     ) -> tuple[Demand, ...]:
-        """The demands from now until then that a plan for these feeders must hold for."""
+        """The demands from now until then that a plan for these feeders must hold for.
+
+        The first is the heaviest, and the last is the present one.
+        """
 
     def hold_generation(self, feeders: frozenset[int], zones: frozenset[int]) -> None:
         """Keep these zones' generation off once it has dropped, and free the feeders' other."""

@@ -20,7 +20,8 @@ Transition = Literal["closed", "open"]
 SILVA_METHODS: tuple[Method, ...] = ("grasp", "annealing", "grasp-tabu", "annealing-tabu")
 
 Outlook = tuple[Demand, ...]
-"""The demands that are expected before the repair. A plan must hold for each of them."""
+"""The demands that are expected before the repair. The first is the heaviest, and the last is the
+present one. A plan's end state must hold for each of them, and its steps for the last."""
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ PRECISION_PU = 5e-5
 _SETTLED_PU = 3e-4  # a change this small leaves an error of under a tenth of it
 _FAR_PU = 0.02  # after a change this large, the slopes are found again
 _HIGHEST_GIVING_WAY_PU = 0.85
+_TIES_TO_WARM_UP = 3
 _MOST_ROUNDS = 150
 
 
@@ -141,6 +142,14 @@ class ReducedSolver:
             positions=positions,
             is_reduced=True,
         )
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels that only some states would."""
+        self.joined_to_backbone(self._normally_closed)
+        for tie in np.flatnonzero(~self._normally_closed)[:_TIES_TO_WARM_UP]:
+            closed = self._normally_closed.copy()
+            closed[tie] = True
+            self.solve(closed, self._every_feeder, self.work.multiples, self._nominal)
 
     def is_radial(self, closed: Array, feeders: Array) -> bool:
         """Whether these feeders have no ring in a state."""
