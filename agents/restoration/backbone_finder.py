@@ -49,7 +49,6 @@ from gridheal.simulator.network.topology import NORMAL, State
 _WIDER = (0.003, 0.03)  # in voltage and in loading: more than the error of the backbone's limits
 _NOISE = (2e-4, 2e-3)  # the error that is left in a state for which they were made exact
 _SEARCH_TOLERANCE_PU = 1e-4
-_QUICK_TRIES = 2
 _MENDINGS = 2
 _MOST_SIZE = 20  # beyond it, more search gains little on what is picked up tie by tie
 
@@ -84,7 +83,6 @@ class BackboneFinder(Finder):
         nothing = Situation(NORMAL, frozenset(), frozenset(), frozenset())
         request = Request(nothing, NOMINAL, np.zeros_like(self._on_backbone), [])
         if self._model.flow.normal.start:
-            self._solver.warm_up()
             on_backbone = _Search(self, request)
             task = on_backbone.task()
             on_backbone._may_pass(task, NORMAL)
@@ -138,15 +136,12 @@ class _Search:
         self._worth, self._priority, self._seeds = self._stakes_by_node()
 
     def quickly(self) -> Found:
-        """The best of the short plans that passes the check. It may be proven the best of all."""
-        for _ in range(_QUICK_TRIES):
-            task = self.task(self._limits.eased(*_WIDER))
-            answer = self._finder._at_level(task, self._request, search_briefly)
-            found = self._counted(task, answer)
-            if found.lost == inf or self._passes(found):
-                return found
-            if not found.proven:
-                break
+        """The best of the short plans, if it passes the check. It may be proven the best of all."""
+        task = self.task(self._limits.eased(*_WIDER))
+        answer = self._finder._at_level(task, self._request, search_briefly)
+        found = self._counted(task, answer)
+        if found.lost == inf or self._passes(found):
+            return found
         return Found(frozenset(), inf, False, self._evaluations)
 
     def at_length(self, known: Found) -> Found:

@@ -26,7 +26,7 @@ def failing(
         outlook = unplugged(outlook, model.generating & model.snapshot(than).lost)
     for demand in outlook:
         excess = model.snapshot_under(demand, state).excess
-        if excess and _is_beyond_telling(model, excess, demand, outlook):
+        if excess and is_beyond_telling(model, excess, demand, outlook):
             continue
         if by_overload and excess:
             excess = overloads(excess)
@@ -35,7 +35,7 @@ def failing(
     return None
 
 
-def _is_beyond_telling(model: GridModel, excess: Excess, demand: Demand, outlook: Outlook) -> bool:
+def is_beyond_telling(model: GridModel, excess: Excess, demand: Demand, outlook: Outlook) -> bool:
     """Whether a limit is broken only by about a tap step, at an hour that is yet to come.
 
     Nobody can tell on which step within its band a regulator will then be.

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from gridheal.agents.restoration.forecast import is_beyond_telling
 from gridheal.agents.restoration.search.problem import Outlook
 from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.model import data_of
@@ -13,6 +14,7 @@ from gridheal.simulator.state.control import Move
 Zones = frozenset[int]
 
 _MOST_TRIALS = 24
+_MOST_TRIALS_IF_LARGE = 4
 
 
 def dropped_by(model: GridModel, state: State, moves: Iterable[Move]) -> Zones:
@@ -35,14 +37,17 @@ def held_off(model: GridModel, state: State, outlook: Outlook, dropped: Zones) -
     if not waiting:
         return waiting
 
+    demands = list(outlook)
+
     def fits(off: Zones) -> bool:
-        for demand in outlook:
+        for demand in demands:
             others = demand.unplugged - waiting
             excess = model.snapshot_under(demand._replace(unplugged=others | off), state).excess
-            if not excess:
+            if not excess or is_beyond_telling(model, excess, demand, outlook):
                 continue
             all_off = demand._replace(unplugged=others | waiting)
             if not model.no_worse(excess, model.snapshot_under(all_off, state).excess):
+                demands.insert(0, demands.pop(demands.index(demand)))  # it may well fail next
                 return False
         return True
 
@@ -50,7 +55,7 @@ def held_off(model: GridModel, state: State, outlook: Outlook, dropped: Zones) -
         return frozenset()
     held = waiting
     groups = _halves(sorted(waiting, key=_output_by_zone(model).__getitem__))
-    for _ in range(_MOST_TRIALS):
+    for _ in range(_MOST_TRIALS_IF_LARGE if model.reduced else _MOST_TRIALS):
         if not groups:
             break
         group = groups.pop(0)

@@ -11,7 +11,7 @@ from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.control import Move, Step
 
 _MOST_DEAD_ENDS = 200
-_MOST_DEAD_ENDS_IF_LARGE = 12
+_MOST_DEAD_ENDS_IF_LARGE = 6
 
 Zones = frozenset[int]
 

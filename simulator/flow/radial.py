@@ -16,9 +16,10 @@ from gridheal.simulator.flow.compensation import compensate
 from gridheal.simulator.flow.measures import measure, measure_magnitudes
 from gridheal.simulator.flow.phase_loops import solve_phase_loops
 from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, squared, sweep
-from gridheal.simulator.flow.tree import Tree
+from gridheal.simulator.flow.tree import Tree, refresh
 from gridheal.simulator.flow.unbalanced import (
     MOST_SWEEPS,
+    iterate,
     measure_tree,
     resume_phases,
     sweep_phases,
@@ -84,7 +85,26 @@ def _resume_by_phase(circuit: Circuit, tree: Tree, size: int, loops: int, flows:
 
 
 solve_again = either(_solve_balanced, _resume_by_phase)
-"""The same for a tree that has been solved, and whose taps or loads have changed since."""
+"""The same for a tree that has been solved, and whose taps or capacitors have moved since."""
+
+
+@kernel
+def _carry_on_by_phase(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
+    if loops:
+        return solve_phase_loops(circuit, tree, size, loops, flows)
+    if not iterate(circuit, tree.slots, size, MOST_SWEEPS):
+        return nan
+    return measure_tree(circuit, tree.slots, size, flows)
+
+
+@kernel
+def _carry_on_balanced(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
+    refresh(circuit, tree, size, loops)
+    return _solve_balanced(circuit, tree, size, loops, flows)
+
+
+carry_on = either(_carry_on_balanced, _carry_on_by_phase)
+"""The same again, if nothing has changed but the loads of nodes that have an earth."""
 
 
 @kernel

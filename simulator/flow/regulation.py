@@ -12,7 +12,7 @@ from typing import Any
 
 from numba.extending import overload
 
-from gridheal.simulator.compiled import Array, kernel
+from gridheal.simulator.compiled import Array, Function, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.controls import IGNORE, NEUTRAL, REGULATE
 from gridheal.simulator.flow.radial import either, solve_again, solve_radial
@@ -31,20 +31,22 @@ _MOST_TURNS_BACK = 3
 _SHARE_OF_THE_WAY = 0.7
 
 
-def solve_settled(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> float:
-    """As `solve_radial`, after any controls have acted.
+def if_controlled(controlled: Function, fixed: Function) -> Function:
+    """For kernels to call. Both take a circuit first.
 
     The choice is made when a caller is compiled, so a circuit without controls pays nothing.
     """
-    solve = solve_radial if circuit.controls is None else _settle
-    return float(solve(circuit, tree, size, loops, flows))
 
+    def chosen(circuit: Circuit, *more: Any) -> Any:
+        return (fixed if circuit.controls is None else controlled)(circuit, *more)
 
-@overload(solve_settled, jit_options={"_nrt": False})
-def _(circuit, tree, size, loops, flows):  # type: ignore[no-untyped-def]
-    has_controls = hasattr(circuit[Circuit._fields.index("controls")], "dtype")
-    solve: Any = _settle if has_controls else solve_radial
-    return lambda circuit, tree, size, loops, flows: solve(circuit, tree, size, loops, flows)
+    @overload(chosen, jit_options={"_nrt": False})
+    def _(circuit, *more):  # type: ignore[no-untyped-def]  # numba compares the annotations
+        has_controls = hasattr(circuit[Circuit._fields.index("controls")], "dtype")
+        function = controlled if has_controls else fixed
+        return lambda circuit, *more: function(circuit, *more)
+
+    return chosen  # type: ignore[return-value]
 
 
 @kernel
@@ -57,6 +59,10 @@ def _settle(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -
         losses = solve_again(circuit, tree, size, loops, flows)
     put_back(circuit)
     return float(losses)
+
+
+solve_settled = if_controlled(_settle, solve_radial)
+"""As `solve_radial`, after any controls have acted."""
 
 
 @kernel

@@ -12,21 +12,18 @@ from gridheal.simulator.flow.phase_loops import solve_phase_loops
 from gridheal.simulator.flow.radial import solve_again
 from gridheal.simulator.flow.regulation import MOST_ROUNDS, act, put_back, take_start
 from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, sweep
-from gridheal.simulator.flow.tree import UNKNOWNS_OF_A_LOOP, empty_tree, first_ring, grow
-from gridheal.simulator.flow.unbalanced import measure_tree, prepare, sweep_phases
+from gridheal.simulator.flow.tree import empty_tree, first_ring, grow
+from gridheal.simulator.flow.unbalanced import measure_tree, sweep_phases
 
 
 class Sweeper:
     """The work arrays of a circuit, which hold the state that was laid out last.
 
-    Each method takes the circuit, since those of all demands share one set of arrays. Up to
-    `rings` rings on three phases are solved by compensation, which is quick; others take a sparse
-    factorisation.
+    Each method takes the circuit, since those of all demands share one set of arrays.
     """
 
     def __init__(self, circuit: Circuit, rings: int = 0) -> None:
         self.tree = empty_tree(circuit, rings)
-        self._compensates_rings = rings > 0
         self.flows = empty_flows(circuit)
         self.size = 1  # the slots in use
         self.loops = 0
@@ -67,19 +64,15 @@ class Sweeper:
         if circuit.controls is not None:
             take_start(circuit, self.tree, self.size, self.loops)
 
-    def act(self, circuit: Circuit) -> bool:
-        """Let any controls act once on a solved tree. Returns whether any has moved.
+    def settle(self, circuit: Circuit) -> bool:
+        """Let any controls act on a solved tree. Returns whether it still converges.
 
         In a ring they stay as they are, as operators lock them while feeders run in parallel.
         """
         if circuit.controls is None or not self.radial:
-            return False
-        return act(circuit, self.tree, self.size, self.loops, self.flows)
-
-    def settle(self, circuit: Circuit) -> bool:
-        """Let them act until none moves. Returns whether the flow still converges."""
+            return True
         for _ in range(MOST_ROUNDS):
-            if not self.act(circuit):
+            if not act(circuit, self.tree, self.size, self.loops, self.flows):
                 break
             if not self.solve_again(circuit):
                 return False
@@ -96,9 +89,7 @@ class Sweeper:
     def _solve_phases(self, circuit: Circuit, most: int) -> bool:
         tree = self.tree
         size = self.size
-        has_room = self.loops * UNKNOWNS_OF_A_LOOP <= len(tree.unknowns)
-        may_compensate = self._compensates_rings and has_room
-        if not self.radial and not (may_compensate and self._is_plain(circuit)):
+        if not self.radial:
             from gridheal.simulator.flow.nodal import solve_meshed  # scipy.sparse is slow to load
 
             return solve_meshed(circuit, tree, size, self.loops, self.flows)
@@ -107,11 +98,3 @@ class Sweeper:
         converged = sweep_phases(circuit, tree.slots, size, most)
         measure_tree(circuit, tree.slots, size, self.flows)
         return converged
-
-    def _is_plain(self, circuit: Circuit) -> bool:
-        """Whether every ring has the same phases and an earth at both ends of its link."""
-        prepare(circuit, self.tree.slots, self.size)
-        links = self.tree.links[: self.loops]
-        links = links[~circuit.arcs["parallel"][links["arc"]]]
-        ends = self.tree.slots[["live", "floats"]][np.array([links["near"], links["far"]])]
-        return bool((ends["live"][0] == ends["live"][1]).all() and not ends["floats"].any())

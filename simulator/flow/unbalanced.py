@@ -29,21 +29,24 @@ _COLLAPSED_PU = 0.5  # where a load that gives way has become its nominal impeda
 def sweep_phases(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
     """Solve a tree without links. Returns whether it converged."""
     prepare(circuit, slots, size)
-    return _iterate(circuit, slots, size, most)
+    reduce_admittances(circuit, slots, size)
+    drop_voltages(circuit, slots, size)
+    return iterate(circuit, slots, size, most)
 
 
 @kernel
 def resume_phases(circuit: Circuit, slots: Array, size: int) -> bool:
-    """Solve a solved tree again from its currents, after its taps or its loads have changed."""
+    """Solve a solved tree again from its currents, after its taps or capacitors have moved."""
     for slot in range(1, size):
         _start_admittance(circuit, slots, slot)
-    return _iterate(circuit, slots, size, MOST_SWEEPS)
+    reduce_admittances(circuit, slots, size)
+    drop_voltages(circuit, slots, size)
+    return iterate(circuit, slots, size, MOST_SWEEPS)
 
 
 @kernel
-def _iterate(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
-    reduce_admittances(circuit, slots, size)
-    drop_voltages(circuit, slots, size)
+def iterate(circuit: Circuit, slots: Array, size: int, most: int) -> bool:
+    """Sweep from the present voltages until they settle. Returns whether they have."""
     for _ in range(min(most, MOST_SWEEPS)):
         sum_currents(circuit, slots, size)
         change = drop_voltages(circuit, slots, size)

@@ -18,7 +18,7 @@ from gridheal.simulator.network.topology import Topology
 
 # The search takes a lateral to hang from the nearer end of its chain, so chains are kept short.
 _LONGEST_CHAIN_PU = 0.006
-_TOLERANCE_PU = 1e-6
+_TOLERANCE_PU = 1e-5
 
 
 class Backbone(NamedTuple):

@@ -80,13 +80,16 @@ def _set_balanced(circuit: Circuit, k: int, power: complex, slope: complex, vm: 
 
 @kernel
 def _set_by_phase(circuit: Circuit, k: int, power: complex, slope: complex, vm: float) -> None:
-    """A lump gives way at a low voltage as its loads do. `steady` makes it exact at `vm`."""
+    """Below its band, a lump gives way as its loads do."""
     node = circuit.nodes[k // 3]
     phase = k % 3
-    parts = (power - scaled(slope, vm), slope, 0j)
-    node.legs[phase, 0] = parts[0]
-    node.legs[phase, 1] = slope
-    node.steady[phase] = power - demand(parts, vm, node.bands[phase, 0], inf)
+    low = node.bands[phase, 0]
+    if 0 < vm < low:
+        node.legs[phase, 0] = scaled(power, 1 / demand((1 + 0j, 0j, 0j), vm, low, inf).real)
+        node.legs[phase, 1] = 0.0
+    else:
+        node.legs[phase, 0] = power - scaled(slope, vm)
+        node.legs[phase, 1] = slope
 
 
 _set_lump = either(_set_balanced, _set_by_phase)

@@ -16,23 +16,19 @@ from gridheal.simulator.flow.reduction.lateral_sweeps import (
     mark_joined,
     read_backbone,
     read_laterals,
-    spread,
 )
 from gridheal.simulator.flow.reduction.laterals import Lister
+from gridheal.simulator.flow.reduction.rounds import solve_in_rounds
 from gridheal.simulator.flow.solver import Solution
 from gridheal.simulator.flow.sweeper import Sweeper
-from gridheal.simulator.flow.tree import refresh
+from gridheal.simulator.flow.tree import UNKNOWNS_OF_A_LOOP
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.topology import Topology
 
-PRECISION_PU = 5e-5
+PRECISION_PU = 1e-4
 """How far two solutions of one state can differ."""
 
-_SETTLED_PU = 3e-4  # a change this small leaves an error of under a tenth of it
-_FAR_PU = 0.02  # after a change this large, the slopes are found again
 _HIGHEST_GIVING_WAY_PU = 0.85
-_TIES_TO_WARM_UP = 3
-_MOST_ROUNDS = 150
 
 
 class Start(NamedTuple):
@@ -111,7 +107,7 @@ class ReducedSolver:
         start: Start,
         new_slopes: bool = False,
     ) -> Solution | None:
-        """Solve these feeders. None if the state takes the earth from a node that had one.
+        """Solve these feeders. None if a state has several rings, or takes the earth from a node.
 
         The solution's voltages are magnitudes, and its flows have no currents.
         """
@@ -120,6 +116,9 @@ class ReducedSolver:
         sweeper = self._sweeper
         lump(circuit, self.laterals, work, new_slopes)
         sweeper.lay_out(circuit, closed, self._heads_of(feeders))
+        unknowns = sweeper.loops * (UNKNOWNS_OF_A_LOOP if circuit.has_phases else 1)
+        if unknowns > len(sweeper.tree.unknowns):
+            return None
         sweeper.take_start(circuit)
         try:
             converged = self._iterate(circuit, work, controlled=True)
@@ -142,14 +141,6 @@ class ReducedSolver:
             positions=positions,
             is_reduced=True,
         )
-
-    def warm_up(self) -> None:
-        """Compile or load the kernels that only some states would."""
-        self.joined_to_backbone(self._normally_closed)
-        for tie in np.flatnonzero(~self._normally_closed)[:_TIES_TO_WARM_UP]:
-            closed = self._normally_closed.copy()
-            closed[tie] = True
-            self.solve(closed, self._every_feeder, self.work.multiples, self._nominal)
 
     def is_radial(self, closed: Array, feeders: Array) -> bool:
         """Whether these feeders have no ring in a state."""
@@ -204,21 +195,10 @@ class ReducedSolver:
 
     def _iterate(self, circuit: Circuit, work: Sweep, controlled: bool) -> bool:
         sweeper = self._sweeper
+        sizes = (sweeper.size, sweeper.loops)
+        acts = controlled and sweeper.radial
         tree = sweeper.tree
-        flows = sweeper.flows[: sweeper.size - 1 + sweeper.loops]
-        converged = sweeper.solve(circuit)
-        for _ in range(_MOST_ROUNDS):
-            change = spread(circuit, tree, flows, sweeper.size, self.laterals, work)
-            if not converged:
-                return False
-            # Controls see only settled voltages, so they move as they would in the whole circuit.
-            if change < _SETTLED_PU**2 and not (controlled and sweeper.act(circuit)):
-                return True
-            if change >= _SETTLED_PU**2:
-                lump(circuit, self.laterals, work, change > _FAR_PU**2)
-                refresh(circuit, tree, sweeper.size, sweeper.loops)
-            converged = sweeper.solve_again(circuit)
-        return False
+        return solve_in_rounds(circuit, tree, sweeper.flows, sizes, self.laterals, work, acts)
 
     def _read(self, circuit: Circuit, work: Sweep) -> Array:
         sweeper = self._sweeper
