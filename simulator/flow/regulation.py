@@ -29,6 +29,7 @@ from gridheal.simulator.flow.tree import Tree, refresh
 MOST_ROUNDS = 100
 _MOST_TURNS_BACK = 3
 _SHARE_OF_THE_WAY = 0.7
+_MOST_STEPS = 16  # in one move
 _DOUBT = 0.05  # how far an estimate can be out, as a share of the moves since the last flow
 
 
@@ -119,6 +120,10 @@ def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bo
             if control.is_bank and control.wanted and control.delay_s == banks_s:
                 _move(controls, number)
                 moved = True
+        for control in controls:
+            if moved and not control.is_bank:  # a tap that follows a bank is not hunting
+                control.turns_back = 0
+                control.last_move = 0.0
     if moved:
         _apply(circuit)
         refresh(circuit, tree, size, loops)
@@ -246,7 +251,7 @@ def _wanted_tap(controls: Array, number: int, error_pu: float) -> float:
     whole_way = round(100 * abs(short_pu) / control.step)
     if abs(short_pu) <= control.band_pu / 2 or whole_way == 0:
         return float(control.position)
-    move = max(int(_SHARE_OF_THE_WAY * whole_way), 1) * control.step
+    move = min(max(int(_SHARE_OF_THE_WAY * whole_way), 1), _MOST_STEPS) * control.step
     raises = control.raises != control.reversed
     if raises != (short_pu > 0):
         move = -move
