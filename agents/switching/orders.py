@@ -112,7 +112,7 @@ class OrderWriter:
         return isolated, reclosed, moves
 
     def _cut_off_in(self, state: State, case: Case) -> Case:
-        """The case without the generation that is dark in a state, as a reclose brings none back."""
+        """The case without the generation that is dark in a state. No reclose brings it back."""
         if not self.model.generating:
             return case
         dropped = self.model.generating & self.model.snapshot(state).lost
