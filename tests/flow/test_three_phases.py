@@ -8,8 +8,9 @@ import pytest
 
 import gridheal
 
-from support.networks import OUTSIDE, random_network, two_feeders
+from support.networks import random_network, two_feeders
 from support.opendss import judge, losses_kw, replayed, script
+from support.published import feeder
 
 
 def by_phase(network):
@@ -115,28 +116,20 @@ def test_reconfiguration_finds_what_trying_every_state_in_opendss_finds(seed, tm
 
 @pytest.mark.outside
 def test_plans_on_the_123_node_feeder_keep_the_limits_in_opendss():
-    path = OUTSIDE / "opendss" / "123Bus" / "IEEE123Switches.dss"
-    network = gridheal.Scenario(path, assume={"switches": "every_line"}).network
-    dss, ties_closed = judge(path), 0
+    grid, ties_closed, plain = feeder(123), 0, 0
     for line in ("l19", "l41", "l45", "l52", "l55", "l58", "l67", "l77", "l86", "l101", "l116"):
-        plan = gridheal.restore(network, fault=line)
+        plan = gridheal.restore(grid.network, fault=line)
         ties_closed += len({"sw7", "sw8"} - set(plan.flow.open))
-        volts = replayed(dss, network, plan.flow.open)
-        # With the taps held, the loss of load can itself raise a voltage; no plan may add to that.
-        isolated = replayed(dss, network, [*plan.isolation, "sw7", "sw8"])
-        for load in network.loads[plan.flow.loads["live"].to_numpy()].itertuples():
-            highest = max(isolated.get(f"{load.bus}.{number}", 0) for number in (1, 2, 3))
-            for node in (f"{load.bus}.{'abc'.index(phase) + 1}" for phase in load.phases):
-                assert 0.9 <= volts[node] <= max(1.05, highest) + 1e-6
+        plain += grid.assert_plan_holds(plan, 1e-6)
     assert ties_closed >= 5
+    assert plain >= 9
 
 
 @pytest.mark.slow
 @pytest.mark.outside
 def test_plans_on_the_8500_node_feeder_keep_the_limits_in_opendss():
-    path = OUTSIDE / "opendss" / "8500-Node" / "Master.dss"
-    network = gridheal.Scenario(path, assume={"switches": "every_line"}).network
-    dss, lines, restored_kw = judge(path), network.lines.set_index("id"), 0
+    grid, restored_kw, plain = feeder(8500), 0, 0
+    network, lines = grid.network, grid.lines
     ties = network.switches.query("~closed")["id"].tolist()
     closed = lines.drop(ties).query("phases.str.len() == 1")
     laterals = nx.Graph(
@@ -149,16 +142,8 @@ def test_plans_on_the_8500_node_feeder_keep_the_limits_in_opendss():
         heads = [id_ for *_, id_ in on_it.edges(sorted(trunk & set(on_it)), data="id")]
         plan = gridheal.restore(network, fault=heads[:1])
         restored_kw += plan.restored_kw
-        volts = replayed(dss, network, plan.flow.open)
-        isolated, normal = (
-            replayed(dss, network, [*plan.isolation, *ties]),
-            replayed(dss, network, ties),
-        )
-        for bus in network.loads["bus"][plan.flow.loads["live"].to_numpy()]:
-            legs = [f"{bus}.1", f"{bus}.2"]
-            highest = max(
-                1.05, *(state.get(leg, 0) for leg in legs for state in (isolated, normal))
-            )
-            # The reader is good to 1e-4 pu on this feeder.
-            assert all(0.8999 <= volts[leg] <= highest + 1e-4 for leg in legs)
+        plain += grid.assert_plan_holds(plan, 1e-4)  # the reader is good to that on this feeder
+        homes = network.loads["bus"][plan.flow.loads["live"].to_numpy()]
+        assert grid.solve(plan.flow.open).lowest[homes].min() >= 0.8999
     assert restored_kw > 0
+    assert plain >= 3

@@ -1,15 +1,11 @@
 """What must hold whatever protection, crews, weather and load get up to."""
 
-from functools import cache
-
-import numpy as np
 import pytest
 
 import gridheal
-from gridheal.scenarios.bundled.shapes import typical_shapes
 from gridheal.scenarios.setup.simulation import Simulation
 
-from support.brute_force import Judge
+from support.audit import Audit
 from support.connectivity import Wiring
 from support.replay import assert_consistent
 from support.storms import CLEARING_S, eventful_scenario
@@ -19,13 +15,14 @@ BY_ITSELF = ("protection", "auto-reclose")
 
 
 def check_everything(scenario):
-    result = gridheal.run(scenario)
+    audit = Audit(scenario)
+    result = audit.result
     states = assert_consistent(scenario.network, result, CLEARING_S)
     assert_tags_are_obeyed(scenario.network, states, result)
     if scenario.settings["field"]["model"] == "crews":
         assert_crews_are_real(scenario, states, result)
-    if not len(scenario.network.generators) and not len(scenario.network.capacitors):
-        assert_restoration_keeps_the_limits(scenario, states)
+    counts = audit.check()
+    assert counts["forced return"] + counts["hastened"] <= 2
     return result
 
 
@@ -59,23 +56,6 @@ def assert_crews_are_real(scenario, states, result):
         for open_switches, off, _ in during:
             live = wiring.live_zones(open_switches, off)
             assert wiring.zone["branch", repair.element] not in live, "a crew works on a live line"
-
-
-def assert_restoration_keeps_the_limits(scenario, states):
-    network, settings, shapes = scenario.network, scenario.settings, typical_shapes()
-
-    @cache
-    def judge(hour):
-        loads = network.loads
-        if settings["load"]["profiles"] == "typical":
-            factors = np.array([shapes[sector][hour] for sector in loads["sector"]])
-            loads[["p_kw", "q_kvar"]] *= factors[:, None]
-        return Judge(network.replace(loads=loads), margins=True)
-
-    for open_switches, off, event in states:
-        if (event.kind, event.detail) == ("close", "restoration"):
-            at_that_hour = judge(int(settings["start_h"] + event.time_s / 3600))
-            assert at_that_hour.feasible(at_that_hour.solve([open_switches], off)).all()
 
 
 @pytest.mark.parametrize("policy", POLICIES)

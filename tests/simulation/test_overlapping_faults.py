@@ -6,7 +6,7 @@ import pytest
 import gridheal
 from gridheal.scenarios.setup.simulation import Simulation
 
-from support.brute_force import Judge
+from support.audit import SLACK, Audit
 from support.networks import random_network
 from support.replay import assert_consistent
 
@@ -34,20 +34,20 @@ def storm(seed, policy, rich):
 
 def check_storm(seed, policy, rich):
     scenario = storm(seed, policy, rich)
-    result = gridheal.run(scenario)
-    states = assert_consistent(scenario.network, result)
+    audit = Audit(scenario)
+    result = audit.result
+    assert_consistent(scenario.network, result)
+    counts = audit.check()
+    assert counts["forced return"] == counts["hastened"] == 0
 
-    judge = Judge(scenario.network, margins=True)
     manual = set(scenario.network.switches.query("control == 'manual' or kind == 'fuse'")["id"])
     # A crew waits for a device that is reclosing.
     crews_at = result.events.query("kind in ('located', 'repair') or detail == 'auto-reclose'")
-    for open_switches, off, event in states[:: 1 if policy == "central" else 3]:
-        solved = judge.solve([open_switches], off)
-        assert event.losses_kw == pytest.approx(solved.losses_kw[0], abs=1e-3)
+    for event, _, after, _ in audit.changes:
         if event.customers_out < result.customers:
-            assert event.v_min_pu == pytest.approx(np.nanmin(solved.vm), abs=1e-6)
+            assert event.v_min_pu == pytest.approx(np.nanmin(audit.vm[after]), abs=1e-6)
         # With generators and capacitors, losing part of a feeder can itself break a limit.
-        assert rich or judge.feasible(solved).all()
+        assert rich or audit.beyond[after].max() <= SLACK
         if event.element in manual and event.detail != "protection":
             assert event.time_s in set(crews_at["time_s"]), "a manual switch moved without a crew"
 

@@ -61,3 +61,52 @@ def replayed(dss, network, opened):
     volts = {node: vm for node, vm in node_voltages(dss).items() if vm > 0.3}
     move(away=False)
     return volts
+
+
+def settles(dss):
+    """Lets the controls act, and then solves closely. Returns whether both came to an end."""
+    try:
+        dss("set controlmode=static maxiterations=100 maxcontroliter=100 tolerance=1e-6\nsolve")
+    except dss.DSSException as error:
+        if "Max Control Iterations" not in str(error):
+            raise
+        return False
+    return dss.Solution.Converged()
+
+
+def _place(dss, terminal):
+    """The active element's bus and first phase."""
+    bus = dss.CktElement.BusNames()[terminal].partition(".")[0].lower()
+    return bus, "abc"[dss.CktElement.NodeOrder()[terminal * dss.CktElement.NumConductors()] - 1]
+
+
+def taps_percent(dss):
+    """The tap of each RegControl, by the bus and the first phase of its winding."""
+    taps = {}
+    for control in dss.RegControls:
+        winding = control.TapWinding()
+        dss.Transformers.Name(control.Transformer())
+        dss.Transformers.Wdg(winding)
+        taps[_place(dss, winding - 1)] = 100 * (dss.Transformers.Tap() - 1)
+    return taps
+
+
+def bank_states(dss):
+    """Whether each capacitor is on, by its bus and its first phase."""
+    return {_place(dss, 0): bool(bank.States()[0]) for bank in dss.Capacitors}
+
+
+def our_positions(network, controls, positions):
+    """Our taps and our switched banks, by the same keys."""
+    taps, banks, units = {}, {}, {}
+    transformers, capacitors = network.transformers, network.capacitors
+    for control, position in zip(controls, positions, strict=True):
+        if control["is_bank"]:
+            row = capacitors.iloc[control["row"]]
+            banks[row["bus"], row["phases"][0]] = bool(position)
+        else:
+            row = transformers.iloc[control["row"]]
+            phases = row["phases"][::2] if row["hv_connection"] == "open_delta" else row["phases"]
+            phase = next(units.setdefault(row["id"], iter(phases)))
+            taps[row[f"{row['tap_side']}_bus"], phase] = position
+    return taps, banks

@@ -56,6 +56,7 @@ class Peer:
                 for kind, share in enumerate(shares)
             ]
         ).astype(pgm.power_grid_meta_data["input"]["sym_load"].dtype)
+        self._load_rows = np.concatenate([np.flatnonzero(share > 0) for share in shares])
         data["sym_gen"] = self._injection("sym_gen", network.generators, node, 0, 1.0)
         banks = network.capacitors
         b1 = banks["closed"] * banks["q_kvar"] / banks["bus"].map(self.kv).astype(float) ** 2 / 1e3
@@ -111,9 +112,23 @@ class Peer:
             batch["source"] = update
         return batch
 
-    def solve(self, closed, sources_on=True):
-        """Arrays with a row for each state. Dead buses have NaN for a voltage."""
+    def _scaled(self, component, multiples):
+        update = pgm.initialize_array("update", component, multiples.shape)
+        update["id"] = self.data[component]["id"]
+        for column in ("p_specified", "q_specified"):
+            update[column] = self.data[component][column] * multiples
+        return update
+
+    def solve(self, closed, sources_on=True, loads=None, generators=None):
+        """Arrays with a row for each state. Dead buses have NaN for a voltage.
+
+        `loads` and `generators` hold multiples of their power, with a row for each state.
+        """
         updates = self.updates(closed, sources_on)
+        if loads is not None:
+            updates["sym_load"] = self._scaled("sym_load", loads[:, self._load_rows])
+        if generators is not None and generators.size:
+            updates["sym_gen"] = self._scaled("sym_gen", generators)
         out = self.model.calculate_power_flow(
             update_data=updates,
             error_tolerance=1e-10,

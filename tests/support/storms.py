@@ -1,5 +1,6 @@
 """Random networks in random storms, with each thing that can go wrong switched on at random."""
 
+import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -101,3 +102,68 @@ def eventful_scenario(seed, policy, utility=False, **more):
         ],
     }
     return gridheal.Scenario(network, **keys | more)
+
+
+def without_standby_transformers(network):
+    """A plan may close one beside its twins, which the replay would take for a ring."""
+    transformers, switches = network.transformers, network.switches
+    mesh = nx.MultiGraph(transformers[["hv_bus", "lv_bus"]].to_numpy().tolist())
+    twins = network.lines[network.lines["id"].str.endswith("_twin")]
+    mesh.add_edges_from(twins[["from_bus", "to_bus"]].to_numpy().tolist())
+    bridges = set(map(frozenset, nx.bridges(mesh)))
+    ties = transformers[transformers["id"].isin(switches.query("~closed")["branch"])]
+    standby = [t.id for t in ties.itertuples() if {t.hv_bus, t.lv_bus} not in bridges]
+    return network.replace(
+        transformers=transformers[~transformers["id"].isin(standby)],
+        switches=switches[~switches["branch"].isin(standby)],
+    )
+
+
+def stressed_network(rng, seed):
+    """Loaded near its limits, with much generation, an exporting customer and islands."""
+    network = random_network(seed, buses=12, ties=4, rich=True, stress=rng.uniform(0.5, 0.9))
+    if rng.random() < 0.25:
+        network = with_utility_shapes(network, seed)
+    network = without_standby_transformers(network)
+    buses = network.buses.query("vn_kv > 1 and vn_kv < 20")["id"]
+    loads = network.loads.assign(
+        sector=rng.choice(["residential", "commercial"], len(network.loads))
+    )
+    exporter = {"id": "EXPORT", "bus": rng.choice(buses), "p_kw": -rng.uniform(0, 300)}
+    units = {
+        "id": ["PV", "CHP", "DIESEL", "BATTERY"],
+        "bus": rng.choice(buses, 4),
+        "p_kw": [rng.uniform(0, 2500), rng.uniform(0, 700), rng.choice([0, 100]), 0],
+        "profile": ["solar", "", "", ""],
+        "grid_forming": [False, False, True, True],
+        "rating_kva": [np.nan, np.nan, *rng.uniform(100, 900, 2)],
+        "energy_kwh": [np.nan, np.nan, np.nan, rng.uniform(100, 1500)],
+    }
+    return network.replace(
+        loads=pd.DataFrame([*loads.to_dict("records"), exporter | {"customers": 1}]),
+        generators=pd.DataFrame(units)[: rng.choice([2, 4])],
+    )
+
+
+def stressed_scenario(seed, policy, **more):
+    """Overlapping faults where limits bind. Seeds take the field models and transitions in turn."""
+    rng = np.random.default_rng([seed, 3])
+    network = stressed_network(rng, seed)
+    branches = [*network.lines["id"], *network.transformers["id"]]
+    faults = [
+        {"at_s": at_s, "branch": rng.choice(branches), "repair_h": rng.choice([0.05, 0.7, 3])}
+        for at_s in rng.choice([0, 20, 200, 600, 3600, 9000], 5).cumsum()
+    ]
+    return gridheal.Scenario(
+        network,
+        seed=seed,
+        start_h=24 * rng.choice([0, 180]) + rng.integers(5, 19),
+        control={"policy": policy, "transition": ["closed", "open"][seed % 2]},
+        field=[{"crews": 2}, {"model": "textbook"}][seed // 2 % 2],
+        load={
+            "profiles": rng.choice(["typical", "typical", "flat"]),
+            "cold_factor": rng.choice([1, 1.5, 2]),
+        },
+        faults=faults,
+        **more,
+    )
