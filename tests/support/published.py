@@ -44,6 +44,11 @@ class Feeder:
         self.lines = network.lines.set_index("id")
         self.switches = network.switches.set_index("id")
         self.primary = set(network.buses.query("vn_kv > 1")["id"])
+        on_primary = network.loads[network.loads["bus"].isin(self.primary)]
+        self._loaded_nodes = set()  # only where there are no services, whose phases count too
+        if len(on_primary) == len(network.loads):
+            places = on_primary[["bus", "phases"]].to_numpy()
+            self._loaded_nodes = {f"{bus}.{'abc'.index(p) + 1}" for bus, own in places for p in own}
         self._dss = opendssdirect.dss.NewContext()
         self._dss.Basic.AllowChangeDir(False)
         self.normal = self.solve(self.ties)
@@ -96,8 +101,10 @@ class Feeder:
 
         live_primary = live & self.primary
         volts = pd.Series(node_voltages(dss))
+        if self._loaded_nodes:  # a tie of one phase leaves the others dead, but for induction
+            volts = volts[(volts > 0.5) | volts.index.isin(self._loaded_nodes)]
         by_bus = volts.groupby([node.partition(".")[0] for node in volts.index])
-        lowest, highest = (each[sorted(live)] for each in (by_bus.min(), by_bus.max()))
+        lowest, highest = (each.reindex(sorted(live)) for each in (by_bus.min(), by_bus.max()))
         loading = {}
         rated = self.lines[self.lines["from_bus"].isin(live_primary)]["max_i_a"].dropna()
         for line, max_i_a in rated.items():

@@ -110,6 +110,7 @@ def without_standby_transformers(network):
     mesh = nx.MultiGraph(transformers[["hv_bus", "lv_bus"]].to_numpy().tolist())
     twins = network.lines[network.lines["id"].str.endswith("_twin")]
     mesh.add_edges_from(twins[["from_bus", "to_bus"]].to_numpy().tolist())
+    nx.add_path(mesh, network.sources["bus"])
     bridges = set(map(frozenset, nx.bridges(mesh)))
     ties = transformers[transformers["id"].isin(switches.query("~closed")["branch"])]
     standby = [t.id for t in ties.itertuples() if {t.hv_bus, t.lv_bus} not in bridges]
