@@ -60,6 +60,7 @@ class BackboneFinder(Finder):
         super().__init__(model, rules, stakes)
         assert model.reduced
         self._solver = model.reduced
+        self._share = len(self._solver.circuit.nodes) / len(model.graph.node_bus)
         switches = self._solver.circuit.arcs["switch"]
         self._on_backbone = np.zeros(len(model.topology.names), np.bool_)
         self._on_backbone[switches[switches != NONE]] = True
@@ -75,7 +76,7 @@ class BackboneFinder(Finder):
         if found.lost == inf or not self._laterals_matter(found, request):
             return found
         pick_up = self._pick_up(request)
-        end = pick_up.completed(request.situation.state ^ found.flipped)
+        end = pick_up.topped_up(request.situation.state ^ found.flipped)
         return self._or_picked_up(found._replace(proven=False), pick_up, end, request)
 
     def warm_up(self) -> None:
@@ -130,6 +131,10 @@ class _Search:
 
         start = model.flow.normal.start
         assert start
+        if request.demand.cold or request.demand.unplugged:  # the laterals then drop otherwise
+            normal, _ = model.flow.solve(NORMAL)
+            if normal.converged and normal.is_reduced:
+                start = start._replace(u=finder._solver.work.u.copy())
         circuit = finder._solver.lumped(self._start, model.flow.multiples, start)
         self._limits = finder._anchors.limits(self._envelope, start.u)
         self._circuit = _for_search(circuit, finder._anchors.needs)
@@ -138,7 +143,8 @@ class _Search:
     def quickly(self) -> Found:
         """The best of the short plans, if it passes the check. It may be proven the best of all."""
         task = self.task(self._limits.eased(*_WIDER))
-        answer = self._finder._at_level(task, self._request, search_briefly)
+        method = partial(search_briefly, share=self._finder._share)
+        answer = self._finder._at_level(task, self._request, method)
         found = self._counted(task, answer)
         if found.lost == inf or self._passes(found):
             return found
@@ -155,7 +161,8 @@ class _Search:
         # The bound on the search is only a good guess here, as it is for a balanced flow.
         task = self.task()
         task = task._replace(movable=task.movable & allowed, passive=True)
-        method = partial(search_roughly, size=min(finder._size(request, task.movable), _MOST_SIZE))
+        size = min(finder._size(request, task.movable), _MOST_SIZE)
+        method = partial(search_roughly, share=finder._share, size=size)
         answer = finder._solve(task, method, self._as_answer(known, task), request.journal)
         found = self._counted(task, answer)
         for mendings in range(_MENDINGS + 1):

@@ -14,6 +14,7 @@ from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.network.topology import GRID, State
 
 _MOST_BEGINNINGS = 2
+_MOST_WAYS = 20
 
 Screen = Callable[[State], bool]
 
@@ -41,21 +42,27 @@ class PickUp:
         self._worth_of = stakes.worth_of
         self._tolerated = tolerated
         self._may_pass = may_pass
+        self._kept_closed = model.topology.fuses
         self.evaluations = 0
 
     def end_state(self) -> State:
         """The best of the states that are reached with one of the best ties going first."""
         start = self._situation.state
         beginnings = dict.fromkeys(self._through(way, start) for way in self._ways_in(start))
-        ends = map(self.completed, sorted(beginnings, key=self.lost)[:_MOST_BEGINNINGS])
+        ends = map(self._completed, sorted(beginnings, key=self.lost)[:_MOST_BEGINNINGS])
         return min(ends, key=self.lost, default=start)
 
-    def completed(self, state: State) -> State:
+    def topped_up(self, state: State) -> State:
+        """A state completed with laterals shed at their fuses. Those of services stay closed."""
+        self._kept_closed = self._model.service_fuses
+        return self._completed(state)
+
+    def _completed(self, state: State) -> State:
         """Each switch into the dark is tried once, starting with the one that has most behind."""
         tried: set[tuple[int, int]] = set()
         while True:
             ways = [way for way in self._ways_in(state) if way not in tried]
-            if not ways:
+            if not ways or len(tried) == _MOST_WAYS:
                 return state
             way = max(ways, key=lambda way: self._worth_of(self._topology.joined(way[1], state)))
             tried.add(way)
@@ -102,12 +109,12 @@ class PickUp:
         """The zones joined to this one, in sets that are fed or left together.
 
         At each fork the lighter branches come first, and whole. So wherever the list is cut, few
-        switches have to open. For the same reason, no fuse is opened to shed load.
+        switches have to open. For the same reason, fuses are opened only to top up.
         """
         topology = self._topology
 
         def stays_closed(switch: int, _: int) -> bool:
-            can_open = self._movable[switch] and switch not in topology.fuses
+            can_open = self._movable[switch] and switch not in self._kept_closed
             return topology.is_closed(switch, state) and not can_open
 
         sections = [topology.flood([zone], stays_closed)]

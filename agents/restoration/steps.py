@@ -150,7 +150,7 @@ class Sequencer:
             return switches
         after = {switch: self.model.snapshot(state ^ {switch}) for switch in switches}
         worth = {switch: self.stakes.worth_of(after[switch].lost) for switch in switches}
-        if self.model.reduced or len(set(worth.values())) == len(switches):  # it spares flows
+        if len(set(worth.values())) == len(switches):  # it spares flows
             return sorted(switches, key=worth.__getitem__)
         return sorted(switches, key=lambda switch: (worth[switch], after[switch].losses_kw))
 

@@ -5,7 +5,7 @@ This module joins the two, and remembers the answers.
 """
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -91,6 +91,17 @@ class GridModel:
     def circuit(self) -> Circuit:
         """The whole circuit."""
         return self.flow.solver.circuit
+
+    @cached_property
+    def service_fuses(self) -> frozenset[int]:
+        """The fuses of services, and of their transformers."""
+        topology = self.topology
+        graph = self.graph
+        beside = np.zeros(len(graph.node_bus), np.bool_)
+        beside[graph.ends[self.services.edges]] = True
+        beside[: len(graph.buses)] = self.services.nodes[: len(graph.buses)]
+        at_a_service = beside[graph.ends[graph.switch_edge]].any(axis=1)
+        return topology.fuses.intersection(np.flatnonzero(at_a_service).tolist())
 
     def is_live(self, zone: int, state: State) -> bool:
         """Whether a zone has supply in this state."""

@@ -123,14 +123,18 @@ def _solve(search: RestorationSearch, size: int, rounds: int) -> Answer:
     return search.answer(search.exhaustively(proof, rounds))
 
 
-def search_briefly(search: RestorationSearch) -> Answer:
-    """Search the short plans only."""
-    return search.answer(search.fewest_operations_first(_BRIEF_EFFORT))
+def search_briefly(search: RestorationSearch, share: float) -> Answer:
+    """Search the short plans of a backbone, which has this share of its network's nodes.
+
+    Here and below, the effort buys at least as many flows as the whole circuit would be given.
+    """
+    effort = max(_BRIEF_EFFORT, int(share * (_FEW_OPERATIONS_EFFORT + _QUICK_PROOF_EFFORT)))
+    return search.answer(search.fewest_operations_first(effort))
 
 
-def search_roughly(search: RestorationSearch, size: int) -> Answer:
-    """Look for a good plan, with no aim at a proof."""
-    effort = size * _ROUGH_A_SWITCH
+def search_roughly(search: RestorationSearch, share: float, size: int) -> Answer:
+    """Look for a good plan on a backbone, with no aim at a proof."""
+    effort = max(size * _ROUGH_A_SWITCH, int(share * _SHAKE_EFFORT))
     if search.status["best_lost"] == inf:
         search.greedily(effort)
     search.part_by_part(2 * effort, patience=effort, each=_ONE_ROUGH_SHAKE_EFFORT)

@@ -156,11 +156,16 @@ class ReducedSolver:
         return np.flatnonzero(joined)
 
     def chain_currents(self) -> Array:
-        """The current of each chain's edge in the latest solution, in its most loaded phase."""
+        """The current of each chain in the latest solution, in its most loaded phase.
+
+        It is in the first column if the chain is fed backward, and else in the second. The other
+        is infinite.
+        """
         sweeper = self._sweeper
         flows = sweeper.flows[: sweeper.size - 1 + sweeper.loops]
-        currents = np.zeros(len(self.circuit.arcs) // 2)
-        currents[self.circuit.arcs["edge"][flows["arc"]]] = flows["loading"]
+        arcs = self.circuit.arcs[["edge", "forward"]][flows["arc"]]
+        currents = np.full((len(self.circuit.arcs) // 2, 2), np.inf)
+        currents[arcs["edge"], arcs["forward"].astype(np.intp)] = flows["loading"]
         return currents[self.laterals.first_chain :]
 
     def lumped(self, closed: Array, multiples: Array, start: Start) -> Circuit:

@@ -15,13 +15,19 @@ from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.reduction.reduced_solver import ReducedSolver
 from gridheal.simulator.network.graph import NONE
 
+_MOST_GROWTH = 1.2  # of a load's current, as its voltage falls from normal to its limit
+
 
 class BackboneLimits(NamedTuple):
-    """The least and most voltage of each phase of each node, and the loading of each edge."""
+    """The least and most voltage of each phase of each node, and the loading of each edge.
+
+    `currents` has the most that each chain may carry: backward, and forward.
+    """
 
     least: Array
     most: Array
     loading: Array
+    currents: Array
 
     def stricter(self, other: "BackboneLimits") -> "BackboneLimits":
         """The stricter of each pair."""
@@ -29,6 +35,7 @@ class BackboneLimits(NamedTuple):
             least=np.maximum(self.least, other.least),
             most=np.minimum(self.most, other.most),
             loading=np.minimum(self.loading, other.loading),
+            currents=np.minimum(self.currents, other.currents),
         )
 
     def eased(self, voltage_pu: float, loading_share: float) -> "BackboneLimits":
@@ -37,6 +44,7 @@ class BackboneLimits(NamedTuple):
             least=self.least - voltage_pu,
             most=self.most + voltage_pu,
             loading=self.loading * (1 + loading_share),
+            currents=self.currents * (1 + loading_share),
         )
 
     def on(self, circuit: Circuit) -> tuple[Circuit, OperatingLimits]:
@@ -48,7 +56,14 @@ class BackboneLimits(NamedTuple):
         if circuit.has_phases:
             nodes["spread"][:, 0] = 1 - floor[:, None] / least
             nodes["spread"][:, 1] = ceiling[:, None] / self.most - 1
-        return circuit._replace(nodes=nodes), OperatingLimits(floor, ceiling, self.loading)
+
+        arcs = circuit.arcs.copy()
+        chain = arcs["edge"].astype(np.intp) - len(self.loading)
+        chosen = chain >= 0
+        most = self.currents[chain[chosen], arcs["forward"][chosen].astype(np.intp)]
+        arcs["per_rating_near"][chosen] = arcs["per_rating_far"][chosen] = 1 / most.clip(min=1e-9)
+        loading = np.concatenate([self.loading, np.ones(len(self.currents))])
+        return circuit._replace(nodes=nodes, arcs=arcs), OperatingLimits(floor, ceiling, loading)
 
 
 class Anchors:
@@ -96,11 +111,11 @@ class Anchors:
         higher = np.maximum(at_tap, at_anchor)
         least, most = self._voltages(envelope, vm, lower, higher)
 
-        # No line of a chain carries more than its first, and the chain's own current is between.
         allowed = envelope.loading[self._line] / self._per_rating
         chains = np.full(len(self._solver.backbone.chains), np.inf)
         np.minimum.at(chains, self._through // self._phases, allowed + self._differences())
-        return BackboneLimits(least, most, self._with_edges(envelope, chains))
+        loading = envelope.loading[self._solver.backbone.edges]
+        return BackboneLimits(least, most, loading, np.column_stack([chains, chains]))
 
     def limits_here(self, envelope: OperatingLimits) -> BackboneLimits:
         """The limits that are exact in the state which the solver has just solved."""
@@ -114,16 +129,20 @@ class Anchors:
         live = vm[self._on_chain] > 0
         least_room = np.full(count, np.inf)
         np.minimum.at(least_room, self._through[live] // self._phases, room[live])
-        chains = self._solver.chain_currents() + least_room
-        return BackboneLimits(least, most, self._with_edges(envelope, chains))
+        currents = self._solver.chain_currents() + least_room[:, None]
+        loading = envelope.loading[self._solver.backbone.edges]
+        return BackboneLimits(least, most, loading, currents)
 
     def _differences(self) -> Array:
-        """How far the current in each conductor of a chain is from the chain's own.
+        """How far the current in each line of a chain can be from the chain's own, in any phase.
 
-        It reads the currents that the latest lumping left.
+        It is by conductor, and reads the currents that the latest lumping left.
         """
         work = self._solver.work
-        return np.asarray(abs(work.j[self._on_chain] + work.through[self._through]))
+        by_conductor = abs(work.j[self._on_chain] + work.through[self._through])
+        by_line = np.zeros(self._line.max(initial=0) + 1)
+        np.maximum.at(by_line, self._line, by_conductor)
+        return np.asarray(_MOST_GROWTH * by_line[self._line])
 
     def _voltages(
         self, envelope: OperatingLimits, vm: Array, lower: Array, higher: Array
@@ -137,9 +156,6 @@ class Anchors:
         np.maximum.at(least, anchor, envelope.floor[node] * lower[live] / vm[live])
         np.minimum.at(most, anchor, envelope.ceiling[node] * higher[live] / vm[live])
         return least.reshape(-1, self._phases), most.reshape(-1, self._phases)
-
-    def _with_edges(self, envelope: OperatingLimits, chains: Array) -> Array:
-        return np.concatenate([envelope.loading[self._solver.backbone.edges], chains])
 
     def _nearer_ends(self, whole: Circuit) -> Array:
         """By conductor: itself, or for one in a chain that of the end with less impedance."""
