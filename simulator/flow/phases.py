@@ -4,7 +4,9 @@ Per unit, each phase has a third of the base power and the base voltage over the
 balanced network has the same numbers in every phase as in its equivalent.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable
+from math import isnan
 from typing import Any
 
 import numpy as np
@@ -114,10 +116,8 @@ def fill_arcs(nodes: Array, arcs: Array, network: Network, graph: Graph, base_kv
     kv = network.buses["vn_kv"].to_numpy()[graph.node_bus][graph.ends]
     base_ohm = kv[: len(lines), 0] ** 2 * 1000 / base_kva
     _fill_lines(ports[: len(lines)], lines, base_ohm)
-    for edge, row in enumerate(network.transformers.itertuples(), len(lines)):
-        bank = bank_of(row, kv[edge], base_kva)
-        for side, port in enumerate(ports_of(bank)):
-            _fill_port(ports[edge, side], port)
+    banks = slice(len(lines), len(graph.branches))
+    _fill_transformers(ports[banks], network.transformers, kv[banks], base_kva)
     _fill_sources(ports, network, graph, base_kva)
     ports["inputs"] = as_bits(ports["gains"] != 0)
     ports["shape"] = _shapes(ports)
@@ -176,11 +176,27 @@ def _fill_lines(ports: Array, lines: pd.DataFrame, base_ohm: Array) -> None:
     ports["ys_near"] = ports["ys_far"] = (both * 0.5e-6 * y * base)[:, None]
 
 
+def _fill_transformers(
+    ports: Array, transformers: pd.DataFrame, kv: Array, base_kva: float
+) -> None:
+    """Fill in the ports of each design once, and copy them to all the banks of that design."""
+    rows_of: dict[Bank, list[int]] = defaultdict(list)
+    for number, row in enumerate(transformers.itertuples()):
+        rows_of[bank_of(row, kv[number], base_kva)].append(number)
+    for bank, rows in rows_of.items():
+        first = ports[rows[0]]
+        for side, port in enumerate(ports_of(bank)):
+            _fill_port(first[side], port)
+        ports[rows[1:]] = first
+
+
 def bank_of(row: Any, kv: Array, base_kva: float) -> Bank:
     """The bank of a row of the transformers table, whose ends have these nominal voltages."""
     connections = (row.hv_connection, row.lv_connection)
     units = units_of(row.hv_connection, row.phases)
-    hv, lv = np.nan_to_num(np.array([row.vn_hv_kv, row.vn_lv_kv]) / kv, nan=1.0).tolist()
+    hv_kv, lv_kv = kv.tolist()
+    hv = 1.0 if isnan(row.vn_hv_kv) else row.vn_hv_kv / hv_kv
+    lv = 1.0 if isnan(row.vn_lv_kv) else row.vn_lv_kv / lv_kv
     taps = numbers_in(row.lv_taps_percent) or [0.0]
     if len(taps) == 1:
         taps *= units
@@ -199,8 +215,8 @@ def bank_of(row: Any, kv: Array, base_kva: float) -> Bank:
         z=complex(vkr, (vk**2 - vkr**2) ** 0.5) / 100,
         y=complex(iron, -(max((i0 / 100) ** 2 - iron**2, 0) ** 0.5)),
         size=row.sn_kva / base_kva,
-        shift_degree=None if np.isnan(row.shift_degree) else row.shift_degree,
-        common_phase=connections == ("open_delta", "open_delta") and kv[0] == kv[1],
+        shift_degree=None if isnan(row.shift_degree) else row.shift_degree,
+        common_phase=connections == ("open_delta", "open_delta") and hv_kv == lv_kv,
         windings=tuple(complex(r, x) / 100 for r, x in arms),
     )
 
