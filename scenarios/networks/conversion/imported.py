@@ -1,6 +1,8 @@
 """What a reader of another program's format hands over: tables of rows, and what it has to say."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
+from math import isnan
 from typing import Any
 
 import pandas as pd
@@ -40,20 +42,30 @@ class Imported:
         sheets = {}
         for table, rows in self.rows.items():
             if rows:
-                frame = pd.DataFrame(rows, dtype=object)
+                header = list(dict.fromkeys(chain.from_iterable(rows)))
             elif table in REQUIRED_TABLES:
-                required = [column.name for column in TABLES[table] if column.default is None]
-                frame = pd.DataFrame(rows, columns=required, dtype=object)
+                header = [column.name for column in TABLES[table] if column.default is None]
             else:
                 continue
-            sheet = Sheet.from_frame(f"{self.file} [{table}]", frame)
-            sheet.rows[:] = lines.get(table, [0] * len(rows))
-            sheets[table] = sheet
+            cells = [[_text(row.get(column)) for column in header] for row in rows]
+            places = list(lines.get(table, [0] * len(rows)))
+            sheets[table] = Sheet(f"{self.file} [{table}]", header, cells, places)
         validation = Validation(sheets)
         for what, elements in self._notes.items():
             message = f"{what}: {some(elements, 5)}" if elements else what
             validation.notes.append(str(Problem(message, self.file)))
         return validation
+
+
+def _text(value: Any) -> str:
+    """A cell as a sheet holds it. The usual types come first, as pandas is slow to ask."""
+    if isinstance(value, float):
+        return "" if isnan(value) else str(value)
+    if isinstance(value, str):
+        return value.strip()
+    if value is None or pd.isna(value) is True:  # for a list, it gives an array
+        return ""
+    return str(value).strip()
 
 
 def tidy(value: Any) -> Any:

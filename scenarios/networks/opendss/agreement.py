@@ -50,21 +50,16 @@ def disagreement(circuit: Circuit, validation: Validation) -> str:
 
 def _their_voltages(circuit: Circuit, buses: list[str]) -> Array:
     """The voltage that OpenDSS finds from each phase of each bus to its neutral, in pu."""
-    rows = []
-    for bus in buses:
-        row = {"a": 0j, "b": 0j, "c": 0j}
-        neutral = 0j
-        present = []
-        for node, real, imaginary in circuit.solved["volts"].get(bus, ()):
-            if node == circuit.returns.get(bus):
-                neutral = complex(real, imaginary)
-            present.append((circuit.letter(bus, node), complex(real, imaginary)))
-        for letter, volts in present:
+    voltages = np.zeros((len(buses), 3), complex)
+    for row, bus in enumerate(buses):
+        volts: dict[int, complex] = circuit.solved["volts"].get(bus, {})
+        neutral = volts.get(circuit.returns.get(bus, NONE), 0j)
+        for node, to_earth in volts.items():
+            letter = circuit.letter(bus, node)
             if letter:
-                row[letter] = volts - neutral
-        rows.append(list(row.values()))
+                voltages[row, "abc".index(letter)] = to_earth - neutral
     kv = np.array([circuit.kv[bus] for bus in buses])
-    return np.asarray(np.array(rows) * sqrt(3) / 1000 / kv[:, None])
+    return np.asarray(voltages * sqrt(3) / 1000 / kv[:, None])
 
 
 def _differences_pu(solved: Array, is_dead: Array, theirs: Array) -> Array:

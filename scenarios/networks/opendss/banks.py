@@ -4,9 +4,7 @@ from cmath import isclose, phase
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import permutations, product
-from math import degrees, hypot, nan
-
-import numpy as np
+from math import degrees, hypot, isnan, nan
 
 from gridheal.scenarios.networks.conversion.controls import listed
 from gridheal.scenarios.networks.opendss.branch_data import (
@@ -122,7 +120,7 @@ def phasor_across(ends: Ends) -> complex:
 def _impedances(circuit: Circuit, units: list[Unit]) -> Row:
     first = units[0]
     values = first.element.values
-    if not all(_are_equal(first, unit) for unit in units):
+    if not all(_are_equal(first, unit) for unit in units[1:]):
         circuit.out.note("the unequal units of these banks are averaged", first.element.name)
     kva = sum(unit.kva for unit in units)
     z = sum(unit.z_percent * unit.kva for unit in units) / kva
@@ -167,12 +165,13 @@ def _service_data(circuit: Circuit, units: list[Unit]) -> Row:
     """The emergency rating and the failures."""
     each = list({unit.element: unit for unit in units}.values())
     rows = [_failures(circuit, unit) for unit in each]
-    if not all(fail_alike(rows[0], row) for row in rows):
+    if not all(fail_alike(rows[0], row) for row in rows[1:]):
         what = (
             "the units of these banks fail at the sum of the rates stated, with the longest Repair"
         )
         circuit.out.note(what, units[0].element.name)
-    emergency = np.min([emergency_percent(circuit, unit.element) for unit in each])
+    percents = [emergency_percent(circuit, unit.element) for unit in each]
+    emergency = nan if any(map(isnan, percents)) else min(percents)
     return joint_failures(rows) | {"emergency_percent": float(emergency)}
 
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
-from functools import cached_property
 from math import sqrt
 from typing import Any
 
@@ -10,7 +9,8 @@ import networkx as nx
 import numpy as np
 
 from gridheal.scenarios.networks.conversion.imported import Imported
-from gridheal.scenarios.networks.opendss.codes import code_of, with_code
+from gridheal.scenarios.networks.opendss.codes import Codes, code_of
+from gridheal.scenarios.networks.opendss.joins import Joins
 from gridheal.scenarios.networks.opendss.profile_rows import Profiles
 from gridheal.scenarios.networks.opendss.stated import Stated
 from gridheal.simulator.compiled import Array
@@ -20,12 +20,13 @@ Node = tuple[str, int]  # a bus, and the number of one of its nodes
 
 EARTH = ""
 WOUND = ("transformer", "autotrans")
+_WIRES = ("line", "reactor", "capacitor")
 _BY_NUMBER = {1: "a", 2: "b", 3: "c"}
 _SAME_LEVEL = 0.12  # how far a base may lie from the rating; 208 V and 240 V are two levels
 _MISFIT = 0.25  # how far the tables let a winding's rating lie from its bus's voltage
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Element:
     """An element of the circuit, as the engine describes it and as the script states it."""
 
@@ -35,24 +36,24 @@ class Element:
     phases: int = 0
     buses: list[str] = field(default_factory=list)
     nodes: list[int] = field(default_factory=list)
-    open: list[list[bool]] = field(default_factory=list)  # by terminal and conductor
+    open: list[tuple[int, int]] = field(default_factory=list)  # terminals and conductors, from 0
     powers: list[float] = field(default_factory=list)
-    y: list[float] = field(default_factory=list)
+    y: bytes = b""  # the complex numbers of `admittance`
     steps: list[int] = field(default_factory=list)  # of a capacitor: 1 for each that is on
     given: dict[str, Any] = field(default_factory=dict)  # the properties that the engine calls set
     values: dict[str, Any] = field(default_factory=dict)  # all of them
     own: Stated = field(default_factory=dict)  # what the script states for it, or for its original
     stated: Stated = field(default_factory=dict)  # that, with what its code or conductor states
     code_name: str = ""  # as in linecode.a
+    in_series: bool = field(init=False)  # it is a line, reactor or capacitor between two buses
+    conducts: bool = field(init=False)  # it is enabled, and open at no terminal
+
+    def __post_init__(self) -> None:
+        self.in_series = self.kind in _WIRES and len(set(self.buses)) == 2
+        self.conducts = self.enabled and not any(self.is_open(end) for end, _ in self.open)
 
     def __str__(self) -> str:
         return f"{self.kind}.{self.name}"
-
-    @cached_property
-    def in_series(self) -> bool:
-        """Whether it is a line, reactor or capacitor between two buses."""
-        wire = self.kind in ("line", "reactor", "capacitor")
-        return wire and len(set(self.buses)) == 2
 
     @property
     def is_switch(self) -> bool:
@@ -66,12 +67,7 @@ class Element:
 
     def is_open(self, terminal: int) -> bool:
         """Whether every phase is open at a terminal."""
-        return all(self.open[terminal][: self.phases])
-
-    @cached_property
-    def conducts(self) -> bool:
-        """Whether it is enabled, and open at no terminal."""
-        return self.enabled and not any(map(self.is_open, range(len(self.buses))))
+        return bool(self.open) and all((terminal, each) in self.open for each in range(self.phases))
 
     def has_earthing(self, winding: int) -> bool:
         """Whether it is a transformer with an impedance from this neutral to earth."""
@@ -82,7 +78,7 @@ class Element:
 
     def admittance(self) -> Array:
         """Its primitive admittance matrix in siemens, with a row for each of `nodes`."""
-        return np.array(self.y).view(complex).reshape(len(self.nodes), -1)
+        return np.frombuffer(self.y, complex).reshape(len(self.nodes), -1)
 
     def line_kv(self, winding: int) -> float:
         """The line-to-line voltage of the level for which a winding is rated."""
@@ -105,10 +101,11 @@ class Circuit:
         self.profiles = Profiles(self.out)
         self.elements = [Element(**element) for element in solved["elements"]]
         stated = solved["stated"]
+        codes = Codes(stated)
         for element in self.elements:
             element.own = stated.get(str(element), {})
             element.code_name = code_of(element.own, element.given.get("LineCode"))
-            element.stated = with_code(element.own, element.code_name, stated)
+            element.stated = codes.with_code(element.own, element.code_name)
         self.code_units: dict[str, str] = {}  # of length
         for code in solved["linecode"]:
             name = code["Name"].lower()
@@ -119,13 +116,14 @@ class Circuit:
         self.sources = self.of("vsource")
         if not self.sources:
             raise InputError(Problem("has no source that is enabled", file))
-        self._letters: dict[tuple[str, int], str] = {}
+        self._relabelled: dict[str, dict[int, str]] = {}  # by bus, where numbers are not phases
         self.kv: dict[str, float] = {}
         self.split: set[str] = set()  # the buses of centre-tapped secondaries
         self.beside: dict[str, str] = {}  # for each bus inside a transformer, one of the script
-        self._trace()
+        wiring = _Wiring(self)
+        self._trace(wiring)
         self._drop_misfits()
-        self.returns = self._lone_neutrals()
+        self.returns = self._lone_neutrals(wiring)
 
     def of(self, *kinds: str) -> list[Element]:
         """The enabled elements of these classes."""
@@ -148,12 +146,12 @@ class Circuit:
 
     def letter(self, bus: str, node: int) -> str:
         """The phase that a node carries. Neutrals count as earthed."""
-        return self._letters.get((bus, node), _BY_NUMBER.get(node, EARTH))
+        return self._relabelled.get(bus, _BY_NUMBER).get(node, EARTH)
 
     def letters(self, element: Element, terminal: int = 0) -> list[str]:
         """The phase of each conductor at an element's terminal."""
-        bus = element.buses[terminal]
-        return [self.letter(bus, node) for node in element.terminal(terminal)]
+        by_node = self._relabelled.get(element.buses[terminal], _BY_NUMBER)
+        return [by_node.get(node, EARTH) for node in element.terminal(terminal)]
 
     def _drop_misfits(self) -> None:
         """Leave out the transformers out of service that could not be closed onto their buses."""
@@ -173,17 +171,15 @@ class Circuit:
                 fits = False
         return fits
 
-    def _lone_neutrals(self) -> dict[str, int]:
+    def _lone_neutrals(self, wiring: "_Wiring") -> dict[str, int]:
         """The node, at each bus, of a neutral that is earthed in one place at most.
 
         No current returns through the earth there, and what counts is the voltage to this node.
         """
         neutrals: nx.Graph[Node] = nx.Graph()
-        for wire in self.wires:
-            if wire.conducts:
-                for near, far in _conductors_of(wire):
-                    if not (self.letter(*near) or self.letter(*far)):
-                        neutrals.add_edge(near, far)
+        for near, far in wiring.conductor_ends:
+            if not (self.letter(*near) or self.letter(*far)):
+                neutrals.add_edge(near, far)
         if not neutrals:
             return {}
         earthed = set()
@@ -201,9 +197,8 @@ class Circuit:
                 lone |= node_at
         return lone
 
-    def _trace(self) -> None:
+    def _trace(self, wiring: "_Wiring") -> None:
         """Find the phase of each node and the voltage of each bus, outwards from the sources."""
-        wiring = _Wiring(self)
         # Each entry is an element, one of its terminals, and the kV for which that is rated.
         fed = deque((source, 0, float(source.values["BasekV"])) for source in self.sources)
         spare: deque[tuple[Element, int, float]] = deque()  # these only feed what no other does
@@ -229,9 +224,12 @@ class Circuit:
 
     def _spread_phase(self, wiring: "_Wiring", node: Node) -> None:
         """Give a node's phase to all that it feeds. A node's number is only a label."""
-        if node in wiring.conductors and node not in self._letters:
-            joined = nx.node_connected_component(wiring.conductors, node)
-            self._letters |= dict.fromkeys(joined, self.letter(*node))
+        if node not in wiring.conductors:
+            return
+        letter = self.letter(*node)
+        for bus, number in wiring.conductors.pop_group(node):
+            if _BY_NUMBER.get(number, EARTH) != letter:
+                self._relabelled.setdefault(bus, dict(_BY_NUMBER))[number] = letter
 
     def _nominal_kv(self, bus: str, rated_kv: float) -> float:
         """The bus's base in the script, if that is near the rating of what feeds it."""
@@ -243,7 +241,7 @@ class Circuit:
     def _rate_unreached_buses(self, wiring: "_Wiring") -> None:
         """Give a voltage to what no source can reach. It is kept, so that its loads count."""
         lowest_kv = min(self.kv.values())
-        for bus in wiring.levels:
+        for bus in wiring.buses:
             if bus in self.kv:
                 continue
             level = wiring.level_of(bus)
@@ -258,18 +256,18 @@ class _Wiring:
     """What wires join: nodes into conductors, and buses into voltage levels."""
 
     def __init__(self, circuit: Circuit) -> None:
-        self.conductors: nx.Graph[Node] = nx.Graph()
-        self.levels: nx.Graph[str] = nx.Graph()
-        for element in circuit.elements:
-            if element.nodes:
-                self.levels.add_nodes_from(element.buses)
+        wired = (element for element in circuit.elements if element.nodes)
+        self.buses = dict.fromkeys(bus for element in wired for bus in element.buses)
+        self._levels: Joins[str] = Joins()
+        self.conductor_ends: list[tuple[Node, Node]] = []  # of the wires that conduct
         for wire in circuit.wires:
-            self.levels.add_edge(wire.buses[0], wire.buses[1])
-            if not wire.conducts:
-                continue
-            for near, far in _conductors_of(wire):
-                if near[1] and far[1]:  # node 0 is the earth
-                    self.conductors.add_edge(near, far)
+            self._levels.join(*wire.buses)
+            if wire.conducts:
+                self.conductor_ends += _conductors_of(wire)
+        self.conductors: Joins[Node] = Joins()  # those whose phase is yet to be found
+        for near, far in self.conductor_ends:
+            if near[1] and far[1]:  # node 0 is the earth
+                self.conductors.join(near, far)
         self.transformers_at: dict[str, list[Element]] = defaultdict(list)
         for transformer in circuit.transformers:
             for bus in transformer.buses:
@@ -277,7 +275,7 @@ class _Wiring:
 
     def level_of(self, bus: str) -> list[str]:
         """The buses that wires join to this one, whether they are open or closed."""
-        return sorted(nx.node_connected_component(self.levels, bus))
+        return sorted(self._levels.group_of(bus))
 
     def transformers_on(self, level: list[str]) -> list[Element]:
         """The transformers with a winding at any of these buses."""

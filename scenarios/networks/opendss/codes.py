@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Collection
+from functools import cache
+from typing import NamedTuple
 
 from gridheal.scenarios.networks.opendss.stated import CONDUCTORS, Stated
 
@@ -27,29 +29,48 @@ def code_of(own: Stated, line_code: str | None = None) -> str:
     return ""
 
 
-def with_code(own: Stated, code_name: str, everything: dict[str, Stated]) -> Stated:
-    """What an element and its code state together.
+class _Code(NamedTuple):
+    """What a code states, in the two parts that an element takes in different ways."""
 
-    The element's own data come first. Only a rating gives way to a code that is named after it.
-    """
-    code = everything.get(code_name)
-    if code is None:
-        return own
-    if code_name.startswith("linegeometry."):
-        conductor = everything.get(code_of(code), {})
-        code = _only(conductor, _AMPERES) | code
-    stated: Stated = {}
-    from_code: set[str] = set()
-    for name, value in own.items():
-        if name in _CLASSES:
-            ratings = _only(code, _AMPERES + _KVA)
-            stated |= ratings
-            from_code = set(ratings)
-        elif name in ("kva", "kvas"):  # the code's ratings belong to the code's size
-            stated = _without(stated, from_code)
-        stated[name] = value
-        from_code.discard(name)
-    return _without(code, _KVA) | stated
+    ratings: Stated
+    defaults: Stated  # for whatever the element does not state
+
+
+class Codes:
+    """The codes of a script. Each is looked up once, as thousands of elements share a few."""
+
+    def __init__(self, everything: dict[str, Stated]) -> None:
+        self._everything = everything
+        self._code = cache(self._look_up)
+
+    def with_code(self, own: Stated, code_name: str) -> Stated:
+        """What an element and its code state together.
+
+        The element's own data come first. Only a rating gives way to a code that is named after it.
+        """
+        if code_name not in self._everything:
+            return own
+        code = self._code(code_name)
+        if not code.ratings:
+            return code.defaults | own
+        stated: Stated = {}
+        from_code: set[str] = set()
+        for name, value in own.items():
+            if name in _CLASSES:
+                stated |= code.ratings
+                from_code = set(code.ratings)
+            elif name in ("kva", "kvas"):  # the code's ratings belong to the code's size
+                stated = _without(stated, from_code)
+            stated[name] = value
+            from_code.discard(name)
+        return code.defaults | stated
+
+    def _look_up(self, code_name: str) -> _Code:
+        code = self._everything[code_name]
+        if code_name.startswith("linegeometry."):
+            conductor = self._everything.get(code_of(code), {})
+            code = _only(conductor, _AMPERES) | code
+        return _Code(ratings=_only(code, _AMPERES + _KVA), defaults=_without(code, _KVA))
 
 
 def _only(stated: Stated, names: Collection[str]) -> Stated:

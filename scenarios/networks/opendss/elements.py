@@ -1,9 +1,11 @@
 """Asks the engine about each element of the solved circuit, for the fields of `circuit.Element`.
 
-The engine's JSON is slow. For lines and loads, which are many, only what is used is asked for.
+The engine's JSON is slow. For lines and loads, which are many, only what is used is asked for, and
+transformers that are alike share one answer.
 """
 
 import json
+from struct import pack
 from typing import Any
 
 from gridheal.scenarios.networks.opendss.solving import PROTECTION
@@ -13,54 +15,111 @@ Described = dict[str, Any]
 _FULL = 1  # a flag of the engine's JSON
 _WITHOUT_TERMINALS = ("control", "controller", "dispatcher", "monitor", "meter", "sensor")
 _CONTROLS = (*PROTECTION, "swtcontrol", "regcontrol", "capcontrol")
-_IN_FULL = ("vsource", "transformer", "autotrans", "generator", "pvsystem", *_CONTROLS)
+_IN_FULL = ("vsource", "autotrans", "generator", "pvsystem", *_CONTROLS)
 _TIES = ("line", "transformer", "autotrans")  # these are kept when they are disabled
 _BY_ADMITTANCE = ("line", "reactor", "capacitor")
 _WITHOUT_OUTPUT = ("load", *_TIES, *_BY_ADMITTANCE)
+_OF_ONE_TRANSFORMER = ("Name", "Bus", "Buses", "Bank", "WdgCurrents")  # and not of its design
 # The engine's numbers for these, in order.
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _STATUSES = ("variable", "fixed", "exempt")
 
 
-def described(dss: Any, name: str) -> Described:
-    """The fields of the element with this name, but for those that `add_wiring` gives."""
-    dss.Circuit.SetActiveElement(name)
-    kind, _, own_name = name.lower().partition(".")
-    enabled = dss.CktElement.Enabled()
-    element = {"kind": kind, "name": own_name, "enabled": enabled}
-    if kind not in _CONTROLS:
-        if kind.endswith(_WITHOUT_TERMINALS):
-            return element
-        element |= _terminals(dss.CktElement)
-        if enabled and kind not in _WITHOUT_OUTPUT:
-            element["powers"] = dss.CktElement.Powers()
-    if kind != "transformer":
-        element["given"] = json.loads(dss.Element.ToJSON(0))
-    # The interface of each class has an active element of its own.
-    if kind == "line":
-        dss.Lines.Name(own_name)
-        element["values"] = _line_values(dss.Lines)
-    elif kind == "load" and enabled:
-        dss.Loads.Name(own_name)
-        element["values"] = _load_values(dss.Loads)
-    elif kind == "capacitor":
-        dss.Capacitors.Name(own_name)
-        element["steps"] = dss.Capacitors.States()
-    elif kind in _IN_FULL and (enabled or kind in _TIES):
-        element["values"] = json.loads(dss.Element.ToJSON(_FULL))
-    return element
+def elements_of(dss: Any) -> list[Described]:
+    """The fields of each element, but for those that `add_wiring` gives."""
+    survey = _Survey(dss)
+    return [survey.described(name) for name in dss.Circuit.AllElementNames()]
+
+
+class _Survey:
+    """The questions to the engine, with the answers that serve several elements."""
+
+    def __init__(self, dss: Any) -> None:
+        self._dss = dss
+        self._loads = _given_by_name(dss, "load")
+        self._transformers = _given_by_name(dss, "transformer")
+        controls = _given_by_name(dss, "regcontrol").values()
+        self._regulated = {str(control.get("Transformer")).lower() for control in controls}
+        self._designs: dict[tuple[object, ...], Described] = {}
+
+    def described(self, name: str) -> Described:
+        """The fields of the element with this name."""
+        dss = self._dss
+        dss.Circuit.SetActiveElement(name)
+        kind, _, own_name = name.lower().partition(".")
+        enabled = dss.CktElement.Enabled()
+        element = {"kind": kind, "name": own_name, "enabled": enabled}
+        if kind not in _CONTROLS:
+            if kind.endswith(_WITHOUT_TERMINALS):
+                return element
+            element |= _terminals(dss.CktElement)
+            if enabled and kind not in _WITHOUT_OUTPUT:
+                element["powers"] = dss.CktElement.Powers()
+        # The interface of each class has an active element of its own.
+        if kind == "line":
+            dss.Lines.Name(own_name)
+            element["given"] = {"LineCode": dss.Lines.LineCode()}
+            element["values"] = _line_values(dss.Lines)
+        elif kind == "load":
+            element["given"] = self._loads[own_name]
+            if enabled:
+                dss.Loads.Name(own_name)
+                element["values"] = _load_values(dss.Loads)
+        elif kind == "transformer":
+            element["values"] = self._design(element)
+        else:
+            element["given"] = json.loads(dss.Element.ToJSON(0))
+            if kind == "capacitor":
+                dss.Capacitors.Name(own_name)
+                element["steps"] = dss.Capacitors.States()
+            elif kind in _IN_FULL and (enabled or kind in _TIES):
+                element["values"] = json.loads(dss.Element.ToJSON(_FULL))
+        return element
+
+    def _design(self, transformer: Described) -> Described:
+        """The values of the active transformer, which it shares with those that are alike.
+
+        Equal properties do not prove that, as a code can be edited between its uses. So the
+        admittances must be equal too, and only a transformer in service has one.
+        """
+        name = transformer["name"]
+        if name in self._regulated or not _is_in_service(transformer):
+            return _design_values(self._dss)
+        given = _without_own(self._transformers[name])
+        key = (repr(given), *self._dss.CktElement.YPrim())
+        if key not in self._designs:
+            self._designs[key] = _design_values(self._dss)
+        return self._designs[key]
+
+
+def _given_by_name(dss: Any, kind: str) -> dict[str, Described]:
+    """The properties that the engine calls set, for all the objects of a class at once."""
+    dss.Basic.SetActiveClass(kind)
+    objects = json.loads(dss.ActiveClass.ToJSON(0) or "[]")
+    return {given["Name"].lower(): given for given in objects}
+
+
+def _design_values(dss: Any) -> Described:
+    return _without_own(json.loads(dss.Element.ToJSON(_FULL)))
+
+
+def _without_own(properties: Described) -> Described:
+    return {name: value for name, value in properties.items() if name not in _OF_ONE_TRANSFORMER}
+
+
+def _is_in_service(element: Described) -> bool:
+    return bool(element["enabled"] and not element["open"])
 
 
 def _terminals(active: Any) -> Described:
     """Where the engine's active element is connected, and which conductors are open."""
     buses = [bus.partition(".")[0].lower() for bus in active.BusNames()]
-    count = active.NumConductors()
     opened = []
-    for terminal in range(1, len(buses) + 1):
-        if active.IsOpen(terminal, 0):  # any conductor
-            opened.append([active.IsOpen(terminal, number + 1) for number in range(count)])
-        else:
-            opened.append([False] * count)
+    for terminal in range(len(buses)):
+        if active.IsOpen(terminal + 1, 0):  # any conductor
+            for conductor in range(active.NumConductors()):
+                if active.IsOpen(terminal + 1, conductor + 1):
+                    opened.append((terminal, conductor))
     return {"phases": active.NumPhases(), "buses": buses, "open": opened}
 
 
@@ -102,12 +161,13 @@ def add_wiring(dss: Any, elements: list[Described]) -> None:
         _activate(dss, element)
         element["nodes"] = dss.CktElement.NodeOrder()
         if element["kind"] in _BY_ADMITTANCE:
-            element["y"] = dss.CktElement.YPrim()
+            parts = dss.CktElement.YPrim()
+            element["y"] = pack(f"{len(parts)}d", *parts)
 
 
 def _switch_on(dss: Any, element: Described) -> None:
     """An open or disabled branch has no admittance until it is closed. Nor has a capacitor."""
-    if not element["enabled"] or any(map(any, element["open"])):
+    if not _is_in_service(element):
         _activate(dss, element)
         dss.CktElement.Enabled(True)
         for terminal in range(len(element["buses"])):

@@ -6,8 +6,8 @@ of that reaches the caller this way.
 
 import gc
 import json
+import marshal
 import os
-import pickle
 import subprocess
 import sys
 from dataclasses import astuple
@@ -15,14 +15,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from gridheal.scenarios.networks.opendss.elements import add_wiring, described
+from gridheal.scenarios.networks.opendss.elements import add_wiring, elements_of
 from gridheal.scenarios.networks.opendss.normal_state import set_normal_state
 from gridheal.scenarios.networks.opendss.script import Script
 from gridheal.scenarios.networks.opendss.shape_sampling import shapes_of
 from gridheal.scenarios.networks.opendss.solving import NotConvergedError
 from gridheal.simulator.errors import InputError, Problem, extra
 
-_ANSWER = "answer"  # a pickle, which only the process below writes: a script can write no file
+_ANSWER = "answer"  # only the process below writes it: a script can write no file
 # Flags of the engine's JSON.
 _FULL = 1
 _WITH_DEFAULTS = 256
@@ -35,7 +35,7 @@ def solved(path: Path) -> dict[str, Any]:
         done = subprocess.run(
             [sys.executable, "-m", __name__, str(path.absolute())],
             cwd=folder,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            env=_environment(),
             stdin=subprocess.DEVNULL,
             capture_output=True,
             check=False,
@@ -44,15 +44,22 @@ def solved(path: Path) -> dict[str, Any]:
         if not answer.exists():
             last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             raise InputError(Problem(f"OpenDSS crashed on this script. {last}".strip(), str(path)))
-        circuit: dict[str, Any] = pickle.loads(answer.read_bytes())
+        circuit: dict[str, Any] = marshal.loads(answer.read_bytes())
     if "problems" in circuit:
         raise InputError(*(Problem(*problem) for problem in circuit["problems"]))
     return circuit
 
 
+def _environment() -> dict[str, str]:
+    return os.environ | {
+        "PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path)),
+        "OPENBLAS_NUM_THREADS": "1",  # numpy would start threads that get no work
+    }
+
+
 def describe(path: Path) -> dict[str, Any]:
-    """The solved circuit of a script as plain data, from an engine in this process."""
-    dss = extra("opendssdirect", "opendss", "reading an OpenDSS script").dss.NewContext()
+    """The solved circuit of a script as plain data. It takes over the engine of this process."""
+    dss = extra("opendssdirect", "opendss", "reading an OpenDSS script").dss
     for allow in ("AllowDOScmd", "AllowEditor", "AllowChangeDir", "AllowForms"):
         getattr(dss.Basic, allow)(False)
     script = Script(dss)
@@ -95,7 +102,7 @@ def _solution(dss: Any, script: Script) -> dict[str, Any]:
     for kind in ("tcc_curve", "linecode"):
         dss.Basic.SetActiveClass(kind)
         found[kind] = json.loads(dss.ActiveClass.ToJSON(_WITH_DEFAULTS))
-    elements = [described(dss, name) for name in dss.Circuit.AllElementNames()]
+    elements = elements_of(dss)
     found["elements"] = elements
     found |= shapes_of(dss, elements, script.note)
     for kind in ("xycurve", "growthshape"):
@@ -106,14 +113,14 @@ def _solution(dss: Any, script: Script) -> dict[str, Any]:
 
 
 def _bus_voltages(dss: Any) -> dict[str, Any]:
-    """Each bus's base voltage, and the real and imaginary volts at each of its nodes."""
+    """Each bus's base voltage, and the complex volts at each of its nodes."""
     base_kv = {}
     volts = {}
     for number, bus in enumerate(dss.Circuit.AllBusNames()):
         dss.Circuit.SetActiveBusi(number)
         parts = dss.Bus.Voltages()
         base_kv[bus] = dss.Bus.kVBase()
-        volts[bus] = list(zip(dss.Bus.Nodes(), parts[::2], parts[1::2], strict=True))
+        volts[bus] = dict(zip(dss.Bus.Nodes(), map(complex, parts[::2], parts[1::2]), strict=True))
     return {"base_kv": base_kv, "volts": volts}
 
 
@@ -124,5 +131,5 @@ if __name__ == "__main__":
         _answer = describe(Path(sys.argv[1]))
     except InputError as _error:
         _answer = {"problems": list(map(astuple, _error.problems))}
-    Path(_ANSWER).write_bytes(pickle.dumps(_answer))
+    Path(_ANSWER).write_bytes(marshal.dumps(_answer))
     os._exit(0)  # the caller need not wait while the circuit is taken apart

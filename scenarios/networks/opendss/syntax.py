@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +12,10 @@ from gridheal.simulator.errors import InputError, Problem
 _CLOSERS = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 _QUOTED = "|".join(f"\\{a}[^\\{b}]*\\{b}?" for a, b in _CLOSERS.items())
 _COMMENTS = ("!", "//")
+_BARE = r"(?:[^\s,=!/]++|/(?!/))++"
 # A token, with the name before it where that is simply written, as most are: `name=value`.
-_TOKEN = re.compile(rf"(?:(\w++)=(?=[^\s,=]))?(!|//|=|{_QUOTED}|(?:[^\s,=!/]++|/(?!/))++)")
+# It takes the gap after it along, as a search through a wide gap is slow.
+_TOKEN = re.compile(rf"(?:(\w++) *+= *+(?=[^\s,=]))?(!|//|=|{_QUOTED}|{_BARE})[\s,]*+")
 
 
 class Word(NamedTuple):
@@ -72,13 +75,17 @@ def words_of(line: str) -> list[Word]:
             if words and not words[-1].name:  # what looked like a value was a name
                 name = words.pop().value.lower()
             continue
-        quote = ""
-        if text[0] in _CLOSERS:
-            quote = text[0]
-            text = text[1:].removesuffix(_CLOSERS[quote])
-        words.append(Word(name, text, quote))
+        words.append(_word(name, text))
         name = ""
     return words
+
+
+@lru_cache(1024)  # most words recur from line to line
+def _word(name: str, text: str) -> Word:
+    quote = text[0]
+    if quote in _CLOSERS:
+        return Word(name, text[1:].removesuffix(_CLOSERS[quote]), quote)
+    return Word(name, text)
 
 
 def find(name: str, folder: Path, statement: Statement, suffix: str = "") -> Path:

@@ -116,6 +116,8 @@ class Transformers:
         )
 
     def _lumped(self) -> dict[str, Row]:
+        if all(bank.cells for banks in self._banks.values() for bank in banks):
+            return {}
         circuit = self._circuit
         graph: nx.Graph[str] = nx.Graph()
         for wire in circuit.wires:

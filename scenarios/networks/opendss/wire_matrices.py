@@ -70,7 +70,7 @@ def _admittances(circuit: Circuit, groups: list[list[Wire]]) -> tuple[Array, Arr
     series, shunt = np.zeros((2, len(groups), 3, 3), complex)
     for form, members in by_form.items():
         size = form.size
-        y = np.array([element.y for _, element in members]).view(complex)
+        y = np.frombuffer(b"".join(element.y for _, element in members), complex)
         y = y.reshape(len(members), 2 * size, 2 * size)
         through = -y[:, :size, size:]
         if form.has_return:

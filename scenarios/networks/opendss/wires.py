@@ -91,7 +91,7 @@ def _conductors(circuit: Circuit, wire: Element) -> dict[str, int]:
     for number, (near, far) in enumerate(ends):
         if not (near and far):
             continue
-        if wire.conducts and (wire.open[0][number] or wire.open[1][number]):
+        if wire.conducts and ((0, number) in wire.open or (1, number) in wire.open):
             what = "a conductor that is open by itself is left out"
         elif near != far and not wire.conducts:
             what = "a tie between different phases is left out"
