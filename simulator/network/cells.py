@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from gridheal.simulator.errors import suggestion
 from gridheal.simulator.network.schema import Column
@@ -28,6 +29,7 @@ _PHASE_LETTERS = str.maketrans("123", "abc")
 
 _PLAIN = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _PLAIN_LIST = re.compile(rf"{_PLAIN.pattern}( {_PLAIN.pattern})*", _PLAIN.flags)
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,' ]\d{3})+(\.\d*)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _RATIOS = ("_pu", "_share", "_share_q", "_probability", "_ratio")
@@ -98,6 +100,23 @@ def parse(text: str, column: Column, decimal: str) -> float | bool | str:
             raise ValueError(f"'{text}' is not one of {options}{suggestion(word, column.choices)}")
         return word
     return _phases(text) if column.kind == "phases" else text
+
+
+def plain_numbers(texts: list[str], column: Column) -> list[Any] | None:
+    """The values of a whole column of numbers with decimal points, as `parse` would give them.
+
+    It is None if any cell needs a closer look: one that is not plainly written, or not allowed.
+    """
+    distinct = set(texts) - {""}
+    if _NOT_PLAIN.search("".join(distinct)) or (column.default is None and "" in texts):
+        return None
+    try:
+        numbers = {text: float(text) for text in distinct}
+    except ValueError:
+        return None
+    if numbers and not _are_within_range(min(numbers.values()), max(numbers.values()), column):
+        return None
+    return [numbers.get(text, column.default) for text in texts]
 
 
 def _phases(text: str) -> str:

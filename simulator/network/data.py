@@ -35,7 +35,7 @@ class NetworkData:
     def from_validation(cls, name: str, validation: Validation) -> Self:
         """The data of checked tables. Raises InputError if the check found problems."""
         refuse(validation.problems)
-        frames = validation.frames()
+        frames = validation.frames
         data = cls(name, is_unbalanced(frames))
         data.frames = frames
         data.notes = tuple(validation.notes)

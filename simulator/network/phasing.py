@@ -56,11 +56,13 @@ def matrices_of(cells: Iterable[str], size: int) -> Array:
     """The matrix of each cell, which lists its lower triangle, or all of it, row by row."""
     low = [(max(i, j), min(i, j)) for i in range(size) for j in range(size)]
     places = [row * (row + 1) // 2 + column for row, column in low]  # in the lower triangle
-    entries: list[str] = []
-    for cell in cells:
-        texts = cell.split()
-        entries += texts if len(texts) == size * size else [texts[place] for place in places]
-    return np.array(list(map(float, entries))).reshape(-1, size, size)
+    numbered: dict[str, int] = {}  # many lines have the same cell
+    chosen = [numbered.setdefault(cell, len(numbered)) for cell in cells]
+    entries: list[float] = []
+    for cell in numbered:
+        values = list(map(float, cell.split()))
+        entries += values if len(values) == size * size else [values[place] for place in places]
+    return np.array(entries).reshape(-1, size, size)[chosen]
 
 
 def units_of(connection: str, phases: str) -> int:

@@ -7,12 +7,13 @@ from functools import lru_cache
 from typing import Any
 
 from gridheal.simulator.errors import Problem, some, suggestion
-from gridheal.simulator.network.cells import decimal_mark, items, parse
+from gridheal.simulator.network.cells import decimal_mark, items, parse, plain_numbers
 from gridheal.simulator.network.schema import MATRICES, OTHER_NAMES, Column
 from gridheal.simulator.network.sheet import Sheet, Table, column_name
 
 NUMERIC = ("number", "count", "flag")
 _AS_WRITTEN = ("id", "bus", "branch", "text")
+_MARK = re.compile(r"[.,]")
 _WHOLE = re.compile(r"(\d+)[.,]0+")
 _FRACTION = re.compile(r"\d+[.,]0*[1-9]\d*")
 
@@ -89,6 +90,9 @@ class Reading:
             (texts,) = as_ids(texts)
         if column.kind in _AS_WRITTEN and all(texts):
             return list(map(str, texts))
+        is_plain_kind = column.kind == "number" and decimal == "."
+        if is_plain_kind and (numbers := plain_numbers(texts, column)):
+            return numbers
         parsed = lru_cache(4096, typed=True)(lambda text: parse(text, column, decimal))
         with suppress(ValueError):
             return list(map(parsed, texts))
@@ -130,6 +134,8 @@ def _numbers_among(texts: dict[str, list[str]], schema: dict[str, Column]) -> li
 
 def as_ids(*columns: list[str]) -> list[list[str]]:
     """These columns as IDs. `1.0` is the ID `1`, unless others among them have fractions."""
+    if not any(_MARK.search("".join(texts)) for texts in columns):
+        return list(columns)
     if any(_FRACTION.fullmatch(text) for texts in columns for text in texts):
         return list(columns)
     return [list(map(without_zero_fraction, texts)) for texts in columns]

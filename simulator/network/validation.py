@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -52,8 +53,12 @@ class Validation(Reading):
             return None
         return {id_ for name in names for _, id_ in self.tables[name].readable(column) if id_}
 
+    @cached_property
     def frames(self) -> dict[str, pd.DataFrame]:
-        """The tables with every column of the schema, followed by the user's own."""
+        """The tables with every column of the schema, followed by the user's own.
+
+        They are made once, as a reader that checks its power flow needs them twice.
+        """
         frames = {}
         for name, table in self.tables.items():
             dtypes = {column.name: _dtype(column) for column in TABLES[name]}
