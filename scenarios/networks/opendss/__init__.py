@@ -1,16 +1,17 @@
 """Reads an OpenDSS script: its own engine solves it, and the solved circuit becomes tables.
 
-First, in a process of its own (`engine`):
+First, in a process of its own (`engine` starts it, and `engine_process` is its program):
 
 1. `syntax` splits the script into words, and `script` plays the safe commands to OpenDSS.
    `stated` records which properties the script really gives, as opposed to defaults.
 2. `normal_state` moves the switches to their normal positions, and `solving` solves the circuit.
 3. `shape_sampling` takes the hourly values of the shapes. `elements` describes the rest, and
-   `engine` returns all this as plain data.
+   `solution` returns all this as plain data.
 
 Then, in the caller's process (`reader`):
 
-4. `circuit` holds the elements, with what their `codes` state, and finds phases and voltage levels.
+4. `circuit` holds the elements, with what their `codes` state, and finds phases and voltage levels
+   by following their `joins`.
 5. `wires` and `wire_matrices` make the lines. `transformer_units`, `banks` and `transformers` make
    the transformers. `branch_data` gives both their ratings and failure rates. `regulators` and
    `regulator_settings` add the controls of taps.

@@ -100,10 +100,13 @@ class Circuit:
             self.out.note(what, *names)
         self.profiles = Profiles(self.out)
         self.elements = [Element(**element) for element in solved["elements"]]
+        self.by_name: dict[str, Element] = {}  # as in line.a
         stated = solved["stated"]
         codes = Codes(stated)
         for element in self.elements:
-            element.own = stated.get(str(element), {})
+            full_name = str(element)
+            self.by_name[full_name] = element
+            element.own = stated.get(full_name, {})
             element.code_name = code_of(element.own, element.given.get("LineCode"))
             element.stated = codes.with_code(element.own, element.code_name)
         self.code_units: dict[str, str] = {}  # of length

@@ -45,12 +45,11 @@ class Devices:
     def __init__(self, circuit: Circuit) -> None:
         self.all: list[ScriptDevice] = []
         self._on: dict[Element, list[ScriptDevice]] = defaultdict(list)
-        by_name = {str(element): element for element in circuit.elements}
         for kind, ours in _KINDS.items():
             control = "manual" if kind == "fuse" else "remote"
             overcurrent_first = sorted(circuit.of(kind), key=is_overcurrent, reverse=True)
             for element in overcurrent_first:
-                branch = by_name.get(str(element.values["SwitchedObj"]).lower())
+                branch = circuit.by_name.get(str(element.values["SwitchedObj"]).lower())
                 end = element.values["SwitchedTerm"] - 1
                 if branch is None or not 0 <= end < len(branch.buses):
                     _note_idle(circuit, element)

@@ -9,6 +9,7 @@ from struct import pack
 from typing import Any
 
 from gridheal.scenarios.networks.opendss.solving import PROTECTION
+from gridheal.scenarios.networks.opendss.stated import Stated
 
 Described = dict[str, Any]
 
@@ -18,25 +19,27 @@ _CONTROLS = (*PROTECTION, "swtcontrol", "regcontrol", "capcontrol")
 _IN_FULL = ("vsource", "autotrans", "generator", "pvsystem", *_CONTROLS)
 _TIES = ("line", "transformer", "autotrans")  # these are kept when they are disabled
 _BY_ADMITTANCE = ("line", "reactor", "capacitor")
+_MANY = ("line", "load", "transformer")
 _WITHOUT_OUTPUT = ("load", *_TIES, *_BY_ADMITTANCE)
+_GIVEN_OF_A_LOAD = ("numcust", "xfkva", "kwh")  # besides the connection of several phases
 _OF_ONE_TRANSFORMER = ("Name", "Bus", "Buses", "Bank", "WdgCurrents")  # and not of its design
 # The engine's numbers for these, in order.
 _UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")
 _STATUSES = ("variable", "fixed", "exempt")
 
 
-def elements_of(dss: Any) -> list[Described]:
-    """The fields of each element, but for those that `add_wiring` gives."""
-    survey = _Survey(dss)
+def elements_of(dss: Any, stated: dict[str, Stated]) -> list[Described]:
+    """The fields of each element, but for the wiring of some, which `add_wiring` gives."""
+    survey = _Survey(dss, stated)
     return [survey.described(name) for name in dss.Circuit.AllElementNames()]
 
 
 class _Survey:
     """The questions to the engine, with the answers that serve several elements."""
 
-    def __init__(self, dss: Any) -> None:
+    def __init__(self, dss: Any, stated: dict[str, Stated]) -> None:
         self._dss = dss
-        self._loads = _given_by_name(dss, "load")
+        self._stated = stated
         self._transformers = _given_by_name(dss, "transformer")
         controls = _given_by_name(dss, "regcontrol").values()
         self._regulated = {str(control.get("Transformer")).lower() for control in controls}
@@ -45,8 +48,8 @@ class _Survey:
     def described(self, name: str) -> Described:
         """The fields of the element with this name."""
         dss = self._dss
-        dss.Circuit.SetActiveElement(name)
         kind, _, own_name = name.lower().partition(".")
+        _activate(dss, kind, own_name)
         enabled = dss.CktElement.Enabled()
         element = {"kind": kind, "name": own_name, "enabled": enabled}
         if kind not in _CONTROLS:
@@ -55,15 +58,12 @@ class _Survey:
             element |= _terminals(dss.CktElement)
             if enabled and kind not in _WITHOUT_OUTPUT:
                 element["powers"] = dss.CktElement.Powers()
-        # The interface of each class has an active element of its own.
         if kind == "line":
-            dss.Lines.Name(own_name)
             element["given"] = {"LineCode": dss.Lines.LineCode()}
             element["values"] = _line_values(dss.Lines)
         elif kind == "load":
-            element["given"] = self._loads[own_name]
+            element["given"] = self._given_of_load(element)
             if enabled:
-                dss.Loads.Name(own_name)
                 element["values"] = _load_values(dss.Loads)
         elif kind == "transformer":
             element["values"] = self._design(element)
@@ -74,7 +74,17 @@ class _Survey:
                 element["steps"] = dss.Capacitors.States()
             elif kind in _IN_FULL and (enabled or kind in _TIES):
                 element["values"] = json.loads(dss.Element.ToJSON(_FULL))
+        if kind in _MANY and _is_in_service(element):  # to spare `add_wiring` a second visit
+            element |= _wiring(dss.CktElement, kind)
         return element
+
+    def _given_of_load(self, load: Described) -> Described:
+        """The set properties of the active load. They are asked for only if one can matter."""
+        stated = self._stated.get(f"load.{load['name']}")
+        if stated and load["phases"] == 1 and stated.keys().isdisjoint(_GIVEN_OF_A_LOAD):
+            return {}
+        given: Described = json.loads(self._dss.Element.ToJSON(0))
+        return given
 
     def _design(self, transformer: Described) -> Described:
         """The values of the active transformer, which it shares with those that are alike.
@@ -150,25 +160,33 @@ def _load_values(load: Any) -> Described:
 
 
 def add_wiring(dss: Any, elements: list[Described]) -> None:
-    """Add the nodes and admittances of the elements. This spoils the solution, so it comes last."""
+    """Add the nodes and admittances that are missing. It spoils the solution, so it comes last."""
     wired = []
     for element in elements:
+        if "nodes" in element:
+            continue
         if element["kind"] in _TIES or (element["enabled"] and "open" in element):
             wired.append(element)
             _switch_on(dss, element)
     dss.Solution.BuildYMatrix(2, True)
     for element in wired:
-        _activate(dss, element)
-        element["nodes"] = dss.CktElement.NodeOrder()
-        if element["kind"] in _BY_ADMITTANCE:
-            parts = dss.CktElement.YPrim()
-            element["y"] = pack(f"{len(parts)}d", *parts)
+        _activate(dss, element["kind"], element["name"])
+        element |= _wiring(dss.CktElement, element["kind"])
+
+
+def _wiring(active: Any, kind: str) -> Described:
+    """The nodes of the engine's active element, and its admittance if that is used."""
+    wiring = {"nodes": active.NodeOrder()}
+    if kind in _BY_ADMITTANCE:
+        parts = active.YPrim()
+        wiring["y"] = pack(f"{len(parts)}d", *parts)
+    return wiring
 
 
 def _switch_on(dss: Any, element: Described) -> None:
     """An open or disabled branch has no admittance until it is closed. Nor has a capacitor."""
     if not _is_in_service(element):
-        _activate(dss, element)
+        _activate(dss, element["kind"], element["name"])
         dss.CktElement.Enabled(True)
         for terminal in range(len(element["buses"])):
             dss.CktElement.Close(terminal + 1, 0)
@@ -176,5 +194,11 @@ def _switch_on(dss: Any, element: Described) -> None:
         dss.Text.Command(f'edit "capacitor.{element["name"]}" states=[1]')
 
 
-def _activate(dss: Any, element: Described) -> None:
-    dss.Circuit.SetActiveElement(f"{element['kind']}.{element['name']}")
+def _activate(dss: Any, kind: str, name: str) -> None:
+    """Make an element the active one. For a line or load, also that of its class's interface."""
+    if kind == "line":
+        dss.Lines.Name(name)
+    elif kind == "load":
+        dss.Loads.Name(name)
+    else:
+        dss.Circuit.SetActiveElement(f"{kind}.{name}")

@@ -10,6 +10,7 @@ from gridheal.scenarios.networks.opendss.solving import PROTECTION
 from gridheal.scenarios.networks.opendss.stated import Stated
 
 _FULL = 1  # a flag of the engine's JSON
+_DEVICES = tuple(f"{kind}." for kind in (*PROTECTION, "swtcontrol"))
 
 
 def is_normally_open(device: Stated) -> bool | None:
@@ -69,8 +70,7 @@ def _devices_by_place(dss: Any, stated: dict[str, Stated]) -> dict[tuple[str, in
     """The enabled devices at each terminal of a branch."""
     places: dict[tuple[str, int], list[str]] = defaultdict(list)
     for name in map(str.lower, dss.Circuit.AllElementNames()):
-        kind = name.partition(".")[0]
-        if name not in stated or kind not in (*PROTECTION, "swtcontrol"):
+        if not name.startswith(_DEVICES) or name not in stated:
             continue
         dss.Circuit.SetActiveElement(name)
         values = json.loads(dss.Element.ToJSON(_FULL))

@@ -20,6 +20,7 @@ from gridheal.scenarios.networks.opendss.vocabulary import (
     AS_WRITTEN,
     OPTIONS,
     full_name,
+    is_harmless,
     is_unsafe,
     spelt_out,
 )
@@ -227,13 +228,15 @@ class Script:
     def _vetted(self, at: Statement, words: list[Word]) -> Iterator[Word]:
         """The words that are safe, with each file that they name replaced by a copy."""
         for word in words:
-            if is_unsafe(self._class, word):
+            if "=" not in word.value and is_harmless(word.name):
+                yield word
+            elif is_unsafe(self._class, word):
                 self.note(
                     "these properties would run code or write files, and were left out", word.name
                 )
             elif word.name.endswith("file"):
                 yield Word(word.name, self._copy(at, word))
-            elif "=" in word.value and _FILE.match(word.value):
+            elif _FILE.match(word.value):
                 file, *more = words_of(word.value) or [Word("file", "")]
                 inner = [Word(file.name, self._copy(at, file)), *more]
                 yield word._replace(value=" ".join(map(str, inner)))

@@ -32,7 +32,6 @@ def switching_cells(
     controls = controls_by_name(circuit, "capcontrol", "Capacitor")
     if not controls:
         return {}
-    by_name = {str(element): element for element in circuit.elements}
     switched = {}
     for capacitor in circuit.of("capacitor"):
         if capacitor.name not in controls:
@@ -41,7 +40,7 @@ def switching_cells(
         if others:
             what = "these switch a capacitor that has another control, and are left out"
             circuit.out.note(what, *map(str, others))
-        monitored = by_name[control.values["Element"].lower()]
+        monitored = circuit.by_name[control.values["Element"].lower()]
         terminal = (monitored, control.values["Terminal"] - 1)
         try:
             _check(circuit, capacitor, terminal, lumped)

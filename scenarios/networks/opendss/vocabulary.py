@@ -51,6 +51,12 @@ OPTIONS = [
 _NEVER = ("usermodel", "userdata", "shaftmodel", "shaftdata", "dynadll", "dynadata", "debugtrace")
 
 
+@cache
+def is_harmless(name: str) -> bool:
+    """Whether a property of this name is always safe, and is not one that names a file."""
+    return name not in (*_NEVER, "action") and not name.endswith("file")
+
+
 def is_unsafe(kind: str, word: Word) -> bool:
     """Whether this property, of an object of this class, would run code or write a file."""
     if word.name != "action":
