@@ -15,7 +15,7 @@ from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import SILVA_METHODS, Rules
 from gridheal.analysis.switching.plan_search import after_isolating, search_plan
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 MOST_EVALUATIONS = 100
 # By rank: each aim, the sign that makes more better, and the difference that is only rounding.

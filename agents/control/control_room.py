@@ -14,12 +14,11 @@ from gridheal.agents.comms.directory import Directory
 from gridheal.agents.comms.links import LinkRules, Links
 from gridheal.agents.comms.scada import Scada
 from gridheal.agents.control.incidents import Concern, Errand, Incident, Incidents
-from gridheal.agents.restoration.forecast import failing
 from gridheal.agents.restoration.search.problem import Outlook
 from gridheal.agents.switching.cases import Case, Orders, Stage
 from gridheal.agents.switching.location import beyond
 from gridheal.agents.switching.orders import Dispatcher
-from gridheal.agents.switching.replanning import replan_later
+from gridheal.agents.switching.replanning import is_outgrown, replan_later
 from gridheal.agents.switching.timing import RemoteTimes
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import (
@@ -218,8 +217,9 @@ class ControlRoom:
             if self._varying:
                 before = state
                 state ^= {step.switch for step in move}
-                is_outgrown = self._is_outgrown(orders, case, (before, state), incident)
-                if is_outgrown and self._may_turn_back(case, before, incident):
+                outlook = self._outlook(self._topology.around(case.feeders), incident)
+                fails = is_outgrown(self._dispatcher.model, orders, case, (before, state), outlook)
+                if fails and self._may_turn_back(case, before, incident):
                     return False
             incident.just_closed = move[0].switch if move[0].close else None
             moved = self._operate(move, purpose, incident, crew is not None)
@@ -306,22 +306,6 @@ class ControlRoom:
                     return False
                 yield from crew.go_to(switch)
         return True
-
-    def _is_outgrown(
-        self, orders: Orders, case: Case, step: tuple[State, State], incident: Incident
-    ) -> bool:
-        """Whether the forecast has changed since the orders were written, so that they fail.
-
-        `step` has the states before and after the next move.
-        """
-        outlook = self._outlook(self._topology.around(case.feeders), incident)
-        if outlook == case.outlook:
-            return False
-        model = self._dispatcher.model
-        before, after = step
-        end = case.state ^ orders.flipped()
-        step_fails = failing(model, after, before, outlook[-1:])
-        return bool(step_fails or failing(model, end, before, outlook))
 
     def _may_turn_back(self, case: Case, state: State, incident: Incident) -> bool:
         """Whether orders that have come as far as this state may be dropped.

@@ -8,7 +8,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.errors import InputError, Problem, suggestion
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.state import control
 

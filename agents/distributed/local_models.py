@@ -16,7 +16,7 @@ from gridheal.agents.restoration.spare import spare_kw
 from gridheal.agents.switching.cases import Case, Order, Orders
 from gridheal.agents.switching.orders import Dispatcher
 from gridheal.simulator.flow.demand import Demand
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.excerpt import Excerpt, Excerpts
 from gridheal.simulator.network.topology import GRID, State, Topology
 from gridheal.simulator.state.control import Step

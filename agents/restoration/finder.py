@@ -29,7 +29,7 @@ from gridheal.simulator.flow.demand import NOMINAL, Demand
 from gridheal.simulator.flow.limits import Excess, widened
 from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.flow.radial import sweep_effort
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import NORMAL
 
 _LARGE_EFFORT = 20_000  # of one power flow, at which the search's budget buys too few
@@ -63,10 +63,10 @@ class Finder:
     """The search of one network's whole circuit."""
 
     def __init__(self, model: GridModel, rules: Rules, stakes: Stakes) -> None:
-        self._model = model
+        self.model = model
         self._topology = model.topology
         self._rules = rules
-        self._stakes = stakes
+        self.stakes = stakes
         # The cache does not refer to the finder, which is thus freed as soon as it is dropped.
         self._least: Callable[[Demand], tuple[Array, complex]] = lru_cache(8)(
             partial(_least_under, model)
@@ -78,12 +78,12 @@ class Finder:
         task = self._task(request)
         method: Method = partial(self._by_silva, situation)
         if self._rules.method in METHODS:
-            size = self._size(request, task.movable)
+            size = self.size(request, task.movable)
             method = partial(METHODS[self._rules.method], size=size)
-        answer = self._at_level(task, request, method)
+        answer = self.at_level(task, request, method)
         found = found_in(task, answer)
         if self._is_cut_short(found, task, situation):
-            pick_up = self._pick_up(request)
+            pick_up = self.pick_up(request)
             return self._or_picked_up(found, pick_up, pick_up.end_state(), request)
         return found
 
@@ -108,26 +108,26 @@ class Finder:
 
     @cached_property
     def _work(self) -> Workspace:
-        return empty_workspace(self._model.circuit, len(self._topology.names))
+        return empty_workspace(self.model.circuit, len(self._topology.names))
 
-    def _at_level(self, task: RestorationTask, request: Request, method: Method) -> Answer:
+    def at_level(self, task: RestorationTask, request: Request, method: Method) -> Answer:
         """The best answer among the switches that the rules' level allows."""
         level = self._rules.level
         journal = request.journal
         if level == "all":
-            return self._solve(task, method, NO_ANSWER, journal)
+            return self.solve(task, method, NO_ANSWER, journal)
 
         first_level = 1 if level == "auto" else level
         near = self._up_to_level(first_level, task.movable, request.situation)
-        narrow = self._solve(task._replace(movable=near), method, NO_ANSWER, journal)
+        narrow = self.solve(task._replace(movable=near), method, NO_ANSWER, journal)
         cannot_be_bettered = narrow.lost == 0 and narrow.cost <= task.cheapest
         if level != "auto" or cannot_be_bettered:
             return narrow
         # Healthy load is disturbed for more load or less switching, but not for lower losses.
-        wide = self._solve(task, method, replace(narrow, losses=-inf), journal)
+        wide = self.solve(task, method, replace(narrow, losses=-inf), journal)
         return replace(wide, evaluations=narrow.evaluations + wide.evaluations)
 
-    def _size(self, request: Request, movable: Array) -> int:
+    def size(self, request: Request, movable: Array) -> int:
         """How many movable switches touch the dark area, or the places with a limit to mend."""
         topology = self._topology
         zones = request.situation.dark.union(topology.node_zone[request.beyond_limits].tolist())
@@ -135,15 +135,16 @@ class Finder:
         return max(int(movable[list(switches)].sum()), _LEAST_SIZE)
 
     def _up_to_level(self, level: int, movable: Array, situation: Situation) -> Array:
-        rings = switches_by_level(self._model, situation.dark, situation.isolated)
+        rings = switches_by_level(self.model, situation.dark, situation.isolated)
         near = np.zeros_like(movable)
         for ring in islice(rings, level):
             near[list(ring)] = True
         return np.asarray(movable & near)
 
-    def _solve(
+    def solve(
         self, task: RestorationTask, method: Method, known: Answer, journal: Journal | None
     ) -> Answer:
+        """Run one search, which goes on from the known answer."""
         began = perf_counter()
         answer = method(RestorationSearch(task, self._work, known))
         if journal:
@@ -158,10 +159,11 @@ class Finder:
         nodes = sum(len(self._topology.feeder_nodes[feeder]) for feeder in feeders)
         return bool(sweep_effort(task.circuit) * nodes > _LARGE_EFFORT)
 
-    def _pick_up(self, request: Request, may_pass: Screen | None = None) -> PickUp:
-        model = self._model.under(request.demand)
+    def pick_up(self, request: Request, may_pass: Screen | None = None) -> PickUp:
+        """The search that feeds a request's dark area tie by tie."""
+        model = self.model.under(request.demand)
         movable = self.allowed(request)
-        return PickUp(model, request.situation, movable, self._stakes, request.tolerated, may_pass)
+        return PickUp(model, request.situation, movable, self.stakes, request.tolerated, may_pass)
 
     def _or_picked_up(
         self, found: Found, pick_up: PickUp, end: frozenset[int], request: Request
@@ -170,7 +172,7 @@ class Finder:
         found = found._replace(evaluations=found.evaluations + pick_up.evaluations)
         flipped = end ^ request.situation.state
         lost = pick_up.lost(end)
-        no_better = lost >= found.lost - self._stakes.tolerance
+        no_better = lost >= found.lost - self.stakes.tolerance
         if not flipped or no_better or flipped in request.rejected:
             return found
         if journal := request.journal:
@@ -186,15 +188,15 @@ class Finder:
 
     @cached_property
     def _rewards(self) -> Array:
-        return bus_rewards(self._model)
+        return bus_rewards(self.model)
 
     def _rewards_in(self, situation: Situation) -> Array:
         """By node. Nothing is earned by livening a bus that is dark for some other reason."""
-        rewards = np.full(len(self._stakes.node_worth), nan)
+        rewards = np.full(len(self.stakes.node_worth), nan)
         rewards[: len(self._rewards)] = self._rewards
-        start = self._model.snapshot(situation.state)
+        start = self.model.snapshot(situation.state)
         all_zones = frozenset(range(len(self._topology.zone_nodes)))
-        unfed = all_zones - self._model.fed - start.gained
+        unfed = all_zones - self.model.fed - start.gained
         not_to_restore = (start.lost | unfed) - situation.dark
         rewards[self._nodes_in(not_to_restore)] = nan
         return rewards
@@ -202,16 +204,16 @@ class Finder:
     def _task(self, request: Request) -> RestorationTask:
         """A request as the arrays that the search works on."""
         situation = request.situation
-        model = self._model.under(request.demand)
+        model = self.model.under(request.demand)
         envelope = model.envelope
         least, spare = self._least(request.demand)
         if request.tolerated:
             envelope = widened(envelope, request.tolerated, model.slack)
             least, spare = least_and_spare(model.circuit, envelope)
 
-        worth, dark = self._node_worth(situation)
+        worth, dark = self.node_worth(situation)
         seeds = [node for node in dark if worth[node] > 0]
-        costs = self._stakes.costs(situation)
+        costs = self.stakes.costs(situation)
         return RestorationTask(
             circuit=model.circuit,
             envelope=envelope,
@@ -220,27 +222,28 @@ class Finder:
             cost=costs,
             cheapest=cheapest_of(costs, request.movable, situation),
             worth=worth,
-            priority=self._stakes.priority,
+            priority=self.stakes.priority,
             least=least,
             spare=spare,
             passive=self._is_passive,
             seeds=np.array(seeds + request.beyond_limits, np.intp),
-            rejected=self._signatures(model.circuit, request.rejected),
-            tolerance=self._stakes.tolerance,
+            rejected=self.signatures(model.circuit, request.rejected),
+            tolerance=self.stakes.tolerance,
         )
 
-    def _node_worth(self, situation: Situation) -> tuple[Array, list[int]]:
+    def node_worth(self, situation: Situation) -> tuple[Array, list[int]]:
         """What is lost if each node ends dark, and the nodes to restore.
 
         A load that is live must stay so: to lose it would cost without end.
         """
-        worth = np.where(self._stakes.has_load, inf, 0.0)
-        worth[self._nodes_in(self._model.snapshot(situation.state).lost)] = 0.0
+        worth = np.where(self.stakes.has_load, inf, 0.0)
+        worth[self._nodes_in(self.model.snapshot(situation.state).lost)] = 0.0
         dark = self._nodes_in(situation.dark)
-        worth[dark] = self._stakes.node_worth[dark]
+        worth[dark] = self.stakes.node_worth[dark]
         return worth, dark
 
-    def _signatures(self, circuit: Circuit, rejected: Iterable[frozenset[int]]) -> Array:
+    def signatures(self, circuit: Circuit, rejected: Iterable[frozenset[int]]) -> Array:
+        """The number by which the search knows each of these sets of flips."""
         arcs = circuit.arcs
         signatures = []
         for flipped in rejected:
@@ -254,7 +257,7 @@ class Finder:
     @cached_property
     def _is_passive(self) -> bool:
         """Whether the network is balanced, and no impedance has a negative part."""
-        circuit = self._model.circuit
+        circuit = self.model.circuit
         if circuit.has_phases:
             return False
         impedance = circuit.arcs["z"]

@@ -8,7 +8,7 @@ from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import Outlook, Plan, Situation
 from gridheal.simulator.flow.demand import Demand, without
 from gridheal.simulator.flow.limits import Excess, is_slight_rise, overloads
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import State
 
 _MOST_OTHER_WAYS = 6

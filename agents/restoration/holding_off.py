@@ -6,7 +6,7 @@ import numpy as np
 
 from gridheal.agents.restoration.forecast import is_beyond_telling
 from gridheal.agents.restoration.search.problem import Outlook
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.model import data_of
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import Move

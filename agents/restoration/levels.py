@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from gridheal.agents.restoration.search.problem import Situation
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import GRID
 
 

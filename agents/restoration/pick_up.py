@@ -10,7 +10,7 @@ from gridheal.agents.restoration.search.problem import Situation
 from gridheal.agents.restoration.stakes import Stakes
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.limits import Excess
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import GRID, State
 
 _MOST_BEGINNINGS = 2

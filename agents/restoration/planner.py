@@ -17,7 +17,7 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.demand import NOMINAL, Demand, without
 from gridheal.simulator.flow.limits import Excess, is_slight_rise
 from gridheal.simulator.flow.measures import OperatingLimits
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import State
 
 __all__ = ["Planner", "Rules"]

@@ -9,7 +9,7 @@ from gridheal.agents.restoration.forecast import failing, plan_ahead, unplugged
 from gridheal.agents.restoration.levels import switches_by_level
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.search.problem import Outlook, Plan, Situation
-from gridheal.simulator.flow.violations import spent_regulator, worst_violation
+from gridheal.simulator.model.violations import spent_regulator, worst_violation
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.logs import Obstacle
 

@@ -4,7 +4,7 @@ from math import acos, tan
 
 from gridheal.simulator.flow.circuit import BASE_KVA, with_load
 from gridheal.simulator.flow.limits import excess_of
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import State
 
 _POWER_FACTOR = 0.95

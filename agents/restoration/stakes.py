@@ -6,7 +6,7 @@ import numpy as np
 
 from gridheal.agents.restoration.search.problem import Situation
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.model import data_of
 
 # A cost counts tenths of a second, and below those the operations.

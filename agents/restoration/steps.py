@@ -6,7 +6,7 @@ from gridheal.agents.restoration.search.problem import Outlook, Transition
 from gridheal.agents.restoration.stakes import Stakes
 from gridheal.simulator.flow.demand import without
 from gridheal.simulator.flow.limits import overloads
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.control import Move, Step
 

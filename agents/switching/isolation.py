@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from gridheal.agents.restoration.reasons import needs_crew, unworkable
 from gridheal.agents.switching.cases import Case, Order
 from gridheal.agents.switching.location import Area
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.control import Step
 from gridheal.simulator.state.logs import Obstacle

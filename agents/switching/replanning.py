@@ -1,11 +1,30 @@
-"""When orders that have been carried out are looked at again, if the load changes with time."""
+"""When orders are looked at again, if the load changes with time."""
 
 from collections.abc import Callable
 
 from simpy.events import ProcessGenerator
 
-from gridheal.agents.switching.cases import Orders
+from gridheal.agents.restoration.forecast import failing
+from gridheal.agents.restoration.search.problem import Outlook
+from gridheal.agents.switching.cases import Case, Orders
+from gridheal.simulator.model.grid_model import GridModel
+from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import GridConsole
+
+
+def is_outgrown(
+    model: GridModel, orders: Orders, case: Case, step: tuple[State, State], outlook: Outlook
+) -> bool:
+    """Whether the outlook has changed since the orders were written, so that they would fail.
+
+    `step` has the states before and after the next move.
+    """
+    if outlook == case.outlook:
+        return False
+    before, after = step
+    end = case.state ^ orders.flipped()
+    step_fails = failing(model, after, before, outlook[-1:])
+    return bool(step_fails or failing(model, end, before, outlook))
 
 
 def replan_later(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridheal.analysis.planning.siting import Placement
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 
 class Candidates(NamedTuple):

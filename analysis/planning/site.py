@@ -42,8 +42,8 @@ from gridheal.simulator.errors import refuse
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.flow.phases import leg_shares
-from gridheal.simulator.flow.snapshots import GridModel
 from gridheal.simulator.flow.solver import Solver
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.model import Network, unused_id
 
 Method = Literal["auto", "exhaustive", "genetic"]

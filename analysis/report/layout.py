@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 _ROW = 0.62  # its height, where a column is 1 wide
 _TARGET_WIDTH = 24.0

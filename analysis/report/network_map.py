@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 
 from gridheal.analysis.report.layout import Layout, layout_of, tie_branches
 from gridheal.analysis.report.style import GREY, chart, texts
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 
 def hours_lost(model: GridModel, loads: pd.DataFrame, unit: str) -> tuple[str, go.Figure]:

@@ -15,7 +15,7 @@ from gridheal.analysis.results.result import Fact, Result, Table
 from gridheal.analysis.switching.plan_search import after_isolating, search_plan
 from gridheal.simulator.errors import refuse, suggestion
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import NORMAL
 
 _NETWORK = "das70"

@@ -8,7 +8,7 @@ from gridheal.agents.restoration.reasons import Reasons
 from gridheal.agents.restoration.search.problem import Plan, Situation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.demand import NOMINAL
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 _COLUMNS = {"kw": float, "customers": int, "kind": str, "element": str, "reason": str}
 

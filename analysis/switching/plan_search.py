@@ -15,7 +15,7 @@ from gridheal.agents.restoration.search.problem import Plan, Situation
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.demand import NOMINAL, Demand
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import NORMAL, State
 
 

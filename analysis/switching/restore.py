@@ -27,8 +27,8 @@ from gridheal.scenarios.setup.notes import Notes
 from gridheal.simulator.errors import InputError, some
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.limits import Limits, is_slight_rise
-from gridheal.simulator.flow.snapshots import GridModel
-from gridheal.simulator.flow.violations import in_words, normal_state_warnings, service_warnings
+from gridheal.simulator.model.grid_model import GridModel
+from gridheal.simulator.model.violations import in_words, normal_state_warnings, service_warnings
 from gridheal.simulator.network.model import Network
 
 

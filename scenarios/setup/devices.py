@@ -9,7 +9,7 @@ from gridheal.scenarios.setup.lengths import are_cables, line_kv
 from gridheal.scenarios.setup.notes import Notes
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.normal import LOW_VOLTAGE_KV
 from gridheal.simulator.network.schema import MISHAPS

@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridheal.scenarios.setup.settings import Placed
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.schema import BRANCH_ENDS
 from gridheal.simulator.state.faults import HOUR_S, Component
 

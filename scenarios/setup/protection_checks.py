@@ -6,7 +6,7 @@ import numpy as np
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import some
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import NORMAL
 from gridheal.simulator.operation.equipment import Equipment
 from gridheal.simulator.state.faults import Component

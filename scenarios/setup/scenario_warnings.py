@@ -7,7 +7,7 @@ import pandas as pd
 from gridheal.scenarios.setup.lengths import lengths_of
 from gridheal.scenarios.setup.settings import Assumed, FieldSettings, Settings
 from gridheal.simulator.errors import some
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.schema import PROTECTIVE_KINDS
 from gridheal.simulator.operation.equipment import Equipment

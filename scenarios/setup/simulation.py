@@ -31,8 +31,8 @@ from gridheal.simulator.field.textbook import Textbook
 from gridheal.simulator.flow.circuit import island_kva
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.flow.snapshots import CACHE_SIZE, GridModel
-from gridheal.simulator.flow.violations import normal_state_warnings
+from gridheal.simulator.model.grid_model import CACHE_SIZE, GridModel
+from gridheal.simulator.model.violations import normal_state_warnings
 from gridheal.simulator.operation.equipment import Equipment, FaultRules
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.protection.devices import DeviceSettings

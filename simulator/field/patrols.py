@@ -3,7 +3,7 @@
 import numpy as np
 
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.network.model import data_of
 

@@ -78,6 +78,7 @@ _WORKING = [
     ("last_move", "f8"),
     ("wanted", "f8"),  # the move that it is about to make
     ("measured", "f8"),  # NaN while it has nothing to regulate
+    ("doubt_pu", "f8"),  # how far that may be out, if it is an estimate
     ("reversed", "?"),
     ("slot", "i4"),  # of its own edge
     ("sensed_slot", "i4"),

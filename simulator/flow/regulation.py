@@ -15,7 +15,8 @@ from numba.extending import overload
 from gridheal.simulator.compiled import Array, Function, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.controls import IGNORE, NEUTRAL, REGULATE
-from gridheal.simulator.flow.radial import either, solve_again, solve_radial
+from gridheal.simulator.flow.positions import apply_positions, put_back, take_start
+from gridheal.simulator.flow.radial import solve_again, solve_radial
 from gridheal.simulator.flow.sensors import (
     DARK,
     flow_of,
@@ -30,7 +31,9 @@ MOST_ROUNDS = 100
 _MOST_TURNS_BACK = 3
 _SHARE_OF_THE_WAY = 0.7
 _MOST_STEPS = 16  # in one move
-_DOUBT = 0.05  # how far an estimate can be out, as a share of the moves since the last flow
+# How far a tap's move can put an estimate out, as a share of that move.
+_DOUBT_BEYOND = 0.05
+_DOUBT_ELSEWHERE = 0.005
 
 
 def if_controlled(controlled: Function, fixed: Function) -> Function:
@@ -68,36 +71,6 @@ solve_settled = if_controlled(_settle, solve_radial)
 
 
 @kernel
-def take_start(circuit: Circuit, tree: Tree, size: int, loops: int) -> None:
-    """Put every control in the position from which a flow starts."""
-    for number in range(len(circuit.controls)):
-        control = circuit.controls[number]
-        control.position = control.start
-        control.turns_back = 0
-        control.last_move = 0.0
-        control.reversed = control.starts_reversed
-        if control.is_bank:
-            control.saved[6] = circuit.nodes[control.node].s_impedance
-            _save_legs(circuit, number)
-    _apply(circuit)
-    refresh(circuit, tree, size, loops)
-
-
-@kernel
-def put_back(circuit: Circuit) -> None:
-    """Make the circuit as the tables give it. The controls keep their positions, to be read."""
-    for number in range(len(circuit.controls)):
-        control = circuit.controls[number]
-        if control.is_bank:
-            circuit.nodes[control.node].s_impedance = control.saved[6]
-        else:
-            circuit.arcs[control.arcs[0]].z = control.z[0]
-            for way in range(2):
-                circuit.arcs[control.arcs[way]].gain = control.gain[way, 0]
-        _put_back_phases(circuit, number)
-
-
-@kernel
 def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bool:
     """Move the controls that a measured state calls on. Returns whether any has moved."""
     controls = circuit.controls
@@ -107,13 +80,9 @@ def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bo
         if control.is_bank and control.wanted:
             banks_s = min(banks_s, control.delay_s)
 
-    travel_pu = 0.0
-    while True:
-        more_pu = _move_taps(circuit, tree.slots, banks_s, travel_pu * _DOUBT)
-        if more_pu == 0:
-            break
-        travel_pu += more_pu
-    moved = travel_pu > 0
+    moved = False
+    while _move_taps(circuit, tree.slots, banks_s):
+        moved = True
     if not moved:  # what a bank sees may be out of date if a tap has moved
         for number in range(len(controls)):
             control = controls[number]
@@ -125,7 +94,7 @@ def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bo
                 control.turns_back = 0
                 control.last_move = 0.0
     if moved:
-        _apply(circuit)
+        apply_positions(circuit)
         refresh(circuit, tree, size, loops)
     return moved
 
@@ -183,6 +152,7 @@ def _read_regulator(
     size, loops = sizes
     control = circuit.controls[number]
     control.measured = nan
+    control.doubt_pu = 0.0
     control.slot = DARK
     flow = flow_of(circuit, tree, size, loops, control.arcs[0])
     if flow == DARK:
@@ -206,10 +176,10 @@ def _read_regulator(
 
 
 @kernel
-def _move_taps(circuit: Circuit, slots: Array, latest_s: float, doubt_pu: float) -> float:
-    """Move the taps with the shortest delay, of those that want to. Returns the longest move in pu.
+def _move_taps(circuit: Circuit, slots: Array, latest_s: float) -> bool:
+    """Move the taps with the shortest delay, of those that want to. Returns whether any did.
 
-    None moves if an error of `doubt_pu` in a voltage could change which of them do, or how far.
+    None moves if the error of an estimate could change which of them do, or how far.
     """
     controls = circuit.controls
     first_s = inf
@@ -222,21 +192,20 @@ def _move_taps(circuit: Circuit, slots: Array, latest_s: float, doubt_pu: float)
             else:
                 first_s = min(first_s, control.delay_s)
     if first_s == inf or first_s > latest_s:
-        return 0.0
+        return False
     for number in range(len(controls)):
+        doubt_pu = controls[number].doubt_pu
         if not controls[number].is_bank and controls[number].delay_s <= first_s:
             if_higher = _wanted_tap(controls, number, doubt_pu)
             if if_higher != _wanted_tap(controls, number, -doubt_pu):
-                return 0.0
+                return False
 
-    longest = 0.0
     for number in range(len(controls)):
         control = controls[number]
         if not control.is_bank and control.wanted and control.delay_s == first_s:
             _foresee(controls, slots, number)
             _move(controls, number)
-            longest = max(longest, abs(control.wanted))
-    return longest / 100
+    return True
 
 
 @kernel
@@ -274,6 +243,8 @@ def _foresee(controls: Array, slots: Array, number: int) -> None:
         slot = control.sensed_slot + 0
         while slot > moving.slot:
             slot = slots[slot].parent + 0
+        doubt = _DOUBT_BEYOND if slot == moving.slot else _DOUBT_ELSEWHERE
+        control.doubt_pu += doubt * abs(ratio - 1)
         if slot != moving.slot:
             continue
         sensor = 1 if control.reversed else 0
@@ -290,72 +261,3 @@ def _move(controls: Array, number: int) -> None:
         control.turns_back += 1
     control.last_move = control.wanted
     control.position += control.wanted
-
-
-@kernel
-def _apply(circuit: Circuit) -> None:
-    """Write the controls' positions into the circuit. Several may share an arc or a node."""
-    put_back(circuit)
-    for number in range(len(circuit.controls)):
-        control = circuit.controls[number]
-        if control.is_bank:
-            change = control.position - control.given
-            circuit.nodes[control.node].s_impedance += control.power * change
-        else:
-            change = (100 + control.position) / (100 + control.given)
-            circuit.arcs[control.arcs[0]].z += control.z[1] * (change**2 - 1)
-            circuit.arcs[control.arcs[0]].gain += control.gain[0, 1] * (change - 1)
-            circuit.arcs[control.arcs[1]].gain += control.gain[1, 1] * (1 / change - 1)
-        _apply_to_phases(circuit, number, change)
-
-
-@kernel
-def _nothing_more(circuit: Circuit, number: int) -> None:
-    pass
-
-
-@kernel
-def _nothing_to_apply(circuit: Circuit, number: int, change: float) -> None:
-    pass
-
-
-@kernel
-def _save_by_leg(circuit: Circuit, number: int) -> None:
-    control = circuit.controls[number]
-    for leg in range(6):
-        control.saved[leg] = circuit.nodes[control.node].legs[leg, 2]
-
-
-@kernel
-def _put_back_by_phase(circuit: Circuit, number: int) -> None:
-    control = circuit.controls[number]
-    if control.is_bank:
-        for leg in range(6):
-            circuit.nodes[control.node].legs[leg, 2] = control.saved[leg]
-        return
-    for p in range(3):
-        for q in range(3):
-            circuit.arcs[control.arcs[0]].zs[p, q] = control.zs[0, p, q]
-            for way in range(2):
-                circuit.arcs[control.arcs[way]].gains[p, q] = control.gains[way, 0, p, q]
-
-
-@kernel
-def _apply_by_phase(circuit: Circuit, number: int, change: float) -> None:
-    control = circuit.controls[number]
-    if control.is_bank:
-        for leg in range(6):
-            circuit.nodes[control.node].legs[leg, 2] += control.legs[leg] * change
-        return
-    towards = circuit.arcs[control.arcs[0]]
-    away = circuit.arcs[control.arcs[1]]
-    for p in range(3):
-        for q in range(3):
-            towards.zs[p, q] += control.zs[1, p, q] * (change**2 - 1)
-            towards.gains[p, q] += control.gains[0, 1, p, q] * (change - 1)
-            away.gains[p, q] += control.gains[1, 1, p, q] * (1 / change - 1)
-
-
-_save_legs = either(_nothing_more, _save_by_leg)
-_put_back_phases = either(_nothing_more, _put_back_by_phase)
-_apply_to_phases = either(_nothing_to_apply, _apply_by_phase)

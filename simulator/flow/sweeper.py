@@ -9,8 +9,9 @@ from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.compensation import compensate
 from gridheal.simulator.flow.measures import empty_flows, measure
 from gridheal.simulator.flow.phase_loops import solve_phase_loops
+from gridheal.simulator.flow.positions import put_back, take_start
 from gridheal.simulator.flow.radial import solve_again
-from gridheal.simulator.flow.regulation import MOST_ROUNDS, act, put_back, take_start
+from gridheal.simulator.flow.regulation import MOST_ROUNDS, act
 from gridheal.simulator.flow.sweep import MAX_SWEEPS, find_phasors, sweep
 from gridheal.simulator.flow.tree import empty_tree, first_ring, grow
 from gridheal.simulator.flow.unbalanced import measure_tree, sweep_phases

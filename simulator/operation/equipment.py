@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gridheal.simulator.conditions.load import ColdLoad, Shapes
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.protection.devices import DeviceSettings
 from gridheal.simulator.protection.short_circuit import ShortCircuit

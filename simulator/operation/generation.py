@@ -7,7 +7,7 @@ from typing import NamedTuple
 import simpy
 from simpy.events import ProcessGenerator
 
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 Zones = frozenset[int]
 

@@ -9,8 +9,8 @@ import simpy
 
 from gridheal.simulator.flow.demand import NOMINAL, Demand
 from gridheal.simulator.flow.limits import UNSOLVED, Excess, overloads
-from gridheal.simulator.flow.snapshots import Snapshot
-from gridheal.simulator.flow.violations import worst_violation
+from gridheal.simulator.model.grid_model import Snapshot
+from gridheal.simulator.model.violations import worst_violation
 from gridheal.simulator.network.topology import NORMAL, State
 from gridheal.simulator.operation.equipment import Equipment
 from gridheal.simulator.operation.generation import Generation

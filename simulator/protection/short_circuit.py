@@ -17,7 +17,7 @@ import pandas as pd
 
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA, base_amperes
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.network.parallels import splits_by_phase
 from gridheal.simulator.network.topology import State

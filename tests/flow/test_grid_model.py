@@ -8,7 +8,7 @@ import pytest
 
 from gridheal.simulator.flow.demand import NOMINAL, Demand, Following
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import NORMAL
 
 from support.networks import random_network

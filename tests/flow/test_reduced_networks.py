@@ -5,7 +5,7 @@ import pytest
 
 from gridheal.simulator.flow.demand import Demand, Following
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 from support.long_feeders import long_feeders, reduce_everything
 from support.networks import random_network, with_utility_shapes

@@ -5,7 +5,7 @@ import pytest
 
 import gridheal
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 from support.networks import from_text, random_network, two_feeders
 

@@ -9,7 +9,10 @@ from support.networks import ROOT
 
 FLOORS = {
     "": "simulator agents scenarios analysis api",
-    "simulator": "compiled errors network flow state protection conditions operation field run",
+    "simulator": (
+        "compiled errors network flow reduction model state protection conditions operation "
+        "field run"
+    ),
     "agents": "chance comms restoration reconfiguration switching control distributed",
     "scenarios": "tables networks records bundled setup files",
     "analysis": "indices report results execution networks switching runs studies planning stored",

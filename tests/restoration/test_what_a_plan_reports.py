@@ -14,7 +14,7 @@ from gridheal.cli import views
 from gridheal.cli.commands import app
 from gridheal.cli.terminal import console
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 from support.blocked_networks import regulated_tie, sunny_village, weak_tie
 from support.networks import random_network, two_feeders

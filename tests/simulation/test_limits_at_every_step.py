@@ -105,7 +105,6 @@ def test_agents_whose_crews_are_on_their_way_leave_each_other_in_peace():
     assert len(gridheal.run(stressed_scenario(12, "agents")).messages) < 20_000
 
 
-@pytest.mark.xfail(strict=True, reason="one twin's normal losses are booked to the source's node")
 def test_the_logged_losses_are_right_beneath_twin_transformers_at_a_source():
     audit = Audit(stressed_scenario(1, "manual"))
     for event, _, after, _ in audit.changes:

@@ -239,15 +239,13 @@ class Audit:
     def check(self):
         """Asserts that all is as it should be. Returns the counts of steps and of exceptions."""
         counts = Counter()
-        has_twins_at_a_source = self.network.transformers["id"].str.startswith("T2H").any()
         unforeseen_s = -np.inf  # when protection, a battery or an isolation last changed the state
         for number, change in enumerate(self.changes):
             event, before, after, hastened = change
             if self.is_matched(after):
                 continue
-            if not has_twins_at_a_source:  # an expected failure shows what is wrong with those
-                expected_kw = pytest.approx(self.losses_kw[after], abs=1e-3, nan_ok=True)
-                assert event.losses_kw == expected_kw, event
+            expected_kw = pytest.approx(self.losses_kw[after], abs=1e-3, nan_ok=True)
+            assert event.losses_kw == expected_kw, event
             if not self.wiring.is_radial(before.open, before.sources_off):
                 earlier = self.changes[number - 1]
                 if earlier.event.time_s == event.time_s:  # the two steps of a transfer count as one

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from gridheal import Network
-from gridheal.simulator.flow import layout
+from gridheal.simulator.model import layout
 
 
 def reduce_everything(monkeypatch):

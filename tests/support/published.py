@@ -10,7 +10,7 @@ import pandas as pd
 
 import gridheal
 from gridheal.simulator.flow.limits import Limits
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 from support.connectivity import Wiring
 from support.networks import OUTSIDE
@@ -52,21 +52,10 @@ class Feeder:
         self._dss = opendssdirect.dss.NewContext()
         self._dss.Basic.AllowChangeDir(False)
         self.normal = self.solve(self.ties)
-        self.model = GridModel(self._with_first_delays(), Limits())
+        self.model = GridModel(network, Limits())
         buses = network.buses["id"]
         in_supply = self.model.topology.feeders.in_supply[: len(buses)]
         self._bare_supply = set(buses[in_supply]) - set(network.loads["bus"])
-
-    def _with_first_delays(self):
-        """The network in which a bank that is on has the delay after which OpenDSS turns it off.
-
-        The tables hold one delay, and the reader notes that it leaves out DelayOff.
-        """
-        banks = self.network.capacitors.set_index("id")
-        for control in self._dss.CapControls:
-            if banks.loc[control.Capacitor(), "closed"]:
-                banks.loc[control.Capacitor(), "delay_s"] = control.DelayOff()
-        return self.network.replace(capacitors=banks)
 
     def live_buses(self, opened):
         zones = self.wiring.live_zones(set(opened), self.wiring.formers)

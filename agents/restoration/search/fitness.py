@@ -10,7 +10,7 @@ The printed equation is followed. A bus has the highest priority of its loads, o
 import numpy as np
 
 from gridheal.simulator.compiled import Array
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 
 ALL_LIVE = 1000.0
 PER_PU = 100.0

@@ -78,7 +78,8 @@ def _cells(
     if kind not in ("voltage", "kvar", "current"):
         raise CannotHoldError("these go by neither voltage, kvar nor current")
     cells: Row = {"sensed_bus": "" if bus == capacitor.buses[0] else bus}
-    cells["delay_s"] = values["Delay"]
+    is_on = capacitor.conducts and capacitor.steps != [0]
+    cells["delay_s"] = values["DelayOff" if is_on else "Delay"]  # that of its first move
     used = ["OnSetting", "OffSetting"]
     if kind == "voltage":
         cells |= _voltages(circuit, control, capacitor, terminal, (on, off))
@@ -103,8 +104,6 @@ def _cells(
     if refused:
         raise CannotHoldError(f"the settings of these give a {refused} that is out of range")
     note_unstated(circuit, control, used)
-    if values["DelayOff"] != values["Delay"]:
-        circuit.note_once("these switch off after their Delay, and DelayOff is left out", control)
     return cells
 
 

@@ -15,14 +15,14 @@ from gridheal.simulator.flow.limits import (
     within_ratings,
 )
 from gridheal.simulator.flow.phases import as_bits, phase_rows
-from gridheal.simulator.flow.reduction.backbone import Shape
-from gridheal.simulator.flow.reduction.reduced_solver import PRECISION_PU, ReducedSolver
 from gridheal.simulator.flow.solver import Solution, Solver
 from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.rings import ring_problems
 from gridheal.simulator.network.services import find_services
 from gridheal.simulator.network.topology import Topology
+from gridheal.simulator.reduction.backbone import Shape
+from gridheal.simulator.reduction.reduced_solver import PRECISION_PU, ReducedSolver
 
 # A network is reduced if it has this many nodes that are solved together, and its backbone keeps
 # no more than this share of all.
@@ -55,7 +55,9 @@ class Layout:
         self.has_ratings = bool(self.nominal_solver.circuit.arcs["per_rating_far"].any())
         self.emergency_limits = with_emergency_ratings(envelope_of(limits, graph), network)
         self.strict_limits = within_ratings(self.emergency_limits)
-        self.arc_feeder = topology.node_feeder[self.nominal_solver.circuit.arcs["far"]]
+        arcs = self.nominal_solver.circuit.arcs
+        into_a_source = np.isin(arcs["far"], graph.source_node)  # as the link of a twin can be
+        self.arc_feeder = topology.node_feeder[np.where(into_a_source, arcs["near"], arcs["far"])]
         self.feeder_heads = self._heads_by_feeder()
         self.feeder_source = self._sources_by_feeder()
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from gridheal.simulator.errors import some
 from gridheal.simulator.flow.limits import Excess
-from gridheal.simulator.flow.snapshots import GridModel
+from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.model import data_of
-from gridheal.simulator.network.topology import State
 from gridheal.simulator.network.normal import HIGH_VOLTAGE_KV
 from gridheal.simulator.network.parallels import splits_by_phase
+from gridheal.simulator.network.topology import State
 
 _NOT_BINDING = "the limits of services bind only with limits.services = true"
 

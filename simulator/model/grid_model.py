@@ -11,12 +11,12 @@ import numpy as np
 
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.demand import NOMINAL, Demand, Following
-from gridheal.simulator.flow.demand_flow import DemandFlow, NormalFlow
-from gridheal.simulator.flow.layout import Layout
 from gridheal.simulator.flow.limits import Limits, no_worse
-from gridheal.simulator.flow.snapshot import DeferredSnapshot, Snapshot
 from gridheal.simulator.flow.solver import Solver
-from gridheal.simulator.flow.supply import Supply
+from gridheal.simulator.model.demand_flow import DemandFlow, NormalFlow
+from gridheal.simulator.model.layout import Layout
+from gridheal.simulator.model.snapshot import DeferredSnapshot, Snapshot
+from gridheal.simulator.model.supply import Supply
 from gridheal.simulator.network.model import Network
 from gridheal.simulator.network.topology import State
 

@@ -14,11 +14,11 @@ from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.controls import EARTH
 from gridheal.simulator.flow.radial import either
-from gridheal.simulator.flow.reduction.laterals import Laterals
 from gridheal.simulator.flow.sensors import current_into, voltage_across
 from gridheal.simulator.flow.sweep import scaled, squared
 from gridheal.simulator.flow.tree import Tree, in_tree, is_root
 from gridheal.simulator.flow.unbalanced import demand
+from gridheal.simulator.reduction.laterals import Laterals
 
 _PER_ROOT_3 = 1 / sqrt(3)
 _SLOPE_STEP = 0.03

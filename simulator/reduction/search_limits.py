@@ -12,8 +12,8 @@ import numpy as np
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.measures import OperatingLimits
-from gridheal.simulator.flow.reduction.reduced_solver import ReducedSolver
 from gridheal.simulator.network.graph import NONE
+from gridheal.simulator.reduction.reduced_solver import ReducedSolver
 
 _MOST_GROWTH = 1.2  # of a load's current, as its voltage falls from normal to its limit
 

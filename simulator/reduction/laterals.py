@@ -12,10 +12,10 @@ import numpy as np
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA, Circuit, Draws
 from gridheal.simulator.flow.phases import leg_shares
-from gridheal.simulator.flow.reduction.backbone import Backbone
 from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.network.model import Network, data_of
 from gridheal.simulator.network.topology import Topology
+from gridheal.simulator.reduction.backbone import Backbone
 
 # With j the current that arrives: u = gain u[up] - z j, less its further terms.
 CONDUCTOR = np.dtype(
@@ -183,7 +183,7 @@ class Lister:
         if self._whole.has_phases:
             is_load = owners < loads
             draws["band"][is_load] = self._whole.nodes["bands"][nodes[owners], legs][is_load]
-        return draws[draws["one"] != self.dead]
+        return np.asarray(draws[draws["one"] != self.dead])
 
     def _walk(self) -> tuple[Array, Array, Array]:
         """The arc, the parent place and the chain of each way. It fills in `place_of`."""
@@ -262,7 +262,7 @@ class Lister:
         shunts["one"] = self.conductor_at[place, p]
         shunts["other"] = self.conductor_at[place, q]
         shunts["y"] = y[place, p, q]
-        return shunts[shunts["one"] != self.dead]
+        return np.asarray(shunts[shunts["one"] != self.dead])
 
     def _shares(self) -> Array:
         """A chain of impedance Z drops as if Z^-1 (sum of z j) were drawn at its far end.
@@ -286,7 +286,7 @@ class Lister:
         shares["far"] = self.conductor_at[far[chain[row]], p]
         shares["through"] = chain[row] * self.phases + p
         shares["weight"] = weights[row, p, q]
-        return shares[shares["conductor"] != self.dead]
+        return np.asarray(shares[shares["conductor"] != self.dead])
 
     def _ways(self) -> Array:
         arcs = self._arcs

@@ -58,7 +58,7 @@ class Shape:
             kept[whole.controls["sensed_node"][:, 0]] = True
 
         self._on_backbone = self._without_laterals(kept)
-        backbone_edges = self._on_backbone[graph.ends].all(axis=1)
+        backbone_edges = np.asarray(self._on_backbone[graph.ends].all(axis=1))
         is_line = np.arange(len(graph.ends)) < len(tables["lines"]["id"])
         is_plain = is_line & (graph.edge_switch == NONE)
         self._whole_edges = backbone_edges & (kept_edges | ~is_plain)
@@ -155,7 +155,7 @@ class Shape:
         starts = [node for node in leaving if self._kept[node]]
         for start in starts:
             while leaving[start]:
-                chain = []
+                chain: list[int] = []
                 node = start
                 length = 0.0
                 while not chain or not self._kept[node]:

@@ -9,7 +9,6 @@ import numpy as np
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.demand import NOMINAL, Demand, nodes_under
-from gridheal.simulator.flow.layout import Layout
 from gridheal.simulator.flow.limits import (
     Excess,
     excess_of,
@@ -18,12 +17,13 @@ from gridheal.simulator.flow.limits import (
     without_services,
 )
 from gridheal.simulator.flow.measures import OperatingLimits
-from gridheal.simulator.flow.reduction.reduced_solver import Start
-from gridheal.simulator.flow.snapshot import Snapshot
 from gridheal.simulator.flow.solver import Solution, Solver
-from gridheal.simulator.flow.supply import Changes
+from gridheal.simulator.model.layout import Layout
+from gridheal.simulator.model.snapshot import Snapshot
+from gridheal.simulator.model.supply import Changes
 from gridheal.simulator.network.model import data_of
 from gridheal.simulator.network.topology import State
+from gridheal.simulator.reduction.reduced_solver import Start
 
 
 class NormalFlow:

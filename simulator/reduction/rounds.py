@@ -5,10 +5,10 @@ from math import isnan
 from gridheal.simulator.compiled import Array, kernel
 from gridheal.simulator.flow.circuit import Circuit
 from gridheal.simulator.flow.radial import carry_on, solve_again, solve_radial
-from gridheal.simulator.flow.reduction.lateral_sweeps import Sweep, lump, spread
-from gridheal.simulator.flow.reduction.laterals import Laterals
 from gridheal.simulator.flow.regulation import act, if_controlled
 from gridheal.simulator.flow.tree import Tree
+from gridheal.simulator.reduction.lateral_sweeps import Sweep, lump, spread
+from gridheal.simulator.reduction.laterals import Laterals
 
 _SETTLED_PU = 3e-4  # a change this small leaves an error of about a tenth of it
 _FAR_PU = 0.02  # after a change this large, the slopes are found again

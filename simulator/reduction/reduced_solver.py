@@ -7,8 +7,13 @@ import numpy as np
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import Circuit, Draws
 from gridheal.simulator.flow.controls import starting_from
-from gridheal.simulator.flow.reduction.backbone import Shape
-from gridheal.simulator.flow.reduction.lateral_sweeps import (
+from gridheal.simulator.flow.solver import Solution
+from gridheal.simulator.flow.sweeper import Sweeper
+from gridheal.simulator.flow.tree import UNKNOWNS_OF_A_LOOP
+from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.topology import Topology
+from gridheal.simulator.reduction.backbone import Shape
+from gridheal.simulator.reduction.lateral_sweeps import (
     READING,
     Sweep,
     load_floating,
@@ -17,13 +22,8 @@ from gridheal.simulator.flow.reduction.lateral_sweeps import (
     read_backbone,
     read_laterals,
 )
-from gridheal.simulator.flow.reduction.laterals import Lister
-from gridheal.simulator.flow.reduction.rounds import solve_in_rounds
-from gridheal.simulator.flow.solver import Solution
-from gridheal.simulator.flow.sweeper import Sweeper
-from gridheal.simulator.flow.tree import UNKNOWNS_OF_A_LOOP
-from gridheal.simulator.network.model import Network
-from gridheal.simulator.network.topology import Topology
+from gridheal.simulator.reduction.laterals import Lister
+from gridheal.simulator.reduction.rounds import solve_in_rounds
 
 PRECISION_PU = 1e-4
 """How far two solutions of one state can differ."""
