@@ -100,6 +100,28 @@ def act(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> bo
 
 
 @kernel
+def act_if_sure(
+    circuit: Circuit, tree: Tree, sizes: tuple[int, int], flows: Array, doubt_pu: float
+) -> bool:
+    """As `act`, on voltages that may be out by this much. Only taps move, and only if sure to."""
+    size, loops = sizes
+    read_sensors(circuit, tree, size, loops, flows)
+    banks_s = inf
+    for control in circuit.controls:
+        control.doubt_pu = doubt_pu
+        if control.is_bank:  # whether it wants to switch is not sure
+            banks_s = min(banks_s, control.delay_s)
+
+    moved = False
+    while _move_taps(circuit, tree.slots, banks_s):
+        moved = True
+    if moved:
+        apply_positions(circuit)
+        refresh(circuit, tree, size, loops)
+    return moved
+
+
+@kernel
 def read_sensors(circuit: Circuit, tree: Tree, size: int, loops: int, flows: Array) -> None:
     """Let each control see a measured state."""
     for number in range(len(circuit.controls)):
