@@ -155,3 +155,23 @@ def test_a_load_multiplier_that_is_set_after_the_last_solve_is_used_and_named(tm
     network = gridheal.load_network(script(tmp_path, FEEDER + "solve\nset loadmult=0.5"))
     assert network.loads["p_kw"].sum() == pytest.approx(550, rel=1e-3)
     assert any("LoadMult is set to 0.5 after the last solve" in w for w in network.warnings)
+
+
+@pytest.mark.parametrize("row", [10, 300, 450])
+def test_the_first_mistake_in_a_long_script_is_reported_at_its_own_row(tmp_path, row):
+    lines = ["new circuit.c bus1=b0 basekv=12.47"]
+    lines += [f"new line.l{n} bus1=b{n} bus2=b{n + 1}" for n in range(500)]
+    lines[row - 1] += " linecode=absent"
+    lines[row + 19] += " colour=red"
+    with pytest.raises(gridheal.InputError, match=rf'row {row}: OpenDSS says: .*"absent"'):
+        gridheal.load_network(script(tmp_path, "\n".join(lines)))
+
+
+def test_a_code_that_is_edited_between_its_uses_gives_different_transformers(tmp_path):
+    transformers = """
+        new xfmrcode.c windings=2 kvs=[12.47 0.48] kvas=[100 100] xhl=2
+        new transformer.small xfmrcode=c buses=[b s]
+        edit xfmrcode.c kvas=[200 200]
+        new transformer.large xfmrcode=c buses=[b t]"""
+    network = gridheal.load_network(script(tmp_path, FEEDER + transformers))
+    assert network.transformers["sn_kva"].tolist() == [100, 200]

@@ -2,8 +2,8 @@
 
 First, in a process of its own (`engine` starts it, and `engine_process` is its program):
 
-1. `syntax` splits the script into words, and `script` plays the safe commands to OpenDSS.
-   `stated` records which properties the script really gives, as opposed to defaults.
+1. `syntax` splits the script into words, and `script` plays the safe commands to OpenDSS, most of
+   them in `batches`. `stated` records which properties the script really gives, and not defaults.
 2. `normal_state` moves the switches to their normal positions, and `solving` solves the circuit.
 3. `shape_sampling` takes the hourly values of the shapes. `elements` describes the rest, and
    `solution` returns all this as plain data.

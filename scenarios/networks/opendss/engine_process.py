@@ -15,11 +15,14 @@ from threading import Thread
 ANSWER = "answer"
 """The file with the answer. Only `main` writes it: a script can write no file."""
 
+_TURN_S = 2e-4  # how long a thread that has work for the engine may be kept waiting
+
 
 def main() -> None:
     """Solve the script, write the answer into the working folder, and end the process."""
     sys.modules["pandas"] = None  # type: ignore[assignment]  # optional to the engine, and slow
     gc.disable()  # all that it makes is kept to the end
+    sys.setswitchinterval(_TURN_S)
     _load_side_by_side()
     from gridheal.scenarios.networks.opendss.solution import answer
 

@@ -1,4 +1,4 @@
-"""Plays a script to the engine, one vetted command at a time.
+"""Plays a script to the engine, with every command vetted.
 
 The engine never opens a file of the script itself, and sees only commands that describe a circuit,
 with each property spelt out. So no abbreviation or position can reach one that loads a library,
@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from gridheal.scenarios.networks.opendss.batches import Batches
 from gridheal.scenarios.networks.opendss.solving import CLOCK, LIMITS, Solving
 from gridheal.scenarios.networks.opendss.stated import StatedProperties
 from gridheal.scenarios.networks.opendss.syntax import Statement, Word, find, statements, words_of
@@ -29,6 +30,7 @@ from gridheal.simulator.errors import InputError
 
 _FILE = re.compile(r"(?i)^\s*(file|sngfile|dblfile)\s*=")
 _DEEPEST = 50
+_MANY = ("line", "load", "transformer")  # these are made in batches
 # What a shape becomes if its file is missing.
 _CONSTANT = {
     "loadshape": "npts=1 interval=1 useactual=no mult=[1]",
@@ -50,6 +52,7 @@ class Script:
         self.solving = Solving(dss)
         self.stated = StatedProperties(dss, self.note)
         self.at: Statement | None = None
+        self._batches = Batches(dss)
         self._without_file: set[str] = set()  # shapes
         self._folder = Path()
         self._class = ""
@@ -68,13 +71,15 @@ class Script:
         for warning in warnings:
             self.note(warning.message, path.name)
         self._folder = path.parent
-        for statement in statements(text, path):
-            self.at = statement
-            try:
-                self._do(statement, depth)
-            except self.dss.DSSException as error:
-                message = " ".join(str(error.args[-1]).split())
-                raise statement.error(f"OpenDSS says: {message}") from None
+        try:
+            for statement in statements(text, path):
+                self.at = statement
+                try:
+                    self._do(statement, depth)
+                except self.dss.DSSException as error:
+                    raise statement.refusal(error) from None
+        finally:
+            self._batches.finish()  # an error in these is on an earlier line, so it prevails
 
     def note(self, what: str, *names: str) -> None:
         """Add names to a note for the user, unless they are there."""
@@ -83,10 +88,12 @@ class Script:
 
     def _do(self, at: Statement, depth: int) -> None:
         first, *words = [self._substituted(w) if "@" in w.value else w for w in at.words]
+        command = "" if first.name else full_name(first.value.lower(), self._commands)
+        if command != "new":
+            self._batches.finish()
         if first.name:
             self._assign(at, first, words)
             return
-        command = full_name(first.value.lower(), self._commands)
         if command in ("new", "edit", "batchedit", "select", "more", "m", "~"):
             self._edit(at, command, words)
             return
@@ -117,8 +124,8 @@ class Script:
             raise at.error(f"'{first.value:.40}' is not a command of OpenDSS")
 
     def _send(self, command: str, words: list[Word]) -> None:
-        line = " ".join([command, *map(str, words)])
-        self.dss.Text.Command(line)
+        self._batches.finish()
+        self.dss.Text.Command(_line_of(command, words))
 
     def _assign(self, at: Statement, first: Word, others: list[Word]) -> None:
         """Run a line that begins with a property, as `Line.L1.R1=0.5` or `R1=0.5` does."""
@@ -175,7 +182,10 @@ class Script:
         given = self.stated.with_forgotten(self._class, own)
         if kind == "line":
             self._remember_units(name.lower(), given)
-        self._send(command, [target, *given])
+        if command == "new" and kind in _MANY:
+            self._batches.add(_line_of(command, [target, *given]), at)
+        else:
+            self._send(command, [target, *given])
         if command == "batchedit":
             self.stated.record_batch(self._class, words[0].value, own)
         else:
@@ -307,6 +317,10 @@ class Script:
         self._spare.Basic.SetActiveClass(kind)
         self._spare.ActiveClass.First()
         return tuple(name.lower() for name in self._spare.Element.AllPropertyNames())
+
+
+def _line_of(command: str, words: list[Word]) -> str:
+    return " ".join([command, *map(str, words)])
 
 
 def _file_in(word: Word) -> Word | None:

@@ -44,6 +44,11 @@ class Statement(NamedTuple):
         """An error that points to this line."""
         return InputError(Problem(message, str(self.file), self.row))
 
+    def refusal(self, error: Exception) -> InputError:
+        """An error that quotes what the engine said to this line."""
+        message = " ".join(str(error.args[-1]).split())
+        return self.error(f"OpenDSS says: {message}")
+
 
 def statements(text: str, file: Path) -> Iterator[Statement]:
     """The lines of a script that are neither empty nor comments."""
