@@ -57,8 +57,10 @@ def widened_by(table: Array, fields: Iterable[Any]) -> Array:
 
 def phase_rows(phases: Iterable[str]) -> Array:
     """For each text such as "ac", a row that says whether it has phase a, b and c."""
-    rows = [["a" in each, "b" in each, "c" in each] for each in phases]
-    return np.array(rows, bool).reshape(-1, 3)
+    numbered: dict[str, int] = {}
+    chosen = [numbered.setdefault(each, len(numbered)) for each in phases]
+    rows = [["a" in each, "b" in each, "c" in each] for each in numbered]
+    return np.array(rows, bool).reshape(-1, 3)[chosen]
 
 
 def as_bits(rows: Array) -> Array:

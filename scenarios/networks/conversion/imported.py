@@ -47,7 +47,7 @@ class Imported:
                 header = [column.name for column in TABLES[table] if column.default is None]
             else:
                 continue
-            cells = [[_text(row.get(column)) for column in header] for row in rows]
+            cells = [[_text(row[key]) if key in row else "" for key in header] for row in rows]
             places = list(lines.get(table, [0] * len(rows)))
             sheets[table] = Sheet(f"{self.file} [{table}]", header, cells, places)
         validation = Validation(sheets)

@@ -3,6 +3,7 @@
 from cmath import isclose, phase
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from itertools import permutations, product
 from math import degrees, hypot, isnan, nan
 
@@ -212,10 +213,17 @@ def _connections(sides: list[Side]) -> Iterator[tuple[Wiring, list[bool]]]:
         if len(ends) == 1 and len(set(ends[0])) == 2:
             yield (special, "".join(ends[0])), [False]
         return
-    for wiring, expected in _known_connections(len(ends), star=special or "wye"):
+    yield from _fitting_connections(tuple(ends), special or "wye")
+
+
+@cache
+def _fitting_connections(ends: tuple[Ends, ...], star: str) -> list[tuple[Wiring, list[bool]]]:
+    fitting = []
+    for wiring, expected in _known_connections(len(ends), star):
         pairs = list(zip(ends, expected, strict=True))
         if all(set(own) == set(wanted) for own, wanted in pairs):
-            yield wiring, [own != wanted for own, wanted in pairs]
+            fitting.append((wiring, [own != wanted for own, wanted in pairs]))
+    return fitting
 
 
 def _known_connections(count: int, star: str) -> Iterator[tuple[Wiring, list[Ends]]]:

@@ -6,6 +6,7 @@ The engine cannot tell this afterwards. It reports some defaults as if they had 
 
 import re
 from collections.abc import Callable, Iterator
+from sys import intern
 from typing import Any
 
 from gridheal.scenarios.networks.opendss.syntax import Word
@@ -152,7 +153,7 @@ class StatedProperties:
         for word in words:
             name = word.name
             if name not in _SPECIAL and name not in stated:
-                stated[name] = word.value.lower()
+                stated[name] = intern(word.value.lower())  # equal values reach the caller as one
                 continue
             is_one_conductor = name in CONDUCTORS and not name.endswith("s")
             if is_one_conductor and stated.get("cond", "1") != "1":

@@ -6,6 +6,7 @@ windings of each phase, so it is an earthed wye however the windings are connect
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +18,7 @@ Ends = tuple[str, str]  # the phases between which a winding lies
 STAR = -1
 """In place of a winding's number: the side of a unit that is at the star point."""
 
+_PHASES_AND_EARTH = frozenset(range(4))  # the numbers of their nodes
 _LEAST_PERCENT = 1e-3  # an arm keeps some reactance, or nothing would limit a delta's current
 
 
@@ -215,16 +217,28 @@ def _leakage(element: Element, first: int, second: int) -> complex:
 
 
 def _star_impedances(element: Element, windings: list[int]) -> dict[int, complex]:
-    """Each winding's arm of the star. With more than three, it is the fit by least squares."""
+    """Each winding's arm of the star."""
+    resistances = element.values["pctRs"]
+    of_pairs = tuple(element.values["XSCArray"])
+    reactances = _star_reactances(of_pairs, len(element.buses), tuple(windings))
+    return {winding: complex(resistances[winding], x) for winding, x in reactances}
+
+
+@lru_cache(256)  # most transformers share a few designs
+def _star_reactances(
+    of_pairs: tuple[float, ...], total: int, windings: tuple[int, ...]
+) -> tuple[tuple[int, float], ...]:
+    """These of the `total` windings, each with its arm. Over three are fitted by least squares."""
     count = len(windings)
-    x = {pair: _leakage(element, *pair).imag for pair in combinations(windings, 2)}
-    arms = {}
+    pairs = list(combinations(range(total), 2))
+    x = {pair: of_pairs[pairs.index(pair)] for pair in combinations(windings, 2)}
+    arms = []
     for winding in windings:
         # For three windings: x1 = (x12 + x13 - x23) / 2
         own = sum(value for pair, value in x.items() if winding in pair)
         reactance = (own - sum(x.values()) / (count - 1)) / (count - 2)
-        arms[winding] = complex(element.values["pctRs"][winding], round(reactance, 12))
-    return arms
+        arms.append((winding, round(reactance, 12)))
+    return tuple(arms)
 
 
 def _centre_tapped(circuit: Circuit, element: Element) -> Unit:
@@ -266,7 +280,7 @@ def _floating_neutrals(circuit: Circuit) -> set[tuple[str, int]]:
     windings: Counter[tuple[str, int]] = Counter()
     wired = set()
     for element in circuit.elements:
-        if max(element.nodes, default=0) <= 3:  # it has only phases and the earth
+        if _PHASES_AND_EARTH.issuperset(element.nodes):
             continue
         for terminal, bus in enumerate(element.buses):
             nodes = element.terminal(terminal)

@@ -40,7 +40,9 @@ def add_wires(circuit: Circuit, devices: Devices, elements: list[Element]) -> di
             row |= joint_failures([wire.data for wire in group]) | _least_ratings(group)
             what = "lines on separate phases between the same buses are merged into the first"
             circuit.out.note(what, " + ".join(wire.element.name for wire in group))
-        rows |= {(wire.element, end): row for wire in group for end in (0, 1)}
+        for wire in group:
+            rows[wire.element, 0] = row
+            rows[wire.element, 1] = row
     return rows
 
 
