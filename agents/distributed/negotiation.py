@@ -111,6 +111,7 @@ class Negotiation:
             return End.DONE
         first_move, _ = orders.moves[0]
         if self._wants_crew(first_move):
+            console.explain(orders.feeders, orders.obstacles)
             return End.NEEDS_CREW
         accepted = yield from self._award(orders)
         if not accepted:

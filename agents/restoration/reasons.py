@@ -18,7 +18,7 @@ Zones = frozenset[int]
 # Of several ways into a dark area, the one that is easiest to open up is given.
 _EASIEST_FIRST = (
     *("manual", "level", "tag", "stuck", "setting", "search"),
-    *("loading", "voltage", "phase", "no tie"),
+    *("energy", "loading", "voltage", "phase", "no tie"),
 )
 _MOST_WAYS = 6  # that are tried with a power flow, for each dark area
 
@@ -141,7 +141,12 @@ class Reasons:
         tie = topology.names[way.closings[0]]
         kind, element, words, beyond = worst_violation(model.under(demand), broken)
         reason = f"{words} if '{tie}' were closed"
-        if kind == "voltage":
+        if way.closings[0] in topology.grid_forming:
+            reason = f"{words} in an island"
+        if kind == "loading" and element in (topology.names[unit] for unit, _ in demand.rationed):
+            kind = "energy"
+            reason = f"battery '{element}' would run out before the expected repair"
+        elif kind == "voltage":
             reason += spent_regulator(model.under(demand), trial)
         return Obstacle(frozenset(), kind, element or tie, reason), beyond
 

@@ -7,7 +7,7 @@ from gridheal.agents.switching.cases import Case, Order
 from gridheal.agents.switching.location import Area
 from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import GRID, State
-from gridheal.simulator.state.control import Step
+from gridheal.simulator.state.control import RETURN, Step
 from gridheal.simulator.state.logs import Obstacle
 
 
@@ -57,6 +57,26 @@ def isolated_with_the_fault(model: GridModel, areas: Iterable[Area], case: Case)
             obstacle = unworkable(name, is_tagged=switch in case.blocked)
         if loaded := model.loaded.intersection(zones):
             obstacles.append(obstacle._replace(zones=loaded))
+    return obstacles
+
+
+def waiting_for_hands(model: GridModel, moves: list[Order], state: State) -> list[Obstacle]:
+    """An obstacle for the load that each closing restores, if a manual switch must move before."""
+    topology = model.topology
+    obstacles = []
+    manual = None  # the latest
+    dark = model.loaded & model.snapshot(state).lost
+    for move, purpose in moves:
+        for step in move:
+            state ^= {step.switch}
+            if not topology.remote[step.switch]:
+                manual = step.switch
+        if not move[0].close or purpose == RETURN:
+            continue
+        restored = dark - model.snapshot(state).lost
+        dark -= restored
+        if restored and manual is not None:
+            obstacles.append(needs_crew(topology.names[manual])._replace(zones=restored))
     return obstacles
 
 

@@ -17,6 +17,7 @@ from gridheal.agents.switching.isolation import (
     isolated_with_the_fault,
     isolating_as_needed,
     isolation,
+    waiting_for_hands,
 )
 from gridheal.agents.switching.location import Area, suspected_areas
 from gridheal.simulator.flow.demand import NOMINAL
@@ -320,13 +321,16 @@ class OrderWriter:
         if self.model.generating:
             orders = self._with_generation(orders, case)
         obstacles = isolated_with_the_fault(self.model, areas, case)
+        if case.sparing:
+            obstacles += waiting_for_hands(self.model, moves, case.state)
         if plan is None or not plan.evaluations:
             return replace(orders, obstacles=tuple(obstacles)) if obstacles else orders
 
         beside = set[int]()
         if plan.lost:
             situation = self._situation(plan.start(), list(areas), case)
-            reasons = Reasons(self.planner, situation, plan, case.outlook, case.blocked)
+            outlook = self._cut_off_in(case.state, case).outlook
+            reasons = Reasons(self.planner, situation, plan, outlook, case.blocked)
             obstacles += reasons.obstacles()
             beside = self._beside_the_dark(plan, areas, case)
         sides = [topology.sides[switch] for switch in beside]

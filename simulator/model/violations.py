@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from gridheal.simulator.errors import some
 from gridheal.simulator.flow.limits import Excess
 from gridheal.simulator.model.grid_model import GridModel
@@ -33,6 +35,8 @@ def normal_state_warnings(model: GridModel) -> list[str]:
     twins = _lines_in_parallel(model)
     if twins:
         found.append(f"these lines run in parallel; open one if it is a tie: {some(twins)}")
+
+    found += _doubtful_controls(model)
 
     in_services = {}
     binding = {}
@@ -91,7 +95,8 @@ def worst_violation(model: GridModel, excess: Excess) -> Violation:
     edge, over = worst("loading")
     if over:
         what, name = _rated(model, edge)
-        words = f"{what} '{name}' would be at {loading[edge] + over:.0%}"
+        digits = 0 if over >= 0.01 else 2  # lest a near miss read as the limit itself
+        words = f"{what} '{name}' would be at {loading[edge] + over:.{digits}%}"
         if abs(loading[edge] - 1) > 0.005:
             words += f" (its limit is {loading[edge]:.0%})"
         return Violation("loading", name, words, over)
@@ -132,6 +137,33 @@ def _rated(model: GridModel, edge: int) -> tuple[str, str]:
     if number < len(graph.sources):
         return "source", graph.sources[number]
     return "generator", graph.grid_forming[number - len(graph.sources)]
+
+
+def _doubtful_controls(model: GridModel) -> Iterator[str]:
+    """Warnings of controls that seem to be set up otherwise than was meant."""
+    controls = model.controls
+    if controls is None:
+        return
+    tables = data_of(model.network).columns
+    taps = controls[~controls["is_bank"]]
+    is_spent = (taps["start"] <= taps["lowest"] + 1e-9) | (taps["start"] >= taps["highest"] - 1e-9)
+    spent = taps["row"][is_spent & (taps["start"] != taps["given"])]
+    if len(spent):
+        names = some(dict.fromkeys(tables["transformers"]["id"][spent]))
+        yield (
+            f"these regulators run to the end of their range in the normal state: {names}; check "
+            "set_pu and sensed_bus, and that transformers in parallel have the same settings"
+        )
+
+    banks = controls[controls["is_bank"] & ~np.isnan(controls["on"][:, 1])]
+    arcs = model.circuit.arcs[banks["sensed_arc"][:, 0]]
+    faces_source = np.array(model.graph.normal.parent)[arcs["near"]] == arcs["far"]
+    if faces_source.any():
+        names = some(tables["capacitors"]["id"][banks["row"][faces_source]])
+        yield (
+            f"these capacitors measure the kvar that flows towards the source: {names}; to measure "
+            "the load's, set sensed_bus to the other end of sensed_branch"
+        )
 
 
 def _lines_in_parallel(model: GridModel) -> list[str]:

@@ -29,7 +29,7 @@ def equation_5(network, vm, losses_kw, operations, floor=0.9):
 def cases():
     """Random networks, half with generation, each with a fault and all its radial states."""
     found = []
-    for seed in range(14):
+    for seed in range(20):
         network = random_network(seed, buses=9, ties=4, rich=seed % 2, switched=0.95)
         line = line_that_darkens_most(network)
         truth = BruteForce(network, [("branch", line)])
@@ -64,7 +64,10 @@ def test_the_weighted_objective_nearly_always_finds_the_fittest_state(cases, met
         solved, operations = truth.solved, np.array([len(s ^ truth.start) for s in truth.states])
         scores = equation_5(network, solved.vm, solved.losses_kw, operations)
         own = scores[truth.states.index(set(plan.flow.open))]
-        assert plan.fitness == pytest.approx(own, abs=1e-3)
+        if not plan.held_off:  # the reported fitness is that with the generation back
+            lasting = truth.whole.solve([set(plan.flow.open)], truth.off)
+            score = equation_5(network, lasting.vm, lasting.losses_kw, plan.operations)
+            assert plan.fitness == pytest.approx(score[0], abs=1e-3)
         hits += own > scores[truth.judge.feasible(solved)].max() - 1e-3
         unlike_ranked += plan.operations != truth.best().operations
     assert hits >= len(cases) - 1

@@ -207,3 +207,26 @@ def test_the_event_log_says_why_healthy_load_stays_dark(changes, keys, reason):
 
 def test_it_says_so_too_where_no_tie_reaches():
     assert reasons(play(chain(3), (0, "LA2", 4))) == ["no tie reaches the load beyond 'SA3'"]
+
+
+@BOTH
+def test_the_wait_for_manual_switches_is_put_down_to_them(policy):
+    """SA2 is opened 10 minutes after the fault is found, and SA3 10 minutes later."""
+    manual = dict.fromkeys(["SA2", "SA3"], "manual")
+    result = fault_on(with_switches(two_feeders(), control=manual), "a2", policy)
+    blocked = result.blocked_by.set_index("element")["customer_hours"]
+    assert blocked.to_dict() == pytest.approx({"SA2": 20 / 6, "SA3": 10 / 3}, abs=0.1)
+
+
+@BOTH
+def test_a_manual_tie_blocks_until_it_is_closed(policy):
+    result = fault_on(with_switches(two_feeders(), control={"TIE": "manual"}), "a2", policy)
+    waited_h = (spans(result)["A3"][0][1] - 15) / H
+    assert result.blocked_by["customer_hours"].item() == pytest.approx(10 * waited_h, abs=0.05)
+
+
+def test_a_battery_that_is_too_small_is_said_to_lack_energy():
+    units = "id,bus,p_kw,grid_forming,rating_kva,energy_kwh BAT,A3,0,1,300,700"
+    result = fault_on(chain(4, kw=100, generators=units), "LA2")
+    assert reasons(result) == ["battery 'BAT' would run out before the expected repair"]
+    assert result.blocked_by["kind"].tolist() == ["energy"]
