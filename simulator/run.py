@@ -14,7 +14,14 @@ from gridheal.simulator.operation.islands import Batteries
 from gridheal.simulator.operation.load_watch import watch_load
 from gridheal.simulator.operation.tags import hang_tags
 from gridheal.simulator.operation.tripping import Protection
-from gridheal.simulator.state.control import RETURN, ControllerFactory, Report, Step, Trip
+from gridheal.simulator.state.control import (
+    RETURN,
+    ControllerFactory,
+    GridController,
+    Report,
+    Step,
+    Trip,
+)
 from gridheal.simulator.state.faults import ActiveFault, Fault
 from gridheal.simulator.state.randomness import Purpose
 
@@ -50,23 +57,15 @@ def live_through(
     The results are left in the grid's logs.
     """
     env = grid.env
-
-    def report(news: Report) -> None:
-        controller.receive(news)
-
-    def on_trip(trip: Trip, active: ActiveFault) -> None:
-        active.trips.append(trip.number)
-        field.call(active, trip)
-        report(trip)
-
-    # The two functions above are first called in `env.run()`, when all of these exist.
-    protection = Protection(grid, on_trip)
-    field = make_field(grid, protection, report, storms)
-    batteries = Batteries(grid, report) if grid.equipment.batteries else None
-    controller = make_controller(_Console(grid, protection, field, batteries))
+    reports = _Reports()
+    protection = Protection(grid, reports.on_trip)
+    field = make_field(grid, protection, reports.send, storms)
+    batteries = Batteries(grid, reports.send) if grid.equipment.batteries else None
+    console = _Console(grid, protection, field, batteries)
+    reports.connect(field, make_controller(console))
 
     if grid.equipment.tags:
-        hang_tags(grid, report)
+        hang_tags(grid, reports.send)
     if grid.equipment.shapes.vary:
         watch_load(grid)
     if grid.keep_events:
@@ -77,6 +76,12 @@ def live_through(
         env.process(field.live(active))
     env.run()
 
+    # Without reference cycles, a run's objects are freed at once. To leave them to the garbage
+    # collector would take a tenth of a study's time.
+    console.close()
+    reports.disconnect()
+    grid.close()
+
 
 def _announce(grid: Grid, storm: Storm) -> ProcessGenerator:
     """Write a storm's start and end in the event log."""
@@ -84,6 +89,30 @@ def _announce(grid: Grid, storm: Storm) -> ProcessGenerator:
     grid.log("storm_start", storm.area or "", "area")
     yield grid.env.timeout(storm.duration_s)
     grid.log("storm_end", storm.area or "", "area")
+
+
+class _Reports:
+    """The way by which news reaches the field model and the controller, which are made later."""
+
+    def connect(self, field: Field, controller: GridController) -> None:
+        """Name those who hear the news. There is none before the run starts."""
+        self._field = field
+        self._controller = controller
+
+    def disconnect(self) -> None:
+        """Let go of them, as the run is over."""
+        del self._field
+        del self._controller
+
+    def send(self, report: Report) -> None:
+        """Tell the controller."""
+        self._controller.receive(report)
+
+    def on_trip(self, trip: Trip, active: ActiveFault) -> None:
+        """Call a crew for a device that has stayed open, and tell the controller."""
+        active.trips.append(trip.number)
+        self._field.call(active, trip)
+        self._controller.receive(trip)
 
 
 class _Console:
@@ -100,11 +129,13 @@ class _Console:
         self._protection = protection
         self._field = field
         self._batteries = batteries
+        self._at_end: list[Callable[[], None]] = []
+        self.keeps_events = grid.keep_events
         self.env: simpy.Environment = grid.env
-        self.state_of = grid.state_of
+        self.state_of = grid.parts.state_of
         self.is_closed = grid.is_closed
         self.next_change_s = grid.next_change_s
-        self.cold_until = grid.cold_until
+        self.cold_until = grid.cold.until
         self.is_live = grid.is_live
         self.hold_generation = grid.generation.hold
         self.explain = grid.explain
@@ -112,6 +143,15 @@ class _Console:
         self.uniforms = grid.luck.uniforms
         self.settling = protection.settling
         self.direct_patrol = field.direct_patrol
+
+    def at_end(self, call: Callable[[], None]) -> None:
+        self._at_end.append(call)
+
+    def close(self) -> None:
+        """Make the calls that the controller has asked for at the end of the run."""
+        for call in self._at_end:
+            call()
+        self._at_end.clear()
 
     def blocked(self) -> frozenset[int]:
         return frozenset(self._grid.blocked)
@@ -146,7 +186,11 @@ class _Console:
         return tuple(demands)
 
     def expected_end_s(self, zones: Iterable[int]) -> float:
-        longest_s = max((self._equipment.zone_repair_s[zone] for zone in zones), default=0.0)
+        repair_s = self._equipment.zone_repair_s
+        longest_s = 0.0
+        for zone in zones:
+            if repair_s[zone] > longest_s:
+                longest_s = repair_s[zone]
         return self.env.now + self._field.response_s + longest_s
 
     def operate(self, step: Step, cause: str, by_crew: bool) -> bool:

@@ -90,6 +90,10 @@ class Inbox:
         else:
             arrival.callbacks.append(self._arrive)
 
+    def close(self) -> None:
+        """Stop listening, which ends the inbox's process."""
+        self._wake_up.callbacks.clear()
+
     def _listen(self) -> ProcessGenerator:
         while True:
             while self._queue:
@@ -134,6 +138,13 @@ class Post:
             agent = self._start(address)
             self.agents[address] = agent
         return agent
+
+    def close(self) -> None:
+        """Stop every agent, as the run is over. No reference cycle is left among them."""
+        for agent in self.agents.values():
+            agent.stop()
+        self.agents.clear()
+        del self._start
 
 
 class Agent:
@@ -187,6 +198,11 @@ class Agent:
                 yield event
             replies.append(event.value)
         return replies
+
+    def stop(self) -> None:
+        """Stop for good, and let go of all that refers back to this agent."""
+        self.inbox.close()
+        del self.inbox
 
     def _take(self, request: _Request) -> None:
         if request.taken:  # a duplicate gets the same answer, and has no second effect

@@ -39,13 +39,21 @@ class Links:
         reliable = not (rules.loss or rules.outages or rules.jitter_s)
         replies_in_time = 2 * rules.latency_s < rules.timeout_s
         self.flawless = reliable and replies_in_time  # so nothing is ever sent twice
-        self._only_counted = self.flawless and self._log.kept is None
+        self.only_counted = self.flawless and self._log.kept is None  # so all messages fare alike
         self._uniforms = console.uniforms(Purpose.MESSAGES, 0)
         self._timetable = Timetable(rules.outages, partial(console.uniforms, Purpose.COMMS_OUTAGES))
 
     def is_down(self, agent: Address, time_s: float) -> bool:
         """Whether an agent is out of service at this time."""
         return bool(self.rules.outages) and self._timetable.agent_is_down(agent, time_s)
+
+    def count_exchanges(self, number: int) -> float:
+        """Count this many messages and their replies, and return the delay of any one of them.
+
+        It stands in for `carry` where messages are `only_counted`.
+        """
+        self._log.counts["delivered"] += 2 * number
+        return self.rules.latency_s
 
     def carry(
         self, time_s: float, sender: Address, receiver: Address, what: object, again: bool = False
@@ -56,7 +64,7 @@ class Links:
         """
         if sender == receiver:  # what an agent asks of itself needs no link
             return None if self.is_down(sender, time_s) else 0.0
-        if self._only_counted:
+        if self.only_counted:
             self._log.counts["delivered"] += 1
             return self.rules.latency_s
         rules = self.rules

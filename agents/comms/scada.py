@@ -56,6 +56,8 @@ class Scada:
 
     def hear(self, trip: Trip, time_s: float) -> Heard | None:
         """What reaches the centre of a trip. None if its alarm does not."""
+        if self._links.only_counted:
+            return Heard(self._links.count_exchanges(1 + len(trip.indicators)), trip.indicators)
         alarm_s, _ = self._exchange(time_s, self._owner[trip.switch], CENTRE, Alarm(trip.switch))
         arrivals_s = {}
         for switch in sorted(trip.indicators):
@@ -69,6 +71,8 @@ class Scada:
 
     def command(self, step: Step, time_s: float) -> tuple[float, bool]:
         """The time taken, and whether the terminal has confirmed, without which nothing moves."""
+        if self._links.only_counted:
+            return 2 * self._links.count_exchanges(1), True
         _, acked_s = self._exchange(time_s, CENTRE, self._owner[step.switch], Command(step))
         if acked_s is None:
             return self._links.rules.patience_s, False

@@ -83,6 +83,11 @@ class FeederAgent(Agent):
         self._has_dark_load = False
         self._neighbour.restart(self._ledger)
 
+    def stop(self) -> None:
+        """Stop for good, also as a neighbour."""
+        super().stop()
+        del self._neighbour
+
     def handle(self, message: Any, sender: Address) -> object:
         """Answer another agent or a crew. While crews have taken over, everything is refused."""
         if self._feeder in self._gear.in_hand:

@@ -40,6 +40,7 @@ class Team:
         gear = Switchgear(directory.topology, console, post)
         self._operator = Standby(dispatcher, console, gear, self._restart)
         self._setting = Setting(post, directory, console, gear, local_models, has_indicator, timing)
+        console.at_end(self._disband)
 
     def receive(self, report: Report) -> None:
         """Bring a report to the operator, and to the one agent that could sense it."""
@@ -83,6 +84,11 @@ class Team:
         if address.kind == "zone":
             return ZoneAgent(address, self._setting)
         return FeederAgent(address, self._setting)
+
+    def _disband(self) -> None:
+        """Let go of all that refers back to the team, so that it is freed at once."""
+        self._post.close()
+        del self._operator
 
     def _restart(self, feeders: frozenset[int]) -> None:
         for feeder in sorted(feeders):

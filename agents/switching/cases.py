@@ -74,12 +74,17 @@ class Orders:
         """Write the plan to the event log, with a warning if it is not proven optimal."""
         plan = self.plan
         assert plan
-        operations = sum(map(len, plan.moves))
-        proof = "proven optimal" if plan.proven_optimal else "best found, not proven optimal"
-        summary = (
-            f"{operations} operation(s), up to level {plan.level}; "
-            f"{round(plan.lost, 2):g} weighted kW of healthy load stays dark; {proof}"
-        )
-        console.note("plan", summary, self.levels)
+        if console.keeps_events:
+            console.note("plan", _summary(plan), self.levels)
         if not plan.proven_optimal:
             console.warn(_UNPROVEN)
+
+
+def _summary(plan: Plan) -> str:
+    """A plan's line in the event log."""
+    operations = sum(map(len, plan.moves))
+    proof = "proven optimal" if plan.proven_optimal else "best found, not proven optimal"
+    return (
+        f"{operations} operation(s), up to level {plan.level}; "
+        f"{round(plan.lost, 2):g} weighted kW of healthy load stays dark; {proof}"
+    )

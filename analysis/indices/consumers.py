@@ -1,6 +1,7 @@
 """The loads that count, and what an outage of a zone means to them."""
 
 from collections.abc import Sequence
+from itertools import chain
 from math import nan
 
 import numpy as np
@@ -17,7 +18,8 @@ from gridheal.simulator.state.logs import Outage
 
 def as_columns(logs: Sequence[Sequence[Outage]]) -> Columns:
     """The outage logs of several periods as one table, with a column for the period."""
-    values = np.fromiter((value for log in logs for outage in log for value in outage), float)
+    outages = chain.from_iterable(logs)
+    values = np.fromiter(chain.from_iterable(outages), float)
     by_field = values.reshape(-1, len(Outage._fields)).T
     columns = dict(zip(Outage._fields, by_field, strict=True))
     for name in ("zone", "fault", "openings"):

@@ -113,7 +113,7 @@ class Tally:
         keys = zip(*(outages[name].tolist() for name in _BLAMED), strict=True)
         number_of_outage = [numbers.setdefault(key, len(numbers)) for key in keys]
         number_of_row = np.array(number_of_outage, np.intp)[outage_of_row]
-        share = shares(rows, self._consumers.served)
+        share = shares(rows, self._consumers.served, self._measures)
         for name, sums in self._blamed.items():
             added = sum_by(number_of_row, share[name] * weights, len(numbers))
             sums.update(dict(zip(numbers, added, strict=True)))

@@ -1,6 +1,6 @@
 """What interruptions add up to, for each customer and each period, and the indices that follow."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import nan
 from typing import NamedTuple
 
@@ -28,15 +28,16 @@ CUSTOMER_SHARES = {
 _INDIVIDUAL = formulas(Individual)
 
 
-def shares(rows: Interruptions, served: Served) -> Columns:
-    """What each interruption adds to each index that is a plain sum."""
+def shares(rows: Interruptions, served: Served, names: Iterable[str] = SUMS) -> Columns:
+    """What each interruption adds to each index that is a plain sum, or to those named."""
     measures = Measures(rows)
     weights = {
         "customers": rows.customers / served.customers,
         "kva": rows.kva / served.kva,
     }
     found = {}
-    for name, formula in SUMS.items():
+    for name in names:
+        formula = SUMS[name]
         term = formula.term(measures)
         found[name] = term if formula.per is None else weights[formula.per] * term
     return found

@@ -131,9 +131,11 @@ class FieldCrew:
     def _expected_s(self) -> float:
         """How long the crew expects the repair and its switching to take, in the weather so far."""
         switching_s = USUAL_OPERATIONS * self._pace.switching_s
+        work_s = self._component.repair_h * HOUR_S + switching_s
+        if not self._storms:
+            return work_s
         now = self._env.now
         begun = [storm for storm in self._storms if storm.at_s <= now]
-        work_s = self._component.repair_h * HOUR_S + switching_s
         return time_for(work_s, now, self._component, begun)
 
     def _spend(self, activity: str, work_s: float, on: str | None = None) -> ProcessGenerator:

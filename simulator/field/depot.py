@@ -87,10 +87,16 @@ class Depot:
         """A crew takes the most pressing job, again and again, until none is left."""
         yield self._env.timeout(0)  # faults of one instant all come in before it chooses
         while self._waiting:
-            job = max(self._waiting, key=self._weight_out)  # the oldest of equals
+            job = self._most_pressing()
             del self._waiting[job]
             yield from self._crew(f"crew {number}", job).work()
         heappush(self._back, number)
+
+    def _most_pressing(self) -> Job:
+        """The waiting job with the most customers out, and the oldest of equals."""
+        if len(self._waiting) == 1:
+            return next(iter(self._waiting))
+        return max(self._waiting, key=self._weight_out)
 
     def _weight_out(self, job: Job) -> float:
         """The customers that are still out behind a job's trip, weighted by their priority."""

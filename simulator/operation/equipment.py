@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from gridheal.simulator.conditions.load import ColdLoad, Shapes
-from gridheal.simulator.model.grid_model import GridModel
+from gridheal.simulator.model.grid_model import GridModel, Snapshot
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.protection.devices import DeviceSettings
 from gridheal.simulator.protection.short_circuit import ShortCircuit
@@ -23,6 +23,15 @@ class Route(NamedTuple):
     def beyond(self, switch: int) -> int:
         """The zone that the switch feeds."""
         return self.zones[self.switches.index(switch)]
+
+
+class Transition(NamedTuple):
+    """What the move of one switch leads to."""
+
+    state: State
+    snapshot: Snapshot  # under the nominal demand
+    darkened: frozenset[int]  # zones
+    relit: frozenset[int]
 
 
 class FaultRules(NamedTuple):
@@ -44,9 +53,10 @@ class Tag(NamedTuple):
 class Equipment:
     """A network with its devices and its demand, which every run on it shares.
 
-    Two questions remember their answers:
+    Three questions remember their answers:
 
     - `route(zone, state)`: the way from a zone to its source.
+    - `transition(state, lost, switch)`: what a move leads to, from a state with these zones dark.
     - `patrolled_first(zone, dark)`: the zones behind a trip that a crew searches first.
     """
 
@@ -66,10 +76,12 @@ class Equipment:
     zone_weight: Sequence[float]  # customers times priority
     zone_repair_s: Sequence[float]  # the longest mean
     route: Callable[[int, State], Route] = field(init=False)
+    transition: Callable[[State, frozenset[int], int], Transition] = field(init=False)
     patrolled_first: Callable[[int, frozenset[int]], frozenset[int]] = field(init=False)
 
     def __post_init__(self) -> None:
         self.route = lru_cache(self.model.cache_size)(self._route)
+        self.transition = lru_cache(min(self.model.cache_size, 1 << 13))(self._transition)
         self.patrolled_first = lru_cache(min(self.model.cache_size, 1 << 12))(self._patrolled_first)
         self.demand_varies = bool(self.shapes.vary or self.cold_load)
 
@@ -77,6 +89,11 @@ class Equipment:
         """Of the zones behind a trip, those that a crew searches first. `zone` is the nearest."""
         lateral = self.zone_lateral[zone]
         return frozenset(other for other in dark if self.zone_lateral[other] == lateral)
+
+    def _transition(self, state: State, lost: frozenset[int], switch: int) -> Transition:
+        after = state ^ {switch}
+        snapshot = self.model.snapshot(after)
+        return Transition(after, snapshot, snapshot.lost - lost, lost - snapshot.lost)
 
     def _route(self, zone: int, state: State) -> Route:
         topology = self.model.topology

@@ -79,6 +79,10 @@ class Generation:
             self._back_s.pop(zone, None)
             self.stoppages.append(Stoppage(zone, self._since_s.pop(zone), self._env.now))
 
+    def close(self) -> None:
+        """Let go of `on_return`, as the run is over."""
+        del self._on_return
+
     def _start_delays(self, zones: set[int]) -> None:
         free = zones - self._dark - self._islanded - self._held - self._back_s.keys()
         if free:

@@ -1,9 +1,8 @@
 """The network in operation: its switches' positions, what is live, and what is logged of them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from math import nan
-from typing import NamedTuple
 
 import simpy
 
@@ -11,28 +10,17 @@ from gridheal.simulator.flow.demand import NOMINAL, Demand
 from gridheal.simulator.flow.limits import UNSOLVED, Excess, overloads
 from gridheal.simulator.model.grid_model import Snapshot
 from gridheal.simulator.model.violations import worst_violation
-from gridheal.simulator.network.topology import NORMAL, State
+from gridheal.simulator.network.topology import State
+from gridheal.simulator.operation.cold_zones import ColdZones
 from gridheal.simulator.operation.equipment import Equipment
 from gridheal.simulator.operation.generation import Generation
+from gridheal.simulator.operation.parts import Part, Parts
 from gridheal.simulator.state.control import RETURN, Step
 from gridheal.simulator.state.faults import ActiveFault
 from gridheal.simulator.state.logs import Event, MessageLog, Obstacle, ObstacleLog, OutageLog, Shift
 from gridheal.simulator.state.randomness import Luck, Purpose
 
 _NOTHING: frozenset[int] = frozenset()
-
-
-class _Part(NamedTuple):
-    """Feeders that are coupled, or tied by off-normal switches. No other part affects them."""
-
-    feeders: frozenset[int]
-    state: State
-    lost: frozenset[int]
-    beyond_limits: bool
-    services_beyond_limits: bool
-
-
-_HEALTHY = _Part(_NOTHING, NORMAL, _NOTHING, False, False)
 
 
 class Grid:
@@ -62,9 +50,9 @@ class Grid:
         self.repaired_s: dict[int, float] = {}  # by fault, in order of time
         self.warnings: list[str] = []
 
-        self._parts: dict[int, _Part] = {}  # by feeder
+        self.parts = Parts(self.topology)
+        self.cold = ColdZones(self.env, self.topology, equipment.cold_load, self.outages)
         self._logged: tuple[float, float, float] | None = None  # until a switch moves
-        self._cold_until: dict[int, float] = {}  # by zone
         # Whether the demand is the nominal one throughout the run.
         self.steady = not (
             equipment.demand_varies
@@ -79,42 +67,21 @@ class Grid:
 
     def is_live(self, zone: int) -> bool:
         """Whether a zone has supply now."""
-        return self.model.is_live(zone, self.state_at(zone))
-
-    def state_of(self, feeders: Iterable[int]) -> State:
-        """As much of the switching state as bears on these feeders."""
-        parts = self._parts
-        state = NORMAL
-        for feeder in feeders:
-            if feeder not in parts:
-                continue
-            more = parts[feeder].state
-            # A part's own set is returned where possible, since its hash is already known.
-            if not state:
-                state = more
-            elif more is not state:
-                state = state | more
-        return state
-
-    def state_at(self, zone: int) -> State:
-        """As much of the switching state as bears on this zone."""
-        return self.state_of(self.topology.zone_feeders[zone])
+        return self.model.is_live(zone, self.parts.state_at(zone))
 
     def joined_to(self, zone: int) -> frozenset[int]:
         """The zones that closed switches now join to this one."""
-        return self.topology.joined(zone, self.state_at(zone))
-
-    def feeders_with(self, switch: int) -> frozenset[int]:
-        """The feeders whose supply can pass through a switch."""
-        own = self.topology.switch_reach[switch]
-        return self._parts.get(min(own), _HEALTHY).feeders | own
+        return self.topology.joined(zone, self.parts.state_at(zone))
 
     def mishap(self, purpose: Purpose, switch: int, active: ActiveFault | None = None) -> bool:
         """Whether the switch fails in this way. It is drawn once for each fault."""
         probability = self.equipment.odds[purpose].get(switch)
         if not probability:
             return False
-        number = active.number if active else self._to_blame(switch, self.feeders_with(switch))
+        if active:
+            number = active.number
+        else:
+            number = self._to_blame(switch, self.parts.feeders_with(switch))
         return probability == 1 or self.luck.happens(purpose, number, switch, probability)
 
     def move(
@@ -128,33 +95,28 @@ class Grid:
         now = self.env.now
         self.off_normal ^= {switch}
         self._logged = None
-        before = self._part_round(switch)
-        state = before.state ^ {switch}
-        snapshot = self.model.snapshot(state)
+        part = self.parts.around(switch)
+        state, snapshot, darkened, relit = self.equipment.transition(part.state, part.lost, switch)
 
-        darkened = snapshot.lost - before.lost
         if darkened:
-            blamed = active.number if active else self._to_blame(switch, before.feeders)
+            blamed = active.number if active else self._to_blame(switch, part.feeders)
             doomed_s = active.fed_since_s if active and active.racing else now
             self.outages.begin(now, darkened, blamed, doomed_s)
 
-        relit = before.lost - snapshot.lost
         if relit:
-            if self.equipment.cold_load:
-                until_s = now + self.equipment.cold_load.lasts_s
-                self._cold_until |= dict.fromkeys(self._long_dark() & relit, until_s)
+            self.cold.pick_up(relit)
             self.outages.end(now, relit)
             if self.obstacles.since_s:
                 self.obstacles.relight(now, relit)
 
         if not self.steady:
             if self.model.generating:
-                self._follow_generation(before.feeders, state, snapshot.lost, cause)
-            snapshot = self.model.snapshot_under(self.demand(before.feeders), state)
+                self._follow_generation(part.feeders, state, snapshot.lost, cause)
+            snapshot = self.model.snapshot_under(self.demand(part.feeders), state)
         excess = snapshot.excess
         if excess and active and self._is_still_fed(active, state):
             excess = {}  # the next path is about to be cut as well
-        self._keep(before, state, snapshot, excess)
+        self._keep(part, state, snapshot, excess)
         for observer in self.after_move:
             observer(switch)
         if self.keep_events:
@@ -162,7 +124,7 @@ class Grid:
 
     def check_limits(self, tie: int) -> None:
         """Check the feeders round a closed tie under the present demand, and log a new overload."""
-        part = self._part_round(tie)
+        part = self.parts.around(tie)
         demand = self.demand(part.feeders)
         snapshot = self.model.snapshot_under(demand, part.state)
         if snapshot.excess and not part.beyond_limits:
@@ -190,41 +152,16 @@ class Grid:
         """The present demand, as far as it bears on these feeders, or on all if they are None."""
         if self.steady:
             return NOMINAL
-        cold = self._still_cold()
-        if feeders is not None:
-            zone_feeders = self.topology.zone_feeders
-            cold = frozenset(zone for zone in cold if not feeders.isdisjoint(zone_feeders[zone]))
         factors = self.equipment.shapes.at(self.env.now)
-        return Demand(factors, cold, self.generation.waiting(feeders))
+        return Demand(factors, self.cold.on(feeders), self.generation.waiting(feeders))
 
     def next_change_s(self) -> float:
         """When the demand next changes by itself, or at the latest on the hour."""
         next_s = self.generation.next_return_s()
         if not self.equipment.demand_varies:
             return next_s
-        now = self.env.now
-        next_s = min(next_s, self.equipment.shapes.next_change_s(now))
-        for warm_s in self._cold_until.values():
-            if now < warm_s < next_s:
-                next_s = warm_s
-        return next_s
-
-    def cold_until(self, feeders: frozenset[int]) -> dict[int, float]:
-        """When each zone's cold load ends, or would end if the zone were picked up now."""
-        cold_load = self.equipment.cold_load
-        if not cold_load:
-            return {}
-        ends_s = {zone: self._cold_until[zone] for zone in self._still_cold()}
-        for zone in self._long_dark():
-            ends_s[zone] = self.env.now + cold_load.lasts_s
-
-        zone_feeders = self.topology.zone_feeders
-        feeders = self.topology.feeders.with_coupled(feeders)
-        return {
-            zone: end_s
-            for zone, end_s in ends_s.items()
-            if not feeders.isdisjoint(zone_feeders[zone])
-        }
+        next_s = min(next_s, self.equipment.shapes.next_change_s(self.env.now))
+        return self.cold.next_warm_s(next_s)
 
     def log(
         self,
@@ -249,6 +186,11 @@ class Grid:
         )
         self.events.append(event)
         self.unplugged.append(self.generation.waiting(None))
+
+    def close(self) -> None:
+        """End the run. The logs stay, and nothing of the grid's own refers back to it."""
+        self.after_move.clear()
+        self.generation.close()
 
     def _follow_generation(
         self, feeders: frozenset[int], state: State, lost: frozenset[int], cause: str
@@ -282,7 +224,7 @@ class Grid:
         """Log that these zones' generation has come back, and check the limits with it."""
         self.log("generation_on", "", "", "generation that had dropped off came back")
         feeders = {feeder for zone in zones for feeder in self.topology.zone_feeders[zone]}
-        for part in dict.fromkeys(self._parts[f] for f in sorted(feeders) if f in self._parts):
+        for part in self.parts.on(feeders):
             snapshot = self.model.snapshot_under(self.demand(part.feeders), part.state)
             self._keep(part, part.state, snapshot, snapshot.excess)
 
@@ -302,70 +244,32 @@ class Grid:
         """The whole network's figures, without solving again the parts that have not changed."""
         demand = self.demand(None)
         model = self.model.under(demand)
-        states = list(dict.fromkeys(part.state for part in self._parts.values()))
+        states = [part.state for part in self.parts.on(None)]
         if not states or demand.cold or demand.unplugged:
             states = [state]
         return model.figures_of([model.snapshot_under(demand, each) for each in states])
 
-    def _part_round(self, switch: int) -> _Part:
-        """The parts that a switch touches, as one."""
-        own = self.topology.switch_reach[switch]
-        first = self._parts.get(min(own), _HEALTHY)
-        if own <= first.feeders:
-            return first
-        feeders = own
-        state = NORMAL
-        lost = _NOTHING
-        beyond_limits = False
-        services_beyond_limits = False
-        for feeder in own:
-            if feeder not in self._parts:
-                continue
-            part = self._parts[feeder]
-            feeders = feeders | part.feeders
-            state = state | part.state
-            lost = lost | part.lost
-            beyond_limits |= part.beyond_limits
-            services_beyond_limits |= part.services_beyond_limits
-        return _Part(feeders, state, lost, beyond_limits, services_beyond_limits)
-
-    def _keep(self, before: _Part, state: State, snapshot: Snapshot, excess: Excess) -> None:
+    def _keep(self, part: Part, state: State, snapshot: Snapshot, excess: Excess) -> None:
         """Store a part's new state, and warn if that has taken it beyond its limits."""
         beyond_limits = bool(excess)
         if beyond_limits and self._is_matched(state):
-            beyond_limits = before.beyond_limits
-        if beyond_limits and not before.beyond_limits:
+            beyond_limits = part.beyond_limits
+        if beyond_limits and not part.beyond_limits:
             self.warnings.append(
                 "a state arose whose power flow does not converge"
                 if excess is UNSOLVED
                 else "a fault or its switching took a live part of the network beyond its limits"
             )
-        if snapshot.service_excess and not before.services_beyond_limits:
+        if snapshot.service_excess and not part.services_beyond_limits:
             self.warnings.append(
                 "a fault or its switching took a service beyond its limits, which bind only with "
                 "limits.services = true"
             )
-        if state:
-            services_beyond = bool(snapshot.service_excess)
-            part = _Part(before.feeders, state, snapshot.lost, beyond_limits, services_beyond)
-            self._parts |= dict.fromkeys(before.feeders, part)
-        else:
-            for feeder in before.feeders:
-                del self._parts[feeder]
-
-    def _still_cold(self) -> frozenset[int]:
-        """The zones that draw cold load now. The others are forgotten."""
-        self._cold_until = {
-            zone: end_s for zone, end_s in self._cold_until.items() if end_s > self.env.now
-        }
-        return frozenset(self._cold_until)
-
-    def _long_dark(self) -> frozenset[int]:
-        """The zones that have been dark for long enough to come back with cold load."""
-        assert self.equipment.cold_load
-        before_s = self.env.now - self.equipment.cold_load.after_s
-        outages = self.outages.since
-        return frozenset(zone for zone, outage in outages.items() if outage.start_s < before_s)
+        part.state = state
+        part.lost = snapshot.lost
+        part.beyond_limits = beyond_limits
+        part.services_beyond_limits = bool(snapshot.service_excess)
+        self.parts.keep(part)
 
     def _to_blame(self, switch: int, feeders: frozenset[int]) -> int:
         """The fault for which a controller works this switch, which reaches these feeders.

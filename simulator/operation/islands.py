@@ -63,7 +63,7 @@ class Batteries:
 
     def _notice(self, switch: int) -> None:
         """Start to follow anew each battery that this switch can affect."""
-        feeders = self._grid.feeders_with(switch)
+        feeders = self._grid.parts.feeders_with(switch)
         for battery in self._batteries:
             if not feeders.isdisjoint(self._grid.topology.switch_feeders[battery.switch]):
                 self._meter(battery)
@@ -106,7 +106,7 @@ class Batteries:
         battery.since_s = now
 
         _, zone = grid.topology.sides[battery.switch]
-        state = grid.state_at(zone)
+        state = grid.parts.state_at(zone)
         if grid.is_closed(battery.switch):
             model = grid.model.under(grid.demand(None))
             island = grid.topology.joined(zone, state)

@@ -179,7 +179,7 @@ class Protection:
         zone = route.beyond(switch)
         if not grid.is_live(zone):
             return False
-        return not grid.model.snapshot(grid.state_at(zone) ^ {switch}).radial
+        return not grid.model.snapshot(grid.parts.state_at(zone) ^ {switch}).radial
 
     def _sectionalise(self, above: int, active: ActiveFault, route: Route, cycle: _Cycle) -> None:
         """Let the sectionalisers that carried the current count the trip of the device `above`.
@@ -291,7 +291,7 @@ class Protection:
             earth = luck.happens(Purpose.EARTH, active.number, 0, rules.earth_fault_share)
         ohm = rules.fault_ohm if fault.ohm is None else fault.ohm
 
-        state = self._grid.state_at(active.zone)
+        state = self._grid.parts.state_at(active.zone)
         currents = short_circuit.currents(fault.component, state, position, earth, ohm)
         if currents and fault.earth and not currents.earth and not active.racing:
             self._grid.warnings.append(_NO_EARTH_DATA)
@@ -301,12 +301,10 @@ class Protection:
         """Report a device that stays open, with the fault indicators that are lit beyond it."""
         grid = self._grid
         zone = route.beyond(switch)
-        lit = set()
-        for carrying in route.switches[: route.switches.index(switch)]:
-            if not self._devices[carrying].indicator:
-                continue
-            if not grid.mishap(Purpose.INDICATOR_MISS, carrying, active):
-                lit.add(carrying)
+        carrying = route.switches[: route.switches.index(switch)]
+        lit = {each for each in carrying if self._devices[each].indicator}
+        if self._equipment.odds[Purpose.INDICATOR_MISS]:
+            lit = {each for each in lit if not grid.mishap(Purpose.INDICATOR_MISS, each, active)}
         if self._equipment.odds[Purpose.INDICATOR_FALSE_ALARM]:
             lit.update(self._false_alarms(zone, active, route))
         trip = Trip(next(self._numbers), switch, zone, frozenset(lit))
@@ -327,9 +325,11 @@ class Protection:
     def _after_closing(self, switch: int) -> None:
         """Clear each fault that is fed now that this switch has closed, the oldest first."""
         present: list[ActiveFault] = []
-        for feeder in self._grid.feeders_with(switch):
+        for feeder in self._grid.parts.feeders_with(switch):
             present += self._faults.get(feeder, ())
-        for active in sorted(present, key=attrgetter("number")):
+        if len(present) > 1:
+            present.sort(key=attrgetter("number"))
+        for active in present:
             if self._route(active).switches:
                 self._clear(active)
 
@@ -344,7 +344,7 @@ class Protection:
             self._busy[process] = feeders
 
     def _route(self, active: ActiveFault) -> Route:
-        return self._equipment.route(active.zone, self._grid.state_at(active.zone))
+        return self._equipment.route(active.zone, self._grid.parts.state_at(active.zone))
 
     def _feeder_of(self, active: ActiveFault) -> int:
         return min(self._topology.zone_feeders[active.zone])

@@ -114,6 +114,13 @@ class GridConsole(Protocol):
     def messages(self) -> MessageLog:
         """The log in which a controller records the messages that it sends."""
 
+    @property
+    def keeps_events(self) -> bool:
+        """Whether there is an event log. In a study there is none, and notes are dropped."""
+
+    def at_end(self, call: Callable[[], None]) -> None:
+        """Have this called when the run is over."""
+
     def uniforms(self, purpose: Purpose, stream: int) -> Iterator[float]:
         """Random numbers of the controller's own."""
 

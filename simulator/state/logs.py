@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 
@@ -28,6 +30,15 @@ class Outage(NamedTuple):
     end_s: float
     fault: int = 0  # the number of the one that began it
     openings: int = 1  # more, if supply came back in it only to be tripped again
+
+
+@dataclass(slots=True)
+class Onset:
+    """How an outage that is not over yet began. Zones that went dark together share one."""
+
+    start_s: float
+    fault: int
+    openings: int = 1
 
 
 class Obstacle(NamedTuple):
@@ -82,28 +93,34 @@ class OutageLog:
 
     def __init__(self, loaded: frozenset[int]) -> None:
         self.ended: list[Outage] = []
-        self.since: dict[int, Outage] = {}  # by zone, with the end still to come
+        self.since: dict[int, Onset] = {}  # by zone, for those that are out now
         self._loaded = loaded
         self._latest: dict[int, int] = {}  # by zone, its place in `ended`
+        self._last_end_s = -inf
 
     def begin(self, time_s: float, zones: Iterable[int], fault: int, doomed_s: float) -> None:
         """Begin an outage in each of these zones that has a load.
 
         Supply that has come back since `doomed_s` was no restoration: its outage goes on.
         """
-        for zone in self._loaded.intersection(zones):
-            last = self.ended[self._latest[zone]] if zone in self._latest else None
-            if last and last.end_s >= doomed_s:
-                self.since[zone] = last._replace(openings=last.openings + 1)
-            else:
-                self.since[zone] = Outage(zone, time_s, time_s, fault)
+        out = self._loaded.intersection(zones)
+        onset = Onset(time_s, fault)
+        for zone in out:
+            self.since[zone] = onset
+        if self._last_end_s < doomed_s:
+            return
+        for zone in self._latest.keys() & out:
+            last = self.ended[self._latest[zone]]
+            if last.end_s >= doomed_s:
+                self.since[zone] = Onset(last.start_s, last.fault, last.openings + 1)
 
     def end(self, time_s: float, zones: Iterable[int]) -> None:
         """End the outage in each of these zones that has a load."""
+        self._last_end_s = time_s
         for zone in sorted(self._loaded.intersection(zones)):
-            _, start_s, _, fault, openings = self.since.pop(zone)
-            outage = Outage(zone, start_s, time_s, fault, openings)
-            if openings > 1:
+            onset = self.since.pop(zone)
+            outage = Outage(zone, onset.start_s, time_s, onset.fault, onset.openings)
+            if onset.openings > 1:
                 self.ended[self._latest[zone]] = outage
             else:
                 self._latest[zone] = len(self.ended)
