@@ -129,8 +129,10 @@ class _Console:
         self._protection = protection
         self._field = field
         self._batteries = batteries
+        self._switching_may_fail = bool(grid.equipment.odds[Purpose.SWITCHING_FAILURE])
         self._at_end: list[Callable[[], None]] = []
         self.keeps_events = grid.keep_events
+        self.steady = grid.steady
         self.env: simpy.Environment = grid.env
         self.state_of = grid.parts.state_of
         self.is_closed = grid.is_closed
@@ -207,7 +209,9 @@ class _Console:
         if switch in grid.blocked and not (returning and switch in grid.off_normal):
             return False
         if not returning:
-            fails = switch in grid.broken or grid.mishap(Purpose.SWITCHING_FAILURE, switch)
+            fails = switch in grid.broken
+            if self._switching_may_fail and not fails:
+                fails = grid.mishap(Purpose.SWITCHING_FAILURE, switch)
             if fails:
                 grid.log("switching_failure", topology.names[switch], "switch", cause)
                 return False

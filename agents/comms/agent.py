@@ -191,7 +191,9 @@ class Agent:
 
     def ask_all(self, requests: Iterable[tuple[Address, object]], takes_s: float = 0.0) -> Story:
         """Ask several agents at once. Returns the replies, in order."""
-        events = [self.ask(receiver, message, takes_s) for receiver, message in requests]
+        events = []
+        for receiver, message in requests:
+            events.append(self.ask(receiver, message, takes_s))
         replies = []
         for event in events:
             if not event.processed:
@@ -222,9 +224,7 @@ class Agent:
 
     def _send(self, request: _Request) -> None:
         address = request.receiver
-        delay_s = self._links.carry(
-            self.env.now, self.address, address, request.body, request.got_through
-        )
+        delay_s = self._links.carry_now(self.address, address, request.body, request.got_through)
         if delay_s is None:
             return
         request.got_through = True
@@ -241,9 +241,8 @@ class Agent:
             launch(self.env, self._reply_at_end(request, reply))
             return
         request.reply = reply
-        delay_s = self._links.carry(
-            self.env.now, self.address, request.sender.address, reply, request.reply_got_through
-        )
+        asker = request.sender.address
+        delay_s = self._links.carry_now(self.address, asker, reply, request.reply_got_through)
         if delay_s is None or request.answered is None:
             return
         request.reply_got_through = True

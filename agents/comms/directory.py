@@ -37,6 +37,8 @@ class Directory:
         self.home = [Address("feeder", min(feeders)) for feeders in topology.zone_feeders]
         # By switch: the zone agent that works it.
         self.owner = [self.agent_of[zone] for zone in _fed_sides(topology)]
+        # The switches that lie on an allowed loop, or may close one.
+        self.on_loops = frozenset(filter(topology.may_parallel, range(len(topology.sides))))
         self._buses = list(topology.graph.buses)
 
     def name(self, address: Address) -> str:

@@ -35,6 +35,7 @@ class Links:
     def __init__(self, rules: LinkRules, directory: Directory, console: GridConsole) -> None:
         self.rules = rules
         self.directory = directory
+        self._env = console.env
         self._log = console.messages
         reliable = not (rules.loss or rules.outages or rules.jitter_s)
         replies_in_time = 2 * rules.latency_s < rules.timeout_s
@@ -55,6 +56,15 @@ class Links:
         self._log.counts["delivered"] += 2 * number
         return self.rules.latency_s
 
+    def carry_now(
+        self, sender: Address, receiver: Address, what: object, again: bool
+    ) -> float | None:
+        """Send a message at the present time, as `carry` does."""
+        if self.only_counted and sender != receiver:
+            self._log.counts["delivered"] += 1
+            return self.rules.latency_s
+        return self.carry(self._env.now, sender, receiver, what, again)
+
     def carry(
         self, time_s: float, sender: Address, receiver: Address, what: object, again: bool = False
     ) -> float | None:
@@ -64,9 +74,6 @@ class Links:
         """
         if sender == receiver:  # what an agent asks of itself needs no link
             return None if self.is_down(sender, time_s) else 0.0
-        if self.only_counted:
-            self._log.counts["delivered"] += 1
-            return self.rules.latency_s
         rules = self.rules
         outcome = "duplicate" if again else "delivered"
         delay_s: float | None = rules.latency_s

@@ -20,6 +20,7 @@ from gridheal.agents.switching.location import beyond
 from gridheal.agents.switching.orders import Dispatcher
 from gridheal.agents.switching.replanning import is_outgrown, replan_later
 from gridheal.agents.switching.timing import RemoteTimes
+from gridheal.simulator.flow.demand import NOMINAL
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import (
     RETURN,
@@ -259,11 +260,10 @@ class ControlRoom:
             else:
                 stage = "repaired" if incident.repaired else "crew"
                 out_of_reach = crew.not_reached
-            areas = [area for concern in incident.concerns() for area in concern.areas]
             case = Case(
                 state=state,
                 feeders=incident.feeders,
-                areas=frozenset(areas),
+                areas=incident.areas(),
                 tripped=incident.tripped,
                 stage=stage,
                 sparing=crew is not None and crew.takes_time,
@@ -322,11 +322,11 @@ class ControlRoom:
 
     def _operate(self, move: Move, purpose: str, incident: Incident, by_crew: bool) -> bool:
         operate = self._console.operate
-        for number, step in enumerate(move):
+        for step in move:
             if not operate(step, purpose, by_crew):
                 if step.switch not in self._console.blocked():
                     incident.stuck |= {step.switch}
-                if number:  # the parallel must not last
+                if step != move[0]:  # the parallel must not last
                     operate(Step(move[0].switch, False), RETURN, by_crew)
                 return False
         return True
@@ -371,6 +371,8 @@ class ControlRoom:
         self._incidents.close(incident)
 
     def _outlook(self, feeders: frozenset[int], incident: Incident) -> Outlook:
+        if self._console.steady:
+            return (NOMINAL,)
         cold_until = self._console.cold_until(feeders)
         until_s = 0.0
         if self._varying or self._topology.grid_forming:

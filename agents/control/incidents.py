@@ -51,6 +51,13 @@ class Incident:
         """Its trips that are not yet accounted for, and its faults that have been found."""
         return [*self.suspected.values(), *self.found.values()]
 
+    def areas(self) -> frozenset[Area]:
+        """The areas that hold one of its faults, or may."""
+        areas: list[Area] = []
+        for concern in self.concerns():
+            areas += concern.areas
+        return frozenset(areas)
+
     def current(self) -> "Incident":
         """This incident, or the one that it has been merged into."""
         incident = self
@@ -73,21 +80,24 @@ class Incidents:
 
     def on(self, feeders: frozenset[int]) -> Incident:
         """The incident that holds these feeders, after any merging or opening that this takes."""
-        holder = self._by_feeder.get(min(feeders))
-        if holder and feeders <= holder.feeders:
+        for feeder in feeders:
+            holder = self._by_feeder.get(feeder)
+            if holder is None:
+                continue
+            if not feeders <= holder.feeders:
+                holder = self.touching(feeders)[0]
+                self.extend(holder, feeders)
             return holder
-        sharing = self.touching(feeders)
-        incident = sharing[0] if sharing else Incident()
-        self.extend(incident, feeders)
+        incident = Incident(feeders)
+        self._hold(incident)
         return incident
 
     def extend(self, incident: Incident, feeders: frozenset[int]) -> bool:
         """Add feeders to an incident. Returns whether that took in another incident."""
         if feeders <= incident.feeders:
             return False
-        others = []
-        if self._by_feeder:
-            others = self.touching(feeders - incident.feeders)
+        added = feeders - incident.feeders
+        others = [] if added.isdisjoint(self._by_feeder) else self.touching(added)
         incident.feeders |= feeders
         for other in others:
             incident.feeders |= other.feeders
@@ -100,17 +110,19 @@ class Incidents:
             incident.errand = incident.errand or other.errand
             other.merged_into = incident
             other.revision += 1
-        self._by_feeder |= dict.fromkeys(incident.feeders, incident)
+        self._hold(incident)
         return bool(others)
 
     def any_but(self, incident: Incident) -> bool:
         """Whether any other incident is open."""
-        is_open = min(incident.feeders) in self._by_feeder
-        own_feeders = len(incident.feeders) if is_open else 0
-        return len(self._by_feeder) > own_feeders
+        return not incident.feeders.issuperset(self._by_feeder)
 
     def close(self, incident: Incident) -> None:
         """End an incident, which frees its feeders and makes its orders stale."""
         incident.revision += 1
         for feeder in incident.feeders:
             del self._by_feeder[feeder]
+
+    def _hold(self, incident: Incident) -> None:
+        for feeder in incident.feeders:
+            self._by_feeder[feeder] = incident

@@ -146,7 +146,9 @@ class Negotiation:
             for tie, spare_kw in view.proposals[feeder].spare_kw.items():
                 if spare_kw < least_kw:
                     full_ties.append(tie)
-        fixed = self._topology.switches_within(strangers).union(full_ties)
+        fixed = self._topology.switches_within(strangers)
+        if full_ties:  # else the remembered set is kept, whose hash is known
+            fixed = fixed.union(full_ties)
         script = self._script(fixed)
         for round_ in range(_ROUNDS_FOR_ROOM):
             if not script.orders.held_back:
@@ -270,9 +272,10 @@ class Negotiation:
 
     def _wants_crew(self, move: Move) -> bool:
         """Whether a crew must first go to the move's manual switches, which become `wanted`."""
-        self.wanted = tuple(
-            [step.switch for step in move if not self._topology.remote[step.switch]]
-        )
+        self.wanted = ()
+        for step in move:
+            if not self._topology.remote[step.switch]:
+                self.wanted += (step.switch,)
         if not self.wanted:
             return False
         return self._hands is None or not self._hands.ready.issuperset(self.wanted)

@@ -4,7 +4,9 @@ from collections.abc import Iterable
 
 from gridheal.agents.distributed.messages import Positions, Proposal, Seen, Suspicion
 from gridheal.agents.distributed.setting import Setting
+from gridheal.agents.restoration.search.problem import Outlook
 from gridheal.agents.switching.cases import Case, Stage
+from gridheal.simulator.flow.demand import NOMINAL
 from gridheal.simulator.network.topology import State, Topology
 from gridheal.simulator.state.control import horizon_s
 
@@ -116,7 +118,12 @@ class NegotiationView:
 
     def state(self) -> State:
         """The off-normal switches of the feeders that have made proposals."""
-        return frozenset(filter(self._is_ours, state_from(self.positions, self._topology)))
+        normally_closed = self._topology.normally_closed
+        off_normal = []
+        for switch, seen in self.positions.items():
+            if seen.closed == (not normally_closed[switch]) and self._is_ours(switch):
+                off_normal.append(switch)
+        return frozenset(off_normal)
 
     def until_s(self) -> float:
         """The time until which a plan must hold."""
@@ -139,15 +146,9 @@ class NegotiationView:
                 for area in suspicion.areas:
                     areas.append(area & lost)
         blocked = fixed
-        cold_until: dict[int, float] = {}
         for feeder in known:
-            proposal = self.proposals[feeder]
-            if proposal.blocked or proposal.cold_until:
-                blocked |= proposal.blocked
-                cold_until.update(proposal.cold_until)
-        until_s = self.until_s()
-        if not (self.suspected or self.found):  # the normal state must carry the cold load
-            until_s = max(cold_until.values(), default=until_s)
+            if self.proposals[feeder].blocked:
+                blocked |= self.proposals[feeder].blocked
         is_closed = self._topology.is_closed
         return Case(
             state,
@@ -158,8 +159,21 @@ class NegotiationView:
             sparing,
             blocked,
             self.stuck | self.silent,
-            setting.console.forecast(known, cold_until, until_s),
+            self._outlook(known),
         )
+
+    def _outlook(self, known: frozenset[int]) -> Outlook:
+        """The demands that a plan for these feeders must hold for."""
+        console = self._setting.console
+        if console.steady:
+            return (NOMINAL,)
+        cold_until: dict[int, float] = {}
+        for feeder in known:
+            cold_until.update(self.proposals[feeder].cold_until)
+        until_s = self.until_s()
+        if not (self.suspected or self.found):  # the normal state must carry the cold load
+            until_s = max(cold_until.values(), default=until_s)
+        return console.forecast(known, cold_until, until_s)
 
     def _is_ours(self, switch: int) -> bool:
         return not self._topology.switch_feeders[switch].isdisjoint(self.proposals)

@@ -78,7 +78,8 @@ class Standby(ControlRoom):
         return merged
 
     def _tied_to(self, feeders: frozenset[int]) -> frozenset[int]:
-        return self._topology.feeders_at(self._console.state_of(feeders))
+        state = self._console.state_of(feeders)
+        return self._topology.feeders_at(state) if state else frozenset()
 
     def _send(self, crew: Crew, incident: Incident) -> None:
         if not self._gear.in_hand.isdisjoint(incident.feeders):

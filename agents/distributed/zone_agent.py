@@ -119,7 +119,7 @@ class ZoneAgent(Agent):
         If it went on, the next agent follows it. If not, the fault is here, or with a neighbour
         that cannot say.
         """
-        if self._topology.may_parallel(entry):  # false alarms could lead round and round a loop
+        if entry in self._directory.on_loops:  # false alarms could lead round and round a loop
             if (clue.trip, entry) in self._followed:
                 return
             self._followed.add((clue.trip, entry))
@@ -148,7 +148,9 @@ class ZoneAgent(Agent):
     def _compare(self, clue: Clue, exits: list[Exit]) -> Story:
         """Whether the current is known to have gone on, and the exits that it may have taken."""
         directory = self._directory
-        queries = [(directory.owner[switch], Query(clue, switch, far)) for switch, far in exits]
+        queries = []
+        for switch, far in exits:
+            queries.append((directory.owner[switch], Query(clue, switch, far)))
         replies = yield from self.ask_all(queries)
         went_on = False
         unsure = []
@@ -197,12 +199,14 @@ class ZoneAgent(Agent):
             yield self.env.timeout(_REMINDER_S)
 
     def _exits(self, zones: set[int], entry: int) -> list[Exit]:
-        return [
-            (switch, far)
-            for zone in sorted(zones)
-            for switch, far in self._topology.exits[zone]
-            if far != GRID and far not in zones and switch != entry
-        ]
+        """The ways out of these zones, other than that by which the current came in."""
+        exits = []
+        for zone in sorted(zones):
+            for way in self._topology.exits[zone]:
+                switch, far = way
+                if far != GRID and far not in zones and switch != entry:
+                    exits.append(way)
+        return exits
 
     def _section_of(self, zone: int) -> frozenset[int]:
         return self._directory.sections[self._directory.agent_of[zone].number]

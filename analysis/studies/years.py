@@ -54,24 +54,29 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
     messages = Counter[str]()
     logs: list[list[Outage]] = []
     obstacle_logs: list[list[Blocked]] = []
-    blamed: list[Fault] = []
+    struck: list[Fault] = []
+    first_faults = []  # by year: the place in `struck` of its first
     faults = []
     with collecting_rarely():
         for year in years:
             faults.append(sum(fault.kind != "planned" for fault in year.faults))
+            first_faults.append(len(struck))
+            struck += year.faults
             if not year.faults:
                 logs.append([])
                 continue
             grid = simulation.run(year, keep_events=False)
             logs.append(grid.outages.ended)
-            blamed += [year.faults[outage.fault] for outage in grid.outages.ended]
             if grid.obstacles.ended:
                 obstacle_logs.append(while_healthy(grid, year.faults))
             if grid.warnings or grid.messages.counts:
                 warnings.update(grid.warnings)
                 messages.update(grid.messages.counts)
         blockages = blockages_in(simulation, obstacle_logs)
-    outages = as_columns(logs) | blame(blamed)
+    outages = as_columns(logs)
+    blamed = np.array(first_faults, np.intp)[outages["period"]] + outages["fault"]
+    for name, by_fault in blame(struck).items():
+        outages[name] = by_fault[blamed]
     return Chunk(outages, faults, dict(warnings), dict(messages), blockages, began, time.time())
 
 

@@ -1,7 +1,7 @@
 """What protection does by itself: trip, reclose, sectionalise and lock out."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 from math import inf, nan
@@ -48,6 +48,7 @@ class Protection:
         self._topology = grid.topology
         self._devices = grid.equipment.devices
         self._on_trip = on_trip
+        self._may_fail = bool(grid.equipment.odds[Purpose.TRIP_FAILURE])  # to trip
         self._numbers = count()
         self._faults: dict[int, list[ActiveFault]] = {}  # those present, by a feeder of each
         self._cycles: dict[int, _Cycle] = {}  # by switch
@@ -72,7 +73,10 @@ class Protection:
     def remove(self, active: ActiveFault, how: str) -> None:
         """Take a fault off the network. `how` is the kind of event that is logged."""
         active.present = False
-        self._faults[self._feeder_of(active)].remove(active)
+        feeder = self._feeder_of(active)
+        self._faults[feeder].remove(active)
+        if not self._faults[feeder]:
+            del self._faults[feeder]
         grid = self._grid
         component = active.fault.component
         if component.kind == "switch":
@@ -221,7 +225,7 @@ class Protection:
             # A winner that fails to trip drops out, and the race is run again.
             working = self._working_devices(active, route)
             result = race(working, self._devices, is_fast, through)
-            if all(self._works(switch, active) for switch in result.tripping):
+            if not self._may_fail or all(self._works(each, active) for each in result.tripping):
                 break
         if result.unseen:
             self._grid.warnings.append(_UNSEEN)
@@ -230,13 +234,15 @@ class Protection:
                 self._cycle(switch).closed_s = inf  # it does not reset while it is timing
         return result
 
-    def _working_devices(self, active: ActiveFault, route: Route) -> list[int]:
+    def _working_devices(self, active: ActiveFault, route: Route) -> Sequence[int]:
         """The protective devices on the route that have not failed, and are not blocked.
 
         Protection in parallel has to be directional or differential, so one of those devices
         blocks those that follow it round its loops.
         """
-        working = [switch for switch in route.protective_devices if switch not in active.failed]
+        working: Sequence[int] = route.protective_devices
+        if active.failed:
+            working = [switch for switch in working if switch not in active.failed]
         if not self._topology.graph.twins:
             return working
         in_parallel = self._topology.may_parallel
@@ -324,6 +330,8 @@ class Protection:
 
     def _after_closing(self, switch: int) -> None:
         """Clear each fault that is fed now that this switch has closed, the oldest first."""
+        if not self._faults:
+            return
         present: list[ActiveFault] = []
         for feeder in self._grid.parts.feeders_with(switch):
             present += self._faults.get(feeder, ())

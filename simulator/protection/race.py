@@ -1,15 +1,16 @@
 """Which of the devices that carry a fault's current clears it, and when."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from math import inf
-from typing import NamedTuple
 
 from gridheal.simulator.protection.devices import Current, DeviceSettings
 
 _LONGEST_S = 600.0  # a device that would take longer is taken not to see the fault
 
 
-class Race(NamedTuple):
+@dataclass(slots=True)
+class Race:
     """The outcome of a race: which devices trip, and how long after the fault was fed."""
 
     time_s: float
@@ -35,7 +36,7 @@ def race(
             time_s = devices[switch].decides_in(currents[switch], is_fast(switch))
             times[switch] = time_s if time_s <= _LONGEST_S else inf
     # On a fast trip, the first device above the fuses saves them; unless both are set, and race.
-    saver = next(switch for switch in protective_devices if devices[switch].kind != "fuse")
+    saver = _first_above_the_fuses(protective_devices, devices)
     if is_fast(saver) and times.get(saver, 0.0) < inf:
         fuses = protective_devices[: protective_devices.index(saver)]
         protective_devices = [
@@ -57,3 +58,10 @@ def race(
         if switch not in times:  # an ideal device, which beats those above it
             return Race(times[first], [switch])
     return Race(cleared_s, tripping)
+
+
+def _first_above_the_fuses(switches: Sequence[int], devices: Sequence[DeviceSettings]) -> int:
+    for switch in switches:
+        if devices[switch].kind != "fuse":
+            return switch
+    raise AssertionError("a source's own protection is never a fuse")

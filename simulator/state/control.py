@@ -118,6 +118,10 @@ class GridConsole(Protocol):
     def keeps_events(self) -> bool:
         """Whether there is an event log. In a study there is none, and notes are dropped."""
 
+    @property
+    def steady(self) -> bool:
+        """Whether the demand is the nominal one throughout the run, so needs no forecast."""
+
     def at_end(self, call: Callable[[], None]) -> None:
         """Have this called when the run is over."""
 
