@@ -90,6 +90,10 @@ class Inbox:
         else:
             arrival.callbacks.append(self._arrive)
 
+    def close(self) -> None:
+        """Stop listening, which ends the inbox's process."""
+        self._wake_up.callbacks.clear()
+
     def _listen(self) -> ProcessGenerator:
         while True:
             while self._queue:
@@ -134,6 +138,13 @@ class Post:
             agent = self._start(address)
             self.agents[address] = agent
         return agent
+
+    def close(self) -> None:
+        """Stop every agent, as the run is over. No reference cycle is left among them."""
+        for agent in self.agents.values():
+            agent.stop()
+        self.agents.clear()
+        del self._start
 
 
 class Agent:
@@ -180,13 +191,20 @@ class Agent:
 
     def ask_all(self, requests: Iterable[tuple[Address, object]], takes_s: float = 0.0) -> Story:
         """Ask several agents at once. Returns the replies, in order."""
-        events = [self.ask(receiver, message, takes_s) for receiver, message in requests]
+        events = []
+        for receiver, message in requests:
+            events.append(self.ask(receiver, message, takes_s))
         replies = []
         for event in events:
             if not event.processed:
                 yield event
             replies.append(event.value)
         return replies
+
+    def stop(self) -> None:
+        """Stop for good, and let go of all that refers back to this agent."""
+        self.inbox.close()
+        del self.inbox
 
     def _take(self, request: _Request) -> None:
         if request.taken:  # a duplicate gets the same answer, and has no second effect
@@ -206,9 +224,7 @@ class Agent:
 
     def _send(self, request: _Request) -> None:
         address = request.receiver
-        delay_s = self._links.carry(
-            self.env.now, self.address, address, request.body, request.got_through
-        )
+        delay_s = self._links.carry_now(self.address, address, request.body, request.got_through)
         if delay_s is None:
             return
         request.got_through = True
@@ -225,9 +241,8 @@ class Agent:
             launch(self.env, self._reply_at_end(request, reply))
             return
         request.reply = reply
-        delay_s = self._links.carry(
-            self.env.now, self.address, request.sender.address, reply, request.reply_got_through
-        )
+        asker = request.sender.address
+        delay_s = self._links.carry_now(self.address, asker, reply, request.reply_got_through)
         if delay_s is None or request.answered is None:
             return
         request.reply_got_through = True

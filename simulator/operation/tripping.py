@@ -1,7 +1,7 @@
 """What protection does by itself: trip, reclose, sectionalise and lock out."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import count, pairwise
 from math import inf, nan
@@ -48,6 +48,7 @@ class Protection:
         self._topology = grid.topology
         self._devices = grid.equipment.devices
         self._on_trip = on_trip
+        self._may_fail = bool(grid.equipment.odds[Purpose.TRIP_FAILURE])  # to trip
         self._numbers = count()
         self._faults: dict[int, list[ActiveFault]] = {}  # those present, by a feeder of each
         self._cycles: dict[int, _Cycle] = {}  # by switch
@@ -72,7 +73,10 @@ class Protection:
     def remove(self, active: ActiveFault, how: str) -> None:
         """Take a fault off the network. `how` is the kind of event that is logged."""
         active.present = False
-        self._faults[self._feeder_of(active)].remove(active)
+        feeder = self._feeder_of(active)
+        self._faults[feeder].remove(active)
+        if not self._faults[feeder]:
+            del self._faults[feeder]
         grid = self._grid
         component = active.fault.component
         if component.kind == "switch":
@@ -179,7 +183,7 @@ class Protection:
         zone = route.beyond(switch)
         if not grid.is_live(zone):
             return False
-        return not grid.model.snapshot(grid.state_at(zone) ^ {switch}).radial
+        return not grid.model.snapshot(grid.parts.state_at(zone) ^ {switch}).radial
 
     def _sectionalise(self, above: int, active: ActiveFault, route: Route, cycle: _Cycle) -> None:
         """Let the sectionalisers that carried the current count the trip of the device `above`.
@@ -221,7 +225,7 @@ class Protection:
             # A winner that fails to trip drops out, and the race is run again.
             working = self._working_devices(active, route)
             result = race(working, self._devices, is_fast, through)
-            if all(self._works(switch, active) for switch in result.tripping):
+            if not self._may_fail or all(self._works(each, active) for each in result.tripping):
                 break
         if result.unseen:
             self._grid.warnings.append(_UNSEEN)
@@ -230,13 +234,15 @@ class Protection:
                 self._cycle(switch).closed_s = inf  # it does not reset while it is timing
         return result
 
-    def _working_devices(self, active: ActiveFault, route: Route) -> list[int]:
+    def _working_devices(self, active: ActiveFault, route: Route) -> Sequence[int]:
         """The protective devices on the route that have not failed, and are not blocked.
 
         Protection in parallel has to be directional or differential, so one of those devices
         blocks those that follow it round its loops.
         """
-        working = [switch for switch in route.protective_devices if switch not in active.failed]
+        working: Sequence[int] = route.protective_devices
+        if active.failed:
+            working = [switch for switch in working if switch not in active.failed]
         if not self._topology.graph.twins:
             return working
         in_parallel = self._topology.may_parallel
@@ -291,7 +297,7 @@ class Protection:
             earth = luck.happens(Purpose.EARTH, active.number, 0, rules.earth_fault_share)
         ohm = rules.fault_ohm if fault.ohm is None else fault.ohm
 
-        state = self._grid.state_at(active.zone)
+        state = self._grid.parts.state_at(active.zone)
         currents = short_circuit.currents(fault.component, state, position, earth, ohm)
         if currents and fault.earth and not currents.earth and not active.racing:
             self._grid.warnings.append(_NO_EARTH_DATA)
@@ -301,12 +307,10 @@ class Protection:
         """Report a device that stays open, with the fault indicators that are lit beyond it."""
         grid = self._grid
         zone = route.beyond(switch)
-        lit = set()
-        for carrying in route.switches[: route.switches.index(switch)]:
-            if not self._devices[carrying].indicator:
-                continue
-            if not grid.mishap(Purpose.INDICATOR_MISS, carrying, active):
-                lit.add(carrying)
+        carrying = route.switches[: route.switches.index(switch)]
+        lit = {each for each in carrying if self._devices[each].indicator}
+        if self._equipment.odds[Purpose.INDICATOR_MISS]:
+            lit = {each for each in lit if not grid.mishap(Purpose.INDICATOR_MISS, each, active)}
         if self._equipment.odds[Purpose.INDICATOR_FALSE_ALARM]:
             lit.update(self._false_alarms(zone, active, route))
         trip = Trip(next(self._numbers), switch, zone, frozenset(lit))
@@ -326,10 +330,14 @@ class Protection:
 
     def _after_closing(self, switch: int) -> None:
         """Clear each fault that is fed now that this switch has closed, the oldest first."""
+        if not self._faults:
+            return
         present: list[ActiveFault] = []
-        for feeder in self._grid.feeders_with(switch):
+        for feeder in self._grid.parts.feeders_with(switch):
             present += self._faults.get(feeder, ())
-        for active in sorted(present, key=attrgetter("number")):
+        if len(present) > 1:
+            present.sort(key=attrgetter("number"))
+        for active in present:
             if self._route(active).switches:
                 self._clear(active)
 
@@ -344,7 +352,7 @@ class Protection:
             self._busy[process] = feeders
 
     def _route(self, active: ActiveFault) -> Route:
-        return self._equipment.route(active.zone, self._grid.state_at(active.zone))
+        return self._equipment.route(active.zone, self._grid.parts.state_at(active.zone))
 
     def _feeder_of(self, active: ActiveFault) -> int:
         return min(self._topology.zone_feeders[active.zone])
