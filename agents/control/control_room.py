@@ -251,7 +251,8 @@ class ControlRoom:
         console = self._console
         while True:
             seen = self._topology.around(incident.feeders)
-            incident.tripped = frozenset(filterfalse(console.is_closed, incident.tripped))
+            if incident.tripped:
+                incident.tripped = frozenset(filterfalse(console.is_closed, incident.tripped))
             state = console.state_of(seen)
             stage: Stage
             if crew is None:
@@ -261,11 +262,11 @@ class ControlRoom:
                 stage = "repaired" if incident.repaired else "crew"
                 out_of_reach = crew.not_reached
             case = Case(
-                state=state,
-                feeders=incident.feeders,
-                areas=incident.areas(),
-                tripped=incident.tripped,
-                stage=stage,
+                state,
+                incident.feeders,
+                incident.areas(),
+                incident.tripped,
+                stage,
                 sparing=crew is not None and crew.takes_time,
                 blocked=console.blocked(),
                 stuck=incident.stuck | out_of_reach,

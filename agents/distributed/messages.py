@@ -1,6 +1,7 @@
 """Everything that agents say to each other.
 
-Each request names its replies. A message's `detail` is its text in the message log.
+Each request names its replies. A message's `detail` is its text in the message log. The most
+frequent are dataclasses, which are quicker to make than named tuples. None is changed once sent.
 """
 
 from collections.abc import Mapping, Sequence
@@ -59,7 +60,8 @@ class Clue(NamedTuple):
     lit: frozenset[int]  # the indicators' latches; each agent reads only its own
 
 
-class Query(NamedTuple):
+@dataclass(slots=True)
+class Query:
     """A question: did the fault current pass this switch of yours? The reply is a `Passage`.
 
     If the current ran into the receiver's section, the receiver follows it.
@@ -74,7 +76,8 @@ class Query(NamedTuple):
         return names[self.switch]
 
 
-class Passage(NamedTuple):
+@dataclass(slots=True)
+class Passage:
     """A switch's position, and whether its indicator has seen the fault current."""
 
     closed: bool
@@ -95,7 +98,8 @@ class Follow(NamedTuple):
     towards: int
 
 
-class Lock(NamedTuple):
+@dataclass(slots=True)
+class Lock:
     """An order to open a switch, and keep it open until the trip is accounted for.
 
     The reply is a `Position`.
@@ -270,7 +274,8 @@ class Arm(NamedTuple):
         return names[self.switch]
 
 
-class Operate(NamedTuple):
+@dataclass(slots=True)
+class Operate:
     """An order to open or close a switch. The reply is a `Position`.
 
     It is carried out only if the voltages on both sides are as expected.
@@ -295,7 +300,8 @@ class Poll(NamedTuple):
     switch: int
 
 
-class Position(NamedTuple):
+@dataclass(slots=True)
+class Position:
     """Where some switches stand, after an order or a question."""
 
     positions: Positions

@@ -86,11 +86,10 @@ class ZoneAgent(Agent):
 
     def _passage(self, query: Query) -> Passage:
         """Say whether the current passed a switch, and follow it if it came into this section."""
-        clue, switch, towards = query
-        closed = self._console.is_closed(switch)
-        lit = switch in clue.lit
-        if lit and closed and towards in self._section:
-            launch(self.env, self._follow(clue, switch, towards))
+        closed = self._console.is_closed(query.switch)
+        lit = query.switch in query.clue.lit
+        if lit and closed and query.towards in self._section:
+            launch(self.env, self._follow(query.clue, query.switch, query.towards))
         return Passage(closed, lit)
 
     def _after_switching_time(self, order: SwitchOrder, switch: int) -> Later:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from gridheal.simulator.compiled import Array
 _BLAMED = ("cause", "component_type", "component")
 _WITH_INTERVALS = ("saifi", "saidi_h", "ens_kwh")
 _PER_CUSTOMER = ["saifi", "saidi_h"]
+_OF_A_LOAD = ("load", "feeder", "zone", "sector", "customers")
 
 
 class Tally:
@@ -73,7 +75,7 @@ class Tally:
             mean["asai"] = 1 - mean["saidi_h"] / hours
             variance = _variances(mean, hours)
 
-        columns = {}
+        columns: dict[str, Any] = {name: loads[name] for name in _OF_A_LOAD}
         for name in ("saifi", "saidi_h", "caidi_h", "asai", "ens_kwh"):
             scale = part_of_unit if name == "ens_kwh" else 1
             columns[name] = scale * mean[name]
@@ -87,7 +89,7 @@ class Tally:
             columns[f"{name}_exceeded"] = mean[f"{name}_exceeded"]
         if consumers.has_costs:
             columns["cost"] = part_of_unit * mean["cost"]
-        return loads[["load", "feeder", "zone", "sector", "customers"]].assign(**columns)
+        return pd.DataFrame(columns)
 
     def breakdowns(self, periods: int, period_h: float) -> dict[str, pd.DataFrame]:
         """The tables by load, feeder, sector, cause and component.
@@ -124,14 +126,15 @@ class Tally:
             means = [self._blamed[name][key] / periods for name in self._measures]
             rows.append((*key, *means))
         table = pd.DataFrame(rows, columns=[*_BLAMED, *self._measures])
-        return table.astype(dict.fromkeys(self._measures, float))
+        return table if rows else table.astype(dict.fromkeys(self._measures, float))
 
     def _own_indices(self, loads: pd.DataFrame, by: str) -> pd.DataFrame:
-        weighted = loads.copy()
+        weighted = {name: loads[name] for name in ("customers", *self._measures)}
         for name in _PER_CUSTOMER:
             weighted[name] = loads[name] * loads["customers"]
-        sums = weighted.groupby(by, sort=False)[["customers", *self._measures]].sum()
-        sums[_PER_CUSTOMER] = sums[_PER_CUSTOMER].div(sums["customers"], axis=0)
+        sums = pd.DataFrame(weighted).groupby(loads[by], sort=False).sum()
+        for name in _PER_CUSTOMER:
+            sums[name] /= sums["customers"]
         return sums.reset_index()
 
     def _parts(self, blamed: pd.DataFrame, by: list[str]) -> pd.DataFrame:

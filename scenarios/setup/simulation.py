@@ -214,6 +214,8 @@ def _batteries(model: GridModel) -> list[tuple[int, float, float]]:
     """The switch, the kWh and the kVA of each grid-forming unit that stores its energy."""
     network = model.network
     switches = sorted(model.topology.grid_forming)
+    if not switches:
+        return []
     energies_kwh = network.generators.query("grid_forming")["energy_kwh"]
     units = zip(switches, energies_kwh, island_kva(network), strict=True)
     return [(switch, kwh, kva) for switch, kwh, kva in units if kwh > 0]

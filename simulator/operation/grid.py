@@ -140,7 +140,9 @@ class Grid:
         dark = self.outages.since.keys()
         holding = [each for each in obstacles if dark >= each.zones]
         zone_feeders = self.topology.zone_feeders
-        for earlier in [each for each in log.since_s if each not in holding]:
+        for earlier in list(log.since_s):
+            if earlier in holding:
+                continue
             if any(not feeders.isdisjoint(zone_feeders[zone]) for zone in earlier.zones):
                 log.end(now, earlier)
         for obstacle in holding:

@@ -113,7 +113,7 @@ class Protection:
         active.racing = True
         active.fed_since_s = env.now
         tripped: list[tuple[int, Route]] = []
-        timing_since_s = env.now
+        timing_since_s = active.fed_since_s
         while active.present:
             route = self._route(active)
             if not route.switches:
