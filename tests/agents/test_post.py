@@ -22,7 +22,7 @@ class Listener(Agent):
 def test_each_is_read_when_it_arrives_and_not_after_a_later_one():
     env = simpy.Environment()
     links = SimpleNamespace(
-        flawless=True, rules=None, carry=lambda _, sender, to, *__: 0 if sender == to else 10
+        flawless=True, rules=None, carry_now=lambda sender, to, *_: 0 if sender == to else 10
     )
     post = Post(env, links, lambda address: Listener(address, post))
     a, b = post.agent(A), post.agent(B)

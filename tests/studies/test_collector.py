@@ -1,6 +1,11 @@
 import gc
+import weakref
 
+import pytest
+
+import gridheal
 from gridheal.analysis.execution.collector import collecting_rarely
+from gridheal.scenarios.setup.simulation import Simulation
 
 
 def test_the_collector_is_tuned_and_restored_whatever_is_frozen():
@@ -14,3 +19,15 @@ def test_the_collector_is_tuned_and_restored_whatever_is_frozen():
         assert gc.get_freeze_count() > 0
     finally:
         gc.unfreeze()
+
+
+@pytest.mark.parametrize("policy", ["none", "manual", "central", "agents"])
+def test_a_finished_run_is_freed_without_the_collector(policy):
+    scenario = gridheal.load_scenario("mantovani136-study", {"control.policy": policy})
+    simulation = Simulation(scenario, for_study=True)
+    gc.disable()
+    try:
+        grid = weakref.ref(simulation.run(simulation.year(0), keep_events=False))
+        assert grid() is None
+    finally:
+        gc.enable()
