@@ -43,7 +43,8 @@ def test_a_bank_switches_on_below_its_voltage(conn, margin, tmp_path):
     bank = banks.iloc[0]
     assert (bank.on_pu, bank.off_pu) == pytest.approx((margin * pu, 1.1 * margin * pu))
     assert bank.closed == (pu < bank.on_pu)
-    assert (bank.sensed_bus, bank.sensed_phase, bank.delay_s) == ("", "b", 40)
+    assert (bank.sensed_bus, bank.sensed_phase) == ("", "b")
+    assert bank.delay_s == (15 if bank.closed else 40)  # 15 is the engine's usual DelayOff
     assert bank.q_kvar == pytest.approx(30)
     assert "differ" not in notes
 
