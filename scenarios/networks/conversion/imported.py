@@ -47,7 +47,8 @@ class Imported:
                 header = [column.name for column in TABLES[table] if column.default is None]
             else:
                 continue
-            cells = [[_text(row[key]) if key in row else "" for key in header] for row in rows]
+            columns = [_texts([row.get(key) for row in rows]) for key in header]
+            cells = list(map(list, zip(*columns, strict=True)))
             places = list(lines.get(table, [0] * len(rows)))
             sheets[table] = Sheet(f"{self.file} [{table}]", header, cells, places)
         validation = Validation(sheets)
@@ -55,6 +56,17 @@ class Imported:
             message = f"{what}: {some(elements, 5)}" if elements else what
             validation.notes.append(str(Problem(message, self.file)))
         return validation
+
+
+def _texts(values: list[Any]) -> list[str]:
+    """A column's cells. In a large table most columns hold few numbers, or nothing but text."""
+    kinds = set(map(type, values)) - {type(None)}
+    if kinds == {float} and 0.0 not in values:  # 0.0 and -0.0 would share a key
+        text_of = {value: _text(value) for value in set(values)}
+        return [text_of[value] for value in values]
+    if kinds == {str}:
+        return [value.strip() if value else "" for value in values]
+    return list(map(_text, values))
 
 
 def _text(value: Any) -> str:
