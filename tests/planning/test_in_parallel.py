@@ -185,7 +185,7 @@ def test_site_keeps_the_limits_that_were_asked_for_but_uses_no_emergency_rating(
     found = sited(130, 2500)  # the line then carries about three quarters of its rating
     asked = {"v_min_pu": 0.9, "v_max_pu": 1.1, "loading_percent": 130, "services": False}
     assert found.planned.settings["limits"] == asked | {"fixed_taps": False}
-    assert found.summary()["limits"] == asked | {"loading_percent": 100}
+    assert found.summary()["limits"] == asked | {"loading_percent": 100, "fixed_taps": True}
     for percent, kw in ((60, 2500), (130, 3400)):
         with pytest.raises(gridheal.InputError, match="no placement was found"):
             sited(percent, kw)
