@@ -42,6 +42,9 @@ def test_a_grid_reads_whole_with_the_same_flow_and_gives_a_believable_study(code
     fixed = network.replace(transformers=network.transformers.assign(set_pu=""))
     assert_agrees(gridheal.flow(fixed), net)
     automatic = net.trafo[net.trafo["autoTap"] == 1]
+    lacks_a_set_point = automatic["autoTapSetp"].isna()
+    assert any("give no set point" in note for note in network.warnings) == lacks_a_set_point.any()
+    automatic = automatic[~lacks_a_set_point]
     regulators = network.transformers.query("set_pu != ''")
     assert regulators["id"].tolist() == [f"trafo_{index}" for index in automatic.index]
     assert regulators["set_pu"].astype(float).tolist() == automatic["autoTapSetp"].tolist()

@@ -45,6 +45,8 @@ def add_regulator(
     problem = ""
     if not cells:
         problem = "these have no tap changer with a range of ratios"
+    elif isnan(controller.set_pu):
+        problem = "the controllers of these give no set point"
     elif controller.side not in sensed:
         problem = "the tap of these is not on the way to the side that they regulate"
     else:
