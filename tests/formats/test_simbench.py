@@ -43,7 +43,6 @@ def test_a_grid_reads_whole_with_the_same_flow_and_gives_a_believable_study(code
     assert_agrees(gridheal.flow(fixed), net)
     automatic = net.trafo[net.trafo["autoTap"] == 1]
     lacks_a_set_point = automatic["autoTapSetp"].isna()
-    assert any("give no set point" in note for note in network.warnings) == lacks_a_set_point.any()
     automatic = automatic[~lacks_a_set_point]
     regulators = network.transformers.query("set_pu != ''")
     assert regulators["id"].tolist() == [f"trafo_{index}" for index in automatic.index]
@@ -59,6 +58,8 @@ def test_a_grid_reads_whole_with_the_same_flow_and_gives_a_believable_study(code
         needed.append("tap_pos has no effect without a tap_changer_type")
     if len(automatic):
         needed.append("these regulate in every flow")
+    if lacks_a_set_point.any():
+        needed.append("give no set point")
     needed.append("it is read by its type")
     if len(net.storage):
         needed.append("storage is held at its present power")
