@@ -54,4 +54,5 @@ def test_plans_on_the_9500_node_feeder_hold_on_the_primary_in_opendss(every):
         plan = gridheal.restore(grid.network, fault_bus=bus)
         if plan.operations:
             plain.append(grid.assert_plan_holds(plan, AGREEMENT))
-    assert sum(plain) >= 30 // every
+    assert plain.count(True) >= 30 // every
+    assert plain.count(None) <= 2  # its controls hunt after the loss of two substations

@@ -125,6 +125,7 @@ class Feeder:
         """Both before and after the generation that has dropped off comes back.
 
         Returns whether the plain upper limit applied. It does unless the isolation alone breaks it.
+        Returns None if OpenDSS's own controls do not settle, so that it cannot judge the plan.
         """
         isolation = self.ties.union(plan.isolation)
         generators = self.network.generators.set_index("id")["bus"]
@@ -132,7 +133,10 @@ class Feeder:
         isolated = self.solve(isolation)
         risen = self.beyond(isolated)["ceiling"].clip(lower=0)
         for stopped in {frozenset(dropped), frozenset(generators[list(plan.held_off)])}:
-            beyond = self.beyond(self.solve(plan.flow.open, stopped))
+            solved = self.solve(plan.flow.open, stopped)
+            if solved is None:
+                return None
+            beyond = self.beyond(solved)
             beyond["ceiling"] -= risen.reindex(beyond["ceiling"].index, fill_value=0)
             for limit, by in beyond.items():
                 assert not (by > agreement).any(), (plan.isolation, limit, by.idxmax(), by.max())
