@@ -22,8 +22,7 @@ def failing(
     Generation that is dark in that other state has dropped off. With `by_overload`, a voltage
     that is too high does not count.
     """
-    if model.generating:
-        outlook = unplugged(outlook, model.generating & model.snapshot(than).lost)
+    outlook = unplugged(outlook, model.dark_generation(than))
     for demand in outlook:
         excess = model.snapshot_under(demand, state).excess
         if excess and is_beyond_telling(model, excess, demand, outlook):
@@ -61,7 +60,7 @@ def plan_ahead(planner: Planner, situation: Situation, outlook: Outlook) -> Plan
     if left.isdisjoint(unit_zones):
         return plan
     rest = replace(situation, state=plan.state, dark=left)
-    outlook = unplugged(outlook, model.generating & model.snapshot(situation.state).lost)
+    outlook = unplugged(outlook, model.dark_generation(situation.state))
     more = _holding(planner, rest, outlook)
     if not more.moves and outlook[0].rationed:  # better a battery that runs out than none
         unrationed = tuple(demand._replace(rationed=()) for demand in outlook)

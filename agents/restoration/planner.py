@@ -58,8 +58,7 @@ class Planner:
         dark has dropped off, so the plan holds without it.
         """
         if self.model.generating:
-            dropped = self.model.generating & self.model.snapshot(situation.state).lost
-            demand = without(demand, dropped)
+            demand = without(demand, self.model.dark_generation(situation.state))
         start = self.model.snapshot_under(demand, situation.state)
         beyond_limits = self._nodes_beyond_limits(start.excess, situation)
         at_stake = self.stakes.worth_of(situation.dark)

@@ -42,7 +42,7 @@ class Reasons:
         self._situation = situation
         self._plan = plan
         self._tagged = tagged
-        self._outlook = unplugged(outlook, model.generating & model.snapshot(situation.state).lost)
+        self._outlook = unplugged(outlook, model.dark_generation(situation.state))
 
     def obstacles(self) -> tuple[Obstacle, ...]:
         """One for each connected area of healthy load that stays dark."""

@@ -114,10 +114,7 @@ class OrderWriter:
 
     def _cut_off_in(self, state: State, case: Case) -> Case:
         """The case without the generation that is dark in a state. No reclose brings it back."""
-        if not self.model.generating:
-            return case
-        dropped = self.model.generating & self.model.snapshot(state).lost
-        return case._replace(outlook=unplugged(case.outlook, dropped))
+        return case._replace(outlook=unplugged(case.outlook, self.model.dark_generation(state)))
 
     def _source_back_in_part(
         self, isolated: State, reclosed: State, areas: list[Area], case: Case
@@ -140,7 +137,7 @@ class OrderWriter:
         outlook = case.outlook
         moves = self.planner.sequencer(case.state, plan.state, outlook).safe_order() or ()
         dropped = dropped_by(self.model, case.state, moves)
-        cut_off = self.model.generating & self.model.snapshot(plan.start()).lost
+        cut_off = self.model.dark_generation(plan.start())
         if cut_off <= dropped:
             return _for_purpose(moves, "isolation")
         as_planned = unplugged(outlook, cut_off)
@@ -271,7 +268,7 @@ class OrderWriter:
         With less load than normal, a feeder's voltage rises as it does when a fuse blows. Nobody
         is kept dark for that, while it is within the margin.
         """
-        outlook = unplugged(case.outlook, self.model.generating & self.model.snapshot(before).lost)
+        outlook = self._cut_off_in(before, case).outlook
         normally_closed = self.topology.normally_closed
         if all(normally_closed[switch] for switch in reclosed - self._normalised(case)):
             under = self.model.snapshot_under

@@ -110,6 +110,12 @@ class GridModel:
             return zone not in snapshot.lost
         return zone in snapshot.gained
 
+    def dark_generation(self, state: State) -> frozenset[int]:
+        """The zones with generation that have lost their supply in this state."""
+        if not self.generating:
+            return frozenset()
+        return self.generating & self.snapshot(state).lost
+
     def figures_of(self, parts: Sequence[Snapshot]) -> tuple[float, float, float]:
         """The lowest voltage, top loading and losses of the state that is made of these parts.
 
