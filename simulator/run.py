@@ -23,6 +23,7 @@ from gridheal.simulator.state.control import (
     Trip,
 )
 from gridheal.simulator.state.faults import ActiveFault, Fault
+from gridheal.simulator.state.processes import follow
 from gridheal.simulator.state.randomness import Purpose
 
 
@@ -40,6 +41,12 @@ class Field(Protocol):
 
     def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
         """Tell the crew for this trip in which zones to look first."""
+
+    def hear_alarm(self, trip: int) -> None:
+        """Take note that this trip's alarm has reached the control centre."""
+
+    def close(self) -> None:
+        """Cut the model's reference cycles, as the run is over."""
 
 
 FieldFactory = Callable[[Grid, Protection, Callable[[Report], None], Sequence[Storm]], Field]
@@ -73,12 +80,13 @@ def live_through(
             env.process(_announce(grid, storm))
     for number, fault in enumerate(faults):
         active = ActiveFault(number, fault, fault.component.zone)
-        env.process(field.live(active))
+        follow(field.live(active))
     env.run()
 
     # Without reference cycles, a run's objects are freed at once. To leave them to the garbage
     # collector would take a tenth of a study's time.
     console.close()
+    field.close()
     reports.disconnect()
     grid.close()
 
@@ -145,6 +153,7 @@ class _Console:
         self.uniforms = grid.luck.uniforms
         self.settling = protection.settling
         self.direct_patrol = field.direct_patrol
+        self.hear_alarm = field.hear_alarm
 
     def at_end(self, call: Callable[[], None]) -> None:
         self._at_end.append(call)
@@ -154,6 +163,12 @@ class _Console:
         for call in self._at_end:
             call()
         self._at_end.clear()
+
+    def moves(self) -> int:
+        return self._grid.moves
+
+    def off_normal(self) -> frozenset[int]:
+        return frozenset(self._grid.off_normal)
 
     def blocked(self) -> frozenset[int]:
         return frozenset(self._grid.blocked)

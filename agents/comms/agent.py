@@ -1,30 +1,21 @@
-"""An agent: a party with an inbox, whose requests are retried and answered only once."""
+"""An agent: a party on the links, whose requests are retried and answered only once."""
 
-from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from types import GeneratorType
-from typing import Any, Literal
+from typing import Any
 
 import simpy
 from simpy.events import Event, ProcessGenerator, Timeout
 
 from gridheal.agents.comms.directory import Address
 from gridheal.agents.comms.links import Links
-from gridheal.simulator.state.processes import launch
+from gridheal.simulator.state.processes import follow
 
 Story = Generator[simpy.Event, Any, Any]
 """Something that takes time, and may return a value."""
-
-
-@dataclass(slots=True)
-class Later:
-    """An answer that takes a known time. It needs no process, so it is cheaper than a story."""
-
-    wait_s: float
-    answer: Callable[[], object]  # called when the time is up
 
 
 class _Reply(Timeout):
@@ -57,66 +48,6 @@ class _Request:
     # What its receiver remembers of it, as it would by a serial number.
     taken: bool = False
     reply: object = None
-
-
-class Inbox:
-    """The requests that reach one agent. Each is handed to `read` at the time that it arrives.
-
-    The state fixes the order of things that happen in the same instant:
-
-    - "idle": nothing is to be read. A request that arrives is read after what is due already.
-    - "expecting": a request is on its way over a flawless link, and is read as it arrives. This
-      saves an event. So is any other request that overtakes it.
-    - "busy": the agent is starting, or is about to read. A request that arrives joins the queue.
-    """
-
-    def __init__(
-        self, env: simpy.Environment, read: Callable[[_Request], None], flawless: bool
-    ) -> None:
-        self._env = env
-        self._read = read
-        self._flawless = flawless
-        self._queue: deque[_Request] = deque()
-        self._state: Literal["idle", "expecting", "busy"] = "busy"
-        self._wake_up: Event
-        env.process(self._listen())
-
-    def deliver(self, request: _Request, delay_s: float) -> None:
-        """Have a request arrive after this delay."""
-        arrival = Timeout(self._env, delay_s, value=request)
-        if self._flawless and self._state == "idle":
-            self._state = "expecting"
-            arrival.callbacks.append(self._read_expected)
-        else:
-            arrival.callbacks.append(self._arrive)
-
-    def close(self) -> None:
-        """Stop listening, which ends the inbox's process."""
-        self._wake_up.callbacks.clear()
-
-    def _listen(self) -> ProcessGenerator:
-        while True:
-            while self._queue:
-                self._read(self._queue.popleft())
-            self._state = "idle"
-            self._wake_up = Event(self._env)
-            yield self._wake_up
-
-    def _arrive(self, arrival: Event) -> None:
-        request: Any = arrival.value
-        if self._state == "expecting":
-            self._read(request)
-            return
-        self._queue.append(request)
-        if self._state == "idle":
-            self._state = "busy"
-            self._wake_up.succeed()
-
-    def _read_expected(self, arrival: Event) -> None:
-        request: Any = arrival.value
-        self._state = "busy"
-        self._read(request)
-        self._state = "idle"
 
 
 class Post:
@@ -156,7 +87,6 @@ class Agent:
         self.env = post.env
         self._links = post.links
         self._rules = post.links.rules
-        self.inbox = Inbox(self.env, self._take, post.links.flawless)
 
     @property
     def is_down(self) -> bool:
@@ -164,9 +94,9 @@ class Agent:
         return self._links.is_down(self.address, self.env.now)
 
     def handle(self, message: Any, sender: Address) -> object:
-        """The answer to a request: a message, a `Later`, or a story that returns a message.
+        """The answer to a request: a message, or a story that returns a message.
 
-        While an answer waits, the agent goes on reading its inbox.
+        While an answer waits, the agent goes on taking other requests.
         """
         raise NotImplementedError
 
@@ -203,10 +133,8 @@ class Agent:
 
     def stop(self) -> None:
         """Stop for good, and let go of all that refers back to this agent."""
-        self.inbox.close()
-        del self.inbox
 
-    def _take(self, request: _Request) -> None:
+    def _take(self, request: _Request, _: Event) -> None:
         if request.taken:  # a duplicate gets the same answer, and has no second effect
             if request.reply is not None:
                 self._reply(request, request.reply)
@@ -214,9 +142,6 @@ class Agent:
         request.taken = True
         answer = self.handle(request.body, request.sender.address)
         self._reply(request, answer)
-
-    def _reply_now(self, request: _Request, later: Later, _: Event) -> None:
-        self._reply(request, later.answer())
 
     def _reply_at_end(self, request: _Request, story: Story) -> ProcessGenerator:
         answer = yield from story
@@ -229,16 +154,12 @@ class Agent:
             return
         request.got_through = True
         receiver = self.post.agents.get(address) or self.post.agent(address)
-        receiver.inbox.deliver(request, delay_s)
+        Timeout(self.env, delay_s).callbacks.append(partial(receiver._take, request))
 
     def _reply(self, request: _Request, reply: object) -> None:
         """Send the answer now if it is a message, and otherwise when it has become one."""
-        if type(reply) is Later:
-            timer = Timeout(self.env, reply.wait_s)
-            timer.callbacks.append(partial(self._reply_now, request, reply))
-            return
         if type(reply) is GeneratorType:
-            launch(self.env, self._reply_at_end(request, reply))
+            follow(self._reply_at_end(request, reply))
             return
         request.reply = reply
         asker = request.sender.address

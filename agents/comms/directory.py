@@ -39,10 +39,16 @@ class Directory:
         self.owner = [self.agent_of[zone] for zone in _fed_sides(topology)]
         # The switches that lie on an allowed loop, or may close one.
         self.on_loops = frozenset(filter(topology.may_parallel, range(len(topology.sides))))
+        self._names: dict[Address, str] = {}
         self._buses = list(topology.graph.buses)
 
     def name(self, address: Address) -> str:
         """A party's name in the message log. An agent is named for the first of its buses."""
+        if address not in self._names:
+            self._names[address] = self._name_of(address)
+        return self._names[address]
+
+    def _name_of(self, address: Address) -> str:
         kind, number = address
         if kind == "centre":
             return kind

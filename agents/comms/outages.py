@@ -38,20 +38,34 @@ class Timetable:
 
     def agent_is_down(self, agent: Address, time_s: float) -> bool:
         """Whether an agent is out of service at this time."""
-        return self._is_down((agent,), f"each {agent.kind}", time_s)
+        return self._agent_back_s(agent, time_s) > time_s
 
     def link_is_down(self, one: Address, other: Address, time_s: float) -> bool:
         """Whether the link between two parties is out of service at this time."""
-        link = (min(one, other), max(one, other))
-        return self._is_down(link, "each link", time_s) or self._is_down((), "every link", time_s)
+        return self._link_back_s(one, other, time_s) > time_s
 
-    def _is_down(self, victim: Victim, as_one_of: str, time_s: float) -> bool:
+    def back_s(self, one: Address, other: Address, time_s: float) -> float:
+        """When the outages end that keep two parties apart at this time; or this time, if none."""
+        agents_s = (self._agent_back_s(agent, time_s) for agent in (one, other))
+        return max(self._link_back_s(one, other, time_s), *agents_s)
+
+    def _agent_back_s(self, agent: Address, time_s: float) -> float:
+        return self._back_s((agent,), f"each {agent.kind}", time_s)
+
+    def _link_back_s(self, one: Address, other: Address, time_s: float) -> float:
+        if one == other:
+            return time_s
+        link = (min(one, other), max(one, other))
+        return max(self._back_s(link, "each link", time_s), self._back_s((), "every link", time_s))
+
+    def _back_s(self, victim: Victim, as_one_of: str, time_s: float) -> float:
+        back_s = time_s
         for number, outage in enumerate(self._outages):
             if outage.hits in (victim, as_one_of):
                 start_s = self._latest_start_s(number, victim, time_s)
-                if time_s - start_s < outage.duration_s:
-                    return True
-        return False
+                if start_s > -inf:
+                    back_s = max(back_s, start_s + outage.duration_s)
+        return back_s
 
     def _latest_start_s(self, number: int, victim: Victim, time_s: float) -> float:
         outage = self._outages[number]

@@ -1,13 +1,14 @@
-"""The control centre's exchanges with the remote terminals.
+"""What passes between remote terminals and those that control them, and a trip's way to the centre.
 
-Neither end decides anything in the course of one, so its outcome is worked out when it starts.
+Neither end decides anything in the course of an exchange, so its outcome is worked out when it
+starts.
 """
 
 from collections.abc import Sequence
-from math import inf
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from gridheal.agents.comms.directory import CENTRE, Address
+from gridheal.agents.comms.directory import CENTRE
 from gridheal.agents.comms.links import Links
 from gridheal.simulator.state.control import Step, Trip
 
@@ -26,8 +27,13 @@ class Indication(Alarm):
     """A terminal's message that its fault indicator is lit."""
 
 
-class Command(NamedTuple):
-    """The centre's order to open or close a switch."""
+class Poll(Alarm):
+    """A question about where a switch stands."""
+
+
+@dataclass(slots=True)
+class Command:
+    """An order to open or close a switch."""
 
     step: Step
 
@@ -36,70 +42,39 @@ class Command(NamedTuple):
         return f"{self.step.action} {names[self.step.switch]}"
 
 
-class Ack(NamedTuple):
-    """The confirmation that a message has arrived."""
+class Position(Command):
+    """A terminal's message of where its switch stands after a command."""
 
 
 class Heard(NamedTuple):
     """What the centre has learnt of a trip, and how long the last of it took to arrive."""
 
     after_s: float
-    indicators: frozenset[int]
+    lit: frozenset[int]
+    unheard: frozenset[int]  # indicators whose terminals have not answered
 
 
-class Scada:
-    """The control centre's link to the remote terminals: alarms come in, and commands go out."""
+def hear_of(trip: Trip, links: Links, behind: Sequence[int], time_s: float) -> Heard | None:
+    """What reaches the centre of a trip. None if its alarm does not.
 
-    def __init__(self, links: Links) -> None:
-        self._links = links
-        self._owner = links.directory.owner
-
-    def hear(self, trip: Trip, time_s: float) -> Heard | None:
-        """What reaches the centre of a trip. None if its alarm does not."""
-        if self._links.only_counted:
-            return Heard(self._links.count_exchanges(1 + len(trip.indicators)), trip.indicators)
-        alarm_s, _ = self._exchange(time_s, self._owner[trip.switch], CENTRE, Alarm(trip.switch))
-        arrivals_s = {}
-        for switch in sorted(trip.indicators):
-            after_s, _ = self._exchange(time_s, self._owner[switch], CENTRE, Indication(switch))
-            if after_s is not None:
-                arrivals_s[switch] = after_s
-        if alarm_s is None:
-            return None
-        last_s = max([alarm_s, *arrivals_s.values()])
-        return Heard(last_s, frozenset(arrivals_s))
-
-    def command(self, step: Step, time_s: float) -> tuple[float, bool]:
-        """The time taken, and whether the terminal has confirmed, without which nothing moves."""
-        if self._links.only_counted:
-            return 2 * self._links.count_exchanges(1), True
-        _, acked_s = self._exchange(time_s, CENTRE, self._owner[step.switch], Command(step))
-        if acked_s is None:
-            return self._links.rules.patience_s, False
-        return acked_s, True
-
-    def _exchange(
-        self, time_s: float, sender: Address, receiver: Address, what: object
-    ) -> tuple[float | None, float | None]:
-        """How long until a message first arrives, and until its sender knows that it has."""
-        links = self._links
-        rules = links.rules
-        arrived_s: float | None = None
-        acked_s = inf
-        for attempt in range(rules.retries + 1):
-            sent_s = attempt * rules.timeout_s
-            if sent_s >= acked_s:
-                break
-            again = arrived_s is not None
-            there_s = links.carry(time_s + sent_s, sender, receiver, what, again)
-            if there_s is None:
-                continue
-            there_s += sent_s
-            if arrived_s is None or there_s < arrived_s:
-                arrived_s = there_s
-            back_s = links.carry(time_s + there_s, receiver, sender, Ack())
-            if back_s is not None:
-                acked_s = min(acked_s, there_s + back_s)
-        if acked_s > rules.patience_s:
-            return arrived_s, None
-        return arrived_s, acked_s
+    `behind` has the switches behind the trip that have indicators. The centre knows which
+    of their terminals have dropped out, and takes their silence for no sign.
+    """
+    owner = links.directory.owner
+    if links.only_counted:
+        return Heard(links.count_exchanges(1 + len(trip.indicators)), trip.indicators, frozenset())
+    last_s, _ = links.exchange(time_s, owner[trip.switch], CENTRE, Alarm(trip.switch))
+    if last_s is None:
+        return None
+    unheard = set()
+    for switch in sorted(set(behind) - trip.indicators):
+        is_in_doubt = links.is_cut(owner[switch], CENTRE, time_s)
+        if is_in_doubt and links.exchange(time_s, CENTRE, owner[switch], Poll(switch))[1] is None:
+            unheard.add(switch)
+    for switch in sorted(trip.indicators):
+        after_s, _ = links.exchange(time_s, owner[switch], CENTRE, Indication(switch))
+        if after_s is None:
+            unheard.add(switch)
+        else:
+            last_s = max(last_s, after_s)
+    return Heard(last_s, trip.indicators - unheard, frozenset(unheard))

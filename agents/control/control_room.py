@@ -1,79 +1,60 @@
-"""Policies `manual` and `central`: one control room plans, with or without automation."""
+"""Policy `manual`: one control room plans, and crews switch. `central` adds automation to it."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Iterable
 from functools import partial
-from itertools import filterfalse
 from math import inf
-from typing import Any
 
 import simpy
 from simpy.events import ProcessGenerator
 
-from gridheal.agents.comms.directory import Directory
-from gridheal.agents.comms.links import LinkRules, Links
-from gridheal.agents.comms.scada import Scada
-from gridheal.agents.control.incidents import Concern, Errand, Incident, Incidents
-from gridheal.agents.restoration.search.problem import Outlook
-from gridheal.agents.switching.cases import Case, Orders, Stage
-from gridheal.agents.switching.location import beyond
+from gridheal.agents.comms.radio import CrewCalls
+from gridheal.agents.control.errands import Errand, Means
+from gridheal.agents.control.incidents import Incident, Incidents, Suspicion, Work, Written
+from gridheal.agents.control.planning import Desk, leading_crew
+from gridheal.agents.switching.cases import Chain, Orders, Phase
+from gridheal.agents.switching.chains import Candidate, awaits_isolation, shared_out
+from gridheal.agents.switching.execution import Execution, Outcome, Telecontrol
+from gridheal.agents.switching.grouping import feeders_of
+from gridheal.agents.switching.location import Area, beyond
 from gridheal.agents.switching.orders import Dispatcher
-from gridheal.agents.switching.replanning import is_outgrown, replan_later
-from gridheal.agents.switching.timing import RemoteTimes
-from gridheal.simulator.flow.demand import NOMINAL
-from gridheal.simulator.network.topology import State
+from gridheal.agents.switching.replanning import replan_later
 from gridheal.simulator.state.control import (
-    RETURN,
     Changed,
-    Crew,
     FaultFound,
     GridConsole,
-    Move,
     Repaired,
     Report,
-    Step,
     Trip,
     horizon_s,
 )
-
-Attempt = Generator[simpy.Event, Any, bool]
-"""Something that takes time, and returns whether it has succeeded."""
+from gridheal.simulator.state.processes import follow
 
 _JUST_AFTER_S = 1e-6
-
-
-@dataclass(frozen=True)
-class Automation:
-    """Fault location, isolation and service restoration (FLISR) over the remote switches."""
-
-    decision_s: float
-    switching: RemoteTimes
-    links: LinkRules
-    directory: Directory
 
 
 class ControlRoom:
     """The controller that hears every report, groups faults into incidents, and orders switching.
 
-    After a trip, the automation isolates and restores by remote control, if there is any. A crew
-    does the rest when it has found the fault, and returns the network to normal after the repair.
-    Any news raises an incident's revision, and orders for an older revision are dropped.
+    A crew isolates and restores when it has found the fault, and returns the network to normal
+    after the repair. Any news drops an incident's orders, and new ones are written. With
+    `telecontrol`, the remote switches in those orders are worked from the room.
     """
 
     def __init__(
-        self, dispatcher: Dispatcher, automation: Automation | None, console: GridConsole
+        self,
+        dispatcher: Dispatcher,
+        console: GridConsole,
+        telecontrol: Telecontrol | None = None,
+        calls: CrewCalls | None = None,
     ) -> None:
         self._dispatcher = dispatcher
         self._topology = dispatcher.topology
-        self._automation = automation
         self._console = console
         self._env = console.env
         self._incidents = Incidents()
-        self._scada: Scada | None = None
-        if automation:
-            links = Links(automation.links, automation.directory, console)
-            self._scada = Scada(links)
-        self._varying = console.next_change_s() < inf  # the load changes with time
+        self._desk = Desk(dispatcher, self._incidents, console)
+        self._means = Means(dispatcher.model, console, self._desk, telecontrol, calls)
+        self._trips: dict[int, int] = {}  # a feeder of each that is not accounted for
 
     def receive(self, report: Report) -> None:
         """Act on a trip, on a change at a switch, or on word from a crew."""
@@ -81,312 +62,368 @@ class ControlRoom:
             self._hear_of_trip(report)
         elif isinstance(report, Changed):
             near = self._topology.around(self._topology.switch_feeders[report.switch])
-            for incident in self._incidents.touching(near):
-                self._reconsider(incident)
+            self._reconsider_all(self._incidents.touching(near))
+        elif self._means.calls:
+            self._hold_until_heard(report)
+            self._means.calls.then(report.fault, partial(self._hear_from_crew, report))
         else:
             self._hear_from_crew(report)
 
+    # News.
+
     def _hear_of_trip(self, trip: Trip) -> None:
+        """Nobody reads the indicators, so all behind the device is under suspicion."""
+        state = self._console.state_of(self._topology.switch_feeders[trip.switch])
+        dark = self._topology.joined(trip.zone, state)
+        incident = self._suspect(trip, (dark,), is_dealt_with=len(dark) == 1)
+        if incident.found or incident.finished or len(incident.suspected) > 1:
+            self._after_news(incident, trip.zone, Phase.AT_REST, is_urgent=False)
+
+    def _suspect(self, trip: Trip, areas: tuple[Area, ...], is_dealt_with: bool) -> Incident:
+        """Note where a trip's fault may be. If it followed a closing, that narrows it down."""
         console = self._console
         topology = self._topology
-        incident = self._incident_on(topology.switch_feeders[trip.switch])
-        state = console.state_of(incident.feeders)
-        heard = self._scada.hear(trip, self._env.now) if self._scada else None
-        if heard:
-            areas = self._dispatcher.suspect(state, trip.zone, heard.indicators)
-        else:  # nobody reads the indicators
-            areas = (topology.joined(trip.zone, state),)
-        if incident.just_closed is not None:
-            areas = tuple(
-                beyond(topology, console.is_closed, area, trip.zone, incident.just_closed)
-                for area in areas
-            )
-        zones = areas[0] if len(areas) == 1 else frozenset().union(*areas)
-        if heard:
-            console.direct_patrol(trip.number, zones)
-        incident.suspected[trip.number] = Concern(areas, console.expected_end_s(zones))
+        feeders = topology.switch_feeders[trip.switch]
+        state = console.state_of(feeders)
+        if len(state) > 1:  # it may have fed other feeders' zones
+            feeders |= feeders_of(topology, topology.joined(trip.zone, state))
+        for switch in sorted(self._means.closing):
+            areas = tuple(beyond(topology, console.is_closed, a, trip.zone, switch) for a in areas)
+        zones = areas[0] if len(areas) == 1 else frozenset[int]().union(*areas)
+        feeders |= topology.zone_feeders[trip.zone]
+        incident = self._incidents.on(feeders)
+        until_s = console.expected_end_s(zones)
+        incident.suspected[trip.number] = Suspicion(areas, until_s, feeders, is_dealt_with)
         incident.tripped |= {trip.switch}
-        incident.revision += 1
-        if heard:
-            self._start_automation(incident, heard.after_s)
-        elif incident.automation:  # it may have been cut short by this trip
-            self._start_automation(incident)
+        self._trips[trip.number] = min(feeders)
+        return incident
+
+    def _hold_until_heard(self, report: FaultFound | Repaired) -> None:
+        report.crew.hold()
 
     def _hear_from_crew(self, report: FaultFound | Repaired) -> None:
-        incident = self._incident_on(self._topology.zone_feeders[report.zone])
+        feeders = self._topology.zone_feeders[report.zone]
+        incident = self._incidents.on(feeders.union(map(self._trips.pop, report.trips)))
+        is_as_expected = isinstance(report, FaultFound) and self._bears_out(report, incident)
         for trip in report.trips:
-            incident.suspected.pop(trip, None)
-        incident.revision += 1
+            del incident.suspected[trip]
         if isinstance(report, FaultFound):
-            area = frozenset((report.zone,))
-            incident.found[report.fault] = Concern((area,), report.until_s, report.crew)
+            incident.found[report.fault] = Work(report.zone, report.until_s, feeders, report.crew)
+            if self._incidents.under_way:
+                self._warn_neighbours(incident, feeders)
         else:
             incident.found.pop(report.fault, None)
+            incident.finished[report.fault] = Work(report.zone, 0.0, feeders, report.crew)
             incident.stuck = frozenset()
             incident.silent = frozenset()
-        self._put_to_work(report, incident)
+        if is_as_expected:
+            report.crew.release()
+        else:
+            self._put_to_work(report, incident)
+
+    def _bears_out(self, report: FaultFound, incident: Incident) -> bool:
+        """Whether the fault is where it was expected, so that its crew has nothing to switch."""
+        is_settled = not (incident.phase.is_due or incident.stuck or incident.silent)
+        if not (is_settled and len(report.trips) == 1 and self._console.steady):
+            return False
+        suspicion = incident.suspected[report.trips[0]]
+        if not suspicion.is_dealt_with or suspicion.areas != (frozenset((report.zone,)),):
+            return False
+        state = self._console.state_of(suspicion.feeders)
+        return not self._dispatcher.model.snapshot(state).excess
+
+    def _warn_neighbours(self, incident: Incident, feeders: frozenset[int]) -> None:
+        """Orders that are under way may lead through the zone in which a fault has been found."""
+        for other, written in list(self._incidents.under_way.items()):
+            if other is not incident and not written.orders.feeders.isdisjoint(feeders):
+                self._start(other, is_urgent=False)
 
     def _put_to_work(self, report: FaultFound | Repaired, incident: Incident) -> None:
-        if isinstance(report, Repaired):
-            incident.repaired = True
-        self._send(report.crew, incident)
-        if isinstance(report, FaultFound) and report.planned and report.crew.takes_time:
-            report.crew.assign(self._wait_for_isolation(incident, report.crew))
+        crew = report.crew
+        crew.hold()
+        incident.held.pop(report.fault, None)
+        incident.held[report.fault] = crew
+        self._after_news(incident, report.zone, self._phase_for(crew.is_present))
 
-    def _reconsider(self, incident: Incident) -> None:
-        """Plan again: with a crew if the incident has one, and otherwise by remote control."""
-        incident = incident.current()
-        crew = next((concern.crew for concern in incident.found.values()), None)
-        if crew or incident.errand or incident.suspected:
-            incident.revision += 1
-        if crew:
-            self._send(crew, incident)
-        elif incident.suspected:
-            self._start_automation(incident)
+    def _phase_for(self, crew_is_present: bool) -> Phase:
+        """Who is to carry out new orders for an incident that has a crew."""
+        return Phase.BY_CREWS
 
-    def _start_automation(self, incident: Incident, after_s: float = 0.0) -> None:
-        if self._automation:
-            incident.silent = frozenset()
-            wait_s = after_s + self._automation.decision_s
-            story = self._automate(incident, incident.revision, wait_s)
-            incident.automation = self._env.process(story)
+    def _after_news(
+        self, incident: Incident, zone: int, phase: Phase, is_urgent: bool = True
+    ) -> None:
+        """Part an incident if it can be, and plan again for each piece that has work to do."""
+        pieces = self._desk.part(incident)
+        if len(pieces) > 1:
+            feeder = min(self._topology.zone_feeders[zone])
+            incident = next(piece for piece in pieces if feeder in piece.feeders)
+        if not incident.suspected:  # automation has no trip left to act on
+            incident.phase = incident.phase.without_remote()
+        incident.phase = incident.phase.plus(phase)
+        if len(pieces) == 1:
+            self._start(incident, is_urgent)
+            return
+        for piece in pieces:
+            if piece is not incident and not piece.phase.is_due and self._desk.load_varies:
+                self._wake(piece)
+            if self._is_open(piece):
+                self._start(piece, is_urgent and piece is incident)
 
-    def _automate(self, incident: Incident, revision: int, decision_s: float) -> ProcessGenerator:
-        """Isolate, reclose and restore by remote control, unless news makes the plan stale."""
-        yield self._env.timeout(decision_s)
-        while incident.revision == revision:
-            done = yield from self._attempt(incident, crew=None)
-            if done:
-                return
+    def _reconsider_all(self, incidents: Iterable[Incident], by_remote: bool = False) -> None:
+        for incident in incidents:
+            if self._is_open(incident):
+                self._wake(incident, by_remote)
+                self._start(incident)
 
-    def _send(self, crew: Crew, incident: Incident) -> None:
-        """Have a crew do an incident's switching.
+    def _wake(self, incident: Incident, by_remote: bool = False) -> None:
+        """Have an incident planned for again: with its crews, if it has any.
 
-        If a crew is switching already, it will find that its orders have changed.
+        Crews that take no time switch only at set times, and not because automation has.
         """
-        if incident.errand is None:
-            incident.errand = Errand(crew)
-            crew.assign(self._switch_by_crew(incident, incident.errand))
-        elif incident.errand.news and not incident.errand.news.triggered:
-            incident.errand.news.succeed()
+        crews = [work.crew for work in incident.jobs().values()]
+        if any(crew.takes_time for crew in crews):
+            phase = self._phase_for(any(crew.is_present for crew in crews))
+            incident.phase = incident.phase.plus(phase)
+        elif crews and not by_remote:
+            incident.phase = Phase.BY_CREWS
 
-    def _switch_by_crew(self, incident: Incident, errand: Errand) -> ProcessGenerator:
-        """Carry out orders, and get new ones for as long as they go stale."""
-        incident = incident.current()
-        while incident.errand is errand:
-            automation = incident.automation
-            if errand.crew.takes_time and automation and automation.is_alive:
-                yield automation  # remote control goes first
-            else:
-                yield from self._attempt(incident, errand.crew)
-            incident = incident.current()
-        if errand.ended:
-            errand.ended.succeed()
+    def _is_open(self, incident: Incident) -> bool:
+        return self._incidents.holding(min(incident.feeders)) is incident
 
-    def _wait_for_isolation(self, incident: Incident, crew: Crew) -> ProcessGenerator:
-        """Planned work does not start while another crew is switching."""
-        while True:
-            errand = incident.current().errand
-            if errand is None or errand.crew is crew:
-                return
-            if errand.ended is None:
-                errand.ended = self._env.event()
-            yield errand.ended
+    # Writing orders.
 
-    def _attempt(self, incident: Incident, crew: Crew | None) -> Attempt:
-        """Write orders for the present state, and carry them out. Returns whether all were."""
-        console = self._console
-        case, orders = self._write_orders(incident, crew)
-        settled = console.settling(self._topology.around(incident.feeders))
-        if settled:  # a device is reclosing, so the state may be about to change
-            yield settled
-            return False
+    def _start(
+        self, incident: Incident, is_urgent: bool = True, may_turn_back: bool = True
+    ) -> None:
+        """Drop an incident's orders, and write new ones if it is anybody's turn to switch.
+
+        What is not urgent waits until the present event has run its course.
+        """
+        self._incidents.drop_orders(incident)
+        if not (incident.found or incident.finished):
+            incident.phase = incident.phase.without_crews()
+        elif incident.phase is Phase.BY_REMOTE_THEN_CREWS and not leading_crew(incident).takes_time:
+            incident.phase = Phase.BY_CREWS  # it does at once all that automation has yet to do
+        if not incident.phase.is_due:
+            return
+        if is_urgent and not self._has_to_prepare(incident) and not self._settling(incident):
+            self._write(incident, may_turn_back)
+        else:
+            follow(self._write_when_ready(incident, is_urgent, may_turn_back))
+
+    def _write_when_ready(
+        self, incident: Incident, is_urgent: bool, may_turn_back: bool
+    ) -> ProcessGenerator:
         revision = incident.revision
-        self._record(orders, incident)
-        state = case.state
-        for move, purpose in orders.moves:
-            if incident.revision != revision:
-                return False
-            if crew is None or crew.takes_time:
-                ready = yield from self._get_ready(move, incident, crew)
-                if not ready:
-                    return False
-                while settled := console.settling(incident.feeders):
-                    yield settled
-            if incident.revision != revision:
-                return False
-            if self._varying:
-                before = state
-                state ^= {step.switch for step in move}
-                outlook = self._outlook(self._topology.around(case.feeders), incident)
-                fails = is_outgrown(self._dispatcher.model, orders, case, (before, state), outlook)
-                if fails and self._may_turn_back(case, before, incident):
-                    return False
-            incident.just_closed = move[0].switch if move[0].close else None
-            moved = self._operate(move, purpose, incident, crew is not None)
-            while settled := console.settling(incident.feeders):
-                yield settled
-            incident.just_closed = None
-            if not moved:
-                return False
-        if incident.revision != revision:
-            return False
-        orders.finish(console)
-        if orders.waits:
-            yield from self._wait_for_next_stage(incident)
-            return False
-        self._conclude(incident, orders, crew is not None)
-        return True
+        if not is_urgent:
+            yield self._env.timeout(0)
+        if incident.revision == revision:
+            yield from self._prepare(incident, revision)
+        while incident.revision == revision and (settled := self._settling(incident)):
+            yield settled
+        if incident.revision == revision:
+            self._write(incident, may_turn_back)
 
-    def _wait_for_next_stage(self, incident: Incident) -> ProcessGenerator:
-        """In a return to normal, the crew stays until the demand changes or there is news."""
-        assert incident.errand
-        wait_s = self._console.next_change_s() - self._env.now
-        if wait_s < inf:
-            incident.errand.news = self._env.event()
-            yield self._env.timeout(wait_s + _JUST_AFTER_S) | incident.errand.news
+    def _settling(self, incident: Incident) -> simpy.Event | None:
+        """What to wait for if a device is reclosing, so that the state may be about to change."""
+        return self._console.settling(self._topology.around(incident.feeders))
 
-    def _write_orders(self, incident: Incident, crew: Crew | None) -> tuple[Case, Orders]:
-        """Write orders, and again if they bear on feeders whose state the case did not hold."""
-        console = self._console
-        while True:
-            seen = self._topology.around(incident.feeders)
-            if incident.tripped:
-                incident.tripped = frozenset(filterfalse(console.is_closed, incident.tripped))
-            state = console.state_of(seen)
-            stage: Stage
-            if crew is None:
-                stage = "remote"
-                out_of_reach = incident.silent
-            else:
-                stage = "repaired" if incident.repaired else "crew"
-                out_of_reach = crew.not_reached
-            case = Case(
-                state,
-                incident.feeders,
-                incident.areas(),
-                incident.tripped,
-                stage,
-                sparing=crew is not None and crew.takes_time,
-                blocked=console.blocked(),
-                stuck=incident.stuck | out_of_reach,
-                outlook=self._outlook(seen, incident),
-            )
-            orders = self._dispatcher.orders(case)
-            merged = self._extend(incident, orders.feeders)
-            if merged:
-                continue
-            if orders.feeders <= seen or console.state_of(orders.feeders) <= state:
-                return case, orders
+    def _has_to_prepare(self, incident: Incident) -> bool:
+        """Whether anything may have to come before planning."""
+        return False
 
-    def _record(self, orders: Orders, incident: Incident) -> None:
-        if orders.plan and (orders.moves or orders.plan.lost != incident.lost):
+    def _prepare(self, incident: Incident, revision: int) -> ProcessGenerator:
+        """Wait for whatever has to come before planning."""
+        yield from ()
+
+    def _write(self, incident: Incident, may_turn_back: bool) -> None:
+        """Write orders for the present state, and hand them out."""
+        written = self._desk.write(incident)
+        if isinstance(written, frozenset):
+            self._start(self._incidents.on(written), may_turn_back=may_turn_back)
+            return
+        orders = written.orders
+        if orders.moves and not self._may_carry_out(orders, incident):
+            return
+        written.may_turn_back = may_turn_back
+        lost = orders.plan.lost if orders.plan else 0.0
+        if orders.plan and (orders.moves or lost != incident.lost):
             orders.log_plan(self._console)
         orders.begin(self._console)
         incident.watched = orders.watched
-        incident.lost = orders.plan.lost if orders.plan else 0.0
+        incident.lost = lost
+        if orders.moves:
+            self._hand_out(written)
+        else:
+            self._conclude(written)
 
-    def _get_ready(self, move: Move, incident: Incident, crew: Crew | None) -> Attempt:
-        """Wait until each switch of a move can be worked, by remote control or by the crew.
-
-        Returns false if a switch does not answer, and there is no crew to work it by hand.
-        """
-        for step in move:
-            switch = step.switch
-            reached = False
-            if self._automation and self._scada and self._topology.remote[switch]:
-                if switch not in incident.silent:
-                    taken_s, reached = self._scada.command(step, self._env.now)
-                    if reached:
-                        taken_s += self._automation.switching.of(switch)
-                    yield self._env.timeout(taken_s)
-                if not reached:
-                    incident.silent |= {switch}
-            if not reached:
-                if crew is None:
-                    return False
-                yield from crew.go_to(switch)
+    def _may_carry_out(self, orders: Orders, incident: Incident) -> bool:
         return True
 
-    def _may_turn_back(self, case: Case, state: State, incident: Incident) -> bool:
-        """Whether orders that have come as far as this state may be dropped.
+    def _hand_out(self, written: Written) -> None:
+        incident = written.incident
+        orders = written.orders
+        incident.borrowed |= orders.feeders
+        self._incidents.under_way[incident] = written
+        if incident.phase is not Phase.BY_CREWS:
+            errand = Errand(written, orders.chains[0], None, self._means)
+        elif written.case.has_crews or not incident.held:
+            self._share_out(written)
+            return
+        else:
+            errand = Errand(written, orders.chains[0], leading_crew(incident), self._means)
+        follow(errand.carry_out(None, self._after_errand))
 
-        Load that a return interrupts can go cold while the crew travels. It would do so at each
-        try, so the second goes on.
-        """
-        snapshot = self._dispatcher.model.snapshot
-        if case.areas or snapshot(state).lost <= snapshot(case.state).lost:
-            return True
-        is_first = not incident.turned_back
-        incident.turned_back = True
-        return is_first
+    def _share_out(self, written: Written) -> None:
+        """Give each chain to a crew, which may have to be called from its repair."""
+        incident = written.incident
+        jobs = incident.jobs()
+        chains = self._chains_by_fault(written.orders, incident, jobs)
+        at_work = chains.keys() - incident.held.keys()
+        self._dismiss_idle(incident, written.orders, chains)
+        errands = {}
+        for fault, chain in chains.items():
+            crew = incident.held.setdefault(fault, jobs[fault].crew)
+            crew.hold()
+            errands[fault] = Errand(written, chain, crew, self._means)
+        for fault, errand in errands.items():
+            follow(errand.carry_out(fault if fault in at_work else None, self._after_errand))
 
-    def _operate(self, move: Move, purpose: str, incident: Incident, by_crew: bool) -> bool:
-        operate = self._console.operate
-        for step in move:
-            if not operate(step, purpose, by_crew):
-                if step.switch not in self._console.blocked():
-                    incident.stuck |= {step.switch}
-                if step != move[0]:  # the parallel must not last
-                    operate(Step(move[0].switch, False), RETURN, by_crew)
-                return False
-        return True
+    def _chains_by_fault(
+        self, orders: Orders, incident: Incident, jobs: dict[int, Work]
+    ) -> dict[int, Chain]:
+        crews = {
+            fault: Candidate(
+                work.zone, fault in incident.held, fault in incident.finished, work.crew.bound_for
+            )
+            for fault, work in jobs.items()
+        }
+        shares = shared_out(self._topology, orders, crews)
+        return {fault: chains[0] for fault, chains in shares.items()}
 
-    def _conclude(self, incident: Incident, orders: Orders, by_crew: bool) -> None:
-        """The orders are carried out: close the incident, or arrange to look at it again."""
-        if by_crew:
-            incident.errand = None
-            incident.repaired = False
-            incident.turned_back = False
-        if by_crew and not (incident.found or incident.suspected):
-            self._close(incident)
-        elif self._needs_review(orders, incident):
-            review = partial(self._review, incident, incident.revision)
-            replan_later(self._console, orders, self._horizon_s(incident), review)
+    def _dismiss_idle(self, incident: Incident, orders: Orders, busy: Iterable[int]) -> None:
+        """Let the crews without a chain go on, unless their zone has yet to be isolated."""
+        for fault in sorted(incident.held.keys() - busy):
+            work = incident.found.get(fault)
+            if work and awaits_isolation(self._topology, orders, work.zone):
+                work.crew.stand_by()
+            else:
+                incident.held.pop(fault).release()
+
+    # What follows them.
+
+    def _after_errand(self, errand: Errand, outcome: Outcome) -> None:
+        written = errand.written
+        incident = written.incident
+        if errand.stuck or errand.silent:
+            self._note_failures(errand, min(incident.feeders))
+        if incident.revision != written.revision:
+            return
+        if outcome is Outcome.DONE and len(written.orders.chains) == 1:
+            self._conclude(written)
+        else:
+            may_turn_back = written.may_turn_back and not errand.has_turned_back
+            self._start(incident, may_turn_back=may_turn_back)
+
+    def _note_failures(self, execution: Execution, feeder: int) -> None:
+        incident = self._incidents.holding(feeder)
+        if incident:
+            incident.stuck |= execution.stuck
+            incident.silent |= execution.silent
+
+    def _conclude(self, written: Written) -> None:
+        """The orders are carried out: go on, close the incident, or arrange to look at it again."""
+        incident = written.incident
+        orders = written.orders
+        orders.finish(self._console)
+        self._incidents.under_way.pop(incident, None)
+        if orders.waits:
+            self._env.process(self._wait_for_next_stage(written))
+        elif incident.phase is Phase.BY_REMOTE_THEN_CREWS:
+            incident.phase = Phase.BY_CREWS
+            self._start(incident)
+        elif incident.has_faults():
+            self._come_to_rest(incident, orders)
+        else:
+            self._end(incident, written)
         if orders.moves and self._incidents.any_but(incident):
-            self._revisit_neighbours(incident)
+            self._revisit_neighbours(written)
 
-    def _needs_review(self, orders: Orders, incident: Incident) -> bool:
-        if orders.held_back:
-            return self._console.next_change_s() < inf
-        return self._varying and self._has_transfers(incident)
+    def _wait_for_next_stage(self, written: Written) -> ProcessGenerator:
+        """A return to normal goes on when the demand has changed, or earlier if there is news."""
+        incident = written.incident
+        if incident.revision != written.revision:
+            return
+        wait_s = self._console.next_change_s() - self._env.now
+        if wait_s < inf:
+            for crew in incident.held.values():
+                crew.stand_by()
+            yield self._env.timeout(wait_s + _JUST_AFTER_S)
+        if incident.revision == written.revision:
+            self._start(incident, may_turn_back=written.may_turn_back)
 
-    def _review(self, incident: Incident, revision: int) -> None:
-        if incident.revision == revision:
-            self._reconsider(incident)
+    def _come_to_rest(self, incident: Incident, orders: Orders) -> None:
+        self._release_crews(incident)
+        incident.phase = Phase.AT_REST
+        needs_review = not self._console.steady and self._needs_review(orders, incident)
+        for piece in self._desk.part(incident):
+            if needs_review:
+                review = partial(self._review, piece, piece.revision)
+                until_s = horizon_s(piece.ends_s(), self._env.now)
+                replan_later(self._console, orders, until_s, review)
 
-    def _revisit_neighbours(self, changed: Incident) -> None:
-        """Load left dark by another incident may now have somewhere to go."""
-        for other in self._incidents.touching(self._topology.around(changed.feeders)):
-            if other is not changed and not other.watched.isdisjoint(changed.feeders):
-                other.watched = frozenset()
-                self._reconsider(other)
+    def _end(self, incident: Incident, written: Written) -> None:
+        """Close an incident whose faults are repaired. What is still off normal goes to an heir."""
+        heirs = []
+        is_all_done = written.orders.is_final and incident.borrowed <= written.orders.feeders
+        if not is_all_done and self._is_off_normal(feeders := self._desk.feeders_of(incident)):
+            heirs = [each for each in self._incidents.touching(feeders) if each is not incident]
+            if not heirs:  # it is alone by now, so it can go all the way
+                self._start(incident)
+                return
+        self._release_crews(incident)
+        incident.phase = Phase.AT_REST
+        if heirs and incident.lost:
+            self._reconsider_all([self._incidents.on(heirs[0].feeders | incident.feeders)])
+            return
+        if heirs:
+            heirs[0].borrowed |= incident.feeders | incident.borrowed
+        self._close(incident)
 
-    def _incident_on(self, feeders: frozenset[int]) -> Incident:
-        return self._incidents.on(feeders)
+    def _is_off_normal(self, feeders: frozenset[int]) -> bool:
+        state = self._console.state_of(feeders)
+        return not feeders.isdisjoint(self._topology.feeders_at(state))
 
-    def _extend(self, incident: Incident, feeders: frozenset[int]) -> bool:
-        return self._incidents.extend(incident, feeders)
+    def _release_crews(self, incident: Incident) -> None:
+        held = incident.held
+        incident.held = {}
+        incident.finished = {}
+        for crew in held.values():
+            crew.release()
 
     def _close(self, incident: Incident) -> None:
         self._incidents.close(incident)
 
-    def _outlook(self, feeders: frozenset[int], incident: Incident) -> Outlook:
-        if self._console.steady:
-            return (NOMINAL,)
-        cold_until = self._console.cold_until(feeders)
-        until_s = 0.0
-        if self._varying or self._topology.grid_forming:
-            # After the last repair, the normal state must carry the cold load until it is warm.
-            ends_s = [concern.until_s for concern in incident.concerns()] or cold_until.values()
-            until_s = horizon_s(ends_s, self._env.now)
-        return self._console.forecast(feeders, cold_until, until_s)
-
-    def _horizon_s(self, incident: Incident) -> float:
-        ends_s = [concern.until_s for concern in incident.concerns()]
-        return horizon_s(ends_s, self._env.now)
-
-    def _has_transfers(self, incident: Incident) -> bool:
+    def _needs_review(self, orders: Orders, incident: Incident) -> bool:
+        if orders.held_back:
+            return self._console.next_change_s() < inf
+        if not self._desk.load_varies:
+            return False
         normally_closed = self._topology.normally_closed
-        off_normal = self._console.state_of(incident.feeders)
-        return not all(normally_closed[switch] for switch in off_normal)
+        return not all(normally_closed[s] for s in self._console.state_of(incident.feeders))
+
+    def _review(self, incident: Incident, revision: int) -> None:
+        if incident.revision == revision:
+            self._reconsider_all([incident])
+
+    def _revisit_neighbours(self, written: Written) -> None:
+        """Load left dark by another incident may now have somewhere to go."""
+        case = written.case
+        orders = written.orders
+        waiting = []
+        for other in self._incidents.touching(self._topology.around(orders.feeders)):
+            is_beside = not orders.feeders.isdisjoint(other.watched | other.feeders)
+            if other.lost and is_beside and other.feeders.isdisjoint(case.feeders):
+                waiting.append(other)
+        waiting.sort(key=lambda other: -other.lost)
+        self._reconsider_all(waiting, by_remote=case.stage == "remote")

@@ -1,52 +1,67 @@
 """A feeder agent restores its own dark zones. `neighbour` has its part in restoring others'."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable
+from enum import Enum, auto
 from functools import partial
 from math import inf
 from typing import Any
 
+import simpy
 from simpy.events import ProcessGenerator
 
-from gridheal.agents.comms.agent import Agent, Story
+from gridheal.agents.comms.agent import Agent, Story, settle
 from gridheal.agents.comms.directory import Address
+from gridheal.agents.comms.links import Ack
 from gridheal.agents.distributed.ledger import Ledger
 from gridheal.agents.distributed.messages import (
     ACK,
     OVERRULED,
-    Ack,
     Available,
     Award,
     CallForProposals,
     CallForRoom,
     CrewReport,
-    Instruction,
     Located,
     Notice,
     Release,
+    Setback,
     Settlement,
 )
-from gridheal.agents.distributed.negotiation import End, Hands, Negotiation
+from gridheal.agents.distributed.negotiation import Brief, End, Negotiation
 from gridheal.agents.distributed.negotiation_view import NONE
 from gridheal.agents.distributed.neighbour import Neighbour
 from gridheal.agents.distributed.setting import Setting
-from gridheal.agents.switching.cases import Stage
+from gridheal.agents.distributed.visitors import Visitors
+from gridheal.agents.switching.cases import Phase
+from gridheal.agents.switching.chains import awaits_isolation
+from gridheal.agents.switching.execution import Telecontrol
 from gridheal.agents.switching.replanning import replan_later
-from gridheal.simulator.state.processes import launch
+from gridheal.simulator.state.processes import follow
 from gridheal.simulator.state.randomness import Purpose
 
-_MOST_SESSIONS = 12  # in a row, before it gives up
-_MOST_TURNS = 100  # that a crew is sent about for, before it is told to take over
+# By how the last has ended: the sessions in a row in which nothing moves, before it gives up.
+_MOST_SESSIONS = {
+    End.DONE: -1,
+    End.UNABLE: -1,
+    End.REFUSED: 4,
+    End.AGAIN: 30,
+    End.WAIT: 30,
+    End.UNHEARD: inf,
+}
+_LONGEST_BACK_OFF = 5  # times the first
+_STAND_BY_S = 1800.0  # after which a crew that waits for another's switching reports again
+_JUST_AFTER_S = 1e-6
 
 
-@dataclass(slots=True)
-class _Visitor:
-    """A crew on this feeder."""
+class _State(Enum):
+    """What a feeder agent is doing."""
 
-    report: CrewReport
-    trips: frozenset[int]
-    repaired: bool
-    waiting: bool = True
-    away: bool = False  # on its way to a switch
+    IDLE = auto()
+    SETTLED = auto()  # and its last session left nothing that a crew could improve on
+    WATCHING = auto()  # its neighbours, as its last session left healthy load dark
+    WAITING = auto()  # for its turn to hold a session
+    NEGOTIATING = auto()
 
 
 class FeederAgent(Agent):
@@ -63,30 +78,32 @@ class FeederAgent(Agent):
         self._feeder = address.number
         self._ledger = Ledger(self._feeder, setting, self._gear.handed_back.get(self._feeder, 0))
         self._neighbour = Neighbour(self, self._ledger, self._be_free)
+        self._telecontrol = Telecontrol(address, setting.post.links, setting.timing)
+        self._visitors = Visitors(self)
+        self._state = _State.IDLE
+        self._due = Phase.AT_REST  # the sessions that it has yet to hold
         self._negotiation: Negotiation | None = None
-        self._crews: dict[Address, _Visitor] = {}
-        self._has_work = False  # another session is needed
-        self._working = False  # `_work` is running
-        self._by_remote_first = False  # the next session does without a crew
-        self._has_dark_load = False  # its last session left healthy load dark
-        self._is_at_rest = False  # its last session left nothing that a crew could improve on
-        self._reviews = 0  # of the reviews that were arranged, only the latest counts
+        self._wake_up: simpy.Event | None = None  # while it is waiting
         self._decided_s = 0.0  # no session starts before this time
+        self._setback: Setback | None = None  # until a session has found its trip
+        self._sessions = 0  # so far; a review counts only if none has followed
+        self._silences: Counter[Address] = Counter()
         self._uniforms = setting.console.uniforms(Purpose.BACK_OFF, self._feeder)
 
     def restart(self) -> None:
         """Start afresh, as crews have put the feeder back to normal and handed it back."""
         since = self._gear.handed_back[self._feeder]
         self._ledger = Ledger(self._feeder, self._setting, since, self._ledger.explained)
-        self._crews = {}
-        self._has_work = False
-        self._has_dark_load = False
+        self._visitors = Visitors(self)
+        self._due = Phase.AT_REST
+        self._setback = None
         self._neighbour.restart(self._ledger)
+        self._wake()
 
     def stop(self) -> None:
-        """Stop for good, also as a neighbour."""
-        super().stop()
+        """Let go of its parts, which refer back to it."""
         del self._neighbour
+        del self._visitors
 
     def handle(self, message: Any, sender: Address) -> object:
         """Answer another agent or a crew. While crews have taken over, everything is refused."""
@@ -96,7 +113,7 @@ class FeederAgent(Agent):
             return OVERRULED
         match message:
             case CallForProposals():
-                is_busy = self._negotiation is not None or self.env.now < self._decided_s
+                is_busy = self._state is _State.NEGOTIATING or self.env.now < self._decided_s
                 return self._neighbour.propose(message, is_busy)
             case Release():
                 self._neighbour.be_released(message)
@@ -105,17 +122,19 @@ class FeederAgent(Agent):
             case CallForRoom():
                 return self._neighbour.make_room(message)
             case CrewReport():
-                self._hear_from_crew(message, sender)
+                self._hear_from_crew(message, sender.number)
             case Located() if message.clue.stamp > self._ledger.since:
                 return self._hear_of_fault(message, sender)
             case Notice():
                 self._ledger.learn(message.positions)
                 self._ledger.revision += 1
                 self._neighbour.announce(moved=True)
-                self._think_again()
-            case Available() if self._has_dark_load:
-                self.env.process(self._after_backing_off())
+                self._reconsider()
+            case Available() if self._state is _State.WATCHING:
+                self.env.process(self._after_backing_off(self._sessions))
         return ACK
+
+    # News.
 
     def _hear_of_fault(self, news: Located, sender: Address) -> object:
         """A fault in zones that another feeder has adopted is for that feeder's agent."""
@@ -133,154 +152,251 @@ class FeederAgent(Agent):
         return ACK
 
     def _take_on(self, news: Located) -> None:
-        clue = news.clue
         self._ledger.note_fault(news)
-        areas = self._ledger.suspected[clue.trip].areas
-        self._setting.console.direct_patrol(clue.trip, NONE.union(*areas))
-        self._decided_s = clue.time_s + self._setting.timing.decision_s
-        self._by_remote_first = True
+        self._decided_s = max(self._decided_s, news.clue.time_s + self._setting.timing.decision_s)
+        self._try_again_later(news.silent, ())
+        if self._ledger.has_open_trips():
+            self._make_due(Phase.BY_REMOTE)
+        if self._visitors.any_at_hand():
+            self._make_due(Phase.BY_CREWS)
         self._think_again()
 
-    def _hear_from_crew(self, report: CrewReport, crew: Address) -> None:
-        known = self._crews.get(crew)
-        if known and known.report.turn > report.turn:
+    def _hear_from_crew(self, report: CrewReport, fault: int) -> None:
+        ledger = self._ledger
+        if not self._visitors.hear(fault, report):
             return
         if report.news != "ready":
-            self._ledger.note_crew(crew.number, report)
-        repaired = report.news == "repaired" or bool(known and known.repaired)
-        visitor = _Visitor(report, frozenset(report.trips), repaired)
-        self._crews[crew] = visitor
-        if self._is_at_rest and not self._working and self._ledger.bears_out(report):
-            self._instruct(crew, visitor, End.DONE, ())
-        else:
-            self._think_again()
+            ledger.note_crew(fault, report)
+        if self._state is _State.SETTLED and ledger.bears_out(report):
+            for trip in report.trips:
+                del self._visitors.trips[trip]
+            self._visitors.dismiss(fault)
+            return
+        self._note_visitors()
+        if not ledger.has_open_trips():
+            self._due = Phase.AT_REST  # automation has no trip left to act on
+        self._make_due(Phase.BY_CREWS)
+        if not report.is_present and report.news != "ready" and not self._is_all_remote():
+            self._make_due(Phase.BY_REMOTE)
+        self._think_again()
+
+    def _is_all_remote(self) -> bool:
+        return self._setting.local_models.is_all_remote
+
+    def _reconsider(self) -> None:
+        """Plan again: with the crews if there are any, and otherwise by remote control."""
+        if self._visitors:
+            self._make_due(Phase.BY_CREWS)
+        elif self._ledger.suspected or self._ledger.partners:
+            self._make_due(Phase.BY_REMOTE)
+        self._think_again()
 
     def _think_again(self) -> None:
-        """There is news: mark any session as stale, and start work if there is some."""
-        ledger = self._ledger
-        self._is_at_rest = False
-        self._has_work = bool(ledger.suspected or ledger.partners or self._crews)
+        """There is news: any session is stale, and work starts if there is some."""
         if self._negotiation:
-            self._negotiation.stale = True
-        if self._has_work and not self._working and not self._neighbour.lease:
-            launch(self.env, self._work())
+            self._negotiation.go_stale()
+        elif self._state is _State.WAITING:
+            self._wake()
+        elif self._due.is_due:
+            follow(self._work())
+
+    # Sessions.
 
     def _work(self) -> ProcessGenerator:
-        """Hold sessions until there is nothing more to do, or someone else needs the feeder."""
-        self._working = True
-        tries = 0
-        neighbour = self._neighbour
-        while self._has_work and not neighbour.lease and self._feeder not in self._gear.in_hand:
-            if self.env.now < self._decided_s:
-                yield self.env.timeout(self._decided_s - self.env.now + 1e-9)
+        """Hold sessions until there is nothing more to do, or crews have taken over."""
+        self._state = _State.WAITING
+        at_rest = _State.IDLE
+        in_vain = 0
+        while self._due.is_due and self._feeder not in self._gear.in_hand:
+            wait_s = self._turn_s() - self.env.now
+            if wait_s > 0:
+                yield from self._sleep(wait_s)
                 continue
-            self._has_work = False
-            tries += 1
-            crew = None if self._by_remote_first else self._crew_at_hand()
-            visitor = self._crews[crew] if crew else None
-            negotiation = self._open_session(crew)
+            phase = self._take_turn()
             ledger = self._ledger
-            revision = self._ledger.revision
-            end, settlement = yield from negotiation.run()
+            revision = ledger.revision
+            session = self._open_session(phase)
+            end, settlement = yield from session.run()
+            self._state = _State.WAITING
             self._negotiation = None
             if ledger is not self._ledger:
                 continue
             self._settle(settlement, revision)
-            if end in (End.AGAIN, End.WAIT) and tries < _MOST_SESSIONS:
-                self._has_work = True
-                if crew is None:
-                    self._by_remote_first = True
-                if end is End.WAIT:
-                    yield self.env.timeout(self._back_off_s() * tries)
+            self._learn_from(session)
+            in_vain = 0 if session.has_moved else in_vain + 1
+            pause_s = self._pause_after(end, session, in_vain)
+            if pause_s is None:
+                at_rest = self._conclude(session, end, phase)
                 continue
-            tries = 0
-            self._look_ahead(negotiation, end)
-            if crew and visitor and self._crews.get(crew) is visitor:
-                self._instruct(crew, visitor, end, negotiation.wanted)
-            if any(each.waiting for each in self._crews.values()):
-                self._has_work = True
-            if crew is None and self._crew_at_hand() is not None:
-                self._has_work = True
-        self._working = False
+            self._make_due(phase)
+            if end is End.UNHEARD:
+                yield from self._sleep(pause_s)
+            elif pause_s:
+                yield self.env.timeout(pause_s)
+        self._state = at_rest
 
-    def _open_session(self, crew: Address | None) -> Negotiation:
-        stage: Stage = "remote"
-        hands = None
-        self._by_remote_first = False
-        if crew:
-            visitor = self._crews[crew]
-            report = visitor.report
-            ready = report.ready if visitor.waiting else NONE
-            hands = Hands(crew, ready, report.takes_time, visitor.trips, report.not_reached)
-            stage = "repaired" if visitor.repaired else "crew"
-        self._negotiation = Negotiation(self, self._setting, self._ledger.proposal(), stage, hands)
+    def _make_due(self, phase: Phase) -> None:
+        self._due = self._due.plus(phase)
+
+    def _take_turn(self) -> Phase:
+        """The kind of session that is next. A crew that takes no time does all that is due."""
+        if self._due.by_remote and not self._visitors.any_takes_no_time():
+            self._due = self._due.without_remote()
+            return Phase.BY_REMOTE
+        self._due = Phase.AT_REST
+        return Phase.BY_CREWS
+
+    def _turn_s(self) -> float:
+        """When the next session may start. It is not known while the feeder is reserved."""
+        if self._neighbour.lease:
+            return inf
+        if self._visitors.any_takes_no_time():
+            return 0.0
+        return self._decided_s
+
+    def _sleep(self, wait_s: float) -> ProcessGenerator:
+        """Wait this long, or until there is news."""
+        self._wake_up = simpy.Event(self.env)
+        if wait_s < inf:
+            timer = self.env.timeout(wait_s + 1e-9)
+            timer.callbacks.append(partial(settle, self._wake_up, None))
+        yield self._wake_up
+        self._wake_up = None
+
+    def _wake(self) -> None:
+        if self._wake_up:
+            settle(self._wake_up, None)
+
+    def _open_session(self, phase: Phase) -> Negotiation:
+        own = self._ledger.proposal()
+        brief = Brief(own, {}, NONE, self._setback)
+        if phase is Phase.BY_CREWS:
+            brief = Brief(
+                own, self._visitors.hands(), frozenset(self._visitors.trips), self._setback
+            )
+        self._sessions += 1
+        self._state = _State.NEGOTIATING
+        self._negotiation = Negotiation(self, self._setting, self._telecontrol, brief)
         return self._negotiation
 
-    def _crew_at_hand(self) -> Address | None:
-        """A crew that awaits instructions; or else one at its repair, unless another is out."""
-        for crew, visitor in self._crews.items():
-            if visitor.waiting:
-                return crew
-        for visitor in self._crews.values():
-            if visitor.away:
-                return None
-        return next(iter(self._crews), None)
+    def _learn_from(self, session: Negotiation) -> None:
+        """Note any closing onto a fault in a session, and who has not answered it."""
+        if session.is_informed:
+            self._setback = None
+            for trip in session.view.heard.intersection(self._visitors.trips):
+                del self._visitors.trips[trip]
+        if session.setback:
+            self._setback = session.setback
+        self._ledger.silent |= session.newly_silent
+        unanswered = [feeder for feeder, reply in session.declined.items() if reply is None]
+        self._try_again_later(session.newly_silent, unanswered)
 
-    def _instruct(
-        self, crew: Address, visitor: _Visitor, end: End, wanted: tuple[int, ...]
-    ) -> None:
-        turn = visitor.report.turn
-        if end is End.NEEDS_CREW and turn < _MOST_TURNS:
-            visitor.away = True
-            self.tell(crew, Instruction(turn, "go to", wanted))
-        elif end is not End.DONE:
-            self.tell(crew, Instruction(turn, "take over"))
-        elif visitor.waiting:
-            self.tell(crew, Instruction(turn, "carry on"))
-        visitor.waiting = False
-        visitor.trips = NONE
-        if visitor.repaired and not visitor.away:
-            del self._crews[crew]
+    def _pause_after(self, end: End, session: Negotiation, in_vain: int) -> float | None:
+        """How long to wait before the session is held again, or None if it is not."""
+        if session.is_stale:
+            return 0.0
+        if in_vain > _MOST_SESSIONS[end]:
+            return None
+        if end is End.AGAIN:
+            return 0.0
+        if end is not End.UNHEARD:
+            return self._back_off_s() * min(max(in_vain, 1), _LONGEST_BACK_OFF)
+        times_s = [trip.time_s for trip in self._visitors.trips.values()]
+        if self._setback:
+            times_s.append(self._setback.until_s)
+        left_s = max(times_s, default=-inf) + self._setting.locating_s - self.env.now
+        return min(left_s, max(self._back_off_s(), left_s / 4)) if left_s > 0 else None
 
-    def _look_ahead(self, negotiation: Negotiation, end: End) -> None:
-        """Note what a session has left undone, and arrange a review if the load will change."""
-        orders = negotiation.orders
-        view = negotiation.view
+    def _conclude(self, session: Negotiation, end: End, phase: Phase) -> _State:
+        """Instruct the crews, arrange any review, and return the state to rest in."""
+        orders = session.orders
         console = self._setting.console
-        self._has_dark_load = bool(orders and orders.watched)
-        self._reviews += 1
+        if phase is Phase.BY_CREWS and end is End.DONE:
+            self._instruct_crews(session)
+        elif phase is Phase.BY_CREWS:
+            self._visitors.give_up()
         varying = console.next_change_s() < inf
-        steady = not varying and not self._setting.directory.topology.grid_forming
-        self._is_at_rest = end is End.DONE and steady and not self._has_dark_load
-        if orders and varying and (view.suspected or view.found):
-            replan_later(console, orders, view.until_s(), partial(self._review, self._reviews))
+        if orders and varying and session.view.own_faults:
+            review = partial(self._review, self._sessions)
+            replan_later(console, orders, session.view.until_s(), review)
+        if orders and orders.watched:
+            return _State.WATCHING
+        is_steady = not varying and not self._setting.directory.topology.grid_forming
+        is_done = end is End.DONE and not self._visitors.any_at_hand()
+        return _State.SETTLED if is_done and is_steady else _State.IDLE
 
-    def _review(self, number: int) -> None:
-        if number == self._reviews:
-            self._think_again()
+    def _instruct_crews(self, session: Negotiation) -> None:
+        """Nobody repairs before the zone is isolated, or leaves in the middle of a return."""
+        orders = session.orders
+        assert orders
+        visitors = self._visitors
+        topology = self._setting.directory.topology
+        next_stage_s = self._setting.console.next_change_s() + _JUST_AFTER_S
+        # A crew that stands by reports again, in case the word to go on is lost.
+        report_s = inf if self._links.flawless else self.env.now + _STAND_BY_S
+        for fault, hands in visitors.hands().items():
+            is_needed = hands.is_repaired or awaits_isolation(topology, orders, hands.zone)
+            if fault in session.wanted:
+                visitors.send(fault, session.wanted[fault])
+            elif session.wanted and is_needed:
+                visitors.have_stand_by(fault, report_s)
+            elif orders.waits:
+                visitors.have_stand_by(fault, next_stage_s if next_stage_s < inf else self.env.now)
+            else:
+                visitors.dismiss(fault)
+        self._note_visitors()
 
-    def _after_backing_off(self) -> ProcessGenerator:
+    def _note_visitors(self) -> None:
+        self._ledger.is_returning = self._visitors.is_returning()
+        self._ledger.sent_to = self._visitors.sent_to()
+
+    # Looking again.
+
+    def _review(self, sessions: int) -> None:
+        if sessions == self._sessions:
+            self._reconsider()
+
+    def _after_backing_off(self, sessions: int) -> ProcessGenerator:
         yield self.env.timeout(self._back_off_s())
-        if not self._negotiation:
-            self._think_again()
+        self._review(sessions)
 
     def _back_off_s(self) -> float:
         """Random, so that two agents that want each other's feeders do not clash for ever."""
-        spread_s = self._rules.patience_s + self._setting.timing.switching.usual_s
+        spread_s = self._rules.patience_s + self._setting.timing.usual_s
         return (0.5 + next(self._uniforms)) * spread_s
+
+    def _try_again_later(self, switches: frozenset[int], feeders: Iterable[int]) -> None:
+        for switch in sorted(switches):
+            owner = self._setting.directory.owner[switch]
+            follow(self._try_again(owner, frozenset([switch])))
+        for feeder in feeders:
+            follow(self._try_again(Address("feeder", feeder), NONE))
+
+    def _try_again(self, party: Address, switches: frozenset[int]) -> ProcessGenerator:
+        """A terminal or a neighbour that has not answered is tried again when its link returns."""
+        self._silences[party] += 1
+        tries_again = yield from self._links.pause(self.address, party, self._silences[party])
+        ledger = self._ledger
+        if not (tries_again and (ledger.suspected or self._visitors)):
+            del self._silences[party]
+            return
+        ledger.silent -= switches
+        self._reconsider()
 
     def _be_free(self, settlement: Settlement | None, revision: int) -> None:
         """Another agent's session has let go of this feeder."""
         self._settle(settlement, revision)
-        # A crew that is on its way will report. Until then this session too would be a remote one,
-        # and two such agents would set each other off without end.
-        crew_may_help = settlement and settlement.by_remote and self._crew_at_hand() is not None
-        if self._has_work or crew_may_help:
-            self._think_again()
+        if (
+            settlement
+            and settlement.leaves_dark_load
+            and (self._visitors or self._ledger.suspected)
+        ):
+            self._reconsider()
+        elif settlement and settlement.moved and self._state is _State.WATCHING:
+            self.env.process(self._after_backing_off(self._sessions))
+        self._wake()
 
     def _settle(self, settlement: Settlement | None, revision: int) -> None:
         if settlement:
             self._ledger.settle(settlement, revision)
-            for visitor in self._crews.values():
-                visitor.trips -= settlement.heard
         self._neighbour.announce(bool(settlement and settlement.moved))

@@ -1,6 +1,7 @@
 """All that one feeder agent knows of the state of things."""
 
 from dataclasses import dataclass, field
+from math import inf
 
 from gridheal.agents.distributed.messages import (
     CrewReport,
@@ -8,11 +9,13 @@ from gridheal.agents.distributed.messages import (
     Positions,
     Proposal,
     Seen,
+    Setback,
     Settlement,
     Suspicion,
 )
 from gridheal.agents.distributed.negotiation_view import NONE, state_from
 from gridheal.agents.distributed.setting import Setting
+from gridheal.agents.switching.grouping import feeders_of
 
 
 @dataclass(slots=True)
@@ -23,6 +26,7 @@ class Ledger:
     setting: Setting
     since: int = 0
     explained: frozenset[int] = NONE
+    heard: frozenset[int] = NONE
     positions: dict[int, Seen] = field(default_factory=dict)
     normal_at: dict[int, int] = field(default_factory=dict)
     suspected: dict[int, Suspicion] = field(default_factory=dict)
@@ -31,11 +35,16 @@ class Ledger:
     tripped: frozenset[int] = NONE
     stuck: frozenset[int] = NONE
     silent: frozenset[int] = NONE
+    last_trip_s: float = -inf
+    setback: Setback | None = None  # the latest
+    is_returning: bool = False
+    sent_to: frozenset[int] = NONE
     revision: int = 0  # counts the news, which a proposal made before it does not hold
 
     def learn(self, news: Positions) -> None:
         """Take in those switch positions that are newer than what is known."""
-        normally_closed = self.setting.directory.topology.normally_closed
+        topology = self.setting.directory.topology
+        normally_closed = topology.normally_closed
         for switch, seen in news.items():
             if seen.stamp <= self.normal_at.get(switch, 0):
                 continue
@@ -44,7 +53,8 @@ class Ledger:
                 continue
             if seen.closed == normally_closed[switch]:
                 self.positions.pop(switch, None)
-                self.normal_at[switch] = seen.stamp
+                if self.feeder in topology.switch_feeders[switch]:
+                    self.normal_at[switch] = seen.stamp
             else:
                 self.positions[switch] = seen
 
@@ -52,26 +62,36 @@ class Ledger:
         """Record an area that a zone agent suspects, and how its isolation went."""
         topology = self.setting.directory.topology
         clue = news.clue
-        earlier = self.suspected.get(clue.trip)
-        earlier_areas = earlier.areas if earlier else ()
-        until_s = self.setting.console.expected_end_s(news.area)
-        self.suspected[clue.trip] = Suspicion((*earlier_areas, news.area), until_s)
         self.learn(news.positions)
-        self._involve(topology.switch_feeders[clue.tripped], news.area)
+        self.last_trip_s = max(self.last_trip_s, clue.time_s)
+        self.heard |= {clue.trip}
+        earlier = self.suspected.get(clue.trip)
+        areas = (*earlier.areas, news.area) if earlier else (news.area,)
+        until_s = self.setting.console.expected_end_s(news.area)
+        feeders = feeders_of(topology, NONE.union(*areas)) | topology.switch_feeders[clue.tripped]
+        suspicion = Suspicion(areas, until_s, feeders | {self.feeder}, clue.time_s)
+        self.suspected[clue.trip] = self._narrowed(suspicion)
+        self._involve(feeders)
         self.tripped |= {clue.tripped}
         self.stuck |= news.stuck
         self.silent |= news.silent
 
     def note_crew(self, fault: int, report: CrewReport) -> None:
         """Record that a crew has found a fault, or has repaired it."""
-        self.explained |= set(report.trips)
-        area = frozenset([report.zone])
-        self._involve(NONE, area)
+        topology = self.setting.directory.topology
+        self.explained = self.explained.union(report.trips)
+        feeders = topology.zone_feeders[report.zone]
+        self._involve(feeders | topology.feeders_at(trip.switch for trip in report.trips.values()))
         if report.news == "found":
-            self.found[fault] = Suspicion((area,), report.until_s)
+            self.found[fault] = Suspicion((frozenset([report.zone]),), report.until_s, feeders)
         else:
             self.found.pop(fault, None)
             self.stuck = NONE
+            self.silent = NONE
+
+    def has_open_trips(self) -> bool:
+        """Whether it knows of a trip that no crew has accounted for."""
+        return not self.explained.issuperset(self.suspected)
 
     def bears_out(self, report: CrewReport) -> bool:
         """Whether a crew has found its fault in the one zone that is isolated for it already."""
@@ -93,17 +113,24 @@ class Ledger:
         """
         self.learn(settlement.positions)
         self.explained |= settlement.explained
+        self.heard |= settlement.heard
         for trip in settlement.explained.intersection(self.suspected):
             del self.suspected[trip]
+        self.last_trip_s = max(self.last_trip_s, settlement.last_trip_s)
+        if settlement.setback:
+            self.setback = settlement.setback
+            self.suspected = {trip: self._narrowed(each) for trip, each in self.suspected.items()}
+        group = settlement.groups.get(self.feeder, NONE)
         if revision == self.revision:  # the session knew everything, so its word replaces ours
             self.partners = NONE
             self.stuck = NONE
-            self.silent = NONE
-            if not settlement.group:
+            if not group:
                 self.tripped = NONE
-        self.partners |= settlement.group - {self.feeder}
-        self.stuck |= settlement.stuck
-        self.silent |= settlement.silent
+                self.silent = NONE
+        if group:
+            self.partners |= group - {self.feeder}
+            self.stuck |= settlement.stuck
+        self._forget_strangers()
 
     def proposal(self, ties: tuple[int, ...] = ()) -> Proposal:
         """A copy of what is known now, with the spare capacity at each of these ties."""
@@ -117,9 +144,8 @@ class Ledger:
         if ties:
             state = state_from(self.positions, topology)
             demand = console.forecast(own, cold_until, console.env.now)[0]
-            feeders = self.partners | own
             for tie in ties:
-                spare_kw[tie] = setting.local_models.spare_kw(feeders, state, tie, demand)
+                spare_kw[tie] = setting.local_models.spare_kw(state, tie, self.feeder, demand)
         if blocked:
             blocked = frozenset(s for s in blocked if own <= topology.switch_feeders[s])
         return Proposal(
@@ -132,11 +158,15 @@ class Ledger:
             self.suspected.copy(),
             self.found.copy(),
             self.explained,
+            self.heard,
             self.tripped,
             self.stuck,
             self.silent,
             blocked,
             cold_until,
+            self.last_trip_s,
+            self.is_returning,
+            self.sent_to,
         )
 
     def supplier_of(self, zone: int) -> int:
@@ -149,9 +179,21 @@ class Ledger:
                     return min(topology.switch_feeders[switch])
         return self.feeder
 
-    def _involve(self, feeders: frozenset[int], zones: frozenset[int]) -> None:
-        """Make partners of these feeders and of those of these zones, and count the news."""
-        zone_feeders = self.setting.directory.topology.zone_feeders
-        involved = feeders.union(*[zone_feeders[zone] for zone in zones])
-        self.partners |= involved - {self.feeder}
+    def _forget_strangers(self) -> None:
+        """Drop the positions of the switches of feeders that are no longer its partners."""
+        known = self.partners | {self.feeder}
+        touched = self.setting.directory.topology.switch_feeders
+        for switch in [switch for switch in self.positions if known.isdisjoint(touched[switch])]:
+            del self.positions[switch]
+
+    def _narrowed(self, suspicion: Suspicion) -> Suspicion:
+        """If the trip has followed a closing at once, the fault is in what that had added."""
+        setback = self.setback
+        if setback is None or not setback.from_s <= (suspicion.since_s or 0) <= setback.until_s:
+            return suspicion
+        return suspicion._replace(areas=tuple(a & setback.zones or a for a in suspicion.areas))
+
+    def _involve(self, feeders: frozenset[int]) -> None:
+        """Make partners of these feeders, and count the news."""
+        self.partners |= feeders - {self.feeder}
         self.revision += 1

@@ -6,11 +6,12 @@ frequent are dataclasses, which are quicker to make than named tuples. None is c
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from gridheal.agents.comms.directory import Address
+from gridheal.agents.comms.links import Ack
 from gridheal.agents.switching.location import Area
-from gridheal.simulator.state.control import Step
+from gridheal.simulator.state.control import Prospect
 
 Names = Sequence[str]  # of the switches, for the log
 
@@ -23,11 +24,6 @@ class Seen(NamedTuple):
 
 
 Positions = Mapping[int, Seen]
-
-
-class Ack(NamedTuple):
-    """The reply that says only that a request has arrived."""
-
 
 ACK = Ack()
 
@@ -100,10 +96,7 @@ class Follow(NamedTuple):
 
 @dataclass(slots=True)
 class Lock:
-    """An order to open a switch, and keep it open until the trip is accounted for.
-
-    The reply is a `Position`.
-    """
+    """An order to keep an open switch so, until the trip is accounted for. The reply is `Ack`."""
 
     clue: Clue
     switch: int
@@ -113,7 +106,7 @@ class Lock:
         return names[self.switch]
 
 
-# From zone agents to a feeder agent.
+# From zone agents to a feeder agent, and to the centre.
 
 
 class Located(NamedTuple):
@@ -128,6 +121,16 @@ class Located(NamedTuple):
     def detail(self, names: Names) -> str:
         """The tripped device, and the size of the area."""
         return f"behind {names[self.clue.tripped]}, in {len(self.area)} zone(s)"
+
+
+class Location(NamedTuple):
+    """Word to the control centre of where the patrol for a trip should look."""
+
+    area: Area
+
+    def detail(self, _: Names) -> str:
+        """The size of the area."""
+        return f"{len(self.area)} zone(s)"
 
 
 class Notice(NamedTuple):
@@ -166,6 +169,16 @@ class Suspicion(NamedTuple):
 
     areas: tuple[Area, ...]
     until_s: float
+    feeders: frozenset[int]  # of the areas, of the tripped device, and of whoever has been told
+    since_s: float | None = None  # when the device tripped; None once the fault has been found
+
+
+class Setback(NamedTuple):
+    """A closing after which the voltage has gone again. The fault is in what it had added."""
+
+    from_s: float
+    until_s: float
+    zones: frozenset[int]
 
 
 @dataclass(slots=True)
@@ -180,16 +193,20 @@ class Proposal:
     spare_kw: Mapping[int, float]  # by tie
     partners: frozenset[int]  # the feeders without which its state makes no sense
     positions: Positions  # of the switches that are off normal, or may be
-    normal_at: Mapping[int, int]  # when each of the others was last seen to be normal
+    normal_at: Mapping[int, int]  # when each of its own others was last seen to be normal
     since: int  # what anyone saw of its switches before this stamp is void
     suspected: Mapping[int, Suspicion]  # by trip
     found: Mapping[int, Suspicion]  # by fault
-    explained: frozenset[int]  # trips
+    explained: frozenset[int]  # the trips that crews have accounted for
+    heard: frozenset[int]  # those that zone agents have located
     tripped: frozenset[int]
     stuck: frozenset[int]
     silent: frozenset[int]
     blocked: frozenset[int]
     cold_until: Mapping[int, float]
+    last_trip_s: float
+    is_returning: bool  # a crew has finished a repair, and has yet to switch back
+    sent_to: frozenset[int]  # the switches that its crews are on their way to
 
     def detail(self, names: Names) -> str:
         """The spare capacity at each tie."""
@@ -237,14 +254,15 @@ class Award(NamedTuple):
 class Settlement(NamedTuple):
     """How a session has left its group of feeders."""
 
-    group: frozenset[int]  # empty once all is back to normal
+    groups: Mapping[int, frozenset[int]]  # by feeder: itself and its partners, unless it is normal
     positions: Positions
     explained: frozenset[int]
     stuck: frozenset[int]
-    silent: frozenset[int]
-    heard: frozenset[int]  # the trips that were found in the ledgers
+    heard: frozenset[int]
     moved: bool
-    by_remote: bool  # so a partner that has a crew may be able to do more
+    leaves_dark_load: bool  # and has no fault of its own, so its partners must see to it
+    setback: Setback | None
+    last_trip_s: float
 
 
 class Release(NamedTuple):
@@ -259,63 +277,14 @@ class Available(NamedTuple):
     """Word that it may be worth calling for proposals again. The reply is `Ack`."""
 
 
-# From a feeder agent to whoever works a switch.
-
-
-class Arm(NamedTuple):
-    """An order to open a switch as soon as a parallel is made. The reply is a `Position`."""
-
-    session: Session
-    switch: int
-    until_s: float
-
-    def detail(self, names: Names) -> str:
-        """The switch."""
-        return names[self.switch]
-
-
-@dataclass(slots=True)
-class Operate:
-    """An order to open or close a switch. The reply is a `Position`.
-
-    It is carried out only if the voltages on both sides are as expected.
-    """
-
-    session: Session
-    step: Step
-    purpose: str
-    live: tuple[bool, bool]
-    armed: int | None  # the switch that must break the parallel that this makes
-    explained: frozenset[int]  # the trips whose locks are lifted
-    until_s: float
-
-    def detail(self, names: Names) -> str:
-        """The action and the switch."""
-        return f"{self.step.action} {names[self.step.switch]}"
-
-
-class Poll(NamedTuple):
-    """A question about where a switch stands. The reply is a `Position`."""
-
-    switch: int
-
-
-@dataclass(slots=True)
-class Position:
-    """Where some switches stand, after an order or a question."""
+class Reading(NamedTuple):
+    """Where a switch stands: the reply to a `Poll`."""
 
     positions: Positions
-    hindrance: str = ""  # why what was asked has not been done
-    stuck: int | None = None
 
-    def detail(self, names: Names) -> str:
-        """Each switch's position, and then any hindrance."""
-        parts = []
-        for switch, seen in self.positions.items():
-            position = "closed" if seen.closed else "open"
-            parts.append(f"{names[switch]} {position}")
-        parts.append(self.hindrance)
-        return ", ".join(parts).rstrip(", ")
+
+class HandBack(NamedTuple):
+    """The operator's word that a feeder is normal, and its agent's to look after again."""
 
 
 # Between a crew and a feeder agent.
@@ -328,12 +297,14 @@ class CrewReport(NamedTuple):
     """
 
     turn: int
-    news: str  # "found", "repaired" or "ready"
+    news: Literal["found", "repaired", "ready"]
     zone: int
-    trips: tuple[int, ...]
+    is_repaired: bool
+    trips: Mapping[int, "KnownTrip"]  # those that it accounts for, by number
     until_s: float
     ready: frozenset[int]  # the switches that it can work now
     takes_time: bool
+    is_present: bool
     not_reached: frozenset[int]  # those that it cannot be sent to yet
 
     def detail(self, _: Names) -> str:
@@ -341,12 +312,25 @@ class CrewReport(NamedTuple):
         return self.news
 
 
+class KnownTrip(NamedTuple):
+    """A trip, as the work order of its crew gives it."""
+
+    switch: int
+    time_s: float
+
+
+CrewOrder = Literal["go to", "stand by", "carry on", "take over"]
+
+
 class Instruction(NamedTuple):
-    """What a crew is to do next. The reply is `Ack`."""
+    """What a crew is to do next. Of two for the same turn, the later holds. The reply is `Ack`."""
 
     turn: int
-    order: str  # "go to", "carry on" or "take over"
+    stamp: int
+    order: CrewOrder
     switches: tuple[int, ...] = ()
+    prospect: Prospect = ()
+    until_s: float = 0.0  # when a crew that stands by is to report again
 
     def detail(self, names: Names) -> str:
         """The order, and any switches to go to."""

@@ -6,51 +6,59 @@ from typing import NamedTuple
 
 from gridheal.agents.comms.agent import Agent, Story
 from gridheal.agents.comms.directory import Address
+from gridheal.agents.comms.links import Ack
+from gridheal.agents.comms.scada import Poll
 from gridheal.agents.distributed.local_models import Script
 from gridheal.agents.distributed.messages import (
     BUSY,
-    Ack,
-    Arm,
     Award,
     CallForProposals,
     CallForRoom,
-    Operate,
-    Poll,
-    Position,
     Proposal,
     Refusal,
     Release,
     Room,
-    Seen,
     Session,
+    Setback,
     Settlement,
 )
 from gridheal.agents.distributed.negotiation_view import NONE, NegotiationView, learn
+from gridheal.agents.distributed.session_switching import Hands, Lease, SessionSwitching
 from gridheal.agents.distributed.setting import Setting
-from gridheal.agents.switching.cases import Case, Orders, Stage
-from gridheal.simulator.state.control import Move
+from gridheal.agents.switching.cases import Case, Chain, Orders, Stage
+from gridheal.agents.switching.chains import Candidate, prospect_of, shared_out
+from gridheal.agents.switching.execution import Outcome, Telecontrol
+from gridheal.simulator.state.control import Prospect
 
 _ROUNDS_FOR_ROOM = 3
+_MOST_FAULTS = 8  # in view, beyond which the feeders further out have little room to give
 
 
 class End(Enum):
     """How a session has ended."""
 
-    DONE = auto()
+    DONE = auto()  # as far as it can be without the crews in `wanted`
     AGAIN = auto()  # something has come to light, so the next session will do better
-    WAIT = auto()  # a feeder is reserved by someone else, or a switch was not as expected
-    NEEDS_CREW = auto()  # at the switches in `wanted`
+    WAIT = auto()  # a feeder is reserved by someone else
+    REFUSED = auto()  # a switch was not as expected
+    UNHEARD = auto()  # a crew knows of a trip that no agent has located
     UNABLE = auto()
 
 
-class Hands(NamedTuple):
-    """The crew that a negotiation may call on."""
+class Brief(NamedTuple):
+    """What a session is held for."""
 
-    crew: Address
-    ready: frozenset[int]
-    takes_time: bool
-    trips: frozenset[int]  # that it has accounted for, and that the agents should know of
-    not_reached: frozenset[int]
+    own: Proposal
+    crews: Mapping[int, Hands]  # by fault; none, if remote control is to do what it can
+    trips: frozenset[int]  # that crews have accounted for, and that the agents should know of
+    setback: Setback | None  # likewise
+
+
+class Errand(NamedTuple):
+    """The switches that a crew has to go to next, and what its chain will restore."""
+
+    switches: tuple[int, ...]
+    prospect: Prospect
 
 
 class Negotiation:
@@ -61,74 +69,161 @@ class Negotiation:
     """
 
     def __init__(
-        self, agent: Agent, setting: Setting, own: Proposal, stage: Stage, hands: Hands | None
+        self, agent: Agent, setting: Setting, telecontrol: Telecontrol, brief: Brief
     ) -> None:
         self._agent = agent
         self._setting = setting
+        self._telecontrol = telecontrol
         self._env = agent.env
         self._topology = setting.directory.topology
         self._local_models = setting.local_models
-        self._stage = stage
-        self._hands = hands
-        self._own = own.feeder
+        self._brief = brief
+        self._crews = brief.crews
+        self._own = brief.own.feeder
         self.session = Session(agent.address, agent.post.stamp())
-        self.view = NegotiationView(setting, own)
-        self.stale = False  # set by the agent when it has news
+        self.view = NegotiationView(setting, brief.own)
+        self.is_stale = False
+        self.is_informed = False  # it has found every trip that the brief names
+        self.has_moved = False
         self.orders: Orders | None = None
-        self.wanted: tuple[int, ...] = ()
-        self._until_s = self._env.now + setting.timing.lease_s
-        self._declined: dict[int, Refusal | None] = {}
-        self._moved = False
+        self.wanted: dict[int, Errand] = {}  # by fault
+        self.setback: Setback | None = None
+        self.newly_silent = NONE
+        self.declined: dict[int, Refusal | None] = {}
+        self._until_s = self._env.now + setting.lease_s
+        self._switching: SessionSwitching | None = None
 
     def run(self) -> Story:
         """Hold the session. Returns how it ended, and the settlement if there is one."""
         end = yield from self._negotiate()
-        return end, self._release()
+        return end, self._release(end)
+
+    def go_stale(self) -> None:
+        """Stop at the next step, as the agent has news."""
+        self.is_stale = True
+        if self._switching:
+            self._switching.is_stale = True
+            self._switching.wake()
 
     def _negotiate(self) -> Story:
         view = self.view
-        hands = self._hands
         yield from self._complete()
         missing = view.with_partners([self._own]) - view.usable()
         if missing:
-            any_is_busy = any(self._declined.get(feeder) == BUSY for feeder in missing)
+            any_is_busy = any(self.declined.get(feeder) == BUSY for feeder in missing)
             return End.WAIT if any_is_busy else End.UNABLE
         view.take_in([self._own])
-        if hands and (view.silent or not hands.trips <= view.heard):
-            return End.UNABLE
+        if not self._has_heard_all():
+            return End.UNHEARD
+        self.is_informed = True
 
         script = yield from self._best_script()
         orders = script.orders
         self.orders = orders
-        if hands and orders.watched and set(self._declined.values()) - {BUSY}:
+        refusals = set(self.declined.values())
+        if self._crews and orders.watched and refusals - {BUSY}:
             return End.UNABLE  # crews can use a feeder whose agent will not answer
-        if self.stale:
+        if self.is_stale:
             return End.AGAIN
+        if self._crews and any(self.declined.get(each) == BUSY for each in orders.watched):
+            return End.WAIT
+        if orders.moves:
+            return (yield from self._carry_out(script))
+        orders.begin(self._setting.console)
+        return self._finish(orders)
+
+    def _has_heard_all(self) -> bool:
+        view = self.view
+        setback = self._brief.setback
+        if setback and view.last_trip_s < setback.from_s:
+            return False
+        return self._brief.trips <= view.heard
+
+    def _carry_out(self, script: Script) -> Story:
+        """Carry out the first chain that can start, and note where the others need crews."""
+        orders = script.orders
         console = self._setting.console
-        if not orders.moves:
-            orders.begin(console)
-            orders.finish(console)
+        chains = self._chains_by_fault(orders)
+        can_start = []
+        for fault, chain in chains.items():
+            if fault is None or not self._send_for_crew(fault, orders, chain):
+                can_start.append(fault)
+        if not can_start:
+            console.explain(orders.own, orders.obstacles)
             return End.DONE
-        first_move, _ = orders.moves[0]
-        if self._wants_crew(first_move):
-            console.explain(orders.feeders, orders.obstacles)
-            return End.NEEDS_CREW
+
+        fault = can_start[0]
+        chain = chains[fault]
         accepted = yield from self._award(orders)
         if not accepted:
             return End.WAIT
+        if self.is_stale:
+            return End.AGAIN
         if orders.plan:
             orders.log_plan(console)
         orders.begin(console)
-        for (move, purpose), live in zip(orders.moves, script.live, strict=True):
-            if self.stale:
+        hands = None if fault is None else self._crews[fault]
+        lease = Lease(self.session.stamp, self._until_s)
+        view = self.view
+        switching = SessionSwitching(
+            self._setting, self._telecontrol, view, script, chain, hands, lease
+        )
+        self._switching = switching
+        outcome = yield from switching.carry_out()
+        self._switching = None
+        self.has_moved = switching.has_moved
+        self.setback = switching.setback
+        view.stuck |= switching.stuck
+        self.newly_silent = switching.silent - view.silent
+        view.silent |= switching.silent
+        if switching.has_lost_its_crew:
+            return End.UNABLE
+        if switching.was_refused:
+            return End.REFUSED
+        if switching.setback or self.is_stale or len(orders.chains) > 1:
+            return End.AGAIN
+        if outcome is Outcome.NO_CREW and fault is not None:
+            self._send_for_crew(fault, orders, chain[switching.place :])
+            return End.DONE
+        return self._finish(orders) if outcome is Outcome.DONE else End.AGAIN
+
+    def _finish(self, orders: Orders) -> End:
+        """A feeder that is repaired, and no longer tied to a fault, goes all the way back."""
+        orders.finish(self._setting.console)
+        view = self.view
+        is_returning = any(hands.is_repaired for hands in self._crews.values())
+        if is_returning and orders.moves and not (orders.is_final or orders.waits):
+            is_off_normal = not view.group.isdisjoint(self._topology.feeders_at(view.state()))
+            if is_off_normal and not view.own_faults:
                 return End.AGAIN
-            if self._wants_crew(move):
-                return End.NEEDS_CREW
-            end = yield from self._switch(move, purpose, live)
-            if end is not None:
-                return end
-        orders.finish(console)
         return End.DONE
+
+    def _chains_by_fault(self, orders: Orders) -> Mapping[int | None, Chain]:
+        if not self._crews:
+            return {None: orders.chains[0]}
+        crews = {
+            fault: Candidate(
+                hands.zone, hands.is_at_hand, hands.is_repaired, hands.ready.union(hands.going_to)
+            )
+            for fault, hands in self._crews.items()
+        }
+        shares = shared_out(self._topology, orders, crews)
+        return {fault: chains[0] for fault, chains in shares.items()}
+
+    def _send_for_crew(self, fault: int, orders: Orders, rest: Chain) -> bool:
+        """Whether a crew has first to go to the next move's switches, which become `wanted`."""
+        hands = self._crews[fault]
+        move, _ = orders.moves[rest[0]]
+        remote = self._topology.remote
+        silent = self.view.silent
+        by_hand = tuple(s for s, _ in move if not remote[s] or s in silent)
+        if not hands.takes_time or hands.ready.issuperset(by_hand):
+            return False
+        others = (each for feeder, each in self.view.proposals.items() if feeder != self._own)
+        is_seen_to = any(not each.sent_to.isdisjoint(by_hand) for each in others)
+        if not is_seen_to:
+            self.wanted[fault] = Errand(by_hand, prospect_of(self._topology, orders, rest))
+        return True
 
     def _best_script(self) -> Story:
         """Plan first with the dark area's ties alone, and then with ever more neighbours making
@@ -136,9 +231,9 @@ class Negotiation:
         """
         view = self.view
         alone = self._case(view.group, NONE)
-        dark, least_kw = self._local_models.dark(view.group, alone)
+        dark, least_kw = self._local_models.dark(alone)
         if not dark:
-            return self._local_models.script(view.group, alone)
+            return self._local_models.script(alone)
         yield from self._call(self._with_coupled(self._local_models.ties_of(dark)))
         yield from self._complete()
         strangers = view.usable() - view.group
@@ -152,14 +247,16 @@ class Negotiation:
             fixed = fixed.union(full_ties)
         script = self._script(fixed)
         for round_ in range(_ROUNDS_FOR_ROOM):
-            if not script.orders.held_back:
+            is_crowded = round_ > 0 and len(view.faults(view.proposals)) > _MOST_FAULTS
+            if is_crowded or not script.orders.held_back:
                 break
             before = len(view.proposals)
             yield from self._call_for_room()
             if round_ and len(view.proposals) == before:
                 break
             script = self._script(NONE)
-        view.take_in(script.orders.feeders & view.proposals.keys())
+        if script.orders.moves:
+            view.take_in(script.orders.feeders & view.proposals.keys())
         return script
 
     def _with_coupled(self, ties: Mapping[int, Iterable[int]]) -> Mapping[int, Iterable[int]]:
@@ -171,23 +268,18 @@ class Negotiation:
         return {**dict.fromkeys(coupled, ()), **ties}
 
     def _script(self, fixed: frozenset[int]) -> Script:
-        """Plan, and again with each troubled feeder that the plan touches taken into the group."""
-        view = self.view
-        known = self.view.usable()
-        while True:
-            script = self._local_models.script(known, self._case(known, fixed))
-            touched = script.orders.feeders & known
-            troubled = [f for f in touched - view.group if view.is_troubled(f)]
-            if not troubled:
-                return script
-            view.take_in(troubled)
-            fixed -= self._topology.switches_within(view.group)
+        return self._local_models.script(self._case(self.view.usable(), fixed))
 
     def _case(self, known: frozenset[int], fixed: frozenset[int]) -> Case:
-        sparing = self._hands is not None and self._hands.takes_time
-        case = self.view.case(known, self._stage, sparing, fixed)
-        if self._hands and self._hands.not_reached:
-            return case._replace(stuck=case.stuck | self._hands.not_reached)
+        if not self._crews:
+            return self.view.case(known, "remote", False, fixed)
+        crews = list(self._crews.values())
+        stage: Stage = "repaired" if any(hands.is_repaired for hands in crews) else "crew"
+        leading = max(crews, key=lambda hands: hands.is_at_hand)
+        case = self.view.case(known, stage, leading.takes_time, fixed)
+        if leading.not_reached or len(crews) > 1:
+            has_crews = leading.takes_time and len(crews) > 1
+            return case._replace(stuck=case.stuck | leading.not_reached, has_crews=has_crews)
         return case
 
     def _call(self, ties: Mapping[int, Iterable[int]]) -> Story:
@@ -241,7 +333,7 @@ class Negotiation:
     def _unasked(self, feeders: Iterable[int]) -> list[int]:
         unasked = []
         for feeder in feeders:
-            if feeder not in self.view.proposals and feeder not in self._declined:
+            if feeder not in self.view.proposals and feeder not in self.declined:
                 unasked.append(feeder)
         unasked.sort()
         return unasked
@@ -251,7 +343,7 @@ class Negotiation:
             if isinstance(reply, Proposal):
                 self.view.add(reply)
             else:
-                self._declined[feeder] = reply
+                self.declined[feeder] = reply
 
     def _award(self, orders: Orders) -> Story:
         """Release the feeders that the plan does not need. Returns whether the others accept it."""
@@ -261,8 +353,8 @@ class Negotiation:
             self._let_go(feeder, settlement=None)
             del view.proposals[feeder]
         switches = tuple(step.switch for move, _ in orders.moves for step in move)
-        switching_s = sum(map(timing.switching.of, switches))
-        self._until_s = self._env.now + timing.lease_s + switching_s
+        switching_s = sum(map(timing.of, switches))
+        self._until_s = self._env.now + self._setting.lease_s + switching_s
         others = sorted(view.group - {self._own})
         if not others:
             return True
@@ -271,83 +363,34 @@ class Negotiation:
         replies = yield from self._agent.ask_all(awards)
         return all(isinstance(reply, Ack) for reply in replies)
 
-    def _wants_crew(self, move: Move) -> bool:
-        """Whether a crew must first go to the move's manual switches, which become `wanted`."""
-        self.wanted = ()
-        for step in move:
-            if not self._topology.remote[step.switch]:
-                self.wanted += (step.switch,)
-        if not self.wanted:
-            return False
-        return self._hands is None or not self._hands.ready.issuperset(self.wanted)
-
-    def _switch(self, move: Move, purpose: str, live: tuple[bool, bool]) -> Story:
-        """Have one move made. Returns None if it was, and otherwise how the session ends."""
-        view = self.view
-        setting = self._setting
-        step = move[0]
-        patience_s = setting.post.links.rules.patience_s
-        takes_s = setting.timing.switching.of(step.switch)
-        armed = move[1].switch if len(move) > 1 else None
-        if self._env.now + len(move) * patience_s + takes_s > self._until_s:
-            return End.AGAIN
-        if armed is not None:
-            arm = Arm(self.session, armed, self._until_s)
-            confirmation = yield self._agent.ask(self._worker(armed), arm)
-            if confirmation is None:
-                view.silent |= {armed}
-                return End.AGAIN
-        # Once the order has run out, no copy of it that is still on its way can take effect.
-        until_s = self._env.now + takes_s + patience_s
-        order = Operate(self.session, step, purpose, live, armed, view.explained, until_s)
-        reply: Position | None = yield self._agent.ask(self._worker(step.switch), order, takes_s)
-        if reply is None or not reply.hindrance:
-            self._moved = True
-        if reply is None:
-            # A switch that may be closed is taken to be: that errs on the safe side.
-            guess = Seen(setting.post.stamp(), True if armed is None else None)
-            learn(view.positions, {each.switch: guess for each in move})
-            view.silent |= {step.switch}
-            return End.AGAIN
-        learn(view.positions, reply.positions)
-        if reply.stuck is not None:
-            view.stuck |= {reply.stuck}
-            return End.AGAIN
-        return End.WAIT if reply.hindrance else None
-
-    def _worker(self, switch: int) -> Address:
-        if self._hands and not self._topology.remote[switch]:
-            return self._hands.crew
-        return self._setting.directory.owner[switch]
-
     def _let_go(self, feeder: int, settlement: Settlement | None) -> None:
         has_dark_load = bool(self.orders and self.orders.watched)
         release = Release(self.session, settlement, has_dark_load)
         self._agent.tell(Address("feeder", feeder), release)
 
-    def _release(self) -> Settlement | None:
+    def _release(self, end: End) -> Settlement | None:
         """End every reservation, and tell the group how the session has left it."""
         view = self.view
         settlement = None
         if view.group:
-            over = self._is_back_to_normal()
+            orders = self.orders
+            is_over = end is End.DONE and not (self.wanted or (orders and orders.waits))
+            has_dark_load = bool(orders and orders.plan and orders.plan.lost)
+            groups = dict.fromkeys(view.group, view.group)
+            if self.is_informed and not self.setback:  # else a trip is yet to be located
+                groups = view.parted(has_returned=is_over and bool(self._crews))
             settlement = Settlement(
-                group=NONE if over else view.group,
+                groups=groups,
                 positions=view.positions,
                 explained=view.explained,
-                stuck=NONE if over else view.stuck,
-                silent=NONE if over else view.silent,
+                stuck=view.stuck,
                 heard=view.heard,
-                moved=self._moved,
-                by_remote=self._hands is None,
+                moved=self.has_moved,
+                leaves_dark_load=is_over and has_dark_load and not view.own_faults,
+                setback=self.setback,
+                last_trip_s=view.last_trip_s,
             )
-        unheard = {feeder for feeder, reply in self._declined.items() if reply is None}
+        unheard = {feeder for feeder, reply in self.declined.items() if reply is None}
         for feeder in sorted((view.proposals.keys() | unheard) - {self._own}):
             self._let_go(feeder, settlement if feeder in view.group else None)
         return settlement
-
-    def _is_back_to_normal(self) -> bool:
-        view = self.view
-        if view.suspected or view.found or view.unsure():
-            return False
-        return view.group.isdisjoint(self._topology.feeders_at(view.state()))

@@ -1,15 +1,17 @@
 """What stands at each switch, whoever works it: its lock, interlocks and local/remote key."""
 
-from gridheal.agents.comms.agent import Post, Story
-from gridheal.agents.distributed.messages import Arm, Operate, Position, Seen, Session
+from collections.abc import Iterable
+
+from gridheal.agents.comms.agent import Post
+from gridheal.agents.distributed.messages import Clue, Seen
 from gridheal.simulator.network.topology import GRID, Topology
-from gridheal.simulator.state.control import RETURN, GridConsole, Step
+from gridheal.simulator.state.control import GridConsole, Step
 
 
 class Switchgear:
     """The locks, interlocks and local/remote keys of all switches.
 
-    Nothing here looks beyond the one switch in question, or the pair of a brief parallel.
+    Nothing here looks beyond the one switch in question.
     """
 
     def __init__(self, topology: Topology, console: GridConsole, post: Post) -> None:
@@ -18,16 +20,14 @@ class Switchgear:
         self._post = post
         self.in_hand: set[int] = set()  # feeders whose switches crews have turned to local
         self.handed_back: dict[int, int] = {}  # when each was last turned to remote again
-        self.closed_by_crew_s: dict[int, float] = {}
         self._locks: dict[int, set[int]] = {}  # the trips that each is held open for
-        self._armed: dict[int, tuple[Session, float]] = {}
 
-    def hand_back(self, feeders: frozenset[int]) -> None:
-        """Turn these feeders' switches to remote control again, and lift their locks."""
-        self.in_hand -= feeders
-        self.handed_back |= dict.fromkeys(feeders, self._post.stamp())
+    def hand_back(self, feeder: int) -> None:
+        """Turn a feeder's switches to remote control again, and lift their locks."""
+        self.in_hand.remove(feeder)
+        self.handed_back[feeder] = self._post.stamp()
         for switch in list(self._locks):
-            if not feeders.isdisjoint(self._topology.switch_feeders[switch]):
+            if feeder in self._topology.switch_feeders[switch]:
                 del self._locks[switch]
 
     def obeys(self, switch: int, stamp: int) -> bool:
@@ -39,87 +39,26 @@ class Switchgear:
                 return False
         return True
 
-    def settled(self, switch: int) -> Story:
-        """Wait until no device is reclosing. Until then nobody reads or works a switch."""
-        while event := self._console.settling(self._topology.switch_feeders[switch]):
-            yield event
+    def positions(self, switches: Iterable[int]) -> dict[int, Seen]:
+        """Where these switches stand now, as their terminals or crews would report it."""
+        return {s: Seen(self._post.stamp(), self._console.is_closed(s)) for s in switches}
 
-    def position(self, *switches: int, hindrance: str = "", stuck: int | None = None) -> Position:
-        """The reply that says where these switches stand now."""
-        seen = {}
-        for switch in switches:
-            seen[switch] = Seen(self._post.stamp(), self._console.is_closed(switch))
-        return Position(seen, hindrance, stuck)
+    def lock(self, switch: int, clue: Clue) -> None:
+        """Lock a switch that is open, for this trip."""
+        if self.obeys(switch, clue.stamp) and not self._console.is_closed(switch):
+            self._locks.setdefault(switch, set()).add(clue.trip)
 
-    def lock_open(self, switch: int, trip: int, stamp: int) -> Position:
-        """Open a dead remote switch, and hold it open until this trip is accounted for."""
-        console = self._console
-        if not self.obeys(switch, stamp):
-            return self.position(switch, hindrance="on local control")
-        if console.is_closed(switch):
-            if any(self._live(switch)) or not self._topology.remote[switch]:
-                return self.position(switch, hindrance="live, or manual")
-            if not console.operate(Step(switch, False), "isolation", by_crew=False):
-                return self._failed(switch)
-        self._locks.setdefault(switch, set()).add(trip)
-        return self.position(switch)
+    def allows(self, step: Step, live: tuple[bool, bool], known: frozenset[int]) -> bool:
+        """Whether the switch and its voltages are as the sender expects.
 
-    def arm(self, order: Arm) -> Position:
-        """Make a switch ready to break the parallel that another is about to make."""
-        self._armed[order.switch] = (order.session, order.until_s)
-        return self.position(order.switch)
+        A lock holds against a sender that does not know of its trip.
+        """
+        switch, close = step
+        if close and switch in self._locks and not self._locks[switch] <= known:
+            return False
+        return self._console.is_closed(switch) != close and self.live_sides(switch) == live
 
-    def operate(self, order: Operate, by_crew: bool) -> Position:
-        """Carry out an order if the interlocks allow it, and break the parallel that it makes."""
-        console = self._console
-        switch, close = order.step
-        armed = order.armed
-        involved = (switch,) if armed is None else (switch, armed)
-        hindrance = self._hindrance(order)
-        if hindrance:
-            return self.position(*involved, hindrance=hindrance)
-        if close and by_crew:
-            self.closed_by_crew_s[switch] = console.env.now
-        if not console.operate(order.step, order.purpose, by_crew):
-            return self._failed(switch)
-        if armed is not None and not self._open_armed(armed, order.purpose):
-            console.operate(Step(switch, not close), RETURN, by_crew)  # the parallel must not last
-            return self._failed(armed, switch)
-        return self.position(*involved)
-
-    def _open_armed(self, switch: int, purpose: str) -> bool:
-        """Returns whether it has opened. A remote switch needs its agent to be in service."""
-        if self._topology.remote[switch]:
-            owner = self._post.links.directory.owner[switch]
-            if self._post.agent(owner).is_down:
-                return False
-        return self._console.operate(Step(switch, False), purpose, True)
-
-    def _hindrance(self, order: Operate) -> str:
-        """Why an order may not be carried out. It is empty if nothing stands in the way."""
-        console = self._console
-        switch, close = order.step
-        if console.env.now > order.until_s:
-            return "too late"
-        if not self.obeys(switch, order.session.stamp):
-            return "on local control"
-        if close and switch in self._locks and not self._locks[switch] <= order.explained:
-            return "locked"
-        if console.is_closed(switch) == close or self._live(switch) != order.live:
-            return "not as expected"
-        if order.armed is not None:
-            session, until_s = self._armed.get(order.armed, (None, 0.0))
-            ready = session == order.session and console.env.now <= until_s
-            if not (ready and self.obeys(order.armed, order.session.stamp)):
-                return "not armed"
-        return ""
-
-    def _failed(self, switch: int, *others: int) -> Position:
-        if switch in self._console.blocked():
-            return self.position(switch, *others, hindrance="tagged")
-        return self.position(switch, *others, hindrance="stuck", stuck=switch)
-
-    def _live(self, switch: int) -> tuple[bool, bool]:
+    def live_sides(self, switch: int) -> tuple[bool, bool]:
         """Whether each side of a switch has voltage."""
         near, far = self._topology.sides[switch]
         near_is_live = near == GRID or self._console.is_live(near)

@@ -1,18 +1,20 @@
 """Installs the agents, and brings each report to the one agent that could sense it."""
 
-from collections.abc import Sequence
 from typing import cast
 
 from gridheal.agents.comms.agent import Agent, Post
-from gridheal.agents.comms.directory import Address, Directory
-from gridheal.agents.comms.links import LinkRules, Links
+from gridheal.agents.comms.directory import CENTRE, Address
+from gridheal.agents.comms.installation import Installation
+from gridheal.agents.comms.links import Links
 from gridheal.agents.distributed.crew_terminal import CrewTerminal
 from gridheal.agents.distributed.feeder_agent import FeederAgent
 from gridheal.agents.distributed.local_models import LocalModels
-from gridheal.agents.distributed.setting import Setting, Timing
+from gridheal.agents.distributed.messages import KnownTrip
+from gridheal.agents.distributed.setting import Setting
 from gridheal.agents.distributed.standby import Standby
 from gridheal.agents.distributed.switchgear import Switchgear
 from gridheal.agents.distributed.zone_agent import ZoneAgent
+from gridheal.agents.switching.execution import Telecontrol, Timing
 from gridheal.agents.switching.orders import Dispatcher
 from gridheal.simulator.state.control import Changed, GridConsole, Report, Trip
 
@@ -25,43 +27,49 @@ class Team:
 
     def __init__(
         self,
-        directory: Directory,
-        local_models: LocalModels,
-        has_indicator: Sequence[bool],
-        rules: LinkRules,
-        timing: Timing,
         dispatcher: Dispatcher,
+        local_models: LocalModels,
+        installation: Installation,
+        timing: Timing,
+        lease_s: float,
         console: GridConsole,
     ) -> None:
+        directory = installation.directory
         self._directory = directory
-        links = Links(rules, directory, console)
+        links = Links(installation.rules, directory, console)
         post = Post(console.env, links, self._start)
         self._post = post
         gear = Switchgear(directory.topology, console, post)
-        self._operator = Standby(dispatcher, console, gear, self._restart)
-        self._setting = Setting(post, directory, console, gear, local_models, has_indicator, timing)
+        telecontrol = Telecontrol(CENTRE, links, timing)
+        calls = installation.crew_calls(console.env, links)
+        self._operator = Standby(dispatcher, console, telecontrol, calls, gear, self._hand_back)
+        self._setting = Setting(
+            post, directory, console, gear, local_models, dispatcher.has_indicator, timing, lease_s
+        )
+        self._trips: dict[int, KnownTrip] = {}  # until a crew has accounted for them
         console.at_end(self._disband)
 
     def receive(self, report: Report) -> None:
         """Bring a report to the operator, and to the one agent that could sense it."""
         agent = self._post.agent
+        self._operator.receive(report)
         if isinstance(report, Changed):
-            self._operator.receive(report)
             owner = self._directory.owner[report.switch]
             cast(ZoneAgent, agent(owner)).sense_change(report.switch)
             return
-        operator_in_charge = self._operator.is_in_charge(report)
-        self._operator.receive(report)
+        operator_in_charge = self._operator.is_in_charge(report.zone)
         if isinstance(report, Trip):
+            self._trips[report.number] = KnownTrip(report.switch, self._post.env.now)
             first = None if operator_in_charge else self._first_to_notice(report)
             if first:
                 cast(ZoneAgent, agent(first)).sense_trip(report)
             return
+        trips = {number: self._trips.pop(number) for number in report.trips}
         terminal = cast(CrewTerminal, agent(Address("crew", report.fault)))
         if operator_in_charge:
             terminal.stand_down(report)
         else:
-            terminal.pass_on(report)
+            terminal.pass_on(report, trips)
 
     def _first_to_notice(self, trip: Trip) -> Address | None:
         """The agent behind the tripped device, or if that is down the next one that went dark."""
@@ -90,6 +98,6 @@ class Team:
         self._post.close()
         del self._operator
 
-    def _restart(self, feeders: frozenset[int]) -> None:
-        for feeder in sorted(feeders):
-            cast(FeederAgent, self._post.agent(Address("feeder", feeder))).restart()
+    def _hand_back(self, feeder: int) -> None:
+        self._setting.switchgear.hand_back(feeder)
+        cast(FeederAgent, self._post.agent(Address("feeder", feeder))).restart()

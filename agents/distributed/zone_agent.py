@@ -1,44 +1,38 @@
 """A zone agent follows the fault current, isolates the fault, and works its own switches."""
 
-from functools import partial
 from typing import Any
 
 from simpy.events import ProcessGenerator
 
-from gridheal.agents.comms.agent import Agent, Later, Story
-from gridheal.agents.comms.directory import Address
+from gridheal.agents.comms.agent import Agent, Story
+from gridheal.agents.comms.directory import CENTRE, Address
+from gridheal.agents.comms.scada import Poll
 from gridheal.agents.distributed.messages import (
     ACK,
-    Arm,
     Clue,
     Follow,
     Located,
+    Location,
     Lock,
     Notice,
-    Operate,
     Passage,
-    Poll,
     Query,
+    Reading,
     Seen,
 )
 from gridheal.agents.distributed.setting import Setting
-from gridheal.agents.switching.location import beyond
+from gridheal.agents.switching.execution import Isolation, Telecontrol
 from gridheal.simulator.network.topology import GRID
-from gridheal.simulator.state.control import Trip
-from gridheal.simulator.state.processes import launch
+from gridheal.simulator.state.control import Move, Trip
+from gridheal.simulator.state.processes import follow
 
-_REMINDERS = 20
-_REMINDER_S = 30.0
-_ON_CLOSING_S = 60.0  # a trip so soon after a crew's closing is put down to it
-
-SwitchOrder = Lock | Operate | Poll
 Exit = tuple[int, int]  # a switch, and the zone beyond it
 
 
 class ZoneAgent(Agent):
     """The agent of one section, which locates and isolates faults with its neighbours.
 
-    It sees the switches in and round its section, and the indicators of those that it owns.
+    It sees the positions and the indicators of the switches that it owns, and asks about others.
     """
 
     def __init__(self, address: Address, setting: Setting) -> None:
@@ -61,56 +55,43 @@ class ZoneAgent(Agent):
         clue = Clue(
             trip.number, trip.switch, self.env.now, self.post.stamp(), feeder, trip.indicators
         )
-        launch(self.env, self._follow(clue, trip.switch, trip.zone))
+        follow(self._follow(clue, trip.switch, trip.zone))
 
     def sense_change(self, switch: int) -> None:
         """Tell a switch's feeder agents that its tag was lifted, or its battery has run out."""
-        notice = Notice(self._gear.position(switch).positions)
+        notice = Notice(self._gear.positions([switch]))
         for feeder in sorted(self._topology.switch_feeders[switch]):
             self.tell(Address("feeder", feeder), notice)
 
     def handle(self, message: Any, sender: Address) -> object:
-        """Answer a question about the fault current, or an order for one of its switches."""
+        """Answer a question about the fault current or about a switch, or lock a switch."""
         if isinstance(message, Query):
             return self._passage(message)
-        if isinstance(message, Operate):
-            return self._after_switching_time(message, message.step.switch)
+        if isinstance(message, Poll):
+            return self._read(message.switch)
         if isinstance(message, Follow):
-            launch(self.env, self._follow(message.clue, message.switch, message.towards))
-            return ACK
-        if isinstance(message, Arm):
-            return self._gear.arm(message)
-        if isinstance(message, Lock) and self._console.is_closed(message.switch):
-            return self._after_switching_time(message, message.switch)
-        return self._work(message, message.switch)
+            follow(self._follow(message.clue, message.switch, message.towards))
+        else:
+            self._gear.lock(message.switch, message.clue)
+        return ACK
 
     def _passage(self, query: Query) -> Passage:
         """Say whether the current passed a switch, and follow it if it came into this section."""
         closed = self._console.is_closed(query.switch)
         lit = query.switch in query.clue.lit
         if lit and closed and query.towards in self._section:
-            launch(self.env, self._follow(query.clue, query.switch, query.towards))
+            follow(self._follow(query.clue, query.switch, query.towards))
         return Passage(closed, lit)
 
-    def _after_switching_time(self, order: SwitchOrder, switch: int) -> Later:
-        switching_s = self._setting.timing.switching.of(switch)
-        return Later(switching_s, partial(self._work, order, switch))
+    def _read(self, switch: int) -> Story:
+        """Nobody reads a switch while the voltage is blinking."""
+        while settled := self._console.settling(self._topology.switch_feeders[switch]):
+            yield settled
+        return Reading(self._gear.positions([switch]))
 
-    def _work(self, order: SwitchOrder, switch: int) -> object:
-        """Carry out an order now, or as soon as the voltage has stopped blinking."""
-        if self._console.settling(self._topology.switch_feeders[switch]):
-            return self._work_once_settled(order, switch)
-        if isinstance(order, Poll):
-            return self._gear.position(switch)
-        if self.is_down:
-            return self._gear.position(switch, hindrance="down")
-        if isinstance(order, Lock):
-            return self._gear.lock_open(switch, order.clue.trip, order.clue.stamp)
-        return self._gear.operate(order, by_crew=False)
-
-    def _work_once_settled(self, order: SwitchOrder, switch: int) -> Story:
-        yield from self._gear.settled(switch)
-        return self._work(order, switch)
+    def _may_be_closed(self, switch: int) -> bool:
+        is_own = self._directory.owner[switch] == self.address
+        return not is_own or self._console.is_closed(switch)
 
     def _follow(self, clue: Clue, entry: int, zone: int) -> ProcessGenerator:
         """Follow the current from the switch by which it came in.
@@ -122,30 +103,31 @@ class ZoneAgent(Agent):
             if (clue.trip, entry) in self._followed:
                 return
             self._followed.add((clue.trip, entry))
-        is_closed = self._console.is_closed
+        may_be_closed = self._may_be_closed
         area = {zone}
         if zone not in self._section:
             yield self.env.timeout(self._rules.patience_s)
             area = set(self._section_of(zone))
         elif len(self._section) > 1:
-            area = self._topology.flood(area, lambda s, far: far in self._section and is_closed(s))
-        exits = [way for way in self._exits(area, entry) if is_closed(way[0])]
+            section = self._section
+            area = self._topology.flood(area, lambda s, far: far in section and may_be_closed(s))
+        exits = [way for way in self._exits(area, entry) if may_be_closed(way[0])]
+        closed = {entry} - {clue.tripped}
         while exits:
-            went_on, unsure = yield from self._compare(clue, exits)
+            went_on, unsure = yield from self._compare(clue, exits, closed)
             if went_on:
                 return
             added = {z for _, far in unsure for z in self._section_of(far)} - area
             area |= added
             exits = [way for way in self._exits(added, entry) if way[1] not in area]
-        suspected = frozenset(area)
-        for switch, closed_s in self._gear.closed_by_crew_s.items():
-            just_closed = self.env.now - closed_s < _ON_CLOSING_S
-            if just_closed and area.issuperset(self._topology.sides[switch]):
-                suspected = beyond(self._topology, is_closed, suspected, zone, switch)
-        yield from self._isolate(clue, suspected)
+        follow(self._tell_centre(clue, frozenset(area)))
+        yield from self._isolate(clue, frozenset(area), closed)
 
-    def _compare(self, clue: Clue, exits: list[Exit]) -> Story:
-        """Whether the current is known to have gone on, and the exits that it may have taken."""
+    def _compare(self, clue: Clue, exits: list[Exit], closed: set[int]) -> Story:
+        """Whether the current is known to have gone on, and the exits that it may have taken.
+
+        Those that are said to be closed are added to `closed`.
+        """
         directory = self._directory
         queries = []
         for switch, far in exits:
@@ -154,6 +136,8 @@ class ZoneAgent(Agent):
         went_on = False
         unsure = []
         for (switch, far), reply in zip(exits, replies, strict=True):
+            if reply is not None and reply.closed:
+                closed.add(switch)
             if reply is None:
                 if self._topology.normally_closed[switch]:  # a silent tie is taken to be open
                     unsure.append((switch, far))
@@ -173,29 +157,30 @@ class ZoneAgent(Agent):
                     went_on = True
         return went_on, unsure
 
-    def _isolate(self, clue: Clue, area: frozenset[int]) -> ProcessGenerator:
+    def _tell_centre(self, clue: Clue, area: frozenset[int]) -> ProcessGenerator:
+        """The patrol is directed from the control centre, as under central control."""
+        has_arrived = yield from self._links.insist(self.address, CENTRE, Location(area))
+        if has_arrived:
+            self._console.direct_patrol(clue.trip, area)
+            if self._topology.remote[clue.tripped]:
+                self._console.hear_alarm(clue.trip)
+
+    def _isolate(self, clue: Clue, area: frozenset[int], closed: set[int]) -> ProcessGenerator:
         """Have the boundary opened and locked, and tell the feeder agent how that went."""
-        boundary = sorted(self._topology.boundary([area]))
-        locks = [(self._directory.owner[switch], Lock(clue, switch)) for switch in boundary]
-        times = self._setting.timing.switching
-        longest_s = max([times.usual_s, *map(times.of, boundary)])
-        replies = yield from self.ask_all(locks, longest_s)
-        positions = {clue.tripped: Seen(clue.stamp, False)}
-        stuck = set()
-        silent = set()
-        for switch, reply in zip(boundary, replies, strict=True):
-            if reply is not None:
-                positions |= reply.positions
-                if reply.stuck is not None:
-                    stuck.add(reply.stuck)
-            elif self._topology.normally_closed[switch] and switch != clue.tripped:
-                silent.add(switch)
-        news = Located(clue, area, positions, frozenset(stuck), frozenset(silent))
-        for _ in range(_REMINDERS):  # the feeder agent may be out for a while
-            reply = yield self.ask(clue.feeder, news)
-            if reply is not None:
+        topology = self._topology
+        isolation = _Locking(self._setting, self.address, clue)
+        if self._setting.timing.is_parallel:
+            boundary = sorted(topology.boundary([area]))
+            for switch in boundary:
+                if switch not in closed:
+                    self.tell(self._directory.owner[switch], Lock(clue, switch))
+            yield from isolation.open_all(s for s in boundary if s in closed and topology.remote[s])
+        news = Located(clue, area, isolation.positions, isolation.stuck, isolation.silent)
+        failures = 0
+        while (yield self.ask(clue.feeder, news)) is None:
+            failures += 1
+            if not (yield from self._links.pause(self.address, clue.feeder, failures)):
                 return
-            yield self.env.timeout(_REMINDER_S)
 
     def _exits(self, zones: set[int], entry: int) -> list[Exit]:
         """The ways out of these zones, other than that by which the current came in."""
@@ -209,3 +194,24 @@ class ZoneAgent(Agent):
 
     def _section_of(self, zone: int) -> frozenset[int]:
         return self._directory.sections[self._directory.agent_of[zone].number]
+
+
+class _Locking(Isolation):
+    """A zone agent's isolation, which locks each switch that it opens."""
+
+    def __init__(self, setting: Setting, sender: Address, clue: Clue) -> None:
+        topology = setting.directory.topology
+        telecontrol = Telecontrol(sender, setting.post.links, setting.timing)
+        feeders = topology.switch_feeders[clue.tripped]
+        super().__init__(topology, setting.console, telecontrol, feeders)
+        self._gear = setting.switchgear
+        self._clue = clue
+        self.positions = {clue.tripped: Seen(clue.stamp, False)}
+
+    def permits(self, move: Move) -> bool:
+        return self._gear.obeys(move[0].switch, self._clue.stamp) and super().permits(move)
+
+    def note(self, move: Move, is_made: bool) -> None:
+        switch = move[0].switch
+        self.positions |= self._gear.positions([switch])
+        self._gear.lock(switch, self._clue)

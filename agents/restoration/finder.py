@@ -79,7 +79,7 @@ class Finder:
         method: Method = partial(self._by_silva, situation)
         if self._rules.method in METHODS:
             size = self.size(request, task.movable)
-            method = partial(METHODS[self._rules.method], size=size)
+            method = partial(METHODS[self._rules.method], size=size, faults=situation.faults)
         answer = self.at_level(task, request, method)
         found = found_in(task, answer)
         if self._is_cut_short(found, task, situation):

@@ -1,6 +1,7 @@
 """Finds the best plan: the most priority-weighted kW, the least switching, the lowest losses."""
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from itertools import islice
 from math import inf
 
@@ -18,7 +19,7 @@ from gridheal.simulator.flow.demand import NOMINAL, Demand, without
 from gridheal.simulator.flow.limits import Excess, is_slight_rise
 from gridheal.simulator.flow.measures import OperatingLimits
 from gridheal.simulator.model.grid_model import GridModel
-from gridheal.simulator.network.topology import State
+from gridheal.simulator.network.topology import State, Topology
 
 __all__ = ["Planner", "Rules"]
 
@@ -41,6 +42,7 @@ class Planner:
         self.rules = rules
         self.stakes = Stakes(model, seconds)
         self._remote = np.array(self.topology.remote)
+        self._within = lru_cache(256)(partial(_switches_within, model.topology))
         self._on_backbone = model.reduced is not None and rules.method == "auto"
         finder = BackboneFinder if self._on_backbone else Finder
         self._finder = finder(model, rules, self.stakes)
@@ -98,6 +100,8 @@ class Planner:
             movable &= self.model.graph.normally_closed
         movable[self.model.graph.first_source :] = False
         movable[list(situation.fixed)] = False
+        if situation.known is not None:
+            movable &= self._within(situation.known)
         isolating = self.topology.boundary([zone] for zone in situation.isolated)
         movable[list(isolating)] = False
         return movable
@@ -173,3 +177,13 @@ class Planner:
             left -= ring
             level += 1
         return level
+
+
+def _switches_within(topology: Topology, feeders: frozenset[int]) -> Array:
+    """By switch: whether it touches these feeders alone, and could burden no other."""
+    within = np.zeros(len(topology.names), np.bool_)
+    for switch in topology.switches_within(feeders):
+        within[switch] = (
+            topology.normally_closed[switch] or topology.switch_reach[switch] <= feeders
+        )
+    return within

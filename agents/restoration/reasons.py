@@ -160,7 +160,8 @@ class Reasons:
         topology = self._topology
         situation = self._situation
         for switch in switches:
-            if switch in self._tagged or switch in situation.fixed:
+            is_unknown = situation.known and not topology.switch_reach[switch] <= situation.known
+            if switch in self._tagged or switch in situation.fixed or is_unknown:
                 return unworkable(topology.names[switch], switch in self._tagged)
         for switch in switches:
             if situation.remote_only and not topology.remote[switch]:

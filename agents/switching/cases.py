@@ -1,6 +1,8 @@
 """A case, which is what is known of an incident, and the switching orders that answer it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import Enum
 from typing import Literal, NamedTuple
 
 from gridheal.agents.restoration.search.problem import Outlook, Plan
@@ -17,12 +19,43 @@ Stage = Literal["remote", "crew", "repaired"]
 
 Order = tuple[Move, str]  # with its purpose
 
+Chain = tuple[int, ...]
+"""The places in the orders of moves that depend on each other, and on no others."""
+
+
+class Phase(Enum):
+    """Whose turn it is to switch. Where it is the turn of both, automation goes first."""
+
+    AT_REST = False, False
+    BY_REMOTE = True, False
+    BY_CREWS = False, True
+    BY_REMOTE_THEN_CREWS = True, True
+
+    def __init__(self, by_remote: bool, by_crews: bool) -> None:
+        self.by_remote = by_remote
+        self.by_crews = by_crews
+        self.is_due = by_remote or by_crews
+
+    def plus(self, other: "Phase") -> "Phase":
+        """The phase in which all is done that is due in either."""
+        if not other.is_due or other is self:
+            return self
+        return Phase.BY_REMOTE_THEN_CREWS if self.is_due else other
+
+    def without_remote(self) -> "Phase":
+        """What is left when automation has had its turn."""
+        return Phase.BY_CREWS if self.by_crews else Phase.AT_REST
+
+    def without_crews(self) -> "Phase":
+        """What is left when the crews have had theirs."""
+        return Phase.BY_REMOTE if self.by_remote else Phase.AT_REST
+
 
 class Case(NamedTuple):
     """All that switching orders depend on. Equal cases get equal orders."""
 
     state: State  # of the incident's feeders, and of those tied to them
-    feeders: frozenset[int]  # the incident's
+    feeders: frozenset[int]  # the incident's, and those that it has switched and nobody else holds
     areas: frozenset[Area]  # each holds a fault, or may
     tripped: frozenset[int]  # devices that have tripped, and are still open
     stage: Stage
@@ -30,6 +63,12 @@ class Case(NamedTuple):
     blocked: frozenset[int]  # switches that may not move, as under a tag
     stuck: frozenset[int]  # switches that have failed to move, or cannot be reached
     outlook: Outlook
+    others: frozenset[int] = frozenset()  # the feeders in view that other incidents hold
+    barred: frozenset[Area] = (
+        frozenset()
+    )  # the areas of those incidents, which must stay as they are
+    known: frozenset[int] | None = None  # the only feeders on which it may switch; None for all
+    has_crews: bool = False  # several, so the moves are parted into chains
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,6 +77,10 @@ class Orders:
 
     moves: tuple[Order, ...]
     feeders: frozenset[int]  # the incident's, and those that the moves bear on
+    own: frozenset[int]  # those of them that no other incident holds
+    flipped: State = frozenset()  # the switches that end in their other position
+    chains: tuple[Chain, ...] = ()
+    feeds: tuple[frozenset[int], ...] = ()  # by move, where a crew is at hand: the zones made live
     plan: Plan | None = None  # if there is dark load to plan for, or a limit to mend
     watched: frozenset[int] = frozenset()  # feeders beside the healthy load that stays dark
     held_back: bool = False  # some of that load has supply beside it
@@ -47,24 +90,18 @@ class Orders:
     held_off: frozenset[int] = frozenset()  # and those of them where it stays off
     held_names: tuple[str, ...] = ()  # the IDs of that generation
     waits: bool = False  # it is one stage of a return to normal, and more must follow
-
-    def flipped(self) -> frozenset[int]:
-        """The switches that end in their other position."""
-        flipped: frozenset[int] = frozenset()
-        for move, _ in self.moves:
-            flipped ^= {step.switch for step in move}
-        return flipped
+    is_final: bool = False  # it is the whole return to normal, or its last stage
 
     def begin(self, console: GridConsole) -> None:
         """Before the first move: say what will stay dark, and keep dropped generation off."""
-        console.explain(self.feeders, self.obstacles)
+        console.explain(self.own, self.obstacles)
         if self.dropped and self.moves:
             console.hold_generation(self.feeders, self.dropped)
 
     def finish(self, console: GridConsole) -> None:
         """After the last move: let the generation come back, but for what the plan holds off."""
         if self.obstacles:
-            console.explain(self.feeders, self.obstacles)
+            console.explain(self.own, self.obstacles)
         if self.dropped:
             console.hold_generation(self.feeders, self.held_off)
         if self.held_off and self.moves:
@@ -78,6 +115,14 @@ class Orders:
             console.note("plan", _summary(plan), self.levels)
         if not plan.proven_optimal:
             console.warn(_UNPROVEN)
+
+
+def flipped_by(orders: Iterable[Order]) -> State:
+    """The switches that these orders leave in their other position."""
+    flipped: frozenset[int] = frozenset()
+    for move, _ in orders:
+        flipped ^= {step.switch for step in move}
+    return flipped
 
 
 def _summary(plan: Plan) -> str:

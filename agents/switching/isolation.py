@@ -6,7 +6,7 @@ from gridheal.agents.restoration.reasons import needs_crew, unworkable
 from gridheal.agents.switching.cases import Case, Order
 from gridheal.agents.switching.location import Area
 from gridheal.simulator.model.grid_model import GridModel
-from gridheal.simulator.network.topology import GRID, State
+from gridheal.simulator.network.topology import GRID, State, Topology
 from gridheal.simulator.state.control import RETURN, Step
 from gridheal.simulator.state.logs import Obstacle
 
@@ -34,6 +34,16 @@ def isolable(model: GridModel, state: State, case: Case) -> list[Area]:
             continue  # that is left to its crew
         widened.append(frozenset(topology.flood(area, stays_closed)))
     return widened
+
+
+def remote_boundary(topology: Topology, state: State, areas: tuple[Area, ...]) -> list[int]:
+    """The closed remote switches that are nearest to these areas, all round them."""
+
+    def is_manual(switch: int, _: int) -> bool:
+        return not topology.remote[switch] and topology.is_closed(switch, state)
+
+    boundary = topology.boundary(topology.flood(area, is_manual) for area in areas)
+    return [switch for switch in sorted(boundary) if topology.is_closed(switch, state)]
 
 
 def isolated_with_the_fault(model: GridModel, areas: Iterable[Area], case: Case) -> list[Obstacle]:

@@ -10,17 +10,24 @@ Area = frozenset[int]
 
 
 def suspected_areas(
-    topology: Topology, has_indicator: Sequence[bool], state: State, zone: int, lit: frozenset[int]
+    topology: Topology,
+    has_indicator: Sequence[bool],
+    state: State,
+    zone: int,
+    lit: frozenset[int],
+    unheard: frozenset[int],
 ) -> tuple[Area, ...]:
     """The areas that may hold the fault, after a trip of the device that feeds `zone`.
 
     Indicators cut what lies behind the trip into areas. An area is suspected if it is entered by
     a lit indicator, or by the tripped device, and no indicator further on is lit. So a missed
-    indication on the way does no harm, and a false one adds an area.
+    indication on the way does no harm, and a false one adds an area. An indicator that is
+    `unheard` of counts as none.
     """
 
     def within_area(switch: int, _: int) -> bool:
-        return topology.is_closed(switch, state) and not has_indicator[switch]
+        is_read = has_indicator[switch] and switch not in unheard
+        return topology.is_closed(switch, state) and not is_read
 
     # The areas form a tree, and are numbered as they are found.
     areas = [topology.flood([zone], within_area)]

@@ -10,17 +10,20 @@ from gridheal.agents.restoration.levels import switches_by_level
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.restoration.reasons import Reasons
 from gridheal.agents.restoration.search.problem import Outlook, Plan, Situation
-from gridheal.agents.switching.cases import Case, Order, Orders
+from gridheal.agents.switching.cases import Case, Chain, Order, Orders, flipped_by
+from gridheal.agents.switching.chains import chains_of, fed_by_each
+from gridheal.agents.switching.grouping import has_outgrown_its_ties, tied, with_dark_surroundings
 from gridheal.agents.switching.isolation import (
     any_live,
     isolable,
     isolated_with_the_fault,
     isolating_as_needed,
     isolation,
+    remote_boundary,
     waiting_for_hands,
 )
 from gridheal.agents.switching.location import Area, suspected_areas
-from gridheal.simulator.flow.demand import NOMINAL
+from gridheal.agents.switching.returning import nearer_to_normal
 from gridheal.simulator.flow.limits import is_slight_rise
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import RETURN, Move, Step
@@ -41,10 +44,18 @@ class Dispatcher:
         writer = OrderWriter(planner)
         remembered = lru_cache(self.model.cache_size)
         self.orders: Callable[[Case], Orders] = remembered(writer.orders)
-        self.suspect: Callable[[State, int, frozenset[int]], tuple[Area, ...]] = remembered(
+        self.has_indicator = has_indicator
+        self.is_all_remote = all(self.topology.remote)
+        self.suspect: Callable[..., tuple[Area, ...]] = remembered(
             partial(suspected_areas, self.topology, has_indicator)
         )
         self.left_dark = writer.left_dark
+        self.tied: Callable[[State, frozenset[int]], frozenset[int]] = remembered(
+            partial(tied, self.topology)
+        )
+        self.isolating: Callable[[State, tuple[Area, ...]], list[int]] = remembered(
+            partial(remote_boundary, self.topology)
+        )
 
 
 class OrderWriter:
@@ -59,7 +70,7 @@ class OrderWriter:
 
     def left_dark(self, case: Case) -> frozenset[int]:
         """The healthy zones that a plan would be for."""
-        if case.stage == "repaired" and not case.areas:
+        if self._is_all_repaired(case):
             return frozenset()
         areas = isolable(self.model, case.state, case)
         _, reclosed, _ = self._reclosing(areas, case)
@@ -67,8 +78,12 @@ class OrderWriter:
 
     def orders(self, case: Case) -> Orders:
         """The switching that a case calls for."""
-        if case.stage == "repaired" and not case.areas:
+        if self._is_all_repaired(case):
             return self._returning(case)
+        if case.stage == "repaired":
+            case = case._replace(tripped=case.tripped | self._sources_off(case))
+            if orders := self._towards_normal(case):
+                return orders
 
         areas = isolable(self.model, case.state, case)
         isolated, reclosed, moves = self._reclosing(areas, case)
@@ -78,12 +93,7 @@ class OrderWriter:
             plan = self._plan_from(reclosed, areas, self._cut_off_in(isolated, case))
             moves += _restoring(plan.moves, case)
 
-        better = None
-        if case.stage == "repaired":
-            better = self._afresh(plan, case)
-        elif case.stage == "crew":
-            better = self._off_islands(plan, reclosed, areas, case)
-        if better:
+        if case.stage != "remote" and (better := self._off_islands(plan, reclosed, areas, case)):
             return better
 
         openings = sorted(isolated ^ case.state)
@@ -96,6 +106,16 @@ class OrderWriter:
             moves = isolation(openings) + moves
         return self._written(moves, case, plan, areas)
 
+    def _is_all_repaired(self, case: Case) -> bool:
+        """Whether no fault is left, here or on any feeder that is tied to these."""
+        if case.stage != "repaired" or case.areas:
+            return False
+        return case.others.isdisjoint(tied(self.topology, case.state, case.feeders))
+
+    def _sources_off(self, case: Case) -> frozenset[int]:
+        """No search closes the switch of a source, so it is closed as a tripped device is."""
+        return frozenset(filter(self.topology.is_source, self._own_off_normal(case)))
+
     def _reclosing(self, areas: list[Area], case: Case) -> tuple[State, State, list[Order]]:
         """The state after isolation, that after the tripped devices are closed, and their moves.
 
@@ -103,6 +123,8 @@ class OrderWriter:
         """
         boundary = self.topology.boundary(areas)
         isolated = self.topology.opened(case.state, boundary)
+        if case.barred:
+            boundary |= self.topology.boundary([self._barred(isolated, case)])
         reclosed = isolated
         moves: list[Order] = []
         for switch in sorted(case.tripped - boundary - case.stuck):
@@ -162,7 +184,7 @@ class OrderWriter:
             if moves is None:
                 moves = sequencer.safe_order(by_overload=True)
             if moves is not None:
-                return self._written(_for_purpose(moves, RETURN), case)
+                return replace(self._written(_for_purpose(moves, RETURN), case), is_final=True)
 
         plan, moves = self._next_stage(normal, case)
         stage = self._written(_for_purpose(moves, RETURN), case, plan)
@@ -175,7 +197,7 @@ class OrderWriter:
 
         outlook = tuple(demand._replace(unplugged=frozenset()) for demand in case.outlook)
         moves = self.planner.sequencer(case.state, normal, outlook).any_order()
-        return self._written(_for_purpose(moves, RETURN), case)
+        return replace(self._written(_for_purpose(moves, RETURN), case), is_final=True)
 
     def _next_stage(self, normal: State, case: Case) -> tuple[Plan, tuple[Move, ...]]:
         """The plan that picks up what fits, also from the sources that are off, and its moves."""
@@ -189,29 +211,34 @@ class OrderWriter:
         plan, orders = self._source_back_in_part(case.state, supplied, [], case)
         return plan, tuple(move for move, _ in orders)
 
-    def _afresh(self, patched: Plan, case: Case) -> Orders | None:
-        """After a repair, the orders for the state that the other faults alone would give.
+    def _towards_normal(self, case: Case) -> Orders | None:
+        """After a repair, the orders that go back as far as the other faults allow.
 
-        None if that is worse than `patched`, the plan that starts from the present state.
+        None if nothing can go back, or if a source has to come back in part.
         """
         topology = self.topology
-        normal = self._normalised(case)
-        areas = isolable(self.model, normal, case)
+        areas = isolable(self.model, case.state, case)
         boundary = topology.boundary(areas)
-        fresh = self._plan_from(topology.opened(normal, boundary), areas, case)
-        end = fresh.state
+        isolated = topology.opened(case.state, boundary)
+        barred = self._barred(isolated, case).union(*areas)
+        movable = self._own_off_normal(case) - boundary - case.stuck
+        outlook = self._cut_off_in(isolated, case).outlook
+        nearer = nearer_to_normal(self.model, isolated, movable, barred, outlook)
+        if nearer == isolated or any(map(topology.is_source, nearer & movable)):
+            return None
+
+        plan = self._plan(self._situation(nearer, areas, case), outlook)
+        end = plan.state
         if case.sparing:
             end -= {
                 switch
                 for switch in boundary - case.state
                 if not any_live(self.model, topology.sides[switch], end)
             }
-        if fresh.lost > patched.lost or not self._may_go_to(end, case):
-            return None
-        moves = self._safe_order(case.state, end, case)
+        moves = self._safe_order(case.state, end, case) if self._may_go_to(end, case) else None
         if moves is None:
             return None
-        return self._written(_for_purpose(moves, RETURN), case, fresh, areas)
+        return self._written(_for_purpose(moves, RETURN), case, plan, areas)
 
     def _may_go_to(self, end: State, case: Case) -> bool:
         """Whether a state cuts off no more load, is radial, and moves nothing that is blocked."""
@@ -248,6 +275,17 @@ class OrderWriter:
         touches = self.topology.switch_feeders
         return frozenset(s for s in case.state if case.feeders.isdisjoint(touches[s]))
 
+    def _own_off_normal(self, case: Case) -> State:
+        return case.state - self._normalised(case)
+
+    def _barred(self, state: State, case: Case) -> frozenset[int]:
+        """The zones that other incidents' faults keep dark, or are about to."""
+        if not case.barred:
+            return frozenset()
+        lost = self.model.snapshot(state).lost
+        zones = frozenset[int]().union(*case.barred)
+        return frozenset(with_dark_surroundings(self.topology, state, lost, zones))
+
     def _may_reclose(self, switch: int, state: State, case: Case) -> bool:
         topology = self.topology
         if case.stage == "remote" and not topology.remote[switch]:
@@ -281,10 +319,10 @@ class OrderWriter:
     def _situation(self, state: State, areas: list[Area], case: Case) -> Situation:
         """The restoration problem that is left in this state."""
         topology = self.topology
-        isolated = frozenset[int]().union(*areas)
+        isolated = self._barred(state, case).union(*areas)
         own_zones = set[int]().union(*(topology.feeder_zones[f] for f in case.feeders))
         reference = state
-        if self._has_outgrown_its_ties(state, case.outlook):
+        if has_outgrown_its_ties(self.model, state, case.outlook):
             # The load has outgrown its ties, and what they feed may have to go dark again.
             reference = topology.opened(state, state)
         lost = self.model.snapshot(reference).lost
@@ -296,14 +334,9 @@ class OrderWriter:
             remote_only=case.stage == "remote",
             fixed=case.stuck | case.blocked,
             timed=case.sparing or case.stage == "remote",
+            known=case.known,
+            faults=len(case.areas) + len(case.barred),
         )
-
-    def _has_outgrown_its_ties(self, state: State, outlook: Outlook) -> bool:
-        """Whether a load that changes with time will take this state beyond a limit."""
-        normally_closed = self.topology.normally_closed
-        if outlook == (NOMINAL,) or all(normally_closed[switch] for switch in state):
-            return False
-        return any(self.model.snapshot_under(demand, state).excess for demand in outlook)
 
     def _written(
         self, moves: list[Order], case: Case, plan: Plan | None = None, areas: Sequence[Area] = ()
@@ -314,7 +347,9 @@ class OrderWriter:
         # Load that a tie takes over competes with all that shares its supply, old or new.
         ties = [switch for switch in moved if not topology.normally_closed[switch]]
         feeders = case.feeders | topology.feeders_at(moved) | topology.reach_of(ties)
-        orders = Orders(tuple(moves), feeders)
+        orders = Orders(tuple(moves), feeders, feeders - case.others, flipped_by(moves))
+        if moves:
+            orders = self._in_chains(orders, case)
         if self.model.generating:
             orders = self._with_generation(orders, case)
         obstacles = isolated_with_the_fault(self.model, areas, case)
@@ -340,6 +375,16 @@ class OrderWriter:
             obstacles=tuple(obstacles),
         )
 
+    def _in_chains(self, orders: Orders, case: Case) -> Orders:
+        """The orders as crews need them: in chains, and with what each move restores."""
+        chains: tuple[Chain, ...] = (tuple(range(len(orders.moves))),)
+        if case.has_crews:
+            chains = chains_of(self.model, orders.moves, case._replace(feeders=orders.feeders))
+        feeds: tuple[frozenset[int], ...] = ()
+        if case.stage != "remote":
+            feeds = fed_by_each(self.model, orders.moves, case.state)
+        return replace(orders, chains=chains, feeds=feeds)
+
     def _with_generation(self, orders: Orders, case: Case) -> Orders:
         """The orders with the generation that is off while they are carried out, and after."""
         model = self.model
@@ -347,9 +392,9 @@ class OrderWriter:
         off = dropped_by(model, case.state, moves) | case.outlook[0].unplugged
         zone_feeders = self.topology.zone_feeders
         dropped = frozenset(z for z in off if not orders.feeders.isdisjoint(zone_feeders[z]))
-        end = case.state ^ orders.flipped()
+        end = case.state ^ orders.flipped
         held: frozenset[int] = frozenset()
-        if not orders.feeders.isdisjoint(self.topology.feeders_at(end)):
+        if not orders.feeders.isdisjoint(self.topology.reach_of(end)):
             held = held_off(model, end, case.outlook, dropped)
         names = tuple(generators_in(model, held)) if held else ()
         return replace(orders, dropped=dropped, held_off=held, held_names=names)
@@ -357,7 +402,7 @@ class OrderWriter:
     def _beside_the_dark(self, plan: Plan, areas: Sequence[Area], case: Case) -> set[int]:
         """The switches at the edge of the healthy load that a plan leaves dark."""
         left = self._situation(plan.state, list(areas), case)
-        levels = switches_by_level(self.model, left.dark, left.isolated)
+        levels = switches_by_level(self.model, left.dark, frozenset[int]().union(*areas))
         nearest = next(levels, set())
         sides = self.topology.sides
         return {switch for switch in nearest if not left.dark.issuperset(sides[switch])}

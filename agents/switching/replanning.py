@@ -22,7 +22,7 @@ def is_outgrown(
     if outlook == case.outlook:
         return False
     before, after = step
-    end = case.state ^ orders.flipped()
+    end = case.state ^ orders.flipped
     step_fails = failing(model, after, before, outlook[-1:])
     return bool(step_fails or failing(model, end, before, outlook))
 

@@ -87,6 +87,15 @@ def estimates(moments: Moments, period_h: float) -> pd.DataFrame:
     return _as_table(rows)
 
 
+def plain_estimates(moments: Moments) -> pd.DataFrame:
+    """A row for each column, with its `mean`, and the `low` and `high` ends of its interval."""
+    rows = {}
+    for name, mean in moments.means().items():
+        half = moments.half_width({name: 1.0})
+        rows[name] = (mean, np.maximum(mean - half, 0.0), mean + half)
+    return _as_table(rows)
+
+
 def differences(paired: Moments, period_h: float) -> pd.DataFrame:
     """The change in each index from one variant to another, with its paired interval.
 

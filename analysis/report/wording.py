@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from gridheal.analysis.indices.definitions import DEFINITIONS, Individual
+from gridheal.analysis.indices.restoration import LABELS, SHARES
 
 # The indices that are shown where there is no room for all.
 HEADLINE = ("saifi", "saidi_h", "caidi_h", "asai", "ens_kwh", "cost", "maifi_e")
 BLOCKED_BY = "What keeps healthy load dark"
+RESTORATION = "Restoration after a year's worst event, and a year's crew-hours"
 
 
 def duration(seconds: float) -> str:
@@ -101,6 +103,35 @@ def blocking_rows(rows: Iterable[Mapping[Any, Any]], yearly: bool) -> list[dict[
         }
         for row in rows
     ]
+
+
+def restoration_rows(by_variant: Mapping[str, Mapping[str, Any]]) -> list[dict[str, str]]:
+    """Each variant's mean times to restore and crew-hours, as text under headings for people."""
+    rows = []
+    for variant, figures in by_variant.items():
+        row = {"Variant": variant}
+        for name, heading in LABELS.items():
+            mean = figures[name]["mean"]
+            high = figures[name]["high"]
+            row[heading] = number(mean, 1)
+            if mean is not None and high is not None:
+                row[heading] += f" ± {number(high - mean, 1)}"
+        rows.append(row)
+    return rows
+
+
+def restoration_in_words(summary: Mapping[str, Any]) -> str:
+    """How soon the customers of a run's worst event were restored. It is empty if none was out."""
+    if not summary.get("restored_100_h"):
+        return ""
+    half, most, everybody = (duration(summary[name] * 3600) for name in SHARES)
+    words = (
+        f"Of the customers with a sustained interruption in the worst event, half were restored "
+        f"after {half}, 90% after {most}, and all after {everybody}."
+    )
+    if summary["crew_hours"]:
+        words += f" The run took {number(summary['crew_hours'], 1)} crew-hours."
+    return words
 
 
 def certainty(summary: Mapping[str, Any]) -> str:

@@ -232,6 +232,21 @@ def _label_rows(figure: go.Figure, names: Sequence[str], panel: Panel) -> None:
     )
 
 
+def restoration(curve: pd.DataFrame) -> go.Figure:
+    """The share of the worst event's customers that are back for good, as time goes on."""
+    hours = (curve["time_s"] - curve["time_s"].min()) / HOUR_S
+    figure = chart("Hours since the worst event began", "Customers restored (%)")
+    figure.add_scatter(
+        x=hours.round(4).tolist(),
+        y=curve["restored_percent"].round(2).tolist(),
+        customdata=curve["customers_out"].tolist(),
+        mode="lines",
+        line={"shape": "hv", "color": BLUE, "width": 2},
+        hovertemplate="%{y}% after %{x:.1f} h; %{customdata:,} are out<extra></extra>",
+    )
+    return figure.update_yaxes(range=[0, 102], tickvals=[0, 25, 50, 75, 90, 100])
+
+
 def sequence(messages: pd.DataFrame) -> go.Figure:
     """The messages in order, each as an arrow to its receiver, or a cross if it never arrived."""
     messages = messages[:MOST_MESSAGES]

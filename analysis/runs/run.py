@@ -15,6 +15,7 @@ from gridheal.analysis.indices.blocking import (
 )
 from gridheal.analysis.indices.consumers import Consumers, as_columns
 from gridheal.analysis.indices.interruptions import is_sustained
+from gridheal.analysis.indices.restoration import restoration_curve, restoration_times
 from gridheal.analysis.indices.tally import Tally
 from gridheal.analysis.indices.totals import indices_from
 from gridheal.analysis.report.page import Page
@@ -53,7 +54,8 @@ _EVENT_COLUMNS = {
 class RunResult(ScenarioResult):
     """What happened in one run: its events, outages, crews' work and messages.
 
-    `blocked_by` has the healthy customer-hours that each element kept dark.
+    `blocked_by` has the healthy customer-hours that each element kept dark. `restoration` is the
+    restoration curve of the run's worst event.
     """
 
     kind = "run"
@@ -65,6 +67,7 @@ class RunResult(ScenarioResult):
     crews = Table()
     messages = Table()
     blocked_by = LaterTable(blocking_table)
+    restoration = LaterTable(restoration_curve)
 
     @property
     def indices(self) -> dict[str, float]:
@@ -110,6 +113,7 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
         "levels": pd.DataFrame(grid.levels, columns=["event", "switch", "level"]),
         "loads": tally.loads(1, figures["duration_h"]),
         "blocked_by": blocking.table(1),
+        "restoration": restoration_curve(interruptions),
         "generation_off": generation_off(simulation.model, grid.unplugged),
     }
     figures["blocked_by"] = tables["blocked_by"].to_dict("records")
@@ -158,6 +162,8 @@ def figures_of_run(
         "longest_outage_s": max(lengths_s, default=None),
         "messages": message_counts(grid.messages.counts),
         "indices": indices_from(totals, duration_h),
+        **{name: float(hours[0]) for name, hours in restoration_times(rows, 1).items()},
+        "crew_hours": simulation.crew_hours(grid),
     }
 
 

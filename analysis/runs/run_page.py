@@ -13,9 +13,9 @@ from gridheal.analysis.report.page import (
     Summary,
     Tables,
 )
-from gridheal.analysis.report.wording import duration, number
+from gridheal.analysis.report.wording import duration, number, restoration_in_words
 from gridheal.analysis.results.notices import plain
-from gridheal.analysis.runs.figures import MOST_MESSAGES, sequence, stretched, timeline
+from gridheal.analysis.runs.figures import MOST_MESSAGES, restoration, sequence, stretched, timeline
 from gridheal.analysis.runs.playback import playback
 from gridheal.simulator.state.faults import HOUR_S
 
@@ -26,6 +26,7 @@ def headline(summary: Summary) -> Headline:
         f"{summary['faults']:,} fault(s) in {summary['duration_h']:,.1f} h "
         f"on {summary['network']}, under policy {summary['policy']}."
     )
+    lead = f"{lead} {restoration_in_words(summary)}".rstrip()
     affected = number(summary["customers_affected"], 0)
     cards = [
         (affected, f"of {summary['customers']:,} customers affected"),
@@ -38,11 +39,13 @@ def headline(summary: Summary) -> Headline:
 
 
 def charts(summary: Summary, tables: Tables, simulation: LazySimulation) -> Charts:
-    """The timeline on both of its axes, the messages, and the map of the outages."""
+    """The timeline on both its axes, the restoration curve, the messages, and the map."""
     found = {
         "timeline": ("Timeline", timeline(summary, tables, stretch=False)),
         "timeline_stretched": ("Timeline", timeline(summary, tables, stretch=True)),
     }
+    if len(tables.get("restoration", ())):
+        found["restoration"] = "Restoration curve", restoration(tables["restoration"])
     if len(tables["messages"]):
         found["messages"] = "Messages", sequence(tables["messages"])
     found["network"] = hours_lost(simulation().model, tables["loads"], unit="h")

@@ -12,7 +12,9 @@ import pandas as pd
 from gridheal.analysis.execution.worker_scenario import WorkerScenario
 from gridheal.analysis.execution.workers import Workers
 from gridheal.analysis.indices.blocking import blocking_table
-from gridheal.analysis.indices.estimates import Moments, differences, estimates
+from gridheal.analysis.indices.estimates import Moments, differences, estimates, plain_estimates
+from gridheal.analysis.indices.interruptions import Interruptions
+from gridheal.analysis.indices.restoration import restoration_times
 from gridheal.analysis.report.page import Page
 from gridheal.analysis.results.arguments import Arguments, as_scenario, as_variants
 from gridheal.analysis.results.inputs import Source
@@ -22,10 +24,12 @@ from gridheal.analysis.results.variants import Sweep
 from gridheal.analysis.studies.monte_carlo import MonteCarlo
 from gridheal.analysis.studies.store import Store
 from gridheal.analysis.studies.study import YEARS, notes_on, refuse_without_faults, spans_of
+from gridheal.analysis.studies.years import Chunk
 from gridheal.simulator.errors import refuse
 from gridheal.simulator.state.faults import YEAR_H
 
 POLICIES = {"control.policy": ("manual", "none", "central", "agents")}
+_COLUMNS = ("variant", "index", "mean", "low", "high")
 
 
 class ComparisonResult(Result):
@@ -33,6 +37,8 @@ class ComparisonResult(Result):
 
     `indices` and `differences` have `variant`, `index`, `mean`, `low` and `high`. A difference is
     from the `baseline`, which is the first variant. `blocked_by` is that of each variant's study.
+    `restoration` has the same columns as `indices`: for the hours until the customers of a year's
+    worst event were restored, and for a year's crew-hours.
     """
 
     kind = "comparison"
@@ -41,6 +47,7 @@ class ComparisonResult(Result):
     indices = Table()
     differences = Table()
     blocked_by = LaterTable(lambda: _by_variant({"": blocking_table()}))
+    restoration = LaterTable(lambda: pd.DataFrame(columns=_COLUMNS))
 
     @staticmethod
     def _page() -> Page:
@@ -91,13 +98,17 @@ def compare(
     means = {}
     changes = {}
     blocked = {}
+    restoration = {}
     notes = {}
     assumptions = {}
     with tempfile.TemporaryDirectory() as scratch, Workers(workers, scheduler) as pool:
         stores = [Store(Path(scratch) / str(number)) for number in range(len(names))]
         for number, name in enumerate(names):
             engine = MonteCarlo(worker_scenarios[number], stores[number])
+            field_work = Moments()
+            engine.after_chunk = partial(_add_field_work, field_work)
             engine.run(spans, pool, progress=partial(tell, number))
+            restoration[name] = plain_estimates(field_work)
             means[name] = estimates(engine.moments, YEAR_H)
             blocked[name] = engine.blocked_by()
             notes[name] = notes_on(engine)
@@ -115,15 +126,22 @@ def compare(
         "baseline": baseline,
         "indices": {name: table.to_dict("index") for name, table in means.items()},
         "differences": {name: table.to_dict("index") for name, table in changes.items()},
+        "restoration": {name: table.to_dict("index") for name, table in restoration.items()},
         "assumptions": _merged(assumptions),
         "warnings": issued(_merged(notes)),
     }
     tables = {
         "indices": _stacked(means),
         "differences": _stacked(changes),
+        "restoration": _stacked(restoration),
         "blocked_by": _by_variant(blocked),
     }
     return ComparisonResult(summary, tables, seeded)
+
+
+def _add_field_work(moments: Moments, chunk: Chunk, rows: Interruptions) -> None:
+    times_h = restoration_times(rows, len(chunk.faults))
+    moments.add(times_h | {"crew_hours": np.array(chunk.crew_hours)})
 
 
 def _paired(baseline: Store, variant: Store, spans: list[range]) -> tuple[pd.DataFrame, bool]:

@@ -1,5 +1,7 @@
 """The page of a comparison of variants."""
 
+import pandas as pd
+
 from gridheal.analysis.report.listings import index_listing
 from gridheal.analysis.report.page import (
     Charts,
@@ -11,7 +13,9 @@ from gridheal.analysis.report.page import (
     Tables,
 )
 from gridheal.analysis.report.wording import (
+    RESTORATION,
     label,
+    restoration_rows,
     with_interval,
 )
 from gridheal.analysis.studies import figures
@@ -49,10 +53,13 @@ def listings(summary: Summary, _: Tables) -> Listings:
     """Every index of every variant, and its difference from the baseline."""
     indices = next(iter(summary["indices"].values()))
     changes = index_listing(indices, summary["differences"], sign="+")
-    return {
+    found = {
         "Indices": index_listing(indices, summary["indices"]),
         f"Against {summary['baseline']}": changes,
     }
+    if "restoration" in summary:
+        found[RESTORATION] = pd.DataFrame(restoration_rows(summary["restoration"]))
+    return found
 
 
 PAGE = Page(headline, charts, listings)

@@ -14,7 +14,7 @@ from gridheal.analysis.execution.workers import Workers
 from gridheal.analysis.indices.blocking import BlockingTally
 from gridheal.analysis.indices.consumers import Consumers
 from gridheal.analysis.indices.estimates import Moments, estimates, half_width
-from gridheal.analysis.indices.interruptions import exceeds
+from gridheal.analysis.indices.interruptions import Interruptions, exceeds
 from gridheal.analysis.indices.major_events import Threshold, daily_saidi_h, on_ordinary_days
 from gridheal.analysis.indices.tally import Tally
 from gridheal.analysis.studies.store import Store
@@ -51,6 +51,7 @@ class MonteCarlo:
         self._tally = Tally(self.consumers, self._targets)
         self._blocking = BlockingTally()
         self._exceeded = Counter[str]()
+        self.after_chunk: Callable[[Chunk, Interruptions], None] | None = None
         self.faults = 0
         self.warnings = Counter[str]()
         self.messages = Counter[str]()
@@ -161,6 +162,8 @@ class MonteCarlo:
         self._threshold.add(daily_saidi_h(rows, self.consumers.served)[0])
         for name in self._targets.keys() & totals.keys():
             self._exceeded[name] += int(exceeds(totals[name], self._targets[name]).sum())
+        if self.after_chunk:
+            self.after_chunk(chunk, rows)
         self.faults += sum(chunk.faults)
         self.warnings.update(chunk.warnings)
         self.messages.update(chunk.messages)

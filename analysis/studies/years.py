@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,7 @@ class Chunk(NamedTuple):
     warnings: dict[str, int]
     messages: dict[str, int]
     blockages: list[Blockage]
+    crew_hours: Sequence[float] = ()  # in each year; left out if it was read from disk
     began: float = np.inf  # by the wall clock; left out if it was read from disk
     ended: float = -np.inf
 
@@ -57,6 +58,7 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
     struck: list[Fault] = []
     first_faults = []  # by year: the place in `struck` of its first
     faults = []
+    crew_hours = []
     with collecting_rarely():
         for year in years:
             faults.append(sum(fault.kind != "planned" for fault in year.faults))
@@ -64,9 +66,11 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
             struck += year.faults
             if not year.faults:
                 logs.append([])
+                crew_hours.append(0.0)
                 continue
             grid = simulation.run(year, keep_events=False)
             logs.append(grid.outages.ended)
+            crew_hours.append(simulation.crew_hours(grid))
             if grid.obstacles.ended:
                 obstacle_logs.append(while_healthy(grid, year.faults))
             if grid.warnings or grid.messages.counts:
@@ -77,7 +81,9 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
     blamed = np.array(first_faults, np.intp)[outages["period"]] + outages["fault"]
     for name, by_fault in blame(struck).items():
         outages[name] = by_fault[blamed]
-    return Chunk(outages, faults, dict(warnings), dict(messages), blockages, began, time.time())
+    return Chunk(
+        outages, faults, dict(warnings), dict(messages), blockages, crew_hours, began, time.time()
+    )
 
 
 def blame(faults: list[Fault]) -> Columns:

@@ -12,10 +12,13 @@ from gridheal.analysis.planning import wording as planning
 from gridheal.analysis.report.wording import (
     BLOCKED_BY,
     HEADLINE,
+    RESTORATION,
     blocking_rows,
     certainty,
     index_value,
     number,
+    restoration_in_words,
+    restoration_rows,
     target_lines,
     with_interval,
     with_unit,
@@ -175,6 +178,8 @@ def run(summary: Summary, out: Console) -> None:
         f"{summary['customers']:,} customers affected"
     )
     _indices(out, ["Value"], {i: [v] for i, v in summary["indices"].items() if i in HEADLINE})
+    if words := restoration_in_words(summary):
+        out.print(words)
     _blocking(summary, out, yearly=False)
     _closing(summary, out)
 
@@ -238,7 +243,20 @@ def comparison(summary: Summary, out: Console) -> None:
                 cells = (*_plus_minus(found[index], index), *_plus_minus(change, index, "+"))
                 table.add_row("" if row else with_unit(index), variant, *cells)
     out.print(table, soft_wrap=False)
+    out.print(f"{RESTORATION}:")
+    _table_of(restoration_rows(summary["restoration"]), out)
     _closing(summary, out)
+
+
+def _table_of(rows: list[dict[str, str]], out: Console) -> None:
+    """Print rows that have a name in their first column, and figures in the others."""
+    name, *headings = rows[0]
+    table = Table(name, box=box.SIMPLE, pad_edge=False, collapse_padding=True)
+    for heading in headings:
+        table.add_column(heading, justify="right", overflow="fold")
+    for row in rows:
+        table.add_row(*row.values())
+    out.print(table, soft_wrap=False)
 
 
 def _plus_minus(estimate: Summary | None, index: str, sign: str = "") -> tuple[str, str]:

@@ -1,7 +1,13 @@
-"""Makes a network of tied medium-voltage feeders, of any size."""
+"""Makes a network of tied medium-voltage feeders, of any size, with coordinates in metres.
 
+Each trunk runs out from its substation, and then turns towards the feeder beside it, to which it is
+tied. So a substation serves a town with spokes and a ring road, and has ties to the next town.
+"""
+
+from cmath import phase, rect
 from collections import defaultdict
-from math import ceil, cos, sin, tau
+from itertools import product
+from math import ceil, sin, tau
 from random import Random
 from typing import Any, NamedTuple
 
@@ -17,7 +23,10 @@ _SECTIONS = 6
 _LATERAL_BUSES = 8
 _FEEDER_KW = (1500.0, 3500.0)
 _KW_A_CUSTOMER = 2.5
-_TIE_KM = 0.5
+_SHORTEST_TIE_KM = 0.05
+_STATIONS_APART_KM = 8.5
+_WINDING = 0.3  # radians by which a trunk strays to either side, as its road does
+_TIE_PLACES = 30  # along a trunk, that are tried for a tie to the next substation
 
 
 class _Conductor(NamedTuple):
@@ -54,8 +63,8 @@ def generated(buses: int, seed: int, feeder_buses: int) -> Network:
             beside = trunks[feeder - 1]
             builder.tie(beside[len(beside) // 2], trunk[-1])
         if station > 0 and bearing < 2:  # to the substation before
-            opposite = trunks[feeder - _FEEDERS_A_SUBSTATION]
-            builder.tie(opposite[-1], trunk[2 * len(trunk) // 3])
+            first = (station - 1) * _FEEDERS_A_SUBSTATION
+            builder.tie_to_nearest(trunks[first : first + _FEEDERS_A_SUBSTATION], trunk)
     tables = {name: pd.DataFrame(rows) for name, rows in builder.rows.items()}
     return Network(f"generated{buses}", **tables)
 
@@ -67,6 +76,9 @@ class _Builder:
         self._random = chance.random  # the one method that never changes with Python's version
         self.rows: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._places: dict[str, complex] = {}
+        self._facing: dict[str, float] = {}  # by substation: the direction of its first feeder
+        self._heading: dict[str, complex] = {}  # by bus of a trunk: its usual step
+        self._tied: set[str] = set()
 
     def substations(self, count: int) -> None:
         """Add substations on a square grid, so that each lies beside the one before."""
@@ -76,28 +88,44 @@ class _Builder:
             if row % 2:
                 column = across - 1 - column
             name = f"SUB{station + 1}"
-            self._bus(name, 2.2 * _TRUNK_KM * complex(column, row))
+            place = _STATIONS_APART_KM * complex(column, row)
+            self._bus(name, place)
+            self._facing[name] = phase(self._places.get(f"SUB{station}", 1) - place)
             self._add("sources", id=name, bus=name, vm_pu=1.03)
 
     def feeder(self, name: str, station: str, bearing: int, size: int) -> list[str]:
         """Add a feeder of `size` buses with their loads, and return the buses of its trunk."""
-        angle = tau * bearing / _FEEDERS_A_SUBSTATION
-        trunk_size = max(round(_TRUNK_SHARE * size), 1)
-        step = complex(cos(angle), sin(angle)) * _TRUNK_KM / trunk_size
-        trunk = self._trunk(name, station, step, trunk_size)
-        self._laterals(name, trunk, step, size)
+        angle = self._facing[station] + tau * bearing / _FEEDERS_A_SUBSTATION
+        trunk = self._trunk(name, station, angle, max(round(_TRUNK_SHARE * size), 1))
+        self._laterals(name, trunk, size)
         self._loads(name, size)
         return trunk
 
     def tie(self, from_bus: str, to_bus: str) -> None:
         """Add a line with a remote switch that is normally open."""
         line = f"{from_bus}_{to_bus}"
-        self._line(line, from_bus, to_bus, _TIE_KM, _TRUNK)
+        km = abs(self._places[to_bus] - self._places[from_bus])
+        self._line(line, from_bus, to_bus, max(km, _SHORTEST_TIE_KM), _TRUNK)
+        self._tied |= {from_bus, to_bus}
         self._add(
             "switches", id=f"TIE_{line}", branch=line, bus=from_bus, control="remote", closed=False
         )
 
-    def _trunk(self, name: str, station: str, step: complex, size: int) -> list[str]:
+    def tie_to_nearest(self, others: list[list[str]], trunk: list[str]) -> None:
+        """Tie a trunk to one of the others where they come closest, at buses without a tie."""
+
+        def places_along(buses: list[str]) -> list[str]:
+            free = [bus for bus in buses if bus not in self._tied] or buses
+            return free[:: ceil(len(free) / _TIE_PLACES)]
+
+        pairs = product(
+            [bus for other in others for bus in places_along(other)], places_along(trunk)
+        )
+        self.tie(*min(pairs, key=lambda pair: abs(self._places[pair[0]] - self._places[pair[1]])))
+
+    def _trunk(self, name: str, station: str, angle: float, size: int) -> list[str]:
+        sector = tau / _FEEDERS_A_SUBSTATION
+        turned = angle - (tau / 2 + sector) / 2  # along the chord to the spoke before
         # By line: the section that starts there. On a short trunk, the first of several.
         sections: dict[int, int] = {}
         for section in range(_SECTIONS):
@@ -106,7 +134,10 @@ class _Builder:
         near = station
         for number in range(size):
             bus = f"{name}-{number + 1}"
-            self._extend(near, bus, step, _TRUNK)
+            direction = angle if 2 * number < size else turned
+            direction += _WINDING * sin(2 * tau * (number + 0.5) / size)
+            self._heading[bus] = rect(_TRUNK_KM / size, direction)
+            self._extend(near, bus, self._heading[bus], _TRUNK)
             if number in sections:
                 kind, control = _device_of(sections[number])
                 self._switch(bus, near, kind, control)
@@ -114,14 +145,14 @@ class _Builder:
             near = bus
         return trunk
 
-    def _laterals(self, name: str, trunk: list[str], trunk_step: complex, size: int) -> None:
+    def _laterals(self, name: str, trunk: list[str], size: int) -> None:
         """Add fused laterals at random, until the feeder has `size` buses."""
         count = len(trunk)
         while count < size:
             root = trunk[int(self._random() * len(trunk))]
             along = self._random() - 0.5
             side = 1 if self._random() < 0.5 else -1
-            step = trunk_step * 0.6 * complex(along, side)
+            step = self._heading[root] * 0.6 * complex(along, side)
             wanted = 1 + int(self._random() * _LATERAL_BUSES)
             near = root
             for _ in range(min(wanted, size - count)):
@@ -156,7 +187,9 @@ class _Builder:
 
     def _bus(self, id_: str, place: complex) -> None:
         self._places[id_] = place
-        self._add("buses", id=id_, vn_kv=_KV, x=round(place.real, 3), y=round(place.imag, 3))
+        self._add(
+            "buses", id=id_, vn_kv=_KV, x=round(1000 * place.real), y=round(1000 * place.imag)
+        )
 
     def _line(self, id_: str, from_bus: str, to_bus: str, km: float, conductor: _Conductor) -> None:
         self._add(

@@ -20,7 +20,7 @@ KnownIds = Callable[[str], set[str] | None]
 """The IDs of every "bus", "branch", "switch" or "area", or None if they could not be read."""
 
 
-_SCRIPTS = ("faults", "planned", "failures", "tags", "storms", "comms_outages")
+_SCRIPTS = ("faults", "planned", "failures", "tags", "storms", "depots", "comms_outages")
 
 
 def check_settings(

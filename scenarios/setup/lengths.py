@@ -21,8 +21,8 @@ _RESISTANCE_OHM_PER_KM = 0.5  # for a line that has no reactance
 _MOST_CABLE_OHM_PER_KM = 0.25
 _LEAST_CABLE_US_PER_OHM = 50.0  # its charging over its reactance
 
-_KM_PER_DEGREE = 111.2
-_KM_PER_UNIT = {"metres": 0.001, "feet": 0.0003048, "kilometres": 1.0}
+KM_PER_DEGREE = 111.2
+KM_PER_UNIT = {"metres": 0.001, "feet": 0.0003048, "kilometres": 1.0}
 _AMERICAN_KV = (2.4, 4.16, 4.8, 7.2, 12, 12.47, 13.2, 13.8, 14.4, 22.86, 24.9, 24.94, 34.5)
 _LONGEST_USUAL_DEGREES = 0.05  # of the median line; with more, the coordinates are no degrees
 _LEAST_PROJECTED = 1e4  # coordinates beyond this are from a map, and not from a drawing
@@ -64,6 +64,21 @@ def lengths_of(network: Network) -> Lengths:
     return Lengths(km.fillna(by_impedance), origin, unit)
 
 
+def rough_km(network: Network) -> "pd.Series[float]":
+    """The length of each line without a look at the coordinates: as given, or by its impedance."""
+    given_km = network.lines["length_km"]
+    return given_km.fillna(_from_impedance(network, given_km))
+
+
+def likely_units(network: Network, is_on_the_globe: bool) -> list[str]:
+    """The units that a network's coordinates may have."""
+    units = ["degrees"] if is_on_the_globe else []
+    units += ["metres", "kilometres"]
+    if _has_american_voltage(network):
+        units.append("feet")
+    return units
+
+
 def are_cables(network: Network) -> "pd.Series[bool]":
     """By line: whether its reactance for each km, or else its charging, is that of a cable."""
     lines = network.lines
@@ -103,7 +118,7 @@ def _from_impedance(network: Network, known_km: "pd.Series[float]") -> "pd.Serie
 
 
 def _from_coordinates(
-    network: Network, rough_km: "pd.Series[float]"
+    network: Network, roughly_km: "pd.Series[float]"
 ) -> tuple["pd.Series[float]", str]:
     """The straight length of each line, and the unit of the coordinates.
 
@@ -114,11 +129,11 @@ def _from_coordinates(
     lines = network.lines
     starts = places.loc[lines["from_bus"]].to_numpy()
     spans = places.loc[lines["to_bus"]].to_numpy() - starts
-    usable = (np.hypot(*spans.T) > 0) & (rough_km > 0).to_numpy()
+    usable = (np.hypot(*spans.T) > 0) & (roughly_km > 0).to_numpy()
     km = pd.Series(np.nan, lines.index)
     if not usable.any():
         return km, ""
-    rough = rough_km.to_numpy()[usable]
+    rough = roughly_km.to_numpy()[usable]
     readings = _readings(starts[usable], spans[usable], rough)
     # A cable in metres has the reactance of an overhead line in feet, so the voltage decides.
     if not _has_american_voltage(network):
@@ -140,7 +155,7 @@ def _has_american_voltage(network: Network) -> bool:
     return bool(matches.any())
 
 
-def _readings(starts: Array, spans: Array, rough_km: Array) -> dict[str, Array]:
+def _readings(starts: Array, spans: Array, roughly_km: Array) -> dict[str, Array]:
     """The distances in km, by each unit that the coordinates could have."""
     distances = np.hypot(*spans.T)
     on_the_globe = (abs(starts) <= (180, 90)).all()
@@ -148,17 +163,17 @@ def _readings(starts: Array, spans: Array, rough_km: Array) -> dict[str, Array]:
         latitude = starts[:, 1].mean()
         east = spans[:, 0] * cos(radians(latitude))  # meridians come closer towards the poles
         north = spans[:, 1]
-        return {"degrees": np.hypot(east, north) * _KM_PER_DEGREE}
-    if abs(starts).max() > _LEAST_PROJECTED or _are_to_scale(distances, rough_km):
-        return {unit: distances * km for unit, km in _KM_PER_UNIT.items()}
+        return {"degrees": np.hypot(east, north) * KM_PER_DEGREE}
+    if abs(starts).max() > _LEAST_PROJECTED or _are_to_scale(distances, roughly_km):
+        return {unit: distances * km for unit, km in KM_PER_UNIT.items()}
     return {}
 
 
-def _are_to_scale(distances: Array, rough_km: Array) -> bool:
+def _are_to_scale(distances: Array, roughly_km: Array) -> bool:
     """Whether the distances are nearly in proportion to the rough lengths."""
     # Impedances that are all alike are placeholders, and say nothing against the coordinates.
-    if np.ptp(rough_km) == 0:
+    if np.ptp(roughly_km) == 0:
         return True
-    ratios = np.log(distances / rough_km)
+    ratios = np.log(distances / roughly_km)
     scatter = np.median(abs(ratios - np.median(ratios)))
     return bool(np.ptp(distances) > 0 and scatter < _MOST_SCATTER)

@@ -1,11 +1,12 @@
 """Where each component that can fail lies, and how long its repair takes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from gridheal.scenarios.setup.geography import Geography
 from gridheal.scenarios.setup.settings import Placed
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.model.grid_model import GridModel
@@ -22,15 +23,23 @@ class Place(NamedTuple):
     repair_h: float
     areas: frozenset[str]
     on_a_service: bool
+    position: complex
 
 
 class Places:
     """The place of everything that can fail, by its kind and its ID.
 
-    `usual_repair_h` is assumed for a component whose row gives no repair time.
+    `usual_repair_h` is assumed for a component whose row gives no repair time. `footprints`
+    has the buses of further areas, by their names.
     """
 
-    def __init__(self, model: GridModel, usual_repair_h: float) -> None:
+    def __init__(
+        self,
+        model: GridModel,
+        usual_repair_h: float,
+        geography: Geography | None = None,
+        footprints: Mapping[str, Sequence[str]] = {},
+    ) -> None:
         network = model.network
         self.usual_repair_h = usual_repair_h
         self.tables: dict[str, pd.DataFrame] = {
@@ -41,7 +50,7 @@ class Places:
             "switch": network.switches,
         }
         self._zone_count = len(model.topology.zone_nodes)
-        self._places = self._find_places(model)
+        self._places = self._find_places(model, geography, footprints)
 
     @property
     def repair_assumption(self) -> str:
@@ -62,6 +71,7 @@ class Places:
             failures_per_year=per_year,
             temporary_faults_per_year=temporary_per_year,
             on_a_service=place.on_a_service,
+            position=place.position,
         )
 
     def component_at(self, event: Placed) -> Component:
@@ -93,9 +103,14 @@ class Places:
         np.fmax.at(longest, zones, hours)
         return longest
 
-    def _find_places(self, model: GridModel) -> dict[tuple[str, str], Place]:
+    def _find_places(
+        self, model: GridModel, geography: Geography | None, footprints: Mapping[str, Sequence[str]]
+    ) -> dict[tuple[str, str], Place]:
         buses = self.tables["bus"]
-        area_of = dict(zip(buses["id"], buses["area"], strict=True))
+        areas_of = {bus: {area} for bus, area in zip(buses["id"], buses["area"], strict=True)}
+        for name, covered in footprints.items():
+            for bus in covered:
+                areas_of[bus].add(name)
         is_in_service = model.services.nodes[: len(buses)]
         service_buses = set(buses["id"][is_in_service])
         places = {}
@@ -104,9 +119,12 @@ class Places:
             hours = table["repair_h"].fillna(self.usual_repair_h)
             for id_, repair_h, *own_buses in zip(table["id"], hours, *ends, strict=True):
                 zone = model.topology.zone_of(kind, id_)
-                areas = frozenset(area_of[bus] for bus in own_buses)
+                areas = frozenset(areas_of[own_buses[0]] | areas_of[own_buses[-1]])
                 on_a_service = not service_buses.isdisjoint(own_buses)
-                places[kind, id_] = Place(zone, repair_h, areas, on_a_service)
+                position = 0j
+                if geography:
+                    position = sum(map(geography.of_bus, own_buses)) / len(own_buses)
+                places[kind, id_] = Place(zone, repair_h, areas, on_a_service, position)
         return places
 
 

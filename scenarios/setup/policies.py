@@ -4,24 +4,30 @@ from functools import partial
 from math import inf
 
 from gridheal.agents.comms.directory import Directory
+from gridheal.agents.comms.installation import Installation
 from gridheal.agents.comms.links import LinkRules
 from gridheal.agents.comms.outages import CommsOutage
-from gridheal.agents.control.control_room import Automation, ControlRoom
+from gridheal.agents.control.central import CentralControl
+from gridheal.agents.control.control_room import ControlRoom
 from gridheal.agents.control.waiting import WaitForRepair
 from gridheal.agents.distributed.local_models import LocalModels
-from gridheal.agents.distributed.setting import Timing
 from gridheal.agents.distributed.team import Team
 from gridheal.agents.restoration.planner import Planner
+from gridheal.agents.switching.execution import Timing
 from gridheal.agents.switching.orders import Dispatcher
-from gridheal.agents.switching.timing import RemoteTimes
 from gridheal.scenarios.setup.settings import CommsOutageSettings, Settings
 from gridheal.simulator.operation.equipment import Equipment
 from gridheal.simulator.state.control import ControllerFactory
 from gridheal.simulator.state.faults import HOUR_S
 
 
-def controller_for(settings: Settings, equipment: Equipment, planner: Planner) -> ControllerFactory:
-    """What makes the controller of each run, for the scenario's `control.policy`."""
+def controller_for(
+    settings: Settings, equipment: Equipment, planner: Planner, travel_s: float
+) -> ControllerFactory:
+    """What makes the controller of each run, for the scenario's `control.policy`.
+
+    `travel_s` is the time of a crew's usual journey.
+    """
     policy = settings.control.policy
     comms = settings.comms
     if policy == "none":
@@ -30,10 +36,9 @@ def controller_for(settings: Settings, equipment: Equipment, planner: Planner) -
     has_indicator = [device.indicator for device in equipment.devices]
     dispatcher = Dispatcher(planner, has_indicator)
     if policy == "manual":
-        return partial(ControlRoom, dispatcher, None)
+        return partial(ControlRoom, dispatcher)
 
     directory = Directory(equipment.model.topology)
-    switching = RemoteTimes(settings.field.remote_switching_s, equipment.switching_s)
     outages = [_outage(outage, directory) for outage in settings.comms_outages]
     links = LinkRules(
         latency_s=comms.latency_s,
@@ -43,15 +48,16 @@ def controller_for(settings: Settings, equipment: Equipment, planner: Planner) -
         retries=comms.retries,
         outages=outages,
     )
+    installation = Installation(directory, links, comms.voice_radio, 2 * travel_s)
+    timing = Timing(
+        decision_s=settings.control.decision_s,
+        usual_s=settings.field.remote_switching_s,
+        own_s=equipment.switching_s,
+        is_parallel=settings.control.parallel_switching,
+    )
     if policy == "central":
-        automation = Automation(settings.control.decision_s, switching, links, directory)
-        return partial(ControlRoom, dispatcher, automation)
-
-    local_models = LocalModels(planner)
-    timing = Timing(settings.control.decision_s, switching, comms.lease_s)
-    by_hand = Planner(planner.model, planner.rules, switching_times(settings, equipment, False))
-    standby = Dispatcher(by_hand, has_indicator)
-    return partial(Team, directory, local_models, has_indicator, links, timing, standby)
+        return partial(CentralControl, dispatcher, installation, timing)
+    return partial(Team, dispatcher, LocalModels(dispatcher), installation, timing, comms.lease_s)
 
 
 def switching_times(settings: Settings, equipment: Equipment, automated: bool) -> list[float]:

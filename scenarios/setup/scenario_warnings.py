@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from gridheal.scenarios.setup.geography import has_coordinates
 from gridheal.scenarios.setup.lengths import lengths_of
 from gridheal.scenarios.setup.settings import Assumed, FieldSettings, Settings
 from gridheal.simulator.errors import some
@@ -14,7 +15,17 @@ from gridheal.simulator.operation.equipment import Equipment
 
 _ONLY_FOR = {
     "textbook": ("switching_h",),
-    "crews": ("crews", "travel_min", "patrol_km_h", "manual_switching_min"),
+    "crews": (
+        "crews",
+        "travel_min",
+        "patrol_km_h",
+        "manual_switching_min",
+        "dispatch",
+        "speed_km_h",
+        "shift_h",
+        "rest_h",
+        "call_delay_min",
+    ),
 }
 
 
@@ -24,6 +35,7 @@ def scenario_warnings(settings: Settings, equipment: Equipment) -> Iterator[str]
     yield from _missing_devices(settings.control.policy, model)
     yield from _parts_that_act_as_one(model)
     yield from _unused_field_keys(settings.field)
+    yield from _unused_crew_keys(settings, model.network)
     yield from _idle_failures(settings, equipment)
     if any(device.is_set for device in equipment.devices):
         yield from _missing_fault_data(equipment)
@@ -47,6 +59,27 @@ def _unused_field_keys(field: FieldSettings) -> Iterator[str]:
         for key in keys:
             if getattr(field, key) != getattr(defaults, key):
                 yield f"field.{key} has no effect unless field.model is '{name}'"
+
+
+def _unused_crew_keys(settings: Settings, network: Network) -> Iterator[str]:
+    field = settings.field
+    defaults = FieldSettings()
+    if field.model != "crews":
+        if settings.depots:
+            yield "[[depots]] have no effect unless field.model is 'crews'"
+        if any(storm.extra_crews for storm in settings.storms):
+            yield "a storm's extra_crews have no effect unless field.model is 'crews'"
+        return
+    is_on_the_map = bool(settings.depots) and has_coordinates(network)
+    if is_on_the_map and field.travel_min != defaults.travel_min:
+        yield "field.travel_min has no effect, as travel from [[depots]] follows field.speed_km_h"
+    if not settings.depots and field.speed_km_h != defaults.speed_km_h:
+        yield "field.speed_km_h has no effect without [[depots]]"
+    if field.shift_h is None and field.rest_h != defaults.rest_h:
+        yield "field.rest_h has no effect without field.shift_h"
+    all_have_their_own = settings.depots and all(depot.crews for depot in settings.depots)
+    if all_have_their_own and field.crews != defaults.crews:
+        yield "field.crews has no effect, as every depot gives its own number of crews"
 
 
 def _idle_failures(settings: Settings, equipment: Equipment) -> Iterator[str]:

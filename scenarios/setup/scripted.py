@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from gridheal.scenarios.setup.geography import Geography
 from gridheal.scenarios.setup.notes import Notes
 from gridheal.scenarios.setup.places import Places
 from gridheal.scenarios.setup.settings import ScriptedFault, Settings
@@ -75,7 +76,32 @@ def storms_of(settings: Settings) -> list[Storm]:
             duration_s=storm.duration_h * HOUR_S,
             failure_factor=storm.failure_factor,
             crew_slowdown=storm.crew_slowdown,
-            area=storm.area,
+            area=_footprint_name(number) if storm.radius_km else storm.area,
+            extra_crews=storm.extra_crews,
+            extra_crews_after_s=storm.extra_crews_after_h * HOUR_S,
         )
-        for storm in settings.storms
+        for number, storm in enumerate(settings.storms)
     ]
+
+
+def footprints_of(
+    settings: Settings, geography: Geography | None, warnings: list[str]
+) -> dict[str, list[str]]:
+    """The buses under each storm that has a footprint, by the name of that area."""
+    footprints = {}
+    for number, storm in enumerate(settings.storms):
+        if geography and storm.radius_km:
+            middle = geography.of(storm)
+            buses = geography.buses_within(middle, storm.radius_km)
+            footprints[_footprint_name(number)] = buses
+            if not buses:
+                nearest_km = abs(geography.by_bus - middle).min()
+                warnings.append(
+                    f"the footprint of storm {number + 1} covers no bus, so the storm does no "
+                    f"harm; the nearest bus is {nearest_km:,.4g} km from its middle"
+                )
+    return footprints
+
+
+def _footprint_name(number: int) -> str:
+    return f"footprint {number + 1}"

@@ -30,6 +30,7 @@ from gridheal.scenarios.setup.value_types import (
     switches_or,
 )
 from gridheal.simulator.errors import suggestion
+from gridheal.simulator.field.dispatch import RuleName
 from gridheal.simulator.network.sheet import column_name
 from gridheal.simulator.state.faults import RepairTimes
 
@@ -81,6 +82,8 @@ class ControlSettings(Section):
     """How live load is transferred."""
     decision_s: NotNegative = 15.0
     """From a trip until automation has its plan."""
+    parallel_switching: bool = True
+    """If true, automation opens the switches round a fault together, while it decides."""
     use_ties: bool = True
     """If false, faults are only isolated, and all beyond them waits for the repair."""
 
@@ -116,6 +119,8 @@ class CommsSettings(Section):
     """How often it is."""
     lease_s: Positive = 120.0
     """How long a neighbour's [proposal](../agents.md) stands."""
+    voice_radio: bool = True
+    """If true, crews can always reach the operator; if false, [by a link](../agents.md#links)."""
 
     @model_validator(mode="after")
     def _long_enough(self) -> Self:
@@ -159,10 +164,20 @@ class FieldSettings(Section):
     model: Literal["crews", "textbook"] = "crews"
     """See [crews and weather](../field.md)."""
     crews: Annotated[int, Field(ge=1)] = 2
+    dispatch: RuleName = "customers_per_hour"
+    """The rule that [ranks the tasks](../field.md#dispatch)."""
     travel_min: NotNegative = 30.0
     """In fair weather, as are the next two."""
     patrol_km_h: Positive = 10.0
     manual_switching_min: NotNegative = 10.0
+    speed_km_h: Positive = 30.0
+    """In a straight line. With `[[depots]]` it takes the place of `travel_min`."""
+    shift_h: Annotated[float, Field(ge=1)] | None = None
+    """From a crew's call-out until it must rest; by default it never has to."""
+    rest_h: NotNegative = 8.0
+    """After each shift."""
+    call_delay_min: NotNegative = 0.0
+    """Until customers' calls reveal an outage that no alarm reports."""
     switching_h: NotNegative = 1.0
     """In `textbook`: from a fault until crews have found it and done its switching."""
     remote_switching_s: NotNegative = 5.0
@@ -219,6 +234,8 @@ class Assumed(Section):
     """Rounded, to at least one above 0 kW. Without it, a load is one customer."""
     patrol_km: NotNegative | None = None
     """For a line without a length, in place of an [estimate](../scenarios.md#lengths)."""
+    coordinates: Literal["degrees", "metres", "kilometres", "feet"] | None = None
+    """The unit of `x` and `y` [on the map](../field.md#the-map); by default the likeliest."""
     profile: str | None = None
     """For loads that have none; by default the first on offer."""
     trip_failure_probability: Probability = 0.0
@@ -282,7 +299,41 @@ class TagSettings(Section):
     """By default for good."""
 
 
-class StormSettings(Section):
+class OnTheMap(Section):
+    """The keys of a place on the map."""
+
+    bus: Id | None = None
+    """Where: at this bus, or at `x` and `y`."""
+    x: float | None = None
+    """In the unit of the buses' coordinates. It is the longitude, if those are degrees."""
+    y: float | None = None
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the keys give a place."""
+        return self.bus is not None or self.x is not None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.x is None) != (self.y is None) or (self.bus is not None and self.x is not None):
+            raise ValueError("a place needs either a bus, or both x and y")
+        return self
+
+
+class DepotSettings(OnTheMap):
+    """`[[depots]]`: a place from which crews set out."""
+
+    crews: Annotated[int, Field(ge=1)] | None = None
+    """Its own. `field.crews` are shared among the depots that give no number."""
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        if not self.is_placed:
+            raise ValueError("a depot needs either a bus, or both x and y")
+        return self
+
+
+class StormSettings(OnTheMap):
     """`[[storms]]`: a period of more faults and slower crews."""
 
     at_s: NotNegative | None = None
@@ -294,11 +345,21 @@ class StormSettings(Section):
     crew_slowdown: Annotated[float, Field(ge=1)] = 1.5
     area: Id | None = None
     """An `area` of the buses table; by default everywhere."""
+    radius_km: Positive | None = None
+    """Or else a footprint: the circle round `bus`, or round `x` and `y`."""
+    extra_crews: Annotated[int, Field(ge=0, le=100_000)] = 0
+    """They come to help, and stay until all is repaired."""
+    extra_crews_after_h: NotNegative = 12.0
+    """From the storm's start until they arrive."""
 
     @model_validator(mode="after")
     def _one_time(self) -> Self:
         if (self.at_s is None) == (self.per_year is None):
             raise ValueError("a storm needs either at_s or per_year")
+        if self.is_placed != (self.radius_km is not None):
+            raise ValueError("a footprint needs radius_km, and either a bus or both x and y")
+        if self.is_placed and self.area is not None:
+            raise ValueError("a storm has either an area or a footprint, and not both")
         return self
 
 
@@ -385,6 +446,8 @@ class Settings(Section):
     tags: list[TagSettings] = []
     """Nobody may work a tagged switch."""
     storms: list[StormSettings] = []
+    depots: list[DepotSettings] = []
+    """With coordinates, crews' travel then follows the distance."""
     comms_outages: list[CommsOutageSettings] = []
 
     def cost_of(self, sector: str) -> Cost | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
@@ -13,31 +14,36 @@ from gridheal.scenarios.setup.customers import customers_of
 from gridheal.scenarios.setup.demand import Demands, demands_of
 from gridheal.scenarios.setup.devices import device_settings, failure_odds, own_switching_s, tags_of
 from gridheal.scenarios.setup.failure_rates import FailureRates
+from gridheal.scenarios.setup.field_models import field_for, roads_for
+from gridheal.scenarios.setup.geography import geography_for
 from gridheal.scenarios.setup.notes import Notes
 from gridheal.scenarios.setup.places import Places
 from gridheal.scenarios.setup.policies import controller_for, switching_times
 from gridheal.scenarios.setup.protection_checks import protection_warnings
 from gridheal.scenarios.setup.scenario import Scenario, definition_of
 from gridheal.scenarios.setup.scenario_warnings import scenario_warnings
-from gridheal.scenarios.setup.scripted import planned_work, scripted_faults, storms_of
+from gridheal.scenarios.setup.scripted import (
+    footprints_of,
+    planned_work,
+    scripted_faults,
+    storms_of,
+)
 from gridheal.scenarios.setup.settings import Settings
 from gridheal.simulator.compiled import Array
 from gridheal.simulator.conditions.weather import Climate, Storm, marked
 from gridheal.simulator.errors import InputError, Problem, some
-from gridheal.simulator.field.crews import Pace
-from gridheal.simulator.field.depot import Depot
-from gridheal.simulator.field.patrols import km_by_zone, lateral_by_zone
-from gridheal.simulator.field.textbook import Textbook
+from gridheal.simulator.field.patrol_lengths import km_by_zone, lateral_by_zone, short_zones
 from gridheal.simulator.flow.circuit import island_kva
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.flow.limits import Limits
 from gridheal.simulator.model.grid_model import CACHE_SIZE, GridModel
 from gridheal.simulator.model.violations import normal_state_warnings
+from gridheal.simulator.network.zone_tree import ZoneTree
 from gridheal.simulator.operation.equipment import Equipment, FaultRules
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.protection.devices import DeviceSettings
 from gridheal.simulator.protection.short_circuit import ShortCircuit
-from gridheal.simulator.run import FieldFactory, live_through
+from gridheal.simulator.run import live_through
 from gridheal.simulator.state.faults import HOUR_S, YEAR_H, Fault, RepairLaw
 from gridheal.simulator.state.randomness import Luck, Randomness, YearsLuck
 
@@ -82,7 +88,9 @@ class Simulation:
         self.customers = customers_of(network, settings.assume, notes)
 
         # The outages that the scenario lists.
-        places = Places(self.model, settings.assume.repair_h)
+        geography = geography_for(self.model, settings, notes, self._assumption_warnings)
+        footprints = footprints_of(settings, geography, self._assumption_warnings)
+        places = Places(self.model, settings.assume.repair_h, geography, footprints)
         self.scripted: list[Fault] = []
         if not for_study:
             self.scripted += scripted_faults(settings, places, notes)
@@ -109,10 +117,15 @@ class Simulation:
         # Who decides, and who does the work in the field.
         seconds = switching_times(settings, self.equipment, settings.control.automated)
         self._planner = Planner(self.model, _planning_rules(settings), seconds)
-        self.make_controller = controller_for(settings, self.equipment, self._planner)
+        roads = roads_for(settings, geography, self._assumption_warnings)
+        self.make_controller = controller_for(
+            settings, self.equipment, self._planner, roads.usual_s
+        )
         if definition.controller:
             self.make_controller = partial(Plugged, definition.controller, self.model)
-        self._make_field = _field_factory(settings)
+        self._make_field = field_for(
+            settings, roads, has_own_controller=bool(definition.controller)
+        )
 
     def warnings(self) -> list[str]:
         """What the user should know about the network and the settings, one sentence for each."""
@@ -153,6 +166,10 @@ class Simulation:
             raise InputError(Problem(message))
         return grid
 
+    def crew_hours(self, grid: Grid) -> float:
+        """All crews' travel and work in a run. The textbook field model has no such figure."""
+        return grid.crew_s / HOUR_S if self.settings.field.model == "crews" else nan
+
     def _equipment(
         self, demands: Demands, lengths: AssumedLengths, zone_repair_s: list[float]
     ) -> Equipment:
@@ -176,6 +193,8 @@ class Simulation:
             switching_s=own_switching_s(model.network),
             zone_km=km_by_zone(model, patrol_km),
             zone_lateral=lateral_by_zone(model),
+            short_zones=short_zones(model),
+            zone_tree=ZoneTree(model.topology),
             zone_weight=_zone_weights(model, self.customers),
             zone_repair_s=zone_repair_s,
         )
@@ -239,16 +258,3 @@ def _planning_rules(settings: Settings) -> Rules:
         seed=settings.seed,
         use_ties=control.use_ties,
     )
-
-
-def _field_factory(settings: Settings) -> FieldFactory:
-    """What makes the field model of each run: the textbook's fixed times, or a depot of crews."""
-    field = settings.field
-    if field.model == "textbook":
-        return partial(Textbook, field.switching_h * HOUR_S, settings.control.automated)
-    pace = Pace(
-        travel_s=60 * field.travel_min,
-        patrol_s_per_km=HOUR_S / field.patrol_km_h,
-        switching_s=60 * field.manual_switching_min,
-    )
-    return partial(Depot, field.crews, pace)

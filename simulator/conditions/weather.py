@@ -22,6 +22,8 @@ class Storm:
     failure_factor: float
     crew_slowdown: float
     area: str | None
+    extra_crews: int = 0
+    extra_crews_after_s: float = 0.0  # from its start
 
     @property
     def end_s(self) -> float:

@@ -1,108 +1,104 @@
-"""The field model `crews`: a limited number of them, sent where most customers are out."""
+"""The field model `crews`: a limited number of them, who take their tasks from one queue."""
 
 from collections.abc import Callable, Sequence
-from heapq import heappop, heappush
+from dataclasses import dataclass
 
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.conditions.weather import Storm
-from gridheal.simulator.field.crews import USUAL_OPERATIONS, FieldCrew, Job, Pace
-from gridheal.simulator.field.jobs import Site
+from gridheal.simulator.field.crews import FieldCrew
+from gridheal.simulator.field.jobs import Job, Workplace
+from gridheal.simulator.field.milestones import Milestones
+from gridheal.simulator.field.patrols import Patrols
+from gridheal.simulator.field.queue import Dispatching, OwnCrew, TaskQueue
+from gridheal.simulator.field.roster import Staffing
+from gridheal.simulator.field.tasks import USUAL_OPERATIONS, Pace, Site
+from gridheal.simulator.field.travel import Roads
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.operation.tripping import Protection
 from gridheal.simulator.state.control import Report, Trip
 from gridheal.simulator.state.faults import ActiveFault
 
 
+@dataclass(frozen=True)
+class Organisation:
+    """How a utility organises its field work."""
+
+    staffing: Staffing
+    roads: Roads
+    pace: Pace
+    dispatching: Dispatching
+    call_delay_s: float  # until customers' calls reveal an outage that no alarm reports
+    alarms_on_links: bool  # so the controller says when one has arrived
+
+
 class Depot:
-    """The field model in which jobs wait for one of a limited number of crews."""
+    """The field model in which patrols, switching and repairs wait for a limited number of crews.
+
+    `Field` says what each method does.
+    """
 
     def __init__(
         self,
-        crews: int,
-        pace: Pace,
+        organisation: Organisation,
         grid: Grid,
         protection: Protection,
         report: Callable[[Report], None],
         storms: Sequence[Storm],
     ) -> None:
+        pace = organisation.pace
+        roads = organisation.roads
+        dispatching = organisation.dispatching
+        self._organisation = organisation
         self._grid = grid
         self._env = grid.env
-        self._pace = pace
-        self._storms = storms
-        self._site = Site(grid, protection, report)
-        self._crews = crews
-        self._named = 0  # how many have been out so far
-        self._back: list[int] = []  # the numbers of those that have been out, and are free again
-        self._waiting: dict[Job, None] = {}  # a set that keeps its order
-        self._first_trip: dict[int, Job] = {}  # by the number of the trip that began the job
-        self.response_s = pace.travel_s + USUAL_OPERATIONS * pace.switching_s
+        self._workplace = Workplace(grid, pace, Milestones(grid, protection, report), storms)
+        self._queue = TaskQueue(dispatching, organisation.staffing, roads, grid, storms)
+        self._patrols = Patrols(self._workplace, self._queue, dispatching.isolates)
+        self.response_s = roads.usual_s + USUAL_OPERATIONS * pace.switching_s
         self.lead_s = 3 * pace.switching_s
+        self.direct_patrol = self._patrols.direct
+        self.hear_alarm = self._patrols.hear_alarm
+        grid.after_move += [self._queue.notice_move, self._patrols.surveys.notice_move]
+        for storm in storms:
+            self._env.process(self._after(storm))
 
     def live(self, active: ActiveFault) -> ProcessGenerator:
-        """The story of a fault until it strikes, or of planned work until it is done.
-
-        A fault is known only once a device stays open for it. Until then no crew is sent.
-        """
-        yield self._env.timeout(active.fault.at_s)
-        own_zone = frozenset((active.zone,))
-        job = Job(active, dark=own_zone, unfused=own_zone, suspected=own_zone)
-        if active.fault.kind == "planned":  # it has a crew of its own, there on time
-            self._site.open_job(active)
-            yield from self._crew(f"planned {active.fault.component.id}", job).work()
+        """A fault is known only once a device stays open for it, or a patrol has passed it."""
+        fault = active.fault
+        yield self._env.timeout(fault.at_s)
+        if fault.kind == "planned":
+            self._begin_planned_work(active)
             return
-        self._site.strike(active)
+        if fault.kind == "permanent":
+            self._patrols.hide(active)
+        self._workplace.milestones.strike(active)
         # On a line that is normally dead nothing would ever trip, so a passer-by reports it.
         if active.present and not active.attended and active.zone not in self._grid.model.fed:
-            self._queue(job)
+            self._patrols.search_dead_line(active)
 
     def call(self, active: ActiveFault, trip: Trip) -> None:
-        """Queue a job for a fault that has tripped a device, unless it already has one."""
-        if active.attended:
-            return
-        dark = self._grid.joined_to(trip.zone)
-        unfused = self._grid.equipment.patrolled_first(trip.zone, dark)
-        job = Job(active, dark, unfused, suspected=unfused)
-        self._first_trip[trip.number] = job
-        self._queue(job)
+        organisation = self._organisation
+        has_alarm = self._grid.topology.remote[trip.switch] and not organisation.alarms_on_links
+        delay_s = 0.0 if has_alarm else organisation.call_delay_s
+        self._patrols.search_for(active, trip, delay_s)
 
-    def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
-        """Have this trip's crew look in these zones first, but not behind a fuse that has held."""
-        job = self._first_trip.get(trip)
-        if job:
-            unfused = zones & job.unfused
-            job.suspected = unfused or zones
+    def close(self) -> None:
+        self._queue.close()
+        self._patrols.close()
 
-    def _queue(self, job: Job) -> None:
-        """Add a job to those that wait, and send out a crew if one is free."""
-        self._site.open_job(job.active_fault)
-        self._waiting[job] = None
-        if self._back:
-            self._env.process(self._shift(heappop(self._back)))
-        elif self._named < self._crews:
-            self._named += 1
-            self._env.process(self._shift(self._named))
+    def _begin_planned_work(self, active: ActiveFault) -> None:
+        """It has a crew of its own, there on time."""
+        workplace = self._workplace
+        component = active.fault.component
+        name = f"planned {component.id}"
+        roads = self._organisation.roads
+        crew = FieldCrew(name, component.position, self._grid, roads, workplace.storms)
+        site = Site()
+        crew.whereabouts.near[site] = 0.0
+        workplace.milestones.open_job(active)
+        Job(active, site, self._env.now, workplace, OwnCrew(crew)).report_found(crew)
 
-    def _shift(self, number: int) -> ProcessGenerator:
-        """A crew takes the most pressing job, again and again, until none is left."""
-        yield self._env.timeout(0)  # faults of one instant all come in before it chooses
-        while self._waiting:
-            job = self._most_pressing()
-            del self._waiting[job]
-            yield from self._crew(f"crew {number}", job).work()
-        heappush(self._back, number)
-
-    def _most_pressing(self) -> Job:
-        """The waiting job with the most customers out, and the oldest of equals."""
-        if len(self._waiting) == 1:
-            return next(iter(self._waiting))
-        return max(self._waiting, key=self._weight_out)
-
-    def _weight_out(self, job: Job) -> float:
-        """The customers that are still out behind a job's trip, weighted by their priority."""
-        weight = self._grid.equipment.zone_weight
-        out = self._grid.outages.since
-        return sum(weight[zone] for zone in sorted(job.dark) if zone in out)
-
-    def _crew(self, name: str, job: Job) -> FieldCrew:
-        return FieldCrew(name, job, self._pace, self._grid, self._site, self._storms)
+    def _after(self, storm: Storm) -> ProcessGenerator:
+        yield self._env.timeout(storm.end_s)
+        self._patrols.surveys.patrol_again()

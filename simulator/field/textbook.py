@@ -6,11 +6,11 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.conditions.weather import Storm
-from gridheal.simulator.field.jobs import Site
+from gridheal.simulator.field.milestones import Milestones
 from gridheal.simulator.network.topology import NORMAL
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.operation.tripping import Protection
-from gridheal.simulator.state.control import Report, Trip
+from gridheal.simulator.state.control import Attempt, Prospect, Report, Trip
 from gridheal.simulator.state.faults import HOUR_S, ActiveFault
 from gridheal.simulator.state.processes import launch
 
@@ -19,6 +19,8 @@ class InstantCrew:
     """A crew that is everywhere at once, and takes no notice of the weather."""
 
     takes_time = False
+    is_present = True
+    bound_for: frozenset[int] = frozenset()
 
     def __init__(self, env: simpy.Environment) -> None:
         self._env = env
@@ -28,9 +30,15 @@ class InstantCrew:
         """Do an errand at once."""
         launch(self._env, errand)
 
-    def go_to(self, switch: int) -> ProcessGenerator:
+    def go_to(self, switch: int, prospect: Prospect | None = None) -> Attempt:
         """Reach a switch, which takes no time."""
         yield from ()
+        return True
+
+    def hold(self) -> None:
+        """Do nothing, as the repair waits for nobody."""
+
+    release = stand_by = hold
 
 
 class Textbook:
@@ -52,7 +60,7 @@ class Textbook:
     ) -> None:
         self._env = grid.env
         self._switching_s = switching_s
-        self._site = Site(grid, protection, report)
+        self._milestones = Milestones(grid, protection, report)
         self._grid = grid
         self._automated = automated
         self._crew = InstantCrew(grid.env)
@@ -60,14 +68,16 @@ class Textbook:
     def live(self, active: ActiveFault) -> ProcessGenerator:
         """The story of a fault: it strikes, is isolated, and is repaired."""
         env = self._env
-        site = self._site
+        milestones = self._milestones
         fault = active.fault
         yield env.timeout(fault.at_s)
         if fault.kind == "temporary":
-            site.strike(active)  # a crew is called only if a device stays open
+            milestones.strike(active)  # a crew is called only if a device stays open
             return
-        site.open_job(active)
-        site.strike(active)  # protection trips, and automation starts on what it can do remotely
+        milestones.open_job(active)
+        milestones.strike(
+            active
+        )  # protection trips, and automation starts on what it can do remotely
 
         until_s = fault.at_s + fault.component.repair_h * HOUR_S
         found_s = 0.0 if fault.kind == "planned" else self._switching_s
@@ -75,21 +85,27 @@ class Textbook:
             yield from self._switch_in_stages(active, until_s)
         elif found_s < fault.repair_s:
             yield env.timeout(found_s)
-            site.found(active, self._crew, until_s)  # crews isolate and restore
+            milestones.found(active, self._crew, until_s)  # crews isolate and restore
 
         repaired_s = fault.at_s + fault.repair_s
         yield env.timeout(max(repaired_s - env.now, 0.0))
-        site.finished(active, self._crew)  # crews return the network to normal
-        site.close_job(active)
+        milestones.finished(active, self._crew)  # crews return the network to normal
+        milestones.close_job(active)
 
     def call(self, active: ActiveFault, trip: Trip) -> None:
         """Send a crew for a device that has stayed open, unless the fault already has one."""
         if not active.attended:
-            self._site.open_job(active)
+            self._milestones.open_job(active)
             self._env.process(self._inspect(active, trip))
 
     def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
         """Do nothing, as the crews of this model do not patrol."""
+
+    def hear_alarm(self, trip: int) -> None:
+        """Do nothing, as the times of this model count from the fault."""
+
+    def close(self) -> None:
+        """Do nothing, as nothing refers back to this model."""
 
     def _switch_in_stages(self, active: ActiveFault, until_s: float) -> ProcessGenerator:
         """At each switch's time, the crews do what they can with those that they have reached."""
@@ -97,7 +113,7 @@ class Textbook:
         fault = active.fault
         times = self._times_near(active)
         crew = InstantCrew(env)
-        report = self._site.found
+        report = self._milestones.found
         for stage_s in sorted({self._switching_s, *times.values()}):
             if stage_s >= fault.repair_s:
                 return
@@ -106,7 +122,7 @@ class Textbook:
                 switch for switch, time_s in times.items() if time_s > stage_s
             )
             report(active, crew, until_s)
-            report = self._site.reached_more
+            report = self._milestones.reached_more
 
     def _times_near(self, active: ActiveFault) -> dict[int, float]:
         """The time of each switch on the fault's feeders and their neighbours.
@@ -133,5 +149,5 @@ class Textbook:
         switching_s = self._grid.equipment.switching_s.get(trip.switch, self._switching_s)
         switched_s = active.fault.at_s + switching_s
         yield self._env.timeout(max(switched_s - self._env.now, 0.0))
-        self._site.finished(active, self._crew)
-        self._site.close_job(active)
+        self._milestones.finished(active, self._crew)
+        self._milestones.close_job(active)

@@ -4,6 +4,8 @@ The base power is 1 MVA, and each node's base voltage is its bus's `vn_kv`. A br
 section, behind an ideal ratio at its first end if it is a transformer.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from math import sqrt
 from typing import Any, NamedTuple
 
@@ -107,9 +109,11 @@ class Draws:
             np.subtract.at(nodes["steady"], self.unit_node, given)
 
 
-def with_load(circuit: Circuit, node: int, power: complex) -> Array:
-    """The nodes, with this much more constant power drawn evenly on the phases of one."""
-    nodes = circuit.nodes.copy()
+@contextmanager
+def added_load(circuit: Circuit, node: int, power: complex) -> Iterator[None]:
+    """For a while, have this much more constant power drawn evenly on the phases of one node."""
+    nodes = circuit.nodes
+    before = nodes[node].copy()
     nodes["s_power"][node] += power
     if circuit.has_phases:
         # Between phases where there are three, as that needs no earth.
@@ -117,7 +121,10 @@ def with_load(circuit: Circuit, node: int, power: complex) -> Array:
         on = [leg for leg in range(6) if legs >> leg & 1]
         nodes["steady"][node, on] += 3 * power / max(len(on), 1)
         nodes["used"][node] |= legs
-    return nodes
+    try:
+        yield
+    finally:
+        nodes[node] = before
 
 
 def zip_parts(loads: Columns) -> Array:

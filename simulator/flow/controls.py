@@ -151,7 +151,7 @@ def _switched(network: Network) -> Array:
 
 
 class _Maker:
-    """Makes the record of each control. One whose sensor lies outside an excerpt is left out."""
+    """Makes the record of each control."""
 
     def __init__(self, circuit: Circuit, network: Network, graph: Graph) -> None:
         self._circuit = circuit
@@ -166,9 +166,8 @@ class _Maker:
         """A record for each tap that can move by itself."""
         table = self._network.transformers.reset_index(drop=True)
         for row in table[_regulated(self._network)].itertuples():
-            if row.sensed_bus in ("", *self._graph.buses.keys() & {row.sensed_bus}):
-                for unit in range(len(numbers_in(str(row.set_pu)))):
-                    yield self._regulator(row, unit)
+            for unit in range(len(numbers_in(str(row.set_pu)))):
+                yield self._regulator(row, unit)
 
     def banks(self) -> Iterator[Any]:
         """A record for each switched capacitor bank."""
@@ -176,9 +175,7 @@ class _Maker:
         table = self._network.capacitors.reset_index(drop=True)[_switched(self._network)]
         for row, shares in zip(table.itertuples(), leg_shares(table), strict=True):
             sensed_bus = row.sensed_bus or row.bus
-            has_branch = not row.sensed_branch or row.sensed_branch in graph.branches
-            if sensed_bus in graph.buses and has_branch:
-                yield self._bank(row, shares, graph.buses[str(sensed_bus)])
+            yield self._bank(row, shares, graph.buses[str(sensed_bus)])
 
     def _regulator(self, row: Any, unit: int) -> Any:
         control: Any = np.zeros((), CONTROL)

@@ -10,6 +10,7 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.flow.circuit import BASE_KVA
 from gridheal.simulator.flow.demand import NOMINAL, Demand, nodes_under
 from gridheal.simulator.flow.limits import (
+    UNSOLVED,
     Excess,
     excess_of,
     with_margins,
@@ -96,6 +97,27 @@ class NormalFlow:
         loading_percent = 100 * loading if self._has_ratings else nan
         return v_min_pu, loading_percent
 
+    def joined(self, parts: Sequence[Snapshot]) -> Snapshot:
+        """The snapshot of the state that is made of these parts, which share no feeder."""
+        if len(parts) == 1:
+            return parts[0]
+        excess: Excess = UNSOLVED
+        if not any(part.excess is UNSOLVED for part in parts):
+            excess = {place: by for part in parts for place, by in part.excess.items()}
+        v_min_pu, loading_percent, losses_kw = self.figures_of(parts)
+        feeders, voltages, loadings = zip(*(part.solved for part in parts), strict=True)
+        return Snapshot(
+            lost=frozenset[int]().union(*(part.lost for part in parts)),
+            gained=frozenset[int]().union(*(part.gained for part in parts)),
+            radial=all(part.radial for part in parts),
+            excess=excess,
+            service_excess={at: by for part in parts for at, by in part.service_excess.items()},
+            v_min_pu=v_min_pu,
+            loading_percent=loading_percent,
+            losses_kw=losses_kw,
+            solved=(frozenset[int]().union(*feeders), min(voltages), max(loadings)),
+        )
+
     def figures_of(self, parts: Sequence[Snapshot]) -> tuple[float, float, float]:
         """The three figures of the state that is made of these parts, which share no feeder."""
         normal_kw = self.losses_pu * BASE_KVA
@@ -154,8 +176,12 @@ class DemandFlow:
             solution = layout.reduced.solve(closed, feeders, self.multiples, self.normal.start)
             if solution:
                 return solution, touched
-        heads = sorted(arc for feeder in touched for arc in layout.feeder_heads[feeder])
-        return self.solver.solve(closed, np.array(heads, np.intp)), touched
+        return self.solver.solve(closed, self.heads_of(touched)), touched
+
+    def heads_of(self, feeders: frozenset[int]) -> Array:
+        """The arcs by which these feeders leave their sources."""
+        heads = sorted(arc for feeder in feeders for arc in self._layout.feeder_heads[feeder])
+        return np.array(heads, np.intp)
 
     def snapshot(self, state: State, supply: Changes | None = None) -> Snapshot:
         """Solve a state, and compare it with the limits. `supply` is given if it is known."""

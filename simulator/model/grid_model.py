@@ -23,6 +23,7 @@ from gridheal.simulator.network.topology import State
 __all__ = ["CACHE_SIZE", "GridModel", "Snapshot"]
 
 CACHE_SIZE = 1 << 15
+_MANY_SWITCHES = 12  # off normal, from which on a state is solved piece by piece
 _CACHED_NODES = 1 << 21  # in all the demands that one cache keeps
 
 
@@ -167,7 +168,16 @@ _Snapshots = tuple[Callable[[State], Snapshot], Callable[[Demand, State], Snapsh
 
 def _immediate(layout: Layout, flow_under: Callable[[Demand], DemandFlow], size: int) -> _Snapshots:
     """In a small network, the flow costs little more than to find what is live."""
-    nominal = lru_cache(size)(flow_under(NOMINAL).snapshot)
+    flow = flow_under(NOMINAL)
+    of_a_piece = lru_cache(size)(flow.snapshot)
+
+    @lru_cache(size)
+    def nominal(state: State) -> Snapshot:
+        """In a storm, one state differs from the next in only one of its pieces."""
+        if len(state) < _MANY_SWITCHES:
+            return flow.snapshot(state)
+        pieces = layout.topology.pieces_of(state)
+        return flow.normal.joined([of_a_piece(piece) for piece in pieces])
 
     @lru_cache(size)
     def solved(demand: Demand, state: State) -> Snapshot:

@@ -100,8 +100,11 @@ TABLES: dict[str, tuple[Column, ...]] = {
     "buses": (
         _ID,
         Column("vn_kv", about="Nominal voltage, line to line", above=0),
-        _optional("x", "For the diagram"),
-        _optional("y", "Likewise"),
+        _optional(
+            "x",
+            "For the diagram and [the map](../field.md#the-map): longitude, or the distance east",
+        ),
+        _optional("y", "Latitude, or the distance north"),
         Column("area", "text", "", "A label for [storms](../field.md#storms)"),
         *_FAILURES,
     ),

@@ -227,6 +227,23 @@ class Topology:
         """The feeders whose flow changes when these switches move."""
         return frozenset().union(*[self.switch_reach[switch] for switch in switches])
 
+    def pieces_of(self, state: State) -> list[State]:
+        """A state in pieces whose flows do not depend on each other."""
+        by_reach: dict[frozenset[int], list[int]] = {}
+        for switch in state:
+            by_reach.setdefault(self.switch_reach[switch], []).append(switch)
+        pieces: list[tuple[frozenset[int], list[int]]] = []
+        for feeders, switches in by_reach.items():
+            apart = []
+            for piece in pieces:
+                if feeders.isdisjoint(piece[0]):
+                    apart.append(piece)
+                else:
+                    feeders |= piece[0]
+                    switches += piece[1]
+            pieces = [*apart, (feeders, switches)]
+        return sorted((frozenset(switches) for _, switches in pieces), key=min)
+
     def ties_between(self, feeders: frozenset[int]) -> tuple[int, ...]:
         """The switches that touch all of these feeders, and no other."""
         candidates = self._feeder_switches[min(feeders)]

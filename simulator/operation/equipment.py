@@ -8,6 +8,7 @@ from typing import NamedTuple
 from gridheal.simulator.conditions.load import ColdLoad, Shapes
 from gridheal.simulator.model.grid_model import GridModel, Snapshot
 from gridheal.simulator.network.topology import State
+from gridheal.simulator.network.zone_tree import ZoneTree
 from gridheal.simulator.protection.devices import DeviceSettings
 from gridheal.simulator.protection.short_circuit import ShortCircuit
 from gridheal.simulator.state.randomness import Purpose
@@ -73,6 +74,8 @@ class Equipment:
     switching_s: Mapping[int, float]  # by switch, where it has an operating time of its own
     zone_km: Sequence[float]  # to patrol
     zone_lateral: Sequence[int]  # the fuse of the lateral or service that it is on, or NONE
+    short_zones: frozenset[int]  # of one line at most
+    zone_tree: ZoneTree
     zone_weight: Sequence[float]  # customers times priority
     zone_repair_s: Sequence[float]  # the longest mean
     route: Callable[[int, State], Route] = field(init=False)

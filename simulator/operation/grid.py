@@ -21,6 +21,7 @@ from gridheal.simulator.state.logs import Event, MessageLog, Obstacle, ObstacleL
 from gridheal.simulator.state.randomness import Luck, Purpose
 
 _NOTHING: frozenset[int] = frozenset()
+_LARGE_PART = 3  # feeders. A smaller one costs less to solve whole than to split
 
 
 class Grid:
@@ -35,6 +36,7 @@ class Grid:
         self.keep_events = keep_events
 
         self.off_normal: set[int] = set()  # switches that are not in their normal position
+        self.moves = 0  # so far, of all switches
         self.blocked: set[int] = set()  # switches that are tagged, or out of energy
         self.broken: Counter[int] = Counter()  # switches that have failed, and so cannot move
         self.open_faults: dict[int, ActiveFault] = {}  # those that someone still has to see to
@@ -46,10 +48,12 @@ class Grid:
         self.levels: list[tuple[int, str, int]] = []  # a plan's event, a switch and its level
         self.unplugged: list[frozenset[int]] = []  # by event: live zones whose generation is off
         self.shifts: list[Shift] = []
+        self.crew_s = 0.0  # all crews' travel and work
         self.messages = MessageLog(defaultdict(int), [] if keep_events else None)
         self.repaired_s: dict[int, float] = {}  # by fault, in order of time
         self.warnings: list[str] = []
 
+        self._obstacle_feeders: dict[Obstacle, frozenset[int]] = {}
         self.parts = Parts(self.topology)
         self.cold = ColdZones(self.env, self.topology, equipment.cold_load, self.outages)
         self._logged: tuple[float, float, float] | None = None  # until a switch moves
@@ -67,6 +71,8 @@ class Grid:
 
     def is_live(self, zone: int) -> bool:
         """Whether a zone has supply now."""
+        if zone in self.model.fed:
+            return not self.parts.has_lost(zone)
         return self.model.is_live(zone, self.parts.state_at(zone))
 
     def joined_to(self, zone: int) -> frozenset[int]:
@@ -93,7 +99,11 @@ class Grid:
         """
         switch = step.switch
         now = self.env.now
-        self.off_normal ^= {switch}
+        if switch in self.off_normal:
+            self.off_normal.remove(switch)
+        else:
+            self.off_normal.add(switch)
+        self.moves += 1
         self._logged = None
         part = self.parts.around(switch)
         state, snapshot, darkened, relit = self.equipment.transition(part.state, part.lost, switch)
@@ -104,7 +114,8 @@ class Grid:
             self.outages.begin(now, darkened, blamed, doomed_s)
 
         if relit:
-            self.cold.pick_up(relit)
+            if not self.steady:
+                self.cold.pick_up(relit)
             self.outages.end(now, relit)
             if self.obstacles.since_s:
                 self.obstacles.relight(now, relit)
@@ -119,6 +130,8 @@ class Grid:
         self._keep(part, state, snapshot, excess)
         for observer in self.after_move:
             observer(switch)
+        if switch not in state and state and len(part.feeders) > _LARGE_PART:
+            self._split(part, switch)
         if self.keep_events:
             self._log_move(step, cause, current_a, darkened | relit)
 
@@ -141,9 +154,11 @@ class Grid:
         holding = [each for each in obstacles if dark >= each.zones]
         zone_feeders = self.topology.zone_feeders
         for earlier in list(log.since_s):
-            if earlier in holding:
-                continue
-            if any(not feeders.isdisjoint(zone_feeders[zone]) for zone in earlier.zones):
+            lies_on = self._obstacle_feeders.get(earlier)
+            if lies_on is None:
+                lies_on = frozenset[int]().union(*(zone_feeders[zone] for zone in earlier.zones))
+                self._obstacle_feeders[earlier] = lies_on
+            if not feeders.isdisjoint(lies_on) and earlier not in holding:
                 log.end(now, earlier)
         for obstacle in holding:
             if obstacle not in log.since_s:
@@ -193,6 +208,11 @@ class Grid:
         """End the run. The logs stay, and nothing of the grid's own refers back to it."""
         self.after_move.clear()
         self.generation.close()
+
+    def _split(self, part: Part, switch: int) -> None:
+        """A tie that has opened may have been all that held its part together."""
+        if len(self.topology.switch_feeders[switch]) > 1:
+            self.generation.hold(self.parts.split(part), _NOTHING)
 
     def _follow_generation(
         self, feeders: frozenset[int], state: State, lost: frozenset[int], cause: str

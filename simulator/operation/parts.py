@@ -52,6 +52,13 @@ class Parts:
         """As much of the switching state as bears on this zone."""
         return self.state_of(self._zone_feeders[zone])
 
+    def has_lost(self, zone: int) -> bool:
+        """Whether a zone that is normally fed is dark."""
+        for feeder in self._zone_feeders[zone]:
+            if feeder in self._by_feeder and zone in self._by_feeder[feeder].lost:
+                return True
+        return False
+
     def on(self, feeders: Iterable[int] | None) -> list[Part]:
         """The parts that hold any of these feeders, or all if they are None. Each comes once."""
         parts = self._by_feeder
@@ -77,6 +84,21 @@ class Parts:
             joined = joined or Part(own)
             joined.take_in(part)
         return joined or Part(own)
+
+    def split(self, part: Part) -> frozenset[int]:
+        """Split a part that a switch no longer holds together. Returns the feeders left normal."""
+        for feeder in part.feeders:
+            del self._by_feeder[feeder]
+        for switch in sorted(part.state):
+            piece = self.around(switch)
+            piece.state |= {switch}
+            self.keep(piece)
+        for piece in self.on(part.feeders):
+            lost = [z for z in part.lost if not piece.feeders.isdisjoint(self._zone_feeders[z])]
+            piece.lost = frozenset(lost)
+            piece.beyond_limits = part.beyond_limits
+            piece.services_beyond_limits = part.services_beyond_limits
+        return part.feeders.difference(self._by_feeder)
 
     def keep(self, part: Part) -> None:
         """Store a part that has changed, or forget it if it is back to normal."""

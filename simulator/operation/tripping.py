@@ -136,7 +136,8 @@ class Protection:
                 current_a = nan
                 if currents and switch in currents.through:
                     current_a = currents.through[switch].phase_a
-                self._grid.move(Step(switch, False), "protection", active, current_a)
+                first = self._first_fed(active, switch) if self._busy else active
+                self._grid.move(Step(switch, False), "protection", first, current_a)
                 tripped.append((switch, route))
 
             fed_in_parallel = self._topology.graph.twins and self._route(active).switches
@@ -144,6 +145,16 @@ class Protection:
                 self._after_clearing(active, tripped)
         self._after_clearing(active, tripped)
         active.racing = False
+
+    def _first_fed(self, active: ActiveFault, switch: int) -> ActiveFault:
+        """Of the faults that a switch feeds now, that which has doomed the supply first."""
+        first = active
+        for feeder in sorted(self._grid.parts.feeders_with(switch)):
+            for other in self._faults.get(feeder, ()):
+                is_earlier = other.racing and other.fed_since_s < first.fed_since_s
+                if is_earlier and switch in self._route(other).switches:
+                    first = other
+        return first
 
     def _after_clearing(self, active: ActiveFault, tripped: list[tuple[int, Route]]) -> None:
         """A temporary fault goes out, and each device that has tripped goes on by itself."""

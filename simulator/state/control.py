@@ -4,9 +4,9 @@ A controller learns of faults only from the reports below, and acts only through
 the crews that report to it.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import simpy
 from simpy.events import ProcessGenerator
@@ -37,8 +37,15 @@ Move = tuple[Step, ...]
 """Steps taken at one instant: one, or the closing and the opening of a brief parallel."""
 
 
+Attempt = Generator[simpy.Event, Any, bool]
+"""Something that takes time, and returns whether it has succeeded."""
+
+Prospect = Sequence[tuple[int, frozenset[int]]]
+"""What a crew's switching will restore: after how many more switches, which zones."""
+
+
 class Crew(Protocol):
-    """A crew at a fault. It can be sent to work manual switches until it leaves."""
+    """The crew of a fault. It goes on with its work after a report, unless it is held."""
 
     @property
     def takes_time(self) -> bool:
@@ -48,11 +55,31 @@ class Crew(Protocol):
     def not_reached(self) -> frozenset[int]:
         """The switches that it cannot work yet. It reports the fault again when it can."""
 
-    def assign(self, errand: ProcessGenerator) -> None:
-        """Give the crew an errand. It puts its repair aside, and stays, until that has ended."""
+    @property
+    def is_present(self) -> bool:
+        """Whether it is at the site now. Otherwise its next switch may wait long for it."""
 
-    def go_to(self, switch: int) -> ProcessGenerator:
-        """Within an errand: the time until the crew is ready to work this switch."""
+    @property
+    def bound_for(self) -> frozenset[int]:
+        """The switch at which it stands or that it is on its way to, if there is one."""
+
+    def hold(self) -> None:
+        """Have it put its repair aside, and wait for orders."""
+
+    def go_to(self, switch: int, prospect: Prospect | None = None) -> Attempt:
+        """While it is held: the time until it is ready to work this switch.
+
+        Returns false if it has been sent to another or released first.
+        """
+
+    def stand_by(self) -> None:
+        """While it is held: let it work elsewhere, though its own repair must still wait."""
+
+    def release(self) -> None:
+        """Let it go on with its repair, or leave if that is done."""
+
+    def assign(self, errand: ProcessGenerator) -> None:
+        """Hold it for an errand, after any earlier one, and then release it."""
 
 
 @dataclass(slots=True)
@@ -131,6 +158,12 @@ class GridConsole(Protocol):
     def state_of(self, feeders: Iterable[int]) -> State:
         """The switches that are off normal on these feeders, and on those switched to them."""
 
+    def moves(self) -> int:
+        """How often any switch has moved so far."""
+
+    def off_normal(self) -> State:
+        """All the switches that are off normal."""
+
     def is_closed(self, switch: int) -> bool:
         """Whether a switch is closed now."""
 
@@ -174,6 +207,9 @@ class GridConsole(Protocol):
 
     def direct_patrol(self, trip: int, zones: frozenset[int]) -> None:
         """Tell the crew for this trip where to look first."""
+
+    def hear_alarm(self, trip: int) -> None:
+        """Tell the crews' dispatcher that this trip's alarm has reached the control centre."""
 
     def note(self, kind: str, detail: str, levels: Iterable[tuple[int, int]] = ()) -> None:
         """Write a line in the event log; for a plan, with the level of each switch it could use."""

@@ -28,6 +28,7 @@ class Component:
     failures_per_year: float = 0.0
     temporary_faults_per_year: float = 0.0
     on_a_service: bool = False  # it is a service's transformer, or lies beneath one
+    position: complex = 0j  # x + jy in km, if the scenario uses the map
 
 
 class Fault(NamedTuple):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -30,6 +31,10 @@ class Outage(NamedTuple):
     end_s: float
     fault: int = 0  # the number of the one that began it
     openings: int = 1  # more, if supply came back in it only to be tripped again
+
+
+# A named tuple's own constructor takes three times as long, and a study makes millions.
+_outage = partial(tuple.__new__, Outage)
 
 
 @dataclass(slots=True)
@@ -105,8 +110,7 @@ class OutageLog:
         """
         out = self._loaded.intersection(zones)
         onset = Onset(time_s, fault)
-        for zone in out:
-            self.since[zone] = onset
+        self.since |= dict.fromkeys(out, onset)
         if self._last_end_s < doomed_s:
             return
         for zone in self._latest.keys() & out:
@@ -117,14 +121,15 @@ class OutageLog:
     def end(self, time_s: float, zones: Iterable[int]) -> None:
         """End the outage in each of these zones that has a load."""
         self._last_end_s = time_s
+        ended = self.ended
         for zone in sorted(self._loaded.intersection(zones)):
             onset = self.since.pop(zone)
-            outage = Outage(zone, onset.start_s, time_s, onset.fault, onset.openings)
+            outage = _outage((zone, onset.start_s, time_s, onset.fault, onset.openings))
             if onset.openings > 1:
-                self.ended[self._latest[zone]] = outage
+                ended[self._latest[zone]] = outage
             else:
-                self._latest[zone] = len(self.ended)
-                self.ended.append(outage)
+                self._latest[zone] = len(ended)
+                ended.append(outage)
 
 
 class ObstacleLog:

@@ -1,5 +1,7 @@
 """Starts a story without waiting for SimPy's next step."""
 
+from functools import partial
+
 import simpy
 from simpy.events import ProcessGenerator
 
@@ -15,6 +17,22 @@ def launch(env: simpy.Environment, story: ProcessGenerator) -> simpy.Process | N
     if first is None:
         return None
     return env.process(_rest(first, story))
+
+
+def follow(story: ProcessGenerator, event: simpy.Event | None = None) -> None:
+    """Run a generator now, and again at the end of each of its waits.
+
+    It costs two events less than a process, but nobody can wait for it or interrupt it. SimPy
+    passes `event`, the one that has been waited for.
+    """
+    while True:
+        try:
+            event = story.send(event.value if event else None)
+        except StopIteration:
+            return
+        if event.callbacks is not None:  # else it is over already
+            event.callbacks.append(partial(follow, story))
+            return
 
 
 def _rest(event: simpy.Event, story: ProcessGenerator) -> ProcessGenerator:

@@ -104,7 +104,7 @@ def test_with_all_links_down_nobody_is_worse_off_than_under_manual_but_for_time_
 
 def test_central_control_pays_for_the_same_links():
     assert spans(play(two_feeders(), (0, "a2", 4), comms={"latency_s": 0.25}))["A1"] == [
-        (0, 0.25 + 15 + 3 * (0.5 + 5))
+        (0, 0.25 + 15 + 0.5 + 5)
     ]
 
 

@@ -84,16 +84,16 @@ def test_a_fault_in_adopted_zones_is_handled_by_the_feeder_that_supplies_them():
     network = two_feeders()
     result = by_agents(network, (0, "a1", 8), (2 * H, "a3", 1))
     assert spans(result)["B2"] == [(2 * H, 2 * H + 20)]
-    later = result.messages.query("kind == 'operate' and 7200 < time_s < 7300")
+    later = result.messages.query("kind == 'command' and 7210 < time_s < 7300")
     assert set(later["sender"]) == {"feeder B1"}
     assert "take_over" not in set(result.events["kind"])
 
 
-def test_a_silent_neighbour_widens_the_isolation_until_the_crew_takes_over():
+def test_a_silent_neighbour_widens_the_isolation_until_the_crew_works_its_switch():
     result = by_agents(two_feeders(), (0, "a2", 4), comms_outages=[{"agent": "zone A3"}])
     assert spans(result)["A1"][0][1] < 60
-    assert spans(result)["A3"] == [(0, H + 5 + 6)]  # an order to the tie has timed out first
-    assert "take_over" in set(result.events["kind"])
+    assert spans(result)["A3"] == [(0, H)]
+    assert "take_over" not in set(result.events["kind"])
 
 
 def test_what_the_agents_find_shortens_the_patrol_as_much_as_under_central():

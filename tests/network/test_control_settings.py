@@ -7,10 +7,7 @@ import pytest
 
 import gridheal
 from gridheal.scenarios.files.manifest import scenario_as_data, scenario_from_data
-from gridheal.simulator.network.excerpt import Excerpts
-from gridheal.simulator.network.graph import build_graph
 from gridheal.simulator.network.model import data_of
-from gridheal.simulator.network.topology import Topology
 
 from support.formats import assert_same
 from support.networks import regulated_feeder
@@ -83,15 +80,6 @@ def test_a_bank_cannot_measure_a_branch_from_a_bus_to_itself():
     assert_same(network.replace(lines=lines), network)
     with pytest.raises(gridheal.InputError, match="row 1, sensed_branch: branch 'ring' joins"):
         network.replace(lines=lines, capacitors=network.capacitors.assign(sensed_branch="ring"))
-
-
-def test_an_excerpt_keeps_the_sensed_places():
-    network = regulated_feeder()
-    topology = Topology(network, build_graph(network))
-    feeders = frozenset(range(len(topology.feeder_nodes)))
-    part = Excerpts(network, topology).of(feeders).network
-    assert part.transformers["sensed_bus"].tolist() == ["B"]
-    assert part.capacitors[["sensed_bus", "sensed_branch"]].to_numpy().tolist() == [["R", "b"]]
 
 
 def test_a_side_table_changes_one_setting_and_keeps_the_others():

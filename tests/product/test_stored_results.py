@@ -111,8 +111,14 @@ def assert_repeats(again, stored):
     assert {name: again[name] for name in stored} == pytest.approx(stored)
 
 
+def one_switch_at_a_time(scenario):
+    """That is how central control switched when these results were stored."""
+    return gridheal.load_scenario(scenario, {"control.parallel_switching": False})
+
+
 def test_a_stored_run_runs_again():
-    assert_repeats(gridheal.run(STORED / "run").indices, summary_of("run")["indices"])
+    again = gridheal.run(one_switch_at_a_time(STORED / "run"))
+    assert_repeats(again.indices, summary_of("run")["indices"])
 
 
 def test_a_stored_study_runs_again():
@@ -146,7 +152,8 @@ def test_a_stored_plan_has_the_losses_that_it_reported(kind):
 
 
 def test_a_stored_plan_has_the_indices_that_it_reported():
-    automated = gridheal.reliability(gridheal.load_result(STORED / "automation").planned)
+    planned = gridheal.load_result(STORED / "automation").planned
+    automated = gridheal.reliability(one_switch_at_a_time(planned))
     assert_repeats(automated.indices["mean"], summary_of("automation")["after"])
     chosen = {name: summary_of("tradeoff")[name] for name in ("saifi", "saidi_h", "ens_kwh")}
     assert_repeats(gridheal.tradeoff(STORED / "tradeoff").summary()["present"], chosen)

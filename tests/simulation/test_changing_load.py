@@ -22,13 +22,13 @@ def evening(*faults, start_h, **keys):
 
 
 def test_a_transfer_works_at_night():
-    assert spans(evening((0, "a1", 4), start_h=1))["A2"] == [(0, 25)]
+    assert spans(evening((0, "a1", 4), start_h=1))["A2"] == [(0, 20)]
 
 
 def test_it_is_refused_if_the_peak_comes_before_the_repair():
     result = evening((0, "a1", 4), start_h=15)
-    assert (spans(result)["A3"], spans(result)["A2"]) == ([(0, 30)], [(0, 4 * H)])
-    assert result.indices["ens_kwh"] == pytest.approx(3 * (3 * 50 + 100) + 50 * 30 / H)
+    assert (spans(result)["A3"], spans(result)["A2"]) == ([(0, 25)], [(0, 4 * H)])
+    assert result.indices["ens_kwh"] == pytest.approx(3 * (3 * 50 + 100) + 50 * 25 / H)
 
 
 def test_what_was_refused_at_the_peak_is_picked_up_after_it():
@@ -39,7 +39,7 @@ def test_a_repair_that_overruns_into_the_peak_has_load_shed_in_time():
     fault = {"at_s": 0, "branch": "a1", "repair_h": 12, "expected_repair_h": 2}
     result = evening(fault, start_h=12.5)
     first, (shed_s, back_s) = spans(result)["A2"]
-    assert first == (0, 25)
+    assert first == (0, 20)
     assert (12.5 + shed_s / H, 12.5 + back_s / H) == pytest.approx((17.5, 22), abs=0.01)
     assert not any("beyond its limits" in warning for warning in result.warnings)
 
@@ -50,7 +50,7 @@ def test_a_plan_holds_at_each_sectors_own_peak():
     profiles = {"a": [0.3] * 3 + [1.0] + [0.3] * 20, "b": [1.0] * 3 + [0.1] * 21}
     assert spans(play(network, (0, "a1", 4), load={"profiles": profiles}))["A2"] == [(0, 4 * H)]
     profiles["a"][3] = 0.7
-    assert spans(play(network, (0, "a1", 4), load={"profiles": profiles}))["A2"] == [(0, 25)]
+    assert spans(play(network, (0, "a1", 4), load={"profiles": profiles}))["A2"] == [(0, 20)]
 
 
 def test_cold_load_is_picked_up_in_stages():
@@ -58,7 +58,7 @@ def test_cold_load_is_picked_up_in_stages():
     quick, slow = (
         play(weak_tie(), (0, "a1", 4), policy=p, load=load) for p in ("central", "manual")
     )
-    assert spans(quick)["A2"] == [(0, 25)]
+    assert spans(quick)["A2"] == [(0, 20)]
     assert (spans(slow)["A3"], spans(slow)["A2"]) == ([(0, H)], [(0, 2 * H)])
     picked_up = slow.events.query("kind == 'close' and element == 'TIE'")
     assert picked_up["max_loading_percent"].item() == pytest.approx(100 * 88 / 152.4, rel=0.002)

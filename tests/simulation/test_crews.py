@@ -38,14 +38,15 @@ def test_manual_switching_goes_one_device_after_another_and_upstream_first():
 def test_a_mixed_network_restores_in_stages_and_indicators_shorten_the_patrol():
     network = with_switches(two_feeders(), control={"SA3": "manual"})
     result = by_crews(network, (0, "a2", 4))
-    assert spans(result)["A1"] == [(0, 25)]
+    assert spans(result)["A1"] == [(0, 20)]
     assert spans(result)["A3"] == [(0, (30 + 3 * 1.5 + 10) * MIN + 5)]
 
 
-def test_a_second_fault_in_the_dark_is_found_by_closing_onto_it_and_repaired():
+def test_a_patrol_raises_a_job_for_a_second_fault_on_the_same_line():
+    """The second crew is sent when the first has patrolled, and is done before that is."""
     result = by_crews(two_feeders(), (0, "af", 2), (600, "af", 1), policy="manual")
-    assert result.events.query("kind == 'crew_sent'")["time_s"].tolist() == [0, 161.5 * MIN]
-    assert minutes(result) == {"AF": [(0, 161.5 + 101.5)]}
+    assert result.events.query("kind == 'located'")["time_s"].tolist() == [31.5 * MIN] * 2
+    assert minutes(result) == {"AF": [(0, 161.5)]}
 
 
 @pytest.mark.parametrize("policy", ["manual", "central", "agents"])
@@ -58,7 +59,7 @@ def test_a_crew_that_closes_a_tie_onto_a_fault_opens_it_again(policy):
 
 def test_a_fault_on_a_tie_in_use():
     result = by_crews(two_feeders(), (0, "a1", 8), (2 * H, "tie", 1))
-    assert spans(result)["B2"] == [(2 * H, 2 * H + 30)]
+    assert spans(result)["B2"] == [(2 * H, 2 * H + 20)]
     assert spans(result)["A2"][1] == (2 * H, pytest.approx(3.55 * H, abs=20))
 
 

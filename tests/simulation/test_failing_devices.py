@@ -14,12 +14,12 @@ def failing(kind, *switches):
 
 def test_a_switch_that_does_not_open_widens_the_isolation():
     result = play(two_feeders(), (0, "a2", 4), failures=failing("switching_failure", "SA2"))
-    assert (spans(result)["A1"], spans(result)["A3"]) == ([(0, 4 * H)], [(0, 30)])
+    assert (spans(result)["A1"], spans(result)["A3"]) == ([(0, 4 * H)], [(0, 20)])
 
 
 def test_a_tie_that_does_not_close_leaves_the_load_for_the_repair():
     result = play(two_feeders(), (0, "a2", 4), failures=failing("switching_failure", "TIE"))
-    assert (spans(result)["A1"], spans(result)["A3"]) == ([(0, 30)], [(0, 4 * H)])
+    assert (spans(result)["A1"], spans(result)["A3"]) == ([(0, 20)], [(0, 4 * H)])
 
 
 def test_another_tie_is_tried_when_one_fails():
@@ -33,8 +33,8 @@ def test_another_tie_is_tried_when_one_fails():
 
 def test_a_missed_indication_makes_automation_close_onto_the_fault():
     result = play(two_feeders(), (0, "a3", 4), failures=failing("indicator_miss", "SA3"))
-    assert (35, "open CB") in moves(result)
-    assert spans(result)["B1"] == [(35, 35 + 15 + 2 * 5)]  # the tie is opened, and CB closed
+    assert (25, "open CB") in moves(result)
+    assert spans(result)["B1"] == [(25, 25 + 15 + 5)]  # the tie has opened by then
     assert spans(result)["A2"] == [(0, H)]  # suspected until the crew has found the fault
 
 
@@ -42,9 +42,9 @@ def test_a_false_indication_has_the_wrong_zone_isolated():
     result = play(two_feeders(), (0, "a2", 4), failures=failing("indicator_false_alarm", "SA3"))
     assert moves(result, H)[:4] == [
         (0, "open CA"),
-        (20, "open SA3"),
-        (25, "close CA"),
-        (25, "open CA"),
+        (5, "open SA3"),
+        (20, "close CA"),
+        (20, "open CA"),
     ]
     assert spans(result)["A3"] == [(0, H)]
 

@@ -1,4 +1,5 @@
-"""Timelines worked out by hand. Automation decides in 15 s and moves a switch in 5 s."""
+"""Timelines worked out by hand. Automation isolates while it decides, for 15 s, and then moves a
+switch in 5 s."""
 
 import pytest
 
@@ -14,7 +15,7 @@ def simulate(network, policy, *faults, **control):
 
 @pytest.mark.parametrize(
     ("policy", "upstream", "downstream"),
-    [("none", 4 * H, 4 * H), ("manual", H, H), ("central", 30, 35)],
+    [("none", 4 * H, 4 * H), ("manual", H, H), ("central", 20, 25)],
 )
 def test_each_policy_restores_at_its_own_pace(policy, upstream, downstream):
     assert spans(simulate(two_feeders(), policy, (0, "a2", 4))) == {
@@ -23,6 +24,12 @@ def test_each_policy_restores_at_its_own_pace(policy, upstream, downstream):
         "A2": [(0, 4 * H)],
         "A3": [(0, downstream)],
     }
+
+
+@pytest.mark.parametrize("policy", ["central", "agents"])
+def test_without_parallel_switching_automation_decides_first_and_moves_one_switch_at_a_time(policy):
+    found = spans(simulate(two_feeders(), policy, (0, "a2", 4), parallel_switching=False))
+    assert (found["A1"], found["A3"]) == ([(0, 15 + 3 * 5)], [(0, 15 + 4 * 5)])
 
 
 @pytest.mark.parametrize("policy", ["none", "manual", "central"])
@@ -38,8 +45,8 @@ def test_a_repair_before_the_switching_time_ends_the_outage():
 def test_automation_isolates_widely_and_a_crew_narrows_it():
     network = with_switches(two_feeders(), control={"SA3": "manual"})
     assert spans(simulate(network, "central", (0, "a2", 4))) == {
-        "A1": [(0, 25)],
-        "AF": [(0, 25)],
+        "A1": [(0, 20)],
+        "AF": [(0, 20)],
         "A2": [(0, 4 * H)],
         "A3": [(0, H)],
     }
@@ -56,7 +63,7 @@ def test_open_transition_logs_the_brief_interruption_and_the_indices_leave_it_ou
     closed, opened = (
         simulate(two_feeders(), "central", (0, "a2", 4), transition=t) for t in ("closed", "open")
     )
-    assert spans(opened)["A3"] == [(0, 35), (4 * H, 4 * H)]
+    assert spans(opened)["A3"] == [(0, 25), (4 * H, 4 * H)]
     assert (closed.indices["maifi"], opened.indices["maifi"]) == pytest.approx((3 / 6, 4 / 6))
     assert dict(list(opened.indices.items())[:5]) == pytest.approx(
         {
@@ -64,7 +71,7 @@ def test_open_transition_logs_the_brief_interruption_and_the_indices_leave_it_ou
             "saidi_h": 4 / 6,
             "caidi_h": 4,
             "asai": 5 / 6,
-            "ens_kwh": 100 * (4 + 95 / H),
+            "ens_kwh": 100 * (4 + 65 / H),
         }
     )
 
@@ -78,8 +85,8 @@ def test_sustained_means_over_five_minutes(seconds, saifi):
 def test_a_fault_in_the_dark_is_unknown_until_automation_closes_onto_it():
     result = simulate(two_feeders(), "central", (0, "a1", 4), (10, "a3", 4))
     trips = result.events.query("detail == 'protection'")
-    assert trips[["time_s", "element"]].to_numpy().tolist() == [[0, "CA"], [25, "CB"]]
-    assert spans(result)["B1"][0] == (25, 55)
+    assert trips[["time_s", "element"]].to_numpy().tolist() == [[0, "CA"], [20, "CB"]]
+    assert spans(result)["B1"][0] == (20, 40)
 
 
 def test_closing_onto_a_fault_restores_nobody_and_ends_no_interruption():
@@ -90,8 +97,8 @@ def test_closing_onto_a_fault_restores_nobody_and_ends_no_interruption():
 
 def test_a_fault_on_a_tie_in_use():
     result = simulate(two_feeders(), "central", (0, "a1", 8), (2 * H, "tie", 1))
-    assert spans(result)["A2"] == [(0, 25), (2 * H, 3 * H)]
-    assert spans(result)["B2"] == [(2 * H, 2 * H + 30)]
+    assert spans(result)["A2"] == [(0, 20), (2 * H, 3 * H)]
+    assert spans(result)["B2"] == [(2 * H, 2 * H + 20)]
 
 
 def test_dark_load_is_picked_up_when_its_backup_feeder_recovers():

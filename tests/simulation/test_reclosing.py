@@ -38,7 +38,7 @@ def test_a_permanent_fault_blows_the_fuse_on_the_slow_shot():
 def test_a_recloser_locks_out_and_only_then_does_automation_start():
     result = play(with_recloser(), (0, "a2", 4))
     assert result.events.query("kind == 'lockout'")["time_s"].tolist() == [4.5]
-    assert spans(result)["A1"] == [(0, 4.5 + 30)]
+    assert spans(result)["A1"] == [(0, 4.5 + 20)]
 
 
 def test_a_breaker_recloses_only_if_it_is_told_to():

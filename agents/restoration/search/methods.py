@@ -30,6 +30,8 @@ _ONE_ROUGH_SHAKE_EFFORT = 400_000
 _PATIENCE_A_SWITCH = 400_000
 _PROOF_A_SWITCH = 150_000
 _ROUGH_A_SWITCH = 100_000
+_FEW_FAULTS = 3  # that get the whole effort
+_LEAST_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -112,15 +114,19 @@ class RestorationSearch:
         return int(self.status["effort"]) + effort
 
 
-def _solve(search: RestorationSearch, size: int, rounds: int) -> Answer:
-    if search.fewest_operations_first(_FEW_OPERATIONS_EFFORT):
+def _solve(search: RestorationSearch, size: int, faults: int, rounds: int) -> Answer:
+    """In a storm each fault has the plans round it made again, so `auto` shares out its effort."""
+    share = 1.0
+    if rounds == 1 and faults > _FEW_FAULTS:
+        share = max((_FEW_FAULTS / faults) ** 2, _LEAST_SHARE)
+    if search.fewest_operations_first(int(share * _FEW_OPERATIONS_EFFORT)):
         return search.answer(True)
-    search.greedily(_GREEDY_EFFORT)
-    if search.exhaustively(_QUICK_PROOF_EFFORT, 1):
+    search.greedily(int(share**0.5 * _GREEDY_EFFORT))
+    if search.exhaustively(int(share * _QUICK_PROOF_EFFORT), 1):
         return search.answer(True)
-    search.part_by_part(_SHAKE_EFFORT, patience=size * _PATIENCE_A_SWITCH)
+    search.part_by_part(int(share * _SHAKE_EFFORT), patience=int(share * size * _PATIENCE_A_SWITCH))
     proof = _PROOF_EFFORT if rounds > 1 else min(size * _PROOF_A_SWITCH, _PROOF_EFFORT)
-    return search.answer(search.exhaustively(proof, rounds))
+    return search.answer(search.exhaustively(int(share * proof), rounds))
 
 
 def search_briefly(search: RestorationSearch, share: float) -> Answer:

@@ -70,6 +70,8 @@ class Situation:
     remote_only: bool = False
     fixed: frozenset[int] = frozenset()  # switches that may not move
     timed: bool = False  # the time that switching takes ranks before the number of operations
+    known: frozenset[int] | None = None  # the only feeders that it may switch on; None for all
+    faults: int = 1  # on the feeders in view, each of which causes new plans
 
 
 @dataclass(frozen=True)
