@@ -15,7 +15,7 @@ def main():
     ):
         scenario = gridheal.load_scenario(name, {"control.policy": policy})
         faults = gridheal.study(scenario, YEARS).faults
-        times = best_of(lambda s=scenario: gridheal.study(s, YEARS), bare_timeouts, rounds=3)
+        times = best_of(lambda s=scenario: gridheal.study(s, YEARS), bare_timeouts, rounds=5)
         us = 1e6 * times / (faults, TIMEOUTS)
         details = f"{us[0]:,.0f} against {us[1]:.2f} us"
         report(f"A fault of {name} under {policy}", us[0] / us[1], "timeouts", details, most=most)

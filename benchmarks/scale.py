@@ -1,4 +1,4 @@
-"""How loading, faults and storms grow with the network. Each size has a process of its own."""
+"""How loading and faults grow with the network. Each size has a process of its own."""
 
 import multiprocessing
 import tempfile
@@ -6,7 +6,7 @@ import time
 import warnings
 
 import numpy as np
-from timing import best_of, report
+from timing import report
 
 import gridheal
 
@@ -52,33 +52,5 @@ def networks():
     report(f"Memory for {SIZES[-1]:,} buses", gigabytes[-1], "GB", "the peak", most=2)
 
 
-def storms():
-    def storm(network, count, crews):
-        rng = np.random.default_rng(0)
-        places = zip(
-            rng.uniform(0, 6 * 3600, count), rng.choice(network.lines["id"], count), strict=True
-        )
-        faults = [{"at_s": at_s, "branch": line} for at_s, line in places]
-        scenario = gridheal.Scenario(network, faults=faults, field={"crews": crews})
-        return lambda: gridheal.run(scenario)
-
-    grid, small = gridheal.generate(10_000), gridheal.load_network("tpc84")
-    for what, lesser, greater, most in (
-        ("20 and 200 faults on 10,000 buses", (grid, 20, 4), (grid, 200, 40), 12),
-        (
-            "40 faults on 2,000 buses and 400 on 20,000",
-            (gridheal.generate(2_000), 40, 8),
-            (gridheal.generate(20_000), 400, 80),
-            12,
-        ),
-        # With more faults than lines, every plan is for all feeders at once, and is partial.
-        ("10 and 100 faults on tpc84", (small, 10, 4), (small, 100, 4), None),
-    ):
-        times = best_of(storm(*lesser), storm(*greater), rounds=2)
-        details = f"{times[0]:.2f} and {times[1]:.2f} s"
-        report(f"Storms of {what}", times[1] / times[0], "times", details, most=most)
-
-
 def main():
     networks()
-    storms()

@@ -1,6 +1,6 @@
 """Every figure of speed, beside a peer measured in the same run. Exits 1 if a target is missed.
 
-Name any of states, faults, scale, startup, large_feeder and reading to run only those.
+Name any of states, faults, scale, storms, startup, large_feeder and reading to run only those.
 """
 
 import platform
@@ -10,7 +10,7 @@ from importlib import import_module
 
 from timing import verdicts
 
-PARTS = ("states", "faults", "scale", "startup", "large_feeder", "reading")
+PARTS = ("states", "faults", "scale", "storms", "startup", "large_feeder", "reading")
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

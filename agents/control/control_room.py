@@ -420,10 +420,16 @@ class ControlRoom:
         """Load left dark by another incident may now have somewhere to go."""
         case = written.case
         orders = written.orders
+        changed = orders.feeders
+        for switch in case.state:  # a feeder that supplies these through a tie has changed too
+            touched = self._topology.switch_feeders[switch]
+            if not touched.isdisjoint(orders.feeders):
+                changed |= touched
         waiting = []
-        for other in self._incidents.touching(self._topology.around(orders.feeders)):
-            is_beside = not orders.feeders.isdisjoint(other.watched | other.feeders)
-            if other.lost and is_beside and other.feeders.isdisjoint(case.feeders):
+        for other in self._incidents.with_dark_load():
+            is_beside = not changed.isdisjoint(other.watched) or not changed.isdisjoint(
+                other.feeders
+            )
+            if is_beside and other.feeders.isdisjoint(case.feeders):
                 waiting.append(other)
-        waiting.sort(key=lambda other: -other.lost)
         self._reconsider_all(waiting, by_remote=case.stage == "remote")

@@ -145,6 +145,11 @@ class Incidents:
         holders = [held[feeder] for feeder in sorted(held.keys() & feeders)]
         return list(dict.fromkeys(holders))
 
+    def with_dark_load(self) -> list[Incident]:
+        """The incidents whose last plans have left healthy load dark, those with most first."""
+        found = {incident: None for incident in self._by_feeder.values() if incident.lost}
+        return sorted(found, key=lambda incident: (-incident.lost, min(incident.feeders)))
+
     def any_but(self, incident: Incident) -> bool:
         """Whether any other incident is open."""
         for other in self._by_feeder.values():  # noqa: SIM110  # thrice as quick as any()

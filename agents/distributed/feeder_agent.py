@@ -49,8 +49,10 @@ _MOST_SESSIONS = {
     End.WAIT: 30,
     End.UNHEARD: inf,
 }
+_PATIENT_SESSIONS = 4  # that wait for a busy neighbour, before one plans without it
 _LONGEST_BACK_OFF = 5  # times the first
 _STAND_BY_S = 1800.0  # after which a crew that waits for another's switching reports again
+_OTHERS_SWITCHING_S = 900.0  # after which it asks whether their crew is still on its way
 _JUST_AFTER_S = 1e-6
 
 
@@ -131,7 +133,7 @@ class FeederAgent(Agent):
                 self._neighbour.announce(moved=True)
                 self._reconsider()
             case Available() if self._state is _State.WATCHING:
-                self.env.process(self._after_backing_off(self._sessions))
+                follow(self._after_backing_off(self._sessions))
         return ACK
 
     # News.
@@ -215,7 +217,7 @@ class FeederAgent(Agent):
             phase = self._take_turn()
             ledger = self._ledger
             revision = ledger.revision
-            session = self._open_session(phase)
+            session = self._open_session(phase, is_patient=in_vain < _PATIENT_SESSIONS)
             end, settlement = yield from session.run()
             self._state = _State.WAITING
             self._negotiation = None
@@ -267,13 +269,11 @@ class FeederAgent(Agent):
         if self._wake_up:
             settle(self._wake_up, None)
 
-    def _open_session(self, phase: Phase) -> Negotiation:
-        own = self._ledger.proposal()
-        brief = Brief(own, {}, NONE, self._setback)
+    def _open_session(self, phase: Phase, is_patient: bool) -> Negotiation:
+        brief = Brief(self._ledger.proposal(), {}, NONE, self._setback, is_patient)
         if phase is Phase.BY_CREWS:
-            brief = Brief(
-                own, self._visitors.hands(), frozenset(self._visitors.trips), self._setback
-            )
+            visitors = self._visitors
+            brief = brief._replace(crews=visitors.hands(), trips=frozenset(visitors.trips))
         self._sessions += 1
         self._state = _State.NEGOTIATING
         self._negotiation = Negotiation(self, self._setting, self._telecontrol, brief)
@@ -319,7 +319,11 @@ class FeederAgent(Agent):
         if orders and varying and session.view.own_faults:
             review = partial(self._review, self._sessions)
             replan_later(console, orders, session.view.until_s(), review)
-        if orders and orders.watched:
+        if session.has_missed_a_neighbour():
+            follow(self._after_backing_off(self._sessions))
+        if session.waits_for_others:
+            follow(self._after_backing_off(self._sessions, _OTHERS_SWITCHING_S))
+        if session.waits_for_others or (orders and orders.watched):
             return _State.WATCHING
         is_steady = not varying and not self._setting.directory.topology.grid_forming
         is_done = end is End.DONE and not self._visitors.any_at_hand()
@@ -356,9 +360,16 @@ class FeederAgent(Agent):
         if sessions == self._sessions:
             self._reconsider()
 
-    def _after_backing_off(self, sessions: int) -> ProcessGenerator:
-        yield self.env.timeout(self._back_off_s())
-        self._review(sessions)
+    def _after_backing_off(self, sessions: int, least_s: float = 0.0) -> ProcessGenerator:
+        yield self.env.timeout(least_s + self._back_off_s())
+        if sessions == self._sessions:
+            self._look_again()
+
+    def _look_again(self) -> None:
+        """Its crews may be at work elsewhere, so remote control first does what it can."""
+        if self._visitors and not self._is_all_remote():
+            self._make_due(Phase.BY_REMOTE)
+        self._reconsider()
 
     def _back_off_s(self) -> float:
         """Random, so that two agents that want each other's feeders do not clash for ever."""
@@ -385,15 +396,14 @@ class FeederAgent(Agent):
 
     def _be_free(self, settlement: Settlement | None, revision: int) -> None:
         """Another agent's session has let go of this feeder."""
+        has_faults = bool(settlement and (self._visitors or self._ledger.suspected))
+        was_dark = self._ledger.own_dark_zones() if has_faults else NONE
         self._settle(settlement, revision)
-        if (
-            settlement
-            and settlement.leaves_dark_load
-            and (self._visitors or self._ledger.suspected)
-        ):
-            self._reconsider()
-        elif settlement and settlement.moved and self._state is _State.WATCHING:
-            self.env.process(self._after_backing_off(self._sessions))
+        if settlement and has_faults:
+            if settlement.leaves_dark_load or not self._ledger.own_dark_zones() <= was_dark:
+                self._look_again()
+            elif settlement.moved and self._state is _State.WATCHING:
+                follow(self._after_backing_off(self._sessions))
         self._wake()
 
     def _settle(self, settlement: Settlement | None, revision: int) -> None:

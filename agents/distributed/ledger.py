@@ -43,8 +43,7 @@ class Ledger:
 
     def learn(self, news: Positions) -> None:
         """Take in those switch positions that are newer than what is known."""
-        topology = self.setting.directory.topology
-        normally_closed = topology.normally_closed
+        normally_closed = self.setting.directory.topology.normally_closed
         for switch, seen in news.items():
             if seen.stamp <= self.normal_at.get(switch, 0):
                 continue
@@ -53,8 +52,7 @@ class Ledger:
                 continue
             if seen.closed == normally_closed[switch]:
                 self.positions.pop(switch, None)
-                if self.feeder in topology.switch_feeders[switch]:
-                    self.normal_at[switch] = seen.stamp
+                self.normal_at[switch] = seen.stamp
             else:
                 self.positions[switch] = seen
 
@@ -68,7 +66,7 @@ class Ledger:
         earlier = self.suspected.get(clue.trip)
         areas = (*earlier.areas, news.area) if earlier else (news.area,)
         until_s = self.setting.console.expected_end_s(news.area)
-        feeders = feeders_of(topology, NONE.union(*areas)) | topology.switch_feeders[clue.tripped]
+        feeders = feeders_of(topology, NONE.union(*areas)) | topology.feeders_at(news.positions)
         suspicion = Suspicion(areas, until_s, feeders | {self.feeder}, clue.time_s)
         self.suspected[clue.trip] = self._narrowed(suspicion)
         self._involve(feeders)
@@ -88,6 +86,13 @@ class Ledger:
             self.found.pop(fault, None)
             self.stuck = NONE
             self.silent = NONE
+
+    def own_dark_zones(self) -> frozenset[int]:
+        """The zones of its feeder that are dark, as far as it knows."""
+        topology = self.setting.directory.topology
+        state = state_from(self.positions, topology)
+        lost = self.setting.local_models.model.snapshot(state).lost
+        return lost.intersection(topology.feeder_zones[self.feeder])
 
     def has_open_trips(self) -> bool:
         """Whether it knows of a trip that no crew has accounted for."""
@@ -122,6 +127,7 @@ class Ledger:
             self.suspected = {trip: self._narrowed(each) for trip, each in self.suspected.items()}
         group = settlement.groups.get(self.feeder, NONE)
         if revision == self.revision:  # the session knew everything, so its word replaces ours
+            self._forget_others_normal_switches()
             self.partners = NONE
             self.stuck = NONE
             if not group:
@@ -178,6 +184,11 @@ class Ledger:
                 if not topology.is_in_supply(switch):
                     return min(topology.switch_feeders[switch])
         return self.feeder
+
+    def _forget_others_normal_switches(self) -> None:
+        """The session has told their own feeders' agents."""
+        touched = self.setting.directory.topology.switch_feeders
+        self.normal_at = {s: at for s, at in self.normal_at.items() if self.feeder in touched[s]}
 
     def _forget_strangers(self) -> None:
         """Drop the positions of the switches of feeders that are no longer its partners."""

@@ -193,7 +193,7 @@ class Proposal:
     spare_kw: Mapping[int, float]  # by tie
     partners: frozenset[int]  # the feeders without which its state makes no sense
     positions: Positions  # of the switches that are off normal, or may be
-    normal_at: Mapping[int, int]  # when each of its own others was last seen to be normal
+    normal_at: Mapping[int, int]  # when each of the others was last seen to be normal
     since: int  # what anyone saw of its switches before this stamp is void
     suspected: Mapping[int, Suspicion]  # by trip
     found: Mapping[int, Suspicion]  # by fault

@@ -1,7 +1,9 @@
 """One session of a feeder agent: call for proposals, plan, award, switch and release."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from enum import Enum, auto
+from itertools import takewhile
 from typing import NamedTuple
 
 from gridheal.agents.comms.agent import Agent, Story
@@ -52,6 +54,7 @@ class Brief(NamedTuple):
     crews: Mapping[int, Hands]  # by fault; none, if remote control is to do what it can
     trips: frozenset[int]  # that crews have accounted for, and that the agents should know of
     setback: Setback | None  # likewise
+    is_patient: bool  # it waits for a neighbour that is busy, and does not plan without
 
 
 class Errand(NamedTuple):
@@ -85,6 +88,7 @@ class Negotiation:
         self.is_stale = False
         self.is_informed = False  # it has found every trip that the brief names
         self.has_moved = False
+        self.waits_for_others = False  # whose crew is on its way to the next switch
         self.orders: Orders | None = None
         self.wanted: dict[int, Errand] = {}  # by fault
         self.setback: Setback | None = None
@@ -125,12 +129,27 @@ class Negotiation:
             return End.UNABLE  # crews can use a feeder whose agent will not answer
         if self.is_stale:
             return End.AGAIN
-        if self._crews and any(self.declined.get(each) == BUSY for each in orders.watched):
-            return End.WAIT
+        if self._brief.is_patient and self.has_missed_a_neighbour():
+            return (yield from self._reclose_and_wait(script))
         if orders.moves:
             return (yield from self._carry_out(script))
         orders.begin(self._setting.console)
         return self._finish(orders)
+
+    def has_missed_a_neighbour(self) -> bool:
+        """Whether load stays dark that a feeder which was busy might have taken."""
+        return bool(self.orders and self.orders.watched) and BUSY in self.declined.values()
+
+    def _reclose_and_wait(self, script: Script) -> Story:
+        """Do what needs no neighbour, and leave the ties until all have answered."""
+        orders = script.orders
+        first = tuple(takewhile(lambda order: order[1] in ("isolation", "reclose"), orders.moves))
+        if first and not self._crews:
+            part = replace(orders, moves=first, chains=(tuple(range(len(first))),), plan=None)
+            end = yield from self._carry_out(script._replace(orders=part))
+            if end is not End.DONE:
+                return end
+        return End.WAIT
 
     def _has_heard_all(self) -> bool:
         view = self.view
@@ -221,7 +240,9 @@ class Negotiation:
             return False
         others = (each for feeder, each in self.view.proposals.items() if feeder != self._own)
         is_seen_to = any(not each.sent_to.isdisjoint(by_hand) for each in others)
-        if not is_seen_to:
+        if is_seen_to:
+            self.waits_for_others = True
+        else:
             self.wanted[fault] = Errand(by_hand, prospect_of(self._topology, orders, rest))
         return True
 

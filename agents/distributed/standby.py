@@ -11,7 +11,6 @@ from gridheal.agents.comms.radio import CrewCalls
 from gridheal.agents.comms.scada import Poll
 from gridheal.agents.control.control_room import ControlRoom
 from gridheal.agents.control.incidents import Incident
-from gridheal.agents.control.planning import leading_crew
 from gridheal.agents.distributed.messages import HandBack
 from gridheal.agents.distributed.switchgear import Switchgear
 from gridheal.agents.switching.cases import Orders, Phase
@@ -156,7 +155,10 @@ class Standby(ControlRoom):
             terminal = self._links.directory.owner[switch]
             _, answered_s = self._links.exchange(self._env.now, CENTRE, terminal, Poll(switch))
             if answered_s is None and incident.held:
-                yield from leading_crew(incident).go_to(switch)
+                looking, *others = sorted(incident.held.values(), key=lambda c: not c.is_present)
+                for crew in others:
+                    crew.stand_by()
+                yield from looking.go_to(switch)
             if incident.revision != revision:
                 return
             self._unread.discard(switch)

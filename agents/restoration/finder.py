@@ -85,6 +85,11 @@ class Finder:
         if self._is_cut_short(found, task, situation):
             pick_up = self.pick_up(request)
             return self._or_picked_up(found, pick_up, pick_up.end_state(), request)
+        if situation.faults > 1 and not found.proven and 0 < found.lost < inf:
+            # With its share of a storm's effort, the search may not have come to every dark area.
+            pick_up = self.pick_up(request)
+            end = pick_up.completed(situation.state ^ found.flipped)
+            return self._or_picked_up(found, pick_up, end, request)
         return found
 
     def warm_up(self) -> None:

@@ -49,15 +49,15 @@ class PickUp:
         """The best of the states that are reached with one of the best ties going first."""
         start = self._situation.state
         beginnings = dict.fromkeys(self._through(way, start) for way in self._ways_in(start))
-        ends = map(self._completed, sorted(beginnings, key=self.lost)[:_MOST_BEGINNINGS])
+        ends = map(self.completed, sorted(beginnings, key=self.lost)[:_MOST_BEGINNINGS])
         return min(ends, key=self.lost, default=start)
 
     def topped_up(self, state: State) -> State:
         """A state completed with laterals shed at their fuses. Those of services stay closed."""
         self._kept_closed = self._model.service_fuses
-        return self._completed(state)
+        return self.completed(state)
 
-    def _completed(self, state: State) -> State:
+    def completed(self, state: State) -> State:
         """Each switch into the dark is tried once, starting with the one that has most behind."""
         tried: set[tuple[int, int]] = set()
         while True:

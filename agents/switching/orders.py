@@ -25,7 +25,7 @@ from gridheal.agents.switching.isolation import (
 from gridheal.agents.switching.location import Area, suspected_areas
 from gridheal.agents.switching.returning import nearer_to_normal
 from gridheal.simulator.flow.limits import is_slight_rise
-from gridheal.simulator.network.topology import State
+from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.state.control import RETURN, Move, Step
 
 
@@ -365,12 +365,18 @@ class OrderWriter:
             reasons = Reasons(self.planner, situation, plan, outlook, case.blocked)
             obstacles += reasons.obstacles()
             beside = self._beside_the_dark(plan, areas, case)
-        sides = [topology.sides[switch] for switch in beside]
+        live = [
+            zone
+            for switch in beside
+            for zone in topology.sides[switch]
+            if any_live(self.model, [zone], plan.state)
+        ]
+        ties = {s for zone in live if zone != GRID for s in topology.supply_path(zone, plan.state)}
         return replace(
             orders,
             plan=plan,
-            watched=topology.feeders_at(beside),
-            held_back=any(any_live(self.model, pair, plan.state) for pair in sides),
+            watched=topology.feeders_at(beside) | topology.reach_of(ties & plan.state),
+            held_back=bool(live),
             levels=plan.levels,
             obstacles=tuple(obstacles),
         )
@@ -400,12 +406,20 @@ class OrderWriter:
         return replace(orders, dropped=dropped, held_off=held, held_names=names)
 
     def _beside_the_dark(self, plan: Plan, areas: Sequence[Area], case: Case) -> set[int]:
-        """The switches at the edge of the healthy load that a plan leaves dark."""
-        left = self._situation(plan.state, list(areas), case)
-        levels = switches_by_level(self.model, left.dark, frozenset[int]().union(*areas))
-        nearest = next(levels, set())
-        sides = self.topology.sides
-        return {switch for switch in nearest if not left.dark.issuperset(sides[switch])}
+        """The switches at the edge of the healthy load that a plan leaves dark.
+
+        Every tie counts, as another incident may come to hold its other side.
+        """
+        topology = self.topology
+        dark = self._situation(plan.state, list(areas), case).dark
+        faulted = frozenset[int]().union(*areas)
+        beside = set()
+        for switch in next(switches_by_level(self.model, dark, frozenset()), ()):
+            sides = topology.sides[switch]
+            is_inner = dark.issuperset(sides) or not faulted.isdisjoint(sides)
+            if not (is_inner and topology.normally_closed[switch]):
+                beside.add(switch)
+        return beside
 
 
 def _for_purpose(moves: Sequence[Move], purpose: str) -> list[Order]:

@@ -41,6 +41,7 @@ class Search(Task):
         self.suspected = unfused
         self.leg: Leg = "first half"
         self.is_queued = False
+        self.has_had_help = False  # from a survey of the dark zones that are not suspected
         self._unfused = unfused  # those of them that lie behind no fuse that has held
         self._directed: frozenset[int] = frozenset()
         self._equipment = workplace.grid.equipment

@@ -14,6 +14,8 @@ from gridheal.simulator.field.tasks import Site
 from gridheal.simulator.state.control import Trip
 from gridheal.simulator.state.faults import ActiveFault
 
+_AUTOMATION_S = 120.0  # after a trip, by when it is clear what stays dark
+
 
 class Patrols:
     """The patrols of one run, which raise a job for all the damage that they pass."""
@@ -28,6 +30,7 @@ class Patrols:
         self._hidden: Hidden = {}
         self._searches: dict[ActiveFault, Search] = {}  # by cause
         self._by_trip: dict[int, Search] = {}
+        self._looks_ahead = False
         self.surveys = Surveys(workplace, queue, self._hidden, self._raise_job_in_passing)
 
     def hide(self, active: ActiveFault) -> None:
@@ -48,6 +51,9 @@ class Patrols:
             else:
                 self._send_for(search)
             self.surveys.notice_trip()
+            if len(self._grid.open_faults) > 1 and not self._looks_ahead:
+                self._looks_ahead = True
+                self._grid.env.timeout(_AUTOMATION_S).callbacks.append(self._look_ahead)
         active.trips.remove(trip.number)
         search.trips.append(trip.number)
         self._by_trip[trip.number] = search
@@ -72,6 +78,17 @@ class Patrols:
     def close(self) -> None:
         """Cut the reference cycles, as the run is over."""
         del self.surveys
+
+    def _look_ahead(self, _: simpy.Event) -> None:
+        """When several devices have tripped, more damage is likely, so surveys start at once."""
+        self._looks_ahead = False
+        searches = [search for search in self._searches.values() if search.is_queued]
+        covered = set[int]().union(*(search.suspected for search in searches))
+        for search in searches:
+            if not search.has_had_help and search.component.kind != "source":
+                search.has_had_help = True
+                zones = search.dark - covered
+                self.surveys.add(search.site, search.component, dict.fromkeys(zones, 1.0))
 
     def _search_area(self, trip: Trip) -> tuple[Site, frozenset[int], frozenset[int]]:
         """A trip's site, the zones behind it, and those of them that are searched first.

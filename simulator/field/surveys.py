@@ -13,6 +13,7 @@ from gridheal.simulator.field.tasks import Site
 from gridheal.simulator.state.faults import HOUR_S, Component
 
 _BEAT_S = HOUR_S  # a long survey is shared out in pieces of about this much work
+_STORM_BEAT_S = HOUR_S / 4  # and of this much while several faults are open
 _CALM_S = HOUR_S / 2  # without a trip, after which dark lines are patrolled again
 
 
@@ -78,7 +79,7 @@ class Surveys:
     def notice_trip(self) -> None:
         """While devices trip, lines that are dark may be damaged too, even after their patrol."""
         is_waiting = self._calm_from_s is not None
-        if is_waiting or self._workplace.unrepaired:
+        if is_waiting or len(self._grid.open_faults) > 1:
             self._calm_from_s = self._env.now + _CALM_S
             if not is_waiting:
                 self._env.process(self._after_the_calm())
@@ -107,12 +108,13 @@ class Surveys:
         """The work in each zone, in the order of a walk from the supply, for one crew at a time."""
         equipment = self._grid.equipment
         s_per_km = self._workplace.pace.patrol_s_per_km
+        most_s = _STORM_BEAT_S if len(self._grid.open_faults) > 1 else _BEAT_S
         beat: dict[int, float] = {}
         beat_s = 0.0
         for zone in sorted(zones, key=equipment.zone_tree.order.__getitem__):
             beat[zone] = shares[zone] * equipment.zone_km[zone] * s_per_km
             beat_s += beat[zone]
-            if beat_s >= _BEAT_S:
+            if beat_s >= most_s:
                 yield beat
                 beat = {}
                 beat_s = 0.0
