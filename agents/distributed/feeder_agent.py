@@ -23,13 +23,14 @@ from gridheal.agents.distributed.messages import (
     CallForRoom,
     CrewReport,
     Located,
+    Need,
     Notice,
     Release,
     Setback,
     Settlement,
 )
 from gridheal.agents.distributed.negotiation import Brief, End, Negotiation
-from gridheal.agents.distributed.negotiation_view import NONE
+from gridheal.agents.distributed.negotiation_view import NONE, state_from
 from gridheal.agents.distributed.neighbour import Neighbour
 from gridheal.agents.distributed.setting import Setting
 from gridheal.agents.distributed.visitors import Visitors
@@ -119,6 +120,8 @@ class FeederAgent(Agent):
                 return self._neighbour.propose(message, is_busy)
             case Release():
                 self._neighbour.be_released(message)
+            case Need():
+                self._neighbour.needs[sender] = message
             case Award():
                 return self._neighbour.accept(message)
             case CallForRoom():
@@ -159,9 +162,19 @@ class FeederAgent(Agent):
         self._try_again_later(news.silent, ())
         if self._ledger.has_open_trips():
             self._make_due(Phase.BY_REMOTE)
+            self._announce_need(news.area)
         if self._visitors.any_at_hand():
             self._make_due(Phase.BY_CREWS)
         self._think_again()
+
+    def _announce_need(self, area: frozenset[int]) -> None:
+        """Tell the neighbours how much is at stake, as others may be about to call them too."""
+        setting = self._setting
+        state = state_from(self._ledger.positions, setting.directory.topology)
+        worth, neighbours = setting.local_models.need(state, self._feeder, area)
+        need = Need(worth, max(self._decided_s, self.env.now) + self._rules.patience_s)
+        for feeder in neighbours:
+            self.tell(Address("feeder", feeder), need)
 
     def _hear_from_crew(self, report: CrewReport, fault: int) -> None:
         ledger = self._ledger

@@ -32,10 +32,11 @@ class Script(NamedTuple):
 
 
 class LocalModels:
-    """Four questions, which remember their answers:
+    """Five questions, which remember their answers:
 
     - `script(case)`: the orders for a case, with the voltages to expect.
     - `dark(case)`: the healthy zones that reclosing leaves dark, and the least kW of one of them.
+    - `need(state, feeder, area)`: what its dark load outside the area is worth, and who is near.
     - `ties_of(zones)`: the switches round these dark zones, by feeder.
     - `spare_kw(state, tie, feeder, demand)`: how much more the feeder could supply at the tie.
     """
@@ -53,6 +54,9 @@ class LocalModels:
         )
         self.ties_of: Callable[[frozenset[int]], dict[int, list[int]]] = remembered(
             partial(_ties_of, model.topology, model.fed)
+        )
+        self.need: Callable[[State, int, frozenset[int]], tuple[float, list[int]]] = remembered(
+            partial(_need, dispatcher)
         )
         self.spare_kw: Callable[[State, int, int, Demand], float] = remembered(
             partial(_spare_kw, model)
@@ -81,6 +85,18 @@ def _dark(dispatcher: Dispatcher, zone_kw: list[float], case: Case) -> tuple[fro
     if not drawn_kw:
         return frozenset(), 0.0
     return zones, min(drawn_kw) * min(case.outlook[0].factors, default=1.0)
+
+
+def _need(
+    dispatcher: Dispatcher, state: State, feeder: int, area: frozenset[int]
+) -> tuple[float, list[int]]:
+    model = dispatcher.model
+    topology = model.topology
+    dark = model.snapshot(state).lost.intersection(topology.feeder_zones[feeder]) - area
+    worth = dispatcher.planner.stakes.worth_of(dark)
+    if not worth:
+        return 0.0, []
+    return worth, sorted(_ties_of(topology, model.fed, dark).keys() - {feeder})
 
 
 def _ties_of(topology: Topology, fed: frozenset[int], dark: frozenset[int]) -> dict[int, list[int]]:

@@ -149,6 +149,17 @@ class Session(NamedTuple):
     stamp: int
 
 
+class Need(NamedTuple):
+    """Word that the sender has load in the dark, and will call before `until_s`.
+
+    The reply is `Ack`. Of feeders that fail together, the one with the most at stake is thus
+    served first, and not the one that tripped a second sooner.
+    """
+
+    worth: float  # of the dark load, by which plans are ranked
+    until_s: float
+
+
 class CallForProposals(NamedTuple):
     """A request for a feeder's state, and for its spare capacity at some ties.
 

@@ -16,6 +16,7 @@ from gridheal.agents.distributed.messages import (
     Award,
     CallForProposals,
     CallForRoom,
+    Need,
     Refusal,
     Release,
     Room,
@@ -51,6 +52,7 @@ class Neighbour:
         self._ended: set[Session] = set()
         self._refused: set[Address] = set()  # to be told when it is free
         self._interested: set[Address] = set()  # to be told when anything has moved
+        self.needs: dict[Address, Need] = {}  # of those that have yet to call
 
     def restart(self, ledger: Ledger) -> None:
         """Drop any lease and start again with a new ledger, after crews have had the feeder."""
@@ -62,9 +64,11 @@ class Neighbour:
         """Answer a call with a proposal, which reserves the feeder, or with a refusal."""
         if call.session in self._ended or call.until_s <= self._env.now:
             return Refusal("too late")
-        if self.lease or is_busy:
+        caller = call.session.initiator
+        if self.lease or is_busy or self._has_greater_rival(caller):
             self.turn_away(call)
             return BUSY
+        self.needs.pop(caller, None)
         self.lease = _Lease(call.session, call.until_s, self._ledger.revision)
         self._watch(self.lease)
         return self._ledger.proposal(call.ties)
@@ -117,6 +121,16 @@ class Neighbour:
             self._interested = set()
         for listener in sorted(listeners):
             self._agent.tell(listener, Available())
+
+    def _has_greater_rival(self, caller: Address) -> bool:
+        """Whether another feeder, which is about to call, has more load in the dark."""
+        if len(self.needs) < 2:
+            return False
+        now = self._env.now
+        self.needs = {other: need for other, need in self.needs.items() if need.until_s > now}
+        if caller not in self.needs:
+            return False
+        return caller != max(sorted(self.needs), key=lambda other: self.needs[other].worth)
 
     def _watch(self, lease: _Lease) -> None:
         timer = self._env.timeout(lease.until_s - self._env.now + 1e-6)

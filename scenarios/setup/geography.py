@@ -84,7 +84,7 @@ class Geography:
         return list(self._model.network.buses["id"][is_inside])
 
     def places(self) -> Places:
-        """Where each switch lies, and where each zone begins."""
+        """Where each switch lies, and where each zone begins: at the switch that feeds it."""
         graph = self._model.graph
         topology = self._model.topology
         depth = graph.normal.depth
@@ -97,6 +97,9 @@ class Geography:
         for switch in range(len(switches), len(topology.names)):
             _, fed_zone = topology.sides[switch]
             switches.append(zones[fed_zone])
+        for switch, (_, fed_zone) in enumerate(topology.sides):
+            if topology.normally_closed[switch]:
+                zones[fed_zone] = switches[switch]
         return Places(list(map(complex, zones)), list(map(complex, switches)))
 
     def _in_km(self, coordinates: Array, unit: str) -> Array:

@@ -17,14 +17,14 @@ _LEAST_WORK_S = 1.0
 def update_stakes(tasks: Collection[Task], grid: Grid, isolates: bool) -> None:
     """Work out the stake of each of these tasks, which are all those of some feeders.
 
-    Unless the policy `isolates` faults, all behind the open device wait for each fault there.
+    All behind the nearest open switch wait for a fault. If the policy `isolates` faults, those
+    before a remote switch do not.
     """
     tops = {}
     unattended_s: defaultdict[int, float] = defaultdict(float)  # by zone: work with no crew yet
     for task in tasks:
         zones = task.damaged_zones()
-        if not isolates:
-            zones = sorted({_behind_open_switch(zone, grid) for zone in zones})
+        zones = grid.equipment.zone_tree.tops({_top_of(zone, grid, isolates) for zone in zones})
         tops[task] = zones
         if task.crew is None:
             for zone in zones:
@@ -43,9 +43,14 @@ def update_stakes(tasks: Collection[Task], grid: Grid, isolates: bool) -> None:
         task.stake = Stake(customers, customers / per_s - own_s) if customers else Stake()
 
 
-def _behind_open_switch(zone: int, grid: Grid) -> int:
+def _top_of(zone: int, grid: Grid, isolates: bool) -> int:
+    """The zone nearest the supply that cannot be restored until a crew has come to this one."""
     tree = grid.equipment.zone_tree
-    while tree.parent[zone] != NONE and grid.is_closed(tree.switch[zone]):
+    remote = grid.topology.remote
+    while tree.parent[zone] != NONE:
+        switch = tree.switch[zone]
+        if not grid.is_closed(switch) or (isolates and remote[switch]):
+            break
         zone = tree.parent[zone]
     return zone
 

@@ -3,7 +3,7 @@
 import pytest
 import simpy
 
-from gridheal.simulator.state.processes import launch
+from gridheal.simulator.state.processes import follow, launch
 
 
 def test_a_story_that_never_waits_runs_at_once_and_needs_no_process():
@@ -58,3 +58,17 @@ def test_an_interrupt_that_the_story_does_not_catch_ends_the_run():
     launch(env, story()).interrupt()
     with pytest.raises(simpy.Interrupt):
         env.run()
+
+
+def test_a_followed_story_gets_each_events_value_also_of_one_that_is_over():
+    env = simpy.Environment()
+    early = env.timeout(1, "early")
+    seen = []
+
+    def story():
+        seen.append((yield env.timeout(5, "late")))
+        seen.append((yield early))
+
+    follow(story())
+    env.run()
+    assert (seen, env.now) == (["late", "early"], 5)
