@@ -1,4 +1,4 @@
-"""Agents against central control: with perfect links, with lost messages, and without the centre."""
+"""Agents against central control: with perfect links, lost messages, and no centre."""
 
 import warnings
 

@@ -9,7 +9,7 @@ QUIET_S = 3600
 def forgotten_load(network, result):
     """Each switch that could have restored load throughout a quiet hour, with that hour's start.
 
-    It counts only if every fault had been found, and power-grid-model finds the state within limits.
+    It counts only if every fault had been found, and the state is within limits.
     """
     judge = Judge(network)
     wiring = judge.wiring

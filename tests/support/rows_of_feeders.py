@@ -7,7 +7,7 @@ from support.replay import assert_consistent
 
 
 def feeders(ties=(), customers=None, **controls):
-    """`A="rmm"` is a feeder of three sections, whose breaker is remote and whose switches are manual.
+    """`A="rmm"` is a feeder of three sections, with a remote breaker and two manual switches.
 
     An `f` is a fuse. Section `LA2` is 1 km long, has switch `SA2` and feeds load `DA2` at bus `A2`,
     with 100 kW and 100 customers. A tie is `("A3", "B1", "m")`.
