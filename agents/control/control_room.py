@@ -427,9 +427,7 @@ class ControlRoom:
                 changed |= touched
         waiting = []
         for other in self._incidents.with_dark_load():
-            is_beside = not changed.isdisjoint(other.watched) or not changed.isdisjoint(
-                other.feeders
-            )
+            is_beside = not changed.isdisjoint(other.watched | other.feeders)
             if is_beside and other.feeders.isdisjoint(case.feeders):
                 waiting.append(other)
         self._reconsider_all(waiting, by_remote=case.stage == "remote")

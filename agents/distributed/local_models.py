@@ -18,7 +18,7 @@ from gridheal.agents.switching.isolation import any_live
 from gridheal.agents.switching.orders import Dispatcher
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.model.grid_model import GridModel
-from gridheal.simulator.network.topology import GRID, State, Topology
+from gridheal.simulator.network.topology import GRID, NORMAL, State, Topology
 
 
 class Script(NamedTuple):
@@ -36,7 +36,7 @@ class LocalModels:
 
     - `script(case)`: the orders for a case, with the voltages to expect.
     - `dark(case)`: the healthy zones that reclosing leaves dark, and the least kW of one of them.
-    - `need(state, feeder, area)`: what its dark load outside the area is worth, and who is near.
+    - `need(state, feeder, area)`: the worth of its dark load beyond a fault, and who is near that.
     - `ties_of(zones)`: the switches round these dark zones, by feeder.
     - `spare_kw(state, tie, feeder, demand)`: how much more the feeder could supply at the tie.
     """
@@ -92,7 +92,10 @@ def _need(
 ) -> tuple[float, list[int]]:
     model = dispatcher.model
     topology = model.topology
-    dark = model.snapshot(state).lost.intersection(topology.feeder_zones[feeder]) - area
+    lost = model.snapshot(state).lost.intersection(topology.feeder_zones[feeder])
+    inwards = topology.supply_path(min(area), NORMAL)
+    beyond = topology.flood(area, lambda switch, far: far in lost and switch not in inwards)
+    dark = frozenset(beyond) - area
     worth = dispatcher.planner.stakes.worth_of(dark)
     if not worth:
         return 0.0, []

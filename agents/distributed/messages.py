@@ -190,6 +190,7 @@ class Setback(NamedTuple):
     from_s: float
     until_s: float
     zones: frozenset[int]
+    feeders: frozenset[int]  # one of whose agents will hear of the trip
 
 
 @dataclass(slots=True)

@@ -112,13 +112,17 @@ class Negotiation:
     def _negotiate(self) -> Story:
         view = self.view
         yield from self._complete()
+        setback = self._brief.setback
+        if setback and view.last_trip_s < setback.from_s:
+            yield from self._call(dict.fromkeys(setback.feeders, ()))
+            yield from self._complete()
         missing = view.with_partners([self._own]) - view.usable()
         if missing:
             any_is_busy = any(self.declined.get(feeder) == BUSY for feeder in missing)
             return End.WAIT if any_is_busy else End.UNABLE
         view.take_in([self._own])
         if not self._has_heard_all():
-            return End.UNHEARD
+            return End.WAIT if BUSY in self.declined.values() else End.UNHEARD
         self.is_informed = True
 
         script = yield from self._best_script()

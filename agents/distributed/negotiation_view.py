@@ -135,6 +135,9 @@ class NegotiationView:
             for feeder in self.group
             if self.proposals[feeder].is_returning and not (has_returned and feeder in self._own)
         ]
+        if len(faults) + len(returning) < 2:
+            whole = NONE.union(*faults, *returning, *off_normal)
+            return dict.fromkeys(whole, whole)
         links = [link for link in (*faults, *returning, *off_normal) if link]
         busy = NONE.union(*faults, *returning)
         groups: list[frozenset[int]] = []

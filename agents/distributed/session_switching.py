@@ -104,7 +104,7 @@ class SessionSwitching(Execution):
             if not has_held:
                 feeds = self._script.orders.feeds
                 added = feeds[number] if feeds else frozenset()
-                self.setback = Setback(self._permitted_s, self._env.now, added)
+                self.setback = Setback(self._permitted_s, self._env.now, added, self._view.group)
 
     def _command_crew(self, switch: int) -> Attempt:
         assert self._hands

@@ -33,9 +33,8 @@ class Visitors:
     def __init__(self, agent: Agent) -> None:
         self._agent = agent
         self._crews: dict[int, _Visitor] = {}
-        self.trips: dict[
-            int, KnownTrip
-        ] = {}  # that they account for, until a session has found them
+        # The trips that they account for, until a session has found them.
+        self.trips: dict[int, KnownTrip] = {}
 
     def __bool__(self) -> bool:
         return bool(self._crews)

@@ -64,9 +64,7 @@ class Case(NamedTuple):
     stuck: frozenset[int]  # switches that have failed to move, or cannot be reached
     outlook: Outlook
     others: frozenset[int] = frozenset()  # the feeders in view that other incidents hold
-    barred: frozenset[Area] = (
-        frozenset()
-    )  # the areas of those incidents, which must stay as they are
+    barred: frozenset[Area] = frozenset()  # their areas, which must stay as they are
     known: frozenset[int] | None = None  # the only feeders on which it may switch; None for all
     has_crews: bool = False  # several, so the moves are parted into chains
 

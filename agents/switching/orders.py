@@ -371,11 +371,11 @@ class OrderWriter:
             for zone in topology.sides[switch]
             if any_live(self.model, [zone], plan.state)
         ]
-        ties = {s for zone in live if zone != GRID for s in topology.supply_path(zone, plan.state)}
+        paths = {s for z in live if z != GRID for s in topology.supply_path(z, plan.state)}
         return replace(
             orders,
             plan=plan,
-            watched=topology.feeders_at(beside) | topology.reach_of(ties & plan.state),
+            watched=topology.feeders_at(beside) | topology.reach_of(paths & plan.state),
             held_back=bool(live),
             levels=plan.levels,
             obstacles=tuple(obstacles),

@@ -11,7 +11,9 @@ from gridheal.simulator.compiled import Array
 from gridheal.simulator.errors import InputError, Problem, some
 from gridheal.simulator.field.tasks import Places
 from gridheal.simulator.model.grid_model import GridModel
+from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.network.model import Network
+from gridheal.simulator.network.zone_tree import ZoneTree
 
 _MOST_DISAGREEMENT = log(3)  # between the lines' lengths and the distances of their ends
 _FURTHEST_KM = 1000.0  # from the middle of the network; a bus beyond has a placeholder
@@ -97,9 +99,9 @@ class Geography:
         for switch in range(len(switches), len(topology.names)):
             _, fed_zone = topology.sides[switch]
             switches.append(zones[fed_zone])
-        for switch, (_, fed_zone) in enumerate(topology.sides):
-            if topology.normally_closed[switch]:
-                zones[fed_zone] = switches[switch]
+        for zone, switch in enumerate(ZoneTree(topology).switch):
+            if switch != NONE:
+                zones[zone] = switches[switch]
         return Places(list(map(complex, zones)), list(map(complex, switches)))
 
     def _in_km(self, coordinates: Array, unit: str) -> Array:

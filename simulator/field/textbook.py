@@ -75,9 +75,7 @@ class Textbook:
             milestones.strike(active)  # a crew is called only if a device stays open
             return
         milestones.open_job(active)
-        milestones.strike(
-            active
-        )  # protection trips, and automation starts on what it can do remotely
+        milestones.strike(active)  # protection trips, and automation starts
 
         until_s = fault.at_s + fault.component.repair_h * HOUR_S
         found_s = 0.0 if fault.kind == "planned" else self._switching_s
