@@ -14,7 +14,7 @@ from gridheal.agents.control.incidents import Incident
 from gridheal.agents.control.planning import leading_crew
 from gridheal.agents.switching.cases import Phase
 from gridheal.agents.switching.execution import Execution, Isolation, Telecontrol, Timing
-from gridheal.agents.switching.orders import Dispatcher
+from gridheal.agents.switching.orders import OrderBook
 from gridheal.simulator.state.control import GridConsole, Trip
 from gridheal.simulator.state.processes import follow
 
@@ -24,7 +24,7 @@ class CentralControl(ControlRoom):
 
     def __init__(
         self,
-        dispatcher: Dispatcher,
+        order_book: OrderBook,
         installation: Installation,
         timing: Timing,
         console: GridConsole,
@@ -33,7 +33,7 @@ class CentralControl(ControlRoom):
         self._timing = timing
         self._telecontrol = Telecontrol(CENTRE, self._links, timing)
         calls = installation.crew_calls(console.env, self._links)
-        super().__init__(dispatcher, console, self._telecontrol, calls)
+        super().__init__(order_book, console, self._telecontrol, calls)
         self._silences: Counter[int] = Counter()  # by switch
 
     def _hear_of_trip(self, trip: Trip) -> None:
@@ -52,7 +52,7 @@ class CentralControl(ControlRoom):
             exits = (
                 way for zone in topology.joined(trip.zone, state) for way in topology.exits[zone]
             )
-            behind = [switch for switch, _ in exits if self._dispatcher.has_indicator[switch]]
+            behind = [switch for switch, _ in exits if self._order_book.has_indicator[switch]]
         return hear_of(trip, self._links, behind, self._env.now)
 
     def _poll_for(self, trip: Trip) -> ProcessGenerator:
@@ -75,9 +75,9 @@ class CentralControl(ControlRoom):
         """Locate the fault, and have it isolated. Planning starts `decision_s` after `known_s`."""
         feeders = self._topology.switch_feeders[trip.switch]
         state = self._console.state_of(feeders)
-        areas = self._dispatcher.suspect(state, trip.zone, heard.lit, heard.unheard)
+        areas = self._order_book.suspect(state, trip.zone, heard.lit, heard.unheard)
         is_dealt_with = (
-            self._dispatcher.is_all_remote or len(self._topology.joined(trip.zone, state)) == 1
+            self._order_book.is_all_remote or len(self._topology.joined(trip.zone, state)) == 1
         )
         incident = self._suspect(trip, areas, is_dealt_with)
         incident.silent = frozenset()
@@ -89,7 +89,7 @@ class CentralControl(ControlRoom):
         if self._timing.is_parallel:
             isolation = Isolation(self._topology, self._console, self._telecontrol, feeders)
             incident.isolating += (isolation,)
-            switches = self._dispatcher.isolating(state, areas)
+            switches = self._order_book.isolating(state, areas)
             follow(self._isolate(isolation, switches, trip.zone, self._env.now + heard.after_s))
         is_deciding = incident.decided_s > self._env.now and not incident.phase.by_crews
         self._after_news(incident, trip.zone, Phase.BY_REMOTE, is_urgent=is_deciding)
@@ -120,7 +120,7 @@ class CentralControl(ControlRoom):
 
     def _phase_for(self, crew_is_present: bool) -> Phase:
         """While no crew is there, remote control does what it can."""
-        if crew_is_present or self._dispatcher.is_all_remote:
+        if crew_is_present or self._order_book.is_all_remote:
             return Phase.BY_CREWS
         return Phase.BY_REMOTE_THEN_CREWS
 

@@ -16,7 +16,7 @@ from gridheal.agents.switching.chains import Candidate, awaits_isolation, shared
 from gridheal.agents.switching.execution import Execution, Outcome, Telecontrol
 from gridheal.agents.switching.grouping import feeders_of
 from gridheal.agents.switching.location import Area, beyond
-from gridheal.agents.switching.orders import Dispatcher
+from gridheal.agents.switching.orders import OrderBook
 from gridheal.agents.switching.replanning import replan_later
 from gridheal.simulator.state.control import (
     Changed,
@@ -42,18 +42,18 @@ class ControlRoom:
 
     def __init__(
         self,
-        dispatcher: Dispatcher,
+        order_book: OrderBook,
         console: GridConsole,
         telecontrol: Telecontrol | None = None,
         calls: CrewCalls | None = None,
     ) -> None:
-        self._dispatcher = dispatcher
-        self._topology = dispatcher.topology
+        self._order_book = order_book
+        self._topology = order_book.topology
         self._console = console
         self._env = console.env
         self._incidents = Incidents()
-        self._desk = Desk(dispatcher, self._incidents, console)
-        self._means = Means(dispatcher.model, console, self._desk, telecontrol, calls)
+        self._desk = Desk(order_book, self._incidents, console)
+        self._means = Means(order_book.model, console, self._desk, telecontrol, calls)
         self._trips: dict[int, int] = {}  # a feeder of each that is not accounted for
 
     def receive(self, report: Report) -> None:
@@ -130,7 +130,7 @@ class ControlRoom:
         if not suspicion.is_dealt_with or suspicion.areas != (frozenset((report.zone,)),):
             return False
         state = self._console.state_of(suspicion.feeders)
-        return not self._dispatcher.model.snapshot(state).excess
+        return not self._order_book.model.snapshot(state).excess
 
     def _warn_neighbours(self, incident: Incident, feeders: frozenset[int]) -> None:
         """Orders that are under way may lead through the zone in which a fault has been found."""
@@ -267,7 +267,7 @@ class ControlRoom:
         self._incidents.under_way[incident] = written
         if incident.phase is not Phase.BY_CREWS:
             errand = Errand(written, orders.chains[0], None, self._means)
-        elif written.case.has_crews or not incident.held:
+        elif written.case.has_several_crews or not incident.held:
             self._share_out(written)
             return
         else:

@@ -16,7 +16,7 @@ from gridheal.agents.switching.grouping import (
     tied,
 )
 from gridheal.agents.switching.location import Area
-from gridheal.agents.switching.orders import Dispatcher
+from gridheal.agents.switching.orders import OrderBook
 from gridheal.simulator.flow.demand import NOMINAL
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import Crew, GridConsole, horizon_s
@@ -25,10 +25,10 @@ from gridheal.simulator.state.control import Crew, GridConsole, horizon_s
 class Desk:
     """Writes each incident's orders by itself, unless they would compete with another's."""
 
-    def __init__(self, dispatcher: Dispatcher, incidents: Incidents, console: GridConsole) -> None:
-        self._dispatcher = dispatcher
-        self._model = dispatcher.model
-        self._topology = dispatcher.topology
+    def __init__(self, order_book: OrderBook, incidents: Incidents, console: GridConsole) -> None:
+        self._order_book = order_book
+        self._model = order_book.model
+        self._topology = order_book.topology
         self._incidents = incidents
         self._console = console
         self.load_varies = console.next_change_s() < inf
@@ -40,7 +40,7 @@ class Desk:
         is_alone = not self._incidents.any_but(incident)
         feeders = incident.feeders | incident.borrowed
         if is_alone:
-            feeders = self._dispatcher.tied(console.state_of(feeders), feeders)
+            feeders = self._order_book.tied(console.state_of(feeders), feeders)
         else:
             feeders = self.feeders_of(incident)
         seen = topology.around(feeders)
@@ -52,7 +52,7 @@ class Desk:
                 joint = self._inseparable(incident, case)
                 if not joint <= case.feeders:
                     return joint
-            orders = self._dispatcher.orders(case)
+            orders = self._order_book.orders(case)
             if orders.feeders <= seen or console.state_of(orders.feeders) <= state:
                 break
             seen |= topology.around(orders.feeders)  # they bear on feeders that it has not seen
@@ -67,7 +67,7 @@ class Desk:
         if not state:
             return incident.feeders
         if not self._incidents.any_but(incident):
-            return self._dispatcher.tied(state, feeders)
+            return self._order_book.tied(state, feeders)
         incident.borrowed &= self._topology.feeders_at(state)
         feeders = incident.feeders | incident.borrowed
         # A chain of ties is followed as far as the first feeder that another incident holds.
@@ -124,7 +124,7 @@ class Desk:
             console.blocked(),
             incident.stuck | out_of_reach,
             self.outlook(seen, incident),
-            has_crews=sparing and len(incident.found) + len(incident.finished) > 1,
+            has_several_crews=sparing and len(incident.found) + len(incident.finished) > 1,
         )
 
     def _among_others(self, case: Case, incident: Incident, seen: Feeders) -> Case:

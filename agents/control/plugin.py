@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import simpy
 from simpy.events import ProcessGenerator
@@ -38,6 +38,14 @@ _Crews = dict[tuple[str, int | None], control.Crew]
 """The crew that has made each report, by the report's kind and fault."""
 
 
+class _Request(NamedTuple):
+    """A step that a crew has been asked for, after any `earlier` one for the same switch."""
+
+    step: control.Step
+    earlier: simpy.Event | None
+    done: simpy.Event
+
+
 class Console:
     """What a controller can see and do. Sources and grid-forming units count as switches."""
 
@@ -45,6 +53,7 @@ class Console:
         self._model = model
         self._console = console
         self._crews = crews
+        self._last_asked: dict[int, simpy.Event] = {}  # by switch: that request's end
         names = model.topology.names
         count = len(names) - len(model.graph.grid_forming)
         # Where two have the same name, the first holds.
@@ -75,21 +84,37 @@ class Console:
     def ask_crew(
         self, report: Report, steps: Iterable[tuple[Literal["open", "close"], str]]
     ) -> None:
-        """Have the crew of this report work these switches in turn, before it goes on or leaves."""
+        """Have the crew of this report work these switches in turn, before it goes on or leaves.
+
+        Requests for one switch are carried out in the order in which they were made.
+        """
         crew = self._crews.get((report.kind, report.fault))
         if crew is None:
             raise InputError(Problem(f"a report of kind '{report.kind}' comes with no crew"))
         cause = control.RETURN if report.kind == "repaired" else "controller"
-        numbered = [self._step(*step) for step in steps]
-        crew.assign(self._errand(crew, numbered, cause))
+        requests = []
+        last_asked = self._last_asked.copy()
+        for step in [self._step(*step) for step in steps]:
+            request = _Request(step, last_asked.get(step.switch), self.env.event())
+            last_asked[step.switch] = request.done
+            requests.append(request)
+        if not crew.has_left:
+            self._last_asked = last_asked
+        crew.assign(self._errand(crew, requests, cause))
 
-    def _errand(
-        self, crew: control.Crew, steps: list[control.Step], cause: str
-    ) -> ProcessGenerator:
-        for step in steps:
+    def _errand(self, crew: control.Crew, requests: list[_Request], cause: str) -> ProcessGenerator:
+        """The dispatcher takes it that the steps are for all that is dark on their feeders."""
+        topology = self._model.topology
+        feeders = topology.feeders_at(request.step.switch for request in requests)
+        zones = frozenset[int]().union(*(topology.feeder_zones[feeder] for feeder in feeders))
+        for place, (step, earlier, done) in enumerate(requests):
+            if earlier and not earlier.triggered:
+                crew.stand_by()
+                yield earlier
             if self._console.is_closed(step.switch) != step.close:
-                yield from crew.go_to(step.switch)
+                yield from crew.go_to(step.switch, [(len(requests) - place, zones)])
                 self._console.operate(step, cause, by_crew=True)
+            done.succeed()
 
     def _step(self, action: str, switch: str) -> control.Step:
         if action not in ("open", "close"):

@@ -198,11 +198,16 @@ class Ledger:
             del self.positions[switch]
 
     def _narrowed(self, suspicion: Suspicion) -> Suspicion:
-        """If the trip has followed a closing at once, the fault is in what that had added."""
+        """If the trip has followed a closing at once, the fault is in what that had added.
+
+        That holds even if the indicators say otherwise.
+        """
         setback = self.setback
         if setback is None or not setback.from_s <= (suspicion.since_s or 0) <= setback.until_s:
             return suspicion
-        return suspicion._replace(areas=tuple(a & setback.zones or a for a in suspicion.areas))
+        added = setback.zones
+        areas = tuple(filter(None, (area & added for area in suspicion.areas)))
+        return suspicion._replace(areas=areas or (added,)) if added else suspicion
 
     def _involve(self, feeders: frozenset[int]) -> None:
         """Make partners of these feeders, and count the news."""

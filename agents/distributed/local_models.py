@@ -15,7 +15,7 @@ import numpy as np
 from gridheal.agents.restoration.spare import spare_kw
 from gridheal.agents.switching.cases import Case, Orders
 from gridheal.agents.switching.isolation import any_live
-from gridheal.agents.switching.orders import Dispatcher
+from gridheal.agents.switching.orders import OrderBook
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import GRID, NORMAL, State, Topology
@@ -41,31 +41,31 @@ class LocalModels:
     - `spare_kw(state, tie, feeder, demand)`: how much more the feeder could supply at the tie.
     """
 
-    def __init__(self, dispatcher: Dispatcher) -> None:
-        model = dispatcher.model
+    def __init__(self, order_book: OrderBook) -> None:
+        model = order_book.model
         self.model = model
-        self.is_all_remote = dispatcher.is_all_remote
+        self.is_all_remote = order_book.is_all_remote
         load_kw = model.draws.load_s.real.clip(min=0) * 1000
         zone_kw = np.bincount(model.load_zone, load_kw, len(model.topology.zone_nodes)).tolist()
         remembered = lru_cache(model.cache_size)
-        self.script: Callable[[Case], Script] = remembered(partial(_script, dispatcher))
+        self.script: Callable[[Case], Script] = remembered(partial(_script, order_book))
         self.dark: Callable[[Case], tuple[frozenset[int], float]] = remembered(
-            partial(_dark, dispatcher, zone_kw)
+            partial(_dark, order_book, zone_kw)
         )
         self.ties_of: Callable[[frozenset[int]], dict[int, list[int]]] = remembered(
             partial(_ties_of, model.topology, model.fed)
         )
         self.need: Callable[[State, int, frozenset[int]], tuple[float, list[int]]] = remembered(
-            partial(_need, dispatcher)
+            partial(_need, order_book)
         )
         self.spare_kw: Callable[[State, int, int, Demand], float] = remembered(
             partial(_spare_kw, model)
         )
 
 
-def _script(dispatcher: Dispatcher, case: Case) -> Script:
-    model = dispatcher.model
-    orders = dispatcher.orders(case)
+def _script(order_book: OrderBook, case: Case) -> Script:
+    model = order_book.model
+    orders = order_book.orders(case)
     live = {}
     for chain in orders.chains:
         state = case.state
@@ -77,10 +77,10 @@ def _script(dispatcher: Dispatcher, case: Case) -> Script:
     return Script(orders, live)
 
 
-def _dark(dispatcher: Dispatcher, zone_kw: list[float], case: Case) -> tuple[frozenset[int], float]:
+def _dark(order_book: OrderBook, zone_kw: list[float], case: Case) -> tuple[frozenset[int], float]:
     """If none of the zones has customers to restore, there are no zones."""
-    zones = dispatcher.left_dark(case)
-    worth = dispatcher.planner.stakes.zone_worth
+    zones = order_book.left_dark(case)
+    worth = order_book.planner.stakes.zone_worth
     drawn_kw = [zone_kw[zone] for zone in zones if worth[zone]]
     if not drawn_kw:
         return frozenset(), 0.0
@@ -88,15 +88,15 @@ def _dark(dispatcher: Dispatcher, zone_kw: list[float], case: Case) -> tuple[fro
 
 
 def _need(
-    dispatcher: Dispatcher, state: State, feeder: int, area: frozenset[int]
+    order_book: OrderBook, state: State, feeder: int, area: frozenset[int]
 ) -> tuple[float, list[int]]:
-    model = dispatcher.model
+    model = order_book.model
     topology = model.topology
     lost = model.snapshot(state).lost.intersection(topology.feeder_zones[feeder])
     inwards = topology.supply_path(min(area), NORMAL)
     beyond = topology.flood(area, lambda switch, far: far in lost and switch not in inwards)
     dark = frozenset(beyond) - area
-    worth = dispatcher.planner.stakes.worth_of(dark)
+    worth = order_book.planner.stakes.worth_of(dark)
     if not worth:
         return 0.0, []
     return worth, sorted(_ties_of(topology, model.fed, dark).keys() - {feeder})

@@ -281,7 +281,7 @@ class Negotiation:
                 break
             script = self._script(NONE)
         if script.orders.moves:
-            view.take_in(script.orders.feeders & view.proposals.keys())
+            view.take_in(script.orders.feeders & view.usable())
         return script
 
     def _with_coupled(self, ties: Mapping[int, Iterable[int]]) -> Mapping[int, Iterable[int]]:
@@ -303,8 +303,10 @@ class Negotiation:
         leading = max(crews, key=lambda hands: hands.is_at_hand)
         case = self.view.case(known, stage, leading.takes_time, fixed)
         if leading.not_reached or len(crews) > 1:
-            has_crews = leading.takes_time and len(crews) > 1
-            return case._replace(stuck=case.stuck | leading.not_reached, has_crews=has_crews)
+            has_several_crews = leading.takes_time and len(crews) > 1
+            return case._replace(
+                stuck=case.stuck | leading.not_reached, has_several_crews=has_several_crews
+            )
         return case
 
     def _call(self, ties: Mapping[int, Iterable[int]]) -> Story:

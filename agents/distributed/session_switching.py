@@ -102,8 +102,7 @@ class SessionSwitching(Execution):
         if is_made and close and any(self._script.live[number]):
             has_held = self._console.is_closed(switch) and all(self._gear.live_sides(switch))
             if not has_held:
-                feeds = self._script.orders.feeds
-                added = feeds[number] if feeds else frozenset()
+                added = self._script.orders.feeds[number]
                 self.setback = Setback(self._permitted_s, self._env.now, added, self._view.group)
 
     def _command_crew(self, switch: int) -> Attempt:

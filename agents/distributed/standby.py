@@ -16,7 +16,7 @@ from gridheal.agents.distributed.switchgear import Switchgear
 from gridheal.agents.switching.cases import Orders, Phase
 from gridheal.agents.switching.execution import Telecontrol
 from gridheal.agents.switching.grouping import Feeders, tied
-from gridheal.agents.switching.orders import Dispatcher
+from gridheal.agents.switching.orders import OrderBook
 from gridheal.simulator.state.control import FaultFound, GridConsole, Repaired
 from gridheal.simulator.state.processes import follow
 
@@ -30,14 +30,14 @@ class Standby(ControlRoom):
 
     def __init__(
         self,
-        dispatcher: Dispatcher,
+        order_book: OrderBook,
         console: GridConsole,
         telecontrol: Telecontrol,
         calls: CrewCalls | None,
         gear: Switchgear,
         on_hand_back: Callable[[int], None],
     ) -> None:
-        super().__init__(dispatcher, console, telecontrol, calls)
+        super().__init__(order_book, console, telecontrol, calls)
         self._links = telecontrol.links
         self._in_hand = gear.in_hand
         self._on_hand_back = on_hand_back

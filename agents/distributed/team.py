@@ -15,19 +15,19 @@ from gridheal.agents.distributed.standby import Standby
 from gridheal.agents.distributed.switchgear import Switchgear
 from gridheal.agents.distributed.zone_agent import ZoneAgent
 from gridheal.agents.switching.execution import Telecontrol, Timing
-from gridheal.agents.switching.orders import Dispatcher
+from gridheal.agents.switching.orders import OrderBook
 from gridheal.simulator.state.control import Changed, GridConsole, Report, Trip
 
 
 class Team:
     """The controller of policy `agents`: all of one run's agents, and the operator on standby.
 
-    `dispatcher` is the operator's, and no agent has it.
+    `order_book` is the operator's, and no agent has it.
     """
 
     def __init__(
         self,
-        dispatcher: Dispatcher,
+        order_book: OrderBook,
         local_models: LocalModels,
         installation: Installation,
         timing: Timing,
@@ -42,9 +42,9 @@ class Team:
         gear = Switchgear(directory.topology, console, post)
         telecontrol = Telecontrol(CENTRE, links, timing)
         calls = installation.crew_calls(console.env, links)
-        self._operator = Standby(dispatcher, console, telecontrol, calls, gear, self._hand_back)
+        self._operator = Standby(order_book, console, telecontrol, calls, gear, self._hand_back)
         self._setting = Setting(
-            post, directory, console, gear, local_models, dispatcher.has_indicator, timing, lease_s
+            post, directory, console, gear, local_models, order_book.has_indicator, timing, lease_s
         )
         self._trips: dict[int, KnownTrip] = {}  # until a crew has accounted for them
         console.at_end(self._disband)

@@ -66,7 +66,7 @@ class Case(NamedTuple):
     others: frozenset[int] = frozenset()  # the feeders in view that other incidents hold
     barred: frozenset[Area] = frozenset()  # their areas, which must stay as they are
     known: frozenset[int] | None = None  # the only feeders on which it may switch; None for all
-    has_crews: bool = False  # several, so the moves are parted into chains
+    has_several_crews: bool = False  # several, so the moves are parted into chains
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,9 +51,11 @@ def suspected_areas(
         number, switch, far = ways_out.popleft()
         if far == GRID or far in reached:
             continue
-        if switch in lit:
-            lit_beyond.add(number)
-        if topology.is_closed(switch, state):
+        # A recloser that has seen the current may be in its dead time, and about to close again.
+        has_carried = switch in lit and topology.normally_closed[switch]
+        if topology.is_closed(switch, state) or has_carried:
+            if switch in lit:
+                lit_beyond.add(number)
             area = topology.flood([far], within_area)
             areas.append(area)
             reached |= area
@@ -77,7 +79,10 @@ def beyond(
     """What closing a switch has added to the part of an area that is fed through `zone`.
 
     If the closing was followed by a trip at once, the fault is there: the rest was live before.
+    So if the area holds none of that, its indicators were wrong, and all that was added is meant.
     """
     before = topology.flood([zone], lambda switch, _: switch != closed and is_closed(switch))
-    added = area - before
-    return added or area
+    if not area <= before:
+        return area - before
+    added = topology.flood([zone], lambda switch, _: is_closed(switch)) - before
+    return frozenset(added) or area

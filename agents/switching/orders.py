@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 
 from gridheal.agents.restoration.forecast import failing, plan_ahead, unplugged
 from gridheal.agents.restoration.holding_off import dropped_by, generators_in, held_off
@@ -22,14 +22,16 @@ from gridheal.agents.switching.isolation import (
     remote_boundary,
     waiting_for_hands,
 )
+from gridheal.agents.switching.laterals import in_the_dark
 from gridheal.agents.switching.location import Area, suspected_areas
 from gridheal.agents.switching.returning import nearer_to_normal
 from gridheal.simulator.flow.limits import is_slight_rise
 from gridheal.simulator.network.topology import GRID, State
+from gridheal.simulator.network.zone_tree import ZoneTree
 from gridheal.simulator.state.control import RETURN, Move, Step
 
 
-class Dispatcher:
+class OrderBook:
     """The source of switching orders, which remembers what it has answered.
 
     `orders` gives the orders for a case, and `suspect` the areas in which a fault may be. It has
@@ -40,7 +42,7 @@ class Dispatcher:
         self.planner = planner
         self.model = planner.model
         self.topology = planner.topology
-        # No cache refers back to its owner, so a dispatcher is freed as soon as it is dropped.
+        # No cache refers back to its owner, so an order book is freed as soon as it is dropped.
         writer = OrderWriter(planner)
         remembered = lru_cache(self.model.cache_size)
         self.orders: Callable[[Case], Orders] = remembered(writer.orders)
@@ -104,7 +106,17 @@ class OrderWriter:
             moves = list(isolating_as_needed(self.model, openings, moves, isolated))
         else:
             moves = isolation(openings) + moves
-        return self._written(moves, case, plan, areas)
+        return self._written(moves + self._in_the_dark(moves, areas, case), case, plan, areas)
+
+    @cached_property
+    def _zone_tree(self) -> ZoneTree:
+        return ZoneTree(self.topology)
+
+    def _in_the_dark(self, moves: list[Order], areas: list[Area], case: Case) -> list[Order]:
+        has_several_faults = len(case.areas) > 1 or case.stage == "repaired"
+        if not (case.sparing and case.areas and has_several_faults):
+            return []
+        return list(in_the_dark(self.model, self._zone_tree, case, areas, moves))
 
     def _is_all_repaired(self, case: Case) -> bool:
         """Whether no fault is left, here or on any feeder that is tied to these."""
@@ -238,7 +250,8 @@ class OrderWriter:
         moves = self._safe_order(case.state, end, case) if self._may_go_to(end, case) else None
         if moves is None:
             return None
-        return self._written(_for_purpose(moves, RETURN), case, plan, areas)
+        back = _for_purpose(moves, RETURN)
+        return self._written(back + self._in_the_dark(back, areas, case), case, plan, areas)
 
     def _may_go_to(self, end: State, case: Case) -> bool:
         """Whether a state cuts off no more load, is radial, and moves nothing that is blocked."""
@@ -259,11 +272,14 @@ class OrderWriter:
     ) -> Orders | None:
         """With a crew at hand, a manual tie may take over from the islands."""
         grid_forming = self.topology.grid_forming
-        if state.isdisjoint(grid_forming):
+        running = grid_forming & self._own_off_normal(case._replace(state=state))
+        if not running:
             return None
         on_grid = case._replace(blocked=case.blocked | grid_forming)
-        other = self._plan_from(state - grid_forming, areas, on_grid)
-        if other.lost > plan.lost:
+        other = self._plan_from(state - running, areas, on_grid)
+        worth_of = self.planner.stakes.worth_of
+        snapshot = self.model.snapshot
+        if worth_of(snapshot(other.state).lost) > worth_of(snapshot(plan.state).lost):
             return None
         moves = self._safe_order(case.state, other.state, case)
         if moves is None:
@@ -384,11 +400,9 @@ class OrderWriter:
     def _in_chains(self, orders: Orders, case: Case) -> Orders:
         """The orders as crews need them: in chains, and with what each move restores."""
         chains: tuple[Chain, ...] = (tuple(range(len(orders.moves))),)
-        if case.has_crews:
+        if case.has_several_crews:
             chains = chains_of(self.model, orders.moves, case._replace(feeders=orders.feeders))
-        feeds: tuple[frozenset[int], ...] = ()
-        if case.stage != "remote":
-            feeds = fed_by_each(self.model, orders.moves, case.state)
+        feeds = fed_by_each(self.model, orders.moves, case.state)
         return replace(orders, chains=chains, feeds=feeds)
 
     def _with_generation(self, orders: Orders, case: Case) -> Orders:

@@ -34,7 +34,7 @@ from gridheal.scenarios.setup.simulation import Simulation, Year
 from gridheal.simulator.errors import refuse
 from gridheal.simulator.operation.grid import Grid
 from gridheal.simulator.state.faults import HOUR_S
-from gridheal.simulator.state.logs import Event, Outage, Shift, Transmission
+from gridheal.simulator.state.logs import Event, Outage, Stint, Transmission
 
 _EVENT_COLUMNS = {
     "time_s": float,
@@ -103,7 +103,7 @@ def run(scenario: ScenarioLike, *, seed: int | None = None, year: int | None = N
     blockages = blockages_in(simulation, [while_healthy(grid, drawn.faults)])
     blocking.add(blockages, interruptions)
     notes = notes_on_run(simulation, drawn, grid)
-    crews = pd.DataFrame(grid.shifts, columns=Shift._fields)
+    crews = pd.DataFrame(grid.stints, columns=Stint._fields)
     messages = pd.DataFrame(grid.messages.kept, columns=Transmission._fields)
     tables = {
         "events": _events(grid.events, consumers),

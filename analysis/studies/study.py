@@ -178,6 +178,8 @@ def refuse_without_faults(simulation: Simulation) -> None:
             "nothing in the network has a failure rate; give its tables failures_per_year, or set "
             "assume.line_failures_per_year in the scenario (a rate for each km needs length_km)"
         )
+        if simulation.settings.faults:
+            message += "; to play scripted faults, use `run`, or `batch` with --vary"
         raise InputError(Problem(message))
 
 

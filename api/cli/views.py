@@ -8,6 +8,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from gridheal.analysis.indices.restoration import LABELS
 from gridheal.analysis.planning import wording as planning
 from gridheal.analysis.report.wording import (
     BLOCKED_BY,
@@ -291,6 +292,13 @@ def batch(summary: Summary, out: Console) -> None:
         names = ("" if case[key] is None else str(case[key]) for key in keys)
         table.add_row(*names, *figures)
     out.print(table, soft_wrap=False)
+    varies_field_work = any(key.startswith("field.") for key in summary["varied"])
+    if varies_field_work and any(case.get("crew_hours") for case in cases):
+        table = Table(*keys, *LABELS.values(), box=box.SIMPLE)
+        for case in cases:
+            names = ("" if case[key] is None else str(case[key]) for key in keys)
+            table.add_row(*names, *(number(case.get(name), 1) for name in LABELS))
+        out.print(table, soft_wrap=False)
     for error in dict.fromkeys(case["error"] for case in cases if case["error"]):
         out.print(f"Failed: {error}")
     _closing(summary, out)

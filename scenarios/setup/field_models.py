@@ -7,8 +7,8 @@ import numpy as np
 
 from gridheal.scenarios.setup.geography import Geography
 from gridheal.scenarios.setup.settings import Settings
-from gridheal.simulator.field.depot import Depot, Organisation
 from gridheal.simulator.field.dispatch import RULES
+from gridheal.simulator.field.field_force import FieldForce, Organisation
 from gridheal.simulator.field.queue import Dispatching
 from gridheal.simulator.field.roster import Staffing
 from gridheal.simulator.field.tasks import Pace
@@ -36,9 +36,9 @@ def field_for(settings: Settings, roads: Roads, has_own_controller: bool) -> Fie
         pace=Pace(HOUR_S / field.patrol_km_h, 60 * field.manual_switching_min),
         dispatching=Dispatching(RULES[field.dispatch], isolates),
         call_delay_s=60 * field.call_delay_min,
-        alarms_on_links=control.automated and not has_own_controller,
+        alarms_on_links=not has_own_controller,
     )
-    return partial(Depot, organisation)
+    return partial(FieldForce, organisation)
 
 
 def crews_by_depot(settings: Settings) -> list[int]:

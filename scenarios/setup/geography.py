@@ -127,7 +127,7 @@ class Geography:
             notes.append(f"the coordinates are in {unit}")
         if abs(log(ratios[unit])) > _MOST_DISAGREEMENT:
             warnings.append(
-                f"read as {unit}, the coordinates put buses {ratios[unit]:.2g} times as far apart "
+                f"read as {unit}, the coordinates put buses {_times(ratios[unit])} as far apart "
                 "as the lines between them are long, so distances may be far out; they may be "
                 "those of a drawing, or assume.coordinates may have to give their unit"
             )
@@ -163,3 +163,7 @@ class Geography:
                 missing.remove(far)
                 self.by_bus[far] = self.by_bus[bus]
                 front.append(far)
+
+
+def _times(ratio: float) -> str:
+    return f"{ratio:,.0f} times" if ratio > 1 else f"1/{1 / ratio:,.0f}"

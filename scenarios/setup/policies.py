@@ -1,5 +1,6 @@
 """Makes the controller that a scenario asks for."""
 
+from collections.abc import Callable
 from functools import partial
 from math import inf
 
@@ -7,6 +8,8 @@ from gridheal.agents.comms.directory import Directory
 from gridheal.agents.comms.installation import Installation
 from gridheal.agents.comms.links import LinkRules
 from gridheal.agents.comms.outages import CommsOutage
+from gridheal.agents.comms.radio import CrewCalls
+from gridheal.agents.control.alarms import OverLinks
 from gridheal.agents.control.central import CentralControl
 from gridheal.agents.control.control_room import ControlRoom
 from gridheal.agents.control.waiting import WaitForRepair
@@ -14,10 +17,10 @@ from gridheal.agents.distributed.local_models import LocalModels
 from gridheal.agents.distributed.team import Team
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.switching.execution import Timing
-from gridheal.agents.switching.orders import Dispatcher
+from gridheal.agents.switching.orders import OrderBook
 from gridheal.scenarios.setup.settings import CommsOutageSettings, Settings
 from gridheal.simulator.operation.equipment import Equipment
-from gridheal.simulator.state.control import ControllerFactory
+from gridheal.simulator.state.control import ControllerFactory, GridConsole, GridController
 from gridheal.simulator.state.faults import HOUR_S
 
 
@@ -31,24 +34,21 @@ def controller_for(
     policy = settings.control.policy
     comms = settings.comms
     if policy == "none":
-        return partial(WaitForRepair, equipment)
+        return _without_automation(
+            settings, equipment, travel_s, lambda console, _: WaitForRepair(equipment, console)
+        )
 
     has_indicator = [device.indicator for device in equipment.devices]
-    dispatcher = Dispatcher(planner, has_indicator)
+    order_book = OrderBook(planner, has_indicator)
     if policy == "manual":
-        return partial(ControlRoom, dispatcher)
+        return _without_automation(
+            settings,
+            equipment,
+            travel_s,
+            lambda console, calls: ControlRoom(order_book, console, calls=calls),
+        )
 
-    directory = Directory(equipment.model.topology)
-    outages = [_outage(outage, directory) for outage in settings.comms_outages]
-    links = LinkRules(
-        latency_s=comms.latency_s,
-        jitter_s=comms.jitter_s,
-        loss=comms.loss,
-        timeout_s=comms.timeout_s,
-        retries=comms.retries,
-        outages=outages,
-    )
-    installation = Installation(directory, links, comms.voice_radio, 2 * travel_s)
+    installation = _installation(settings, equipment, travel_s)
     timing = Timing(
         decision_s=settings.control.decision_s,
         usual_s=settings.field.remote_switching_s,
@@ -56,8 +56,14 @@ def controller_for(
         is_parallel=settings.control.parallel_switching,
     )
     if policy == "central":
-        return partial(CentralControl, dispatcher, installation, timing)
-    return partial(Team, dispatcher, LocalModels(dispatcher), installation, timing, comms.lease_s)
+        return partial(CentralControl, order_book, installation, timing)
+    return partial(Team, order_book, LocalModels(order_book), installation, timing, comms.lease_s)
+
+
+def needs_links(settings: Settings) -> bool:
+    """Whether the links matter to the policy: for automation, for alarms, or to reach crews."""
+    has_call_delay = settings.field.call_delay_min > 0
+    return settings.control.automated or has_call_delay or not settings.comms.voice_radio
 
 
 def switching_times(settings: Settings, equipment: Equipment, automated: bool) -> list[float]:
@@ -70,6 +76,31 @@ def switching_times(settings: Settings, equipment: Equipment, automated: bool) -
             usual_s = field.remote_switching_s
         times.append(equipment.switching_s.get(switch, usual_s))
     return times
+
+
+def _without_automation(
+    settings: Settings,
+    equipment: Equipment,
+    travel_s: float,
+    make: Callable[[GridConsole, CrewCalls | None], GridController],
+) -> ControllerFactory:
+    if not needs_links(settings):
+        return lambda console: make(console, None)
+    return partial(OverLinks, _installation(settings, equipment, travel_s), make)
+
+
+def _installation(settings: Settings, equipment: Equipment, travel_s: float) -> Installation:
+    comms = settings.comms
+    directory = Directory(equipment.model.topology)
+    links = LinkRules(
+        latency_s=comms.latency_s,
+        jitter_s=comms.jitter_s,
+        loss=comms.loss,
+        timeout_s=comms.timeout_s,
+        retries=comms.retries,
+        outages=[_outage(outage, directory) for outage in settings.comms_outages],
+    )
+    return Installation(directory, links, comms.voice_radio, 2 * travel_s)
 
 
 def _outage(keys: CommsOutageSettings, directory: Directory) -> CommsOutage:

@@ -36,6 +36,8 @@ def scenario_warnings(settings: Settings, equipment: Equipment) -> Iterator[str]
     yield from _parts_that_act_as_one(model)
     yield from _unused_field_keys(settings.field)
     yield from _unused_crew_keys(settings, model.network)
+    yield from _unused_weather_and_map_keys(settings)
+    yield from _slow_links(settings)
     yield from _idle_failures(settings, equipment)
     if any(device.is_set for device in equipment.devices):
         yield from _missing_fault_data(equipment)
@@ -80,6 +82,26 @@ def _unused_crew_keys(settings: Settings, network: Network) -> Iterator[str]:
     all_have_their_own = settings.depots and all(depot.crews for depot in settings.depots)
     if all_have_their_own and field.crews != defaults.crews:
         yield "field.crews has no effect, as every depot gives its own number of crews"
+
+
+def _unused_weather_and_map_keys(settings: Settings) -> Iterator[str]:
+    storms = settings.storms
+    if any(storm.extra_crews_after_h and not storm.extra_crews for storm in storms):
+        yield "a storm's extra_crews_after_h has no effect without its extra_crews"
+    uses_the_map = settings.depots or any(storm.radius_km for storm in storms)
+    if settings.assume.coordinates and not uses_the_map:
+        yield "assume.coordinates has no effect without [[depots]] or a storm's radius_km"
+
+
+def _slow_links(settings: Settings) -> Iterator[str]:
+    comms = settings.comms
+    round_trip_s = 2 * comms.latency_s + comms.jitter_s
+    patience_s = (comms.retries + 1) * comms.timeout_s
+    if settings.control.automated and round_trip_s > patience_s:
+        yield (
+            f"a message and its reply take about {round_trip_s:g} s, but the sender gives up after "
+            f"{patience_s:g} s, so remote control will often fail; raise comms.timeout_s"
+        )
 
 
 def _idle_failures(settings: Settings, equipment: Equipment) -> Iterator[str]:

@@ -9,7 +9,7 @@ from gridheal.simulator.conditions.weather import Storm, time_for, work_in
 from gridheal.simulator.field.tasks import Task
 from gridheal.simulator.field.travel import Roads, Whereabouts
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.state.logs import Shift
+from gridheal.simulator.state.logs import Stint
 
 
 class FieldCrew:
@@ -23,7 +23,8 @@ class FieldCrew:
         self.task: Task | None = None
         self.is_travelling = False
         self.at_switch: int | None = None  # the one that it is ready to work
-        self.shift_ends_s = inf
+        self.shift_ends_s = inf  # until it is called out
+        self.has_gone_home = False  # as a storm's extra crews do
         self._grid = grid
         self._env = grid.env
         self._roads = roads
@@ -37,6 +38,11 @@ class FieldCrew:
     def is_at_work(self) -> bool:
         """Whether it is in the middle of a stretch of its task."""
         return self._timer is not None and not self.is_travelling
+
+    @property
+    def may_go_on(self) -> bool:
+        """Whether it may start on another task without a rest."""
+        return self._env.now < self.shift_ends_s and not self.has_gone_home
 
     def travel_s(self, task: Task) -> float:
         """How long it would take to reach a task, in fair weather."""
@@ -132,4 +138,4 @@ class FieldCrew:
         if now > self._began_s:
             activity = "travel" if self.is_travelling else task.activity
             kind, id_ = task.element()
-            grid.shifts.append(Shift(self.name, activity, id_, self._began_s, now, kind))
+            grid.stints.append(Stint(self.name, activity, id_, self._began_s, now, kind))

@@ -1,7 +1,8 @@
 """The customers that wait for each task, as the dispatcher sees them.
 
 A dark zone waits for every known fault between it and its normal source. So a repair beyond
-another fault is worth less: its customers are back only when both are done.
+another fault is worth less: its customers are back only when both are done. Load that
+a tie had taken over also waits for the fault that has cut it off again.
 """
 
 from collections import defaultdict
@@ -10,11 +11,35 @@ from collections.abc import Collection
 from gridheal.simulator.field.tasks import Stake, Task
 from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.operation.grid import Grid
+from gridheal.simulator.state.logs import Onset
 
 _LEAST_WORK_S = 1.0
 
 
-def update_stakes(tasks: Collection[Task], grid: Grid, isolates: bool) -> None:
+Carried = dict[int, list[tuple[int, Onset]]]
+"""By zone: those of other feeders that it fed through a tie, until they went dark together."""
+
+
+def carried_by_ties(top: int, dark: frozenset[int], grid: Grid) -> Carried:
+    """The load of other feeders among these zones, which a trip above `top` has just cut off."""
+    topology = grid.topology
+    own = topology.zone_feeders[top]
+    carried: Carried = {}
+    front = [(top, top)]  # each zone, and the last on its way that is on the tripped feeder
+    reached = {top}
+    for zone, carrier in front:
+        if not own.isdisjoint(topology.zone_feeders[zone]):
+            carrier = zone
+        elif zone in grid.outages.since:
+            carried.setdefault(carrier, []).append((zone, grid.outages.since[zone]))
+        for switch, far in topology.exits[zone]:
+            if far in dark and far not in reached and grid.is_closed(switch):
+                reached.add(far)
+                front.append((far, carrier))
+    return carried
+
+
+def update_stakes(tasks: Collection[Task], grid: Grid, isolates: bool, carried: Carried) -> None:
     """Work out the stake of each of these tasks, which are all those of some feeders.
 
     All behind the nearest open switch wait for a fault. If the policy `isolates` faults, those
@@ -24,9 +49,11 @@ def update_stakes(tasks: Collection[Task], grid: Grid, isolates: bool) -> None:
     unattended_s: defaultdict[int, float] = defaultdict(float)  # by zone: work with no crew yet
     for task in tasks:
         zones = task.damaged_zones()
-        zones = grid.equipment.zone_tree.tops({_top_of(zone, grid, isolates) for zone in zones})
+        if not task.is_a_precaution:
+            zones = [_top_of(zone, grid, isolates) for zone in zones]
+        zones = grid.equipment.zone_tree.tops(set(zones))
         tops[task] = zones
-        if task.crew is None:
+        if task.crew is None and not task.is_a_precaution:
             for zone in zones:
                 unattended_s[zone] += task.expected_s()
 
@@ -36,7 +63,7 @@ def update_stakes(tasks: Collection[Task], grid: Grid, isolates: bool) -> None:
         customers = 0.0
         per_s = 0.0
         for zone in zones:
-            for weight, work_s in _waiting_beyond(zone, unattended_s, grid):
+            for weight, work_s in _waiting_beyond(zone, unattended_s, grid, carried):
                 customers += weight
                 per_s += weight / max(work_s + uncounted_s, own_s)
         # The harmonic mean of their waits gives the same customers an hour as they do together.
@@ -56,7 +83,7 @@ def _top_of(zone: int, grid: Grid, isolates: bool) -> int:
 
 
 def _waiting_beyond(
-    top: int, unattended_s: dict[int, float], grid: Grid
+    top: int, unattended_s: dict[int, float], grid: Grid, carried: Carried
 ) -> list[tuple[float, float]]:
     """The weight of each dark zone from this one down, and the unattended work that it needs."""
     tree = grid.equipment.zone_tree
@@ -78,6 +105,9 @@ def _waiting_beyond(
             waiting.append((zone_weight[zone], work_s))
         elif zone in loaded:
             continue  # it has supply, and what is dark beyond it waits for another fault
+        for other, onset in carried.get(zone, ()):
+            if out.get(other) is onset:
+                waiting.append((zone_weight[other], work_s))
         for child in tree.children[zone]:
             pending.append((child, work_s))
     return waiting

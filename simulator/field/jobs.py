@@ -31,6 +31,7 @@ class Workplace:
     storms: Sequence[Storm]
     unrepaired: dict["Job", None] = field(default_factory=dict)
     at_switches: dict["Job", int] = field(default_factory=dict)  # where each held crew stands
+    switching_back: dict["Job", None] = field(default_factory=dict)  # after their repairs
 
 
 class _State(Enum):
@@ -79,6 +80,10 @@ class Job:
         return bool(crew and not crew.is_travelling)
 
     @property
+    def has_left(self) -> bool:
+        return self._state is _State.CLOSED
+
+    @property
     def bound_for(self) -> frozenset[int]:
         switch = self._switching.switch if self._switching else self.workplace.at_switches.get(self)
         return frozenset() if switch is None else frozenset([switch])
@@ -98,6 +103,7 @@ class Job:
         self._give_up_crew()  # any switching that other news has just asked of this job
         self._crew = crew
         self._state = _State.REPORTING
+        self.workplace.switching_back[self] = None
         self.workplace.milestones.finished(self.active, self)
         if self._state is _State.REPORTING:
             self.release()
@@ -116,6 +122,7 @@ class Job:
             self._queue.add(self.repair, self._give_up_crew())
             return
         self._state = _State.CLOSED
+        self.workplace.switching_back.pop(self, None)
         self.stand_by()
         self.workplace.milestones.close_job(self.active)
         self._queue.send_visitors_home()
@@ -123,7 +130,7 @@ class Job:
     def stand_by(self) -> None:
         crew = self._give_up_crew()
         if crew:
-            self._queue.free(crew)
+            self._queue.relieve_others(crew)
 
     def go_to(self, switch: int, prospect: Prospect | None = None) -> Attempt:
         if self._crew and self._crew.at_switch == switch:
@@ -132,6 +139,7 @@ class Job:
         if task is None or task.switch != switch:
             crew = self._give_up_crew()
             task = Switching(self, switch, prospect)
+            task.keeps_its_crew = bool(self._errands)
             self._switching = task
             self._queue.add(task, crew)
         task.prospect = prospect
@@ -139,7 +147,7 @@ class Job:
         return has_arrived
 
     def assign(self, errand: ProcessGenerator) -> None:
-        if self._state is _State.CLOSED:
+        if self.has_left:
             message = "a crew was asked to switch after it had left, and did not"
             self.workplace.grid.warnings.append(message)
             return
@@ -154,6 +162,7 @@ class Job:
         self._switching = None
         self._crew = crew
         crew.at_switch = task.switch
+        crew.whereabouts.worked.add(task.switch)
         self.workplace.at_switches[self] = task.switch
         task.ended.succeed(True)
 
@@ -236,6 +245,7 @@ class Switching(Task):
 
     activity = "switching"
     may_be_interrupted = False
+    switch: int
 
     def __init__(self, job: Job, switch: int, prospect: Prospect | None) -> None:
         active = job.active

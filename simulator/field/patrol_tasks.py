@@ -14,6 +14,8 @@ Hidden = dict[int, list[ActiveFault]]
 
 Leg = Literal["first half", "second half", "elsewhere"]
 
+_CHANCE_OF_DAMAGE = 0.1  # that the dispatcher allows for, in ranking a survey
+
 
 class Search(Task):
     """The patrol for a trip. On average, damage lies halfway along the lines under suspicion.
@@ -108,6 +110,7 @@ class Survey(Task):
 
     activity = "patrol"
     is_for_a_free_crew = True
+    is_a_precaution = True
 
     def __init__(
         self,
@@ -115,10 +118,11 @@ class Survey(Task):
         component: Component,
         left_s: dict[int, float],
         hidden: Hidden,
-        since_s: float,
+        workplace: Workplace,
         on_stop: Callable[["Survey", FieldCrew], None],
     ) -> None:
-        super().__init__(site, component, next(iter(left_s)), since_s)
+        super().__init__(site, component, next(iter(left_s)), workplace.grid.env.now)
+        self._equipment = workplace.grid.equipment
         self.left_s = left_s  # by zone, in the order of the walk
         self.goal: int | None = None  # the zone in which it will next meet damage
         self._hidden = hidden
@@ -147,3 +151,17 @@ class Survey(Task):
 
     def end_stretch(self, crew: FieldCrew) -> None:
         self._on_stop(self, crew)
+
+    def damaged_zones(self) -> Sequence[int]:
+        return list(self.left_s)
+
+    def error_s(self) -> float:
+        return self.expected_s() - self.stretch_s()
+
+    def expected_s(self) -> float:
+        return sum(self.left_s.values())
+
+    def claims(self, travel_s: float) -> list[Claim]:
+        """If it finds damage, the customers beyond that are back after its repair."""
+        work_s = travel_s + self.expected_s() + self._equipment.zone_repair_s[self.zone]
+        return [self._claim(_CHANCE_OF_DAMAGE * self.stake.customers, work_s)]

@@ -45,6 +45,7 @@ class Patrols:
             if active.attended:  # its job accounts for the trip
                 return
             search = self._new_search(active, *self._search_area(trip))
+            self._queue.notice_trip(trip.zone, search.dark)
             if delay_s and not self._is_seen_by_a_crew(search):
                 timer = simpy.Timeout(self._grid.env, delay_s)
                 timer.callbacks.append(partial(self._send_for, search))
@@ -93,7 +94,8 @@ class Patrols:
     def _search_area(self, trip: Trip) -> tuple[Site, frozenset[int], frozenset[int]]:
         """A trip's site, the zones behind it, and those of them that are searched first.
 
-        A crew that has closed onto the fault is there already, and looks beyond its switch.
+        A crew that has closed onto the fault is there already, and looks beyond its switch. So
+        is one that has just finished a repair behind the trip.
         """
         dark = self._grid.joined_to(trip.zone)
         unfused = self._equipment.patrolled_first(trip.zone, dark)
@@ -103,6 +105,9 @@ class Patrols:
             if self._grid.is_closed(switch) and dark.issuperset(self._grid.topology.sides[switch]):
                 beyond = dark - self._before(switch, trip.zone)
                 return job.site, dark, (unfused & beyond) or beyond or unfused
+        for job in self._workplace.switching_back:
+            if job.active.zone in dark:
+                return job.site, dark, unfused
         return Site(), dark, unfused
 
     def _before(self, closed: int, zone: int) -> set[int]:

@@ -11,7 +11,7 @@ import simpy
 
 from gridheal.simulator.conditions.weather import Storm
 from gridheal.simulator.field.crews import FieldCrew
-from gridheal.simulator.field.dependants import update_stakes
+from gridheal.simulator.field.dependants import Carried, carried_by_ties, update_stakes
 from gridheal.simulator.field.dispatch import Claim, Rule, customers_per_hour
 from gridheal.simulator.field.roster import Roster, Staffing
 from gridheal.simulator.field.tasks import Task
@@ -67,6 +67,7 @@ class TaskQueue:
         self._changed: set[int] = set()  # feeders whose tasks' ranks are out of date
         self._ranks_are_kept = True  # they are not while no task waits
         self._dispatch_is_due = False
+        self._carried: Carried = {}
 
     def add(self, task: Task, crew: FieldCrew | None = None) -> None:
         """Queue a task. The crew that is at hand goes on to it, unless other tasks are waiting.
@@ -76,15 +77,15 @@ class TaskQueue:
         if not task.is_for_a_free_crew:
             for feeder in self._zone_feeders[task.zone]:
                 self._by_feeder[feeder][task] = None
-        goes_first = task.is_for_a_free_crew or not self._waiting
-        if crew and goes_first and self._env.now < crew.shift_ends_s:
+        goes_first = task.is_for_a_free_crew or task.keeps_its_crew or not self._waiting
+        if crew and goes_first and crew.may_go_on:
             self._start(task, crew)
             return
         if crew:
             self._roster.free(crew)
         elif self._has_no_rival(task):
             crew = self._nearest(task, self._roster.idle)
-            self._roster.call_out(crew)
+            self._roster.call_out(crew, task)
             self._start(task, crew)
             return
         self._put_back(task)
@@ -132,6 +133,11 @@ class TaskQueue:
             self.reconsider(self._grid.parts.feeders_with(switch))
         else:
             self._ranks_are_kept = False
+
+    def notice_trip(self, top: int, dark: frozenset[int]) -> None:
+        """Take note that a device has cut off these zones, of which `top` is next to it."""
+        if len(self._grid.open_faults) > 1:
+            self._carried |= carried_by_ties(top, dark, self._grid)
 
     def reconsider(self, feeders: frozenset[int]) -> None:
         """Take note that who is out on these feeders, or what is known of them, has changed."""
@@ -187,6 +193,9 @@ class TaskQueue:
 
     def _dispatch(self, _: simpy.Event) -> None:
         roster = self._roster
+        is_scarce = len(self._waiting) + len(self._spare_waiting) > roster.free_count()
+        if is_scarce and len(self._grid.open_faults) > 1:
+            self._rank_spare_tasks()
         while self._waiting and (roster.idle or self._spare_working):
             self._give(*self._best_match())
         if self._waiting and self._rule is customers_per_hour:
@@ -197,12 +206,24 @@ class TaskQueue:
         self._dispatch_is_due = False
         self.send_visitors_home()
 
+    def _rank_spare_tasks(self) -> None:
+        """In a storm no crew is ever free, so the tasks for a free crew compete with the rest."""
+        for task in (*self._spare_waiting, *self._spare_working):
+            task.is_for_a_free_crew = False
+            for feeder in self._zone_feeders[task.zone]:
+                self._by_feeder[feeder][task] = None
+                self._changed.add(feeder)
+        self._waiting |= self._spare_waiting
+        self._working |= self._spare_working
+        self._spare_waiting.clear()
+        self._spare_working.clear()
+
     def _give(self, task: Task, crew: FieldCrew) -> None:
         del (self._spare_waiting if task.is_for_a_free_crew else self._waiting)[task]
         if crew.task:
             self._call_off(crew)
         else:
-            self._roster.call_out(crew)
+            self._roster.call_out(crew, task)
         self._start(task, crew)
 
     def _best_match(self) -> tuple[Task, FieldCrew]:
@@ -233,15 +254,19 @@ class TaskQueue:
         return task, crew
 
     def _nearest(self, task: Task, crews: list[FieldCrew]) -> FieldCrew:
-        """A patrol that has just passed the damage goes on, if any other crew can come."""
+        """The crew that would be there first, and of those an idle one.
+
+        But a patrol that has just passed the damage goes on, if any other crew can come.
+        """
         if len(crews) == 1:
             return crews[0]
 
         def remoteness(crew: FieldCrew) -> tuple[bool, float, bool]:
             patrol = crew.task
+            is_on_patrol = patrol is not None
             has_passed = task.site in crew.whereabouts.near
             goes_on = patrol is not None and has_passed and task.site is not patrol.site
-            return goes_on, crew.travel_s(task), patrol is not None
+            return goes_on, crew.travel_s(task), is_on_patrol
 
         return min(crews, key=remoteness)
 
@@ -287,8 +312,8 @@ class TaskQueue:
     def _saving(self, task: Task, crew: FieldCrew, wait_s: float, behind: float) -> float:
         """The weighted customer-seconds that are saved if a crew leaves its own task for this one.
 
-        Otherwise the task waits `wait_s` for a free crew. The journey that is wasted delays the
-        crew's own customers, and its share of the queue, which is `behind`.
+        Otherwise the task waits `wait_s` for a free crew, at a usual distance. The journey that is
+        wasted delays the crew's own customers, and its share of the queue, which is `behind`.
         """
         own = crew.task
         assert own
@@ -298,11 +323,13 @@ class TaskQueue:
         else:
             wasted_s = self._roads.usual_s
             own_claim = self._best_claim(own, -crew.done_s())
-        claim = self._best_claim(task, crew.travel_s(task))
+        travel_s = crew.travel_s(task)
+        claim = self._best_claim(task, travel_s)
         if self._rule(claim) <= self._rule(own_claim):
             return 0.0
         away_s = min(claim.hours * HOUR_S, wait_s) + wasted_s
-        return claim.customers * wait_s - own_claim.customers * away_s - behind * wasted_s
+        sooner_s = wait_s + self._roads.usual_s - travel_s
+        return claim.customers * sooner_s - own_claim.customers * away_s - behind * wasted_s
 
     def _update_ranks(self) -> None:
         """Rank the tasks of the feeders that have changed, as if for a crew at a usual distance."""
@@ -313,7 +340,7 @@ class TaskQueue:
         for feeder in sorted(self._changed):
             tasks = self._by_feeder[feeder]
             if tasks:
-                update_stakes(tasks, self._grid, self._isolates)
+                update_stakes(tasks, self._grid, self._isolates, self._carried)
             for task in tasks:
                 task.rank = self._rank(task, self._roads.usual_s)
         self._changed.clear()
@@ -344,7 +371,7 @@ class OwnCrew:
         self._crew.leave()
         return self._crew
 
-    def free(self, crew: FieldCrew) -> None:
+    def relieve_others(self, crew: FieldCrew) -> None:
         """Do nothing, as the crew has no other work."""
 
     def send_visitors_home(self) -> None:

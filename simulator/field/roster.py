@@ -9,6 +9,7 @@ import simpy
 
 from gridheal.simulator.conditions.weather import Storm
 from gridheal.simulator.field.crews import FieldCrew
+from gridheal.simulator.field.tasks import Task
 from gridheal.simulator.field.travel import Roads
 from gridheal.simulator.operation.grid import Grid
 
@@ -61,22 +62,24 @@ class Roster:
         """How many crews could start on a task now."""
         return len(self.idle) + sum(self._unmade)
 
-    def call_out(self, crew: FieldCrew) -> None:
-        """Take a crew off the idle list. Its shift starts, unless it is on one."""
+    def call_out(self, crew: FieldCrew, task: Task) -> None:
+        """Take a crew off the idle list. Its shift starts, unless it is on one and not rested."""
         self.idle.remove(crew)
         if not crew.name:
             self._called_out += 1
             crew.name = f"crew {self._called_out}"
         if crew in self._unused:
             self._make_next(self._unused.pop(crew))
-        if crew.shift_ends_s == inf and self._staffing.shift_s < inf:
-            crew.shift_ends_s = self._env.now + self._staffing.shift_s
-            self._at(crew.shift_ends_s, partial(self._end_shift, crew))
+        if self._staffing.shift_s < inf and self._is_fresh(crew):
+            shift_s = self._staffing.shift_s
+            # However long its first journey is, half a shift is left for work.
+            crew.shift_ends_s = self._env.now + max(shift_s, crew.travel_s(task) + shift_s / 2)
+            self._at(crew.shift_ends_s, partial(self._end_shift, crew, crew.shift_ends_s))
 
     def free(self, crew: FieldCrew) -> None:
         """Put a crew on the idle list, or send it to rest if its shift is over."""
         crew.whereabouts.idle_since_s = self._env.now
-        if self._env.now < crew.shift_ends_s:
+        if crew.may_go_on:
             self.idle.append(crew)
         else:
             self._rest(crew)
@@ -87,7 +90,7 @@ class Roster:
             if storm_end_s <= self._env.now:
                 del self.visitors[crew]
                 self.size -= 1
-                crew.shift_ends_s = -inf
+                crew.has_gone_home = True
                 if crew in self.idle:
                     self.idle.remove(crew)
 
@@ -117,7 +120,15 @@ class Roster:
         if storm.end_s > self._env.now:
             self._at(storm.end_s, self._on_free)
 
-    def _end_shift(self, crew: FieldCrew) -> None:
+    def _is_fresh(self, crew: FieldCrew) -> bool:
+        idle_since_s = crew.whereabouts.idle_since_s
+        if idle_since_s is None or crew.shift_ends_s == inf:
+            return True
+        return self._env.now - idle_since_s >= self._staffing.rest_s
+
+    def _end_shift(self, crew: FieldCrew, ends_s: float) -> None:
+        if ends_s != crew.shift_ends_s:  # it has rested since, and begun another
+            return
         if crew in self.idle:
             self.idle.remove(crew)
             self._rest(crew)
@@ -131,8 +142,7 @@ class Roster:
         self._at(since_s + self._staffing.rest_s, partial(self._wake, crew))
 
     def _wake(self, crew: FieldCrew) -> None:
-        has_gone_home = crew.shift_ends_s == -inf
-        if not has_gone_home:
+        if not crew.has_gone_home:
             crew.shift_ends_s = inf
             crew.whereabouts.near = {}
             self.idle.append(crew)

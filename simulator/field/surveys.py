@@ -54,7 +54,7 @@ class Surveys:
             for survey in self._touching(feeders):
                 zones -= survey.left_s.keys()
         for left_s in self._beats(zones, shares):
-            survey = Survey(site, component, left_s, self._hidden, self._env.now, self._stop)
+            survey = Survey(site, component, left_s, self._hidden, self._workplace, self._stop)
             self._open[survey] = self._feeders_of(left_s)
             self._queue.add(survey, crew)
             crew = None

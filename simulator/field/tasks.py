@@ -51,7 +51,10 @@ class Task(ABC):
 
     activity: str  # its word in the crews' log
     may_be_interrupted = True
-    is_for_a_free_crew = False  # any other task goes first
+    is_for_a_free_crew = False  # any other task goes first, unless a storm makes crews scarce
+    keeps_its_crew = False  # the one that is at hand, whatever else is waiting
+    is_a_precaution = False  # against damage that may not be there
+    switch: int | None = None  # that it works
 
     def __init__(self, site: Site, component: Component, zone: int, since_s: float) -> None:
         self.site = site

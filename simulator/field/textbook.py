@@ -20,6 +20,7 @@ class InstantCrew:
 
     takes_time = False
     is_present = True
+    has_left = False
     bound_for: frozenset[int] = frozenset()
 
     def __init__(self, env: simpy.Environment) -> None:

@@ -14,6 +14,7 @@ class Whereabouts:
     depot: complex
     position: complex
     near: dict[Site, float] = field(default_factory=dict)  # the seconds to each site at hand
+    worked: set[int] = field(default_factory=set)  # the switches, since its last journey
     idle_since_s: float | None = None
 
 
@@ -47,6 +48,10 @@ class SetTime:
 
     def travel_s(self, crew: Whereabouts, task: Task, now_s: float) -> float:
         """The set time, unless the crew is at the site, or has just left it or started for it."""
+        if task.switch in crew.worked:
+            idle_s = 0.0 if crew.idle_since_s is None else now_s - crew.idle_since_s
+            if idle_s < self.usual_s:
+                return 0.0
         return crew.near.get(task.site, self.usual_s)
 
     def set_out(self, crew: Whereabouts, task: Task, now_s: float) -> None:
@@ -55,6 +60,8 @@ class SetTime:
     def travel(self, crew: Whereabouts, task: Task, done_s: float, whole_s: float) -> None:
         """A crew that is stopped on its way can turn back in the time that it has driven."""
         near = {}
+        if whole_s:
+            crew.worked.clear()
         if done_s < whole_s:
             for site, away_s in crew.near.items():
                 near[site] = min(away_s + done_s, self.usual_s)

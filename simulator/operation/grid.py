@@ -17,7 +17,7 @@ from gridheal.simulator.operation.generation import Generation
 from gridheal.simulator.operation.parts import Part, Parts
 from gridheal.simulator.state.control import RETURN, Step
 from gridheal.simulator.state.faults import ActiveFault
-from gridheal.simulator.state.logs import Event, MessageLog, Obstacle, ObstacleLog, OutageLog, Shift
+from gridheal.simulator.state.logs import Event, MessageLog, Obstacle, ObstacleLog, OutageLog, Stint
 from gridheal.simulator.state.randomness import Luck, Purpose
 
 _NOTHING: frozenset[int] = frozenset()
@@ -47,7 +47,7 @@ class Grid:
         self.events: list[Event] = []
         self.levels: list[tuple[int, str, int]] = []  # a plan's event, a switch and its level
         self.unplugged: list[frozenset[int]] = []  # by event: live zones whose generation is off
-        self.shifts: list[Shift] = []
+        self.stints: list[Stint] = []
         self.crew_s = 0.0  # all crews' travel and work
         self.messages = MessageLog(defaultdict(int), [] if keep_events else None)
         self.repaired_s: dict[int, float] = {}  # by fault, in order of time

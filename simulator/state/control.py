@@ -60,6 +60,10 @@ class Crew(Protocol):
         """Whether it is at the site now. Otherwise its next switch may wait long for it."""
 
     @property
+    def has_left(self) -> bool:
+        """Whether its work on the fault is over, so that it takes no more errands."""
+
+    @property
     def bound_for(self) -> frozenset[int]:
         """The switch at which it stands or that it is on its way to, if there is one."""
 

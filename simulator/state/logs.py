@@ -63,7 +63,7 @@ class Blocked(NamedTuple):
     end_s: float
 
 
-class Shift(NamedTuple):
+class Stint(NamedTuple):
     """A stretch of one crew's time."""
 
     crew: str

@@ -45,7 +45,7 @@ def rough_scenario(seed, **more):
 
 def check_rough(seed):
     scenario = rough_scenario(seed)
-    result, judge = gridheal.run(scenario), Judge(scenario.network)
+    result, judge = gridheal.run(scenario), Judge(scenario.network, margins=True)
     states = assert_consistent(scenario.network, result)  # no loop, and all are back in the end
     for open_switches, off, event in states:
         if event.kind == "close":

@@ -32,7 +32,7 @@ class Organisation:
     alarms_on_links: bool  # so the controller says when one has arrived
 
 
-class Depot:
+class FieldForce:
     """The field model in which patrols, switching and repairs wait for a limited number of crews.
 
     `Field` says what each method does.
