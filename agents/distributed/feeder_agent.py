@@ -51,6 +51,7 @@ _MOST_SESSIONS = {
     End.UNHEARD: inf,
 }
 _PATIENT_SESSIONS = 4  # that wait for a busy neighbour, before one plans without it
+_MOST_IDLE_STAGES = 6  # of a return, in which nothing moves. Then it may be waiting for another
 _LONGEST_BACK_OFF = 5  # times the first
 _STAND_BY_S = 1800.0  # after which a crew that waits for another's switching reports again
 _OTHERS_SWITCHING_S = 900.0  # after which it asks whether their crew is still on its way
@@ -90,6 +91,7 @@ class FeederAgent(Agent):
         self._decided_s = 0.0  # no session starts before this time
         self._setback: Setback | None = None  # until a session has found its trip
         self._sessions = 0  # so far; a review counts only if none has followed
+        self._idle_stages = 0
         self._silences: Counter[Address] = Counter()
         self._uniforms = setting.console.uniforms(Purpose.BACK_OFF, self._feeder)
 
@@ -324,7 +326,9 @@ class FeederAgent(Agent):
         """Instruct the crews, arrange any review, and return the state to rest in."""
         orders = session.orders
         console = self._setting.console
-        if phase is Phase.BY_CREWS and end is End.DONE:
+        is_idle = bool(orders and orders.waits) and not session.has_moved
+        self._idle_stages = self._idle_stages + 1 if is_idle else 0
+        if phase is Phase.BY_CREWS and end is End.DONE and self._idle_stages <= _MOST_IDLE_STAGES:
             self._instruct_crews(session)
         elif phase is Phase.BY_CREWS:
             self._visitors.give_up()

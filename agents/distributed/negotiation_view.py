@@ -245,15 +245,18 @@ class NegotiationView:
         return linked((self.group - busy) | self._own, links)
 
     def _areas(self, faults: list[Suspicion], state: State) -> list[Area]:
+        model = self._setting.local_models.model
+        source_zones = self._topology.source_zones
         areas: list[Area] = []
         for fault in faults:
             if fault.since_s is None:
                 areas += fault.areas
                 continue
             # A silent section may be live in part.
-            lost = self._setting.local_models.model.snapshot(state).lost
-            dark = lost.union(self._topology.source_zones)
-            areas += filter(None, (area & dark for area in fault.areas))
+            for area in fault.areas:
+                dark = [z for z in area if z in source_zones or not model.is_live(z, state)]
+                if dark:
+                    areas.append(frozenset(dark))
         return areas
 
     def _outlook(self, known: frozenset[int]) -> Outlook:

@@ -8,38 +8,17 @@ a tie had taken over also waits for the fault that has cut it off again.
 from collections import defaultdict
 from collections.abc import Collection
 
+from gridheal.simulator.field.carried import CarriedLoad
 from gridheal.simulator.field.tasks import Stake, Task
 from gridheal.simulator.network.graph import NONE
 from gridheal.simulator.operation.grid import Grid
-from gridheal.simulator.state.logs import Onset
 
 _LEAST_WORK_S = 1.0
 
 
-Carried = dict[int, list[tuple[int, Onset]]]
-"""By zone: those of other feeders that it fed through a tie, until they went dark together."""
-
-
-def carried_by_ties(top: int, dark: frozenset[int], grid: Grid) -> Carried:
-    """The load of other feeders among these zones, which a trip above `top` has just cut off."""
-    topology = grid.topology
-    own = topology.zone_feeders[top]
-    carried: Carried = {}
-    front = [(top, top)]  # each zone, and the last on its way that is on the tripped feeder
-    reached = {top}
-    for zone, carrier in front:
-        if not own.isdisjoint(topology.zone_feeders[zone]):
-            carrier = zone
-        elif zone in grid.outages.since:
-            carried.setdefault(carrier, []).append((zone, grid.outages.since[zone]))
-        for switch, far in topology.exits[zone]:
-            if far in dark and far not in reached and grid.is_closed(switch):
-                reached.add(far)
-                front.append((far, carrier))
-    return carried
-
-
-def update_stakes(tasks: Collection[Task], grid: Grid, isolates: bool, carried: Carried) -> None:
+def update_stakes(
+    tasks: Collection[Task], grid: Grid, isolates: bool, carried: CarriedLoad
+) -> None:
     """Work out the stake of each of these tasks, which are all those of some feeders.
 
     All behind the nearest open switch wait for a fault. If the policy `isolates` faults, those
@@ -83,7 +62,7 @@ def _top_of(zone: int, grid: Grid, isolates: bool) -> int:
 
 
 def _waiting_beyond(
-    top: int, unattended_s: dict[int, float], grid: Grid, carried: Carried
+    top: int, unattended_s: dict[int, float], grid: Grid, carried: CarriedLoad
 ) -> list[tuple[float, float]]:
     """The weight of each dark zone from this one down, and the unattended work that it needs."""
     tree = grid.equipment.zone_tree
@@ -105,9 +84,8 @@ def _waiting_beyond(
             waiting.append((zone_weight[zone], work_s))
         elif zone in loaded:
             continue  # it has supply, and what is dark beyond it waits for another fault
-        for other, onset in carried.get(zone, ()):
-            if out.get(other) is onset:
-                waiting.append((zone_weight[other], work_s))
+        if zone in carried.by_zone:
+            waiting.append((carried.still_out(zone), work_s))
         for child in tree.children[zone]:
             pending.append((child, work_s))
     return waiting

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.conditions.weather import Storm
+from gridheal.simulator.field.carried import CarriedLoad
 from gridheal.simulator.field.crews import FieldCrew
 from gridheal.simulator.field.jobs import Job, Workplace
 from gridheal.simulator.field.milestones import Milestones
@@ -52,8 +53,10 @@ class FieldForce:
         self._organisation = organisation
         self._grid = grid
         self._env = grid.env
-        self._workplace = Workplace(grid, pace, Milestones(grid, protection, report), storms)
-        self._queue = TaskQueue(dispatching, organisation.staffing, roads, grid, storms)
+        carried = CarriedLoad(grid)
+        milestones = Milestones(grid, protection, report)
+        self._workplace = Workplace(grid, pace, milestones, storms, carried)
+        self._queue = TaskQueue(dispatching, organisation.staffing, roads, grid, storms, carried)
         self._patrols = Patrols(self._workplace, self._queue, dispatching.isolates)
         self.response_s = roads.usual_s + USUAL_OPERATIONS * pace.switching_s
         self.lead_s = 3 * pace.switching_s

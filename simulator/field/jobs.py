@@ -9,6 +9,7 @@ import simpy
 from simpy.events import ProcessGenerator
 
 from gridheal.simulator.conditions.weather import Storm, time_for
+from gridheal.simulator.field.carried import CarriedLoad
 from gridheal.simulator.field.crews import FieldCrew
 from gridheal.simulator.field.dispatch import Claim
 from gridheal.simulator.field.milestones import Milestones
@@ -29,6 +30,7 @@ class Workplace:
     pace: Pace
     milestones: Milestones
     storms: Sequence[Storm]
+    carried: CarriedLoad
     unrepaired: dict["Job", None] = field(default_factory=dict)
     at_switches: dict["Job", int] = field(default_factory=dict)  # where each held crew stands
     switching_back: dict["Job", None] = field(default_factory=dict)  # after their repairs
@@ -284,9 +286,11 @@ class Switching(Task):
         claims = super().claims(travel_s)
         weight = self._grid.equipment.zone_weight
         out = self._grid.outages.since
+        carried = self._job.workplace.carried
         customers = 0.0
         for operations, zones in self.prospect or ():
             customers += sum(weight[zone] for zone in sorted(zones) if zone in out)
+            customers += sum(map(carried.still_out, sorted(carried.by_zone.keys() & zones)))
             work_s = max(travel_s + operations * self._work_s, 1.0)
             claims.append(Claim(customers, work_s / HOUR_S, self.since_s))
         return claims

@@ -45,7 +45,8 @@ class Patrols:
             if active.attended:  # its job accounts for the trip
                 return
             search = self._new_search(active, *self._search_area(trip))
-            self._queue.notice_trip(trip.zone, search.dark)
+            if len(self._grid.open_faults) > 1:
+                self._workplace.carried.notice_trip(trip.zone, search.dark)
             if delay_s and not self._is_seen_by_a_crew(search):
                 timer = simpy.Timeout(self._grid.env, delay_s)
                 timer.callbacks.append(partial(self._send_for, search))

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import simpy
 
 from gridheal.simulator.conditions.weather import Storm
+from gridheal.simulator.field.carried import CarriedLoad
 from gridheal.simulator.field.crews import FieldCrew
-from gridheal.simulator.field.dependants import Carried, carried_by_ties, update_stakes
+from gridheal.simulator.field.dependants import update_stakes
 from gridheal.simulator.field.dispatch import Claim, Rule, customers_per_hour
 from gridheal.simulator.field.roster import Roster, Staffing
 from gridheal.simulator.field.tasks import Task
@@ -50,6 +51,7 @@ class TaskQueue:
         roads: Roads,
         grid: Grid,
         storms: Sequence[Storm],
+        carried: CarriedLoad,
     ) -> None:
         self._rule = dispatching.rule
         self._isolates = dispatching.isolates
@@ -67,7 +69,7 @@ class TaskQueue:
         self._changed: set[int] = set()  # feeders whose tasks' ranks are out of date
         self._ranks_are_kept = True  # they are not while no task waits
         self._dispatch_is_due = False
-        self._carried: Carried = {}
+        self._carried = carried
 
     def add(self, task: Task, crew: FieldCrew | None = None) -> None:
         """Queue a task. The crew that is at hand goes on to it, unless other tasks are waiting.
@@ -133,11 +135,6 @@ class TaskQueue:
             self.reconsider(self._grid.parts.feeders_with(switch))
         else:
             self._ranks_are_kept = False
-
-    def notice_trip(self, top: int, dark: frozenset[int]) -> None:
-        """Take note that a device has cut off these zones, of which `top` is next to it."""
-        if len(self._grid.open_faults) > 1:
-            self._carried |= carried_by_ties(top, dark, self._grid)
 
     def reconsider(self, feeders: frozenset[int]) -> None:
         """Take note that who is out on these feeders, or what is known of them, has changed."""

@@ -87,3 +87,23 @@ def test_workers_and_the_keeping_of_events_change_nothing():
     one, two = (gridheal.study(scenario, 8, workers=workers) for workers in (1, 2))
     assert one.loads.equals(two.loads)
     assert one.by_year["ens_kwh"][0] == pytest.approx(gridheal.run(scenario).indices["ens_kwh"])
+
+
+PERFECT = {"comms": {}, "comms_outages": []}
+
+
+@pytest.mark.parametrize(
+    ("seed", "policy", "keys"),
+    [
+        pytest.param(175, "manual", {"utility": True}, id="another incident's island"),
+        pytest.param(268, "central", {"utility": True}, id="a recloser in its dead time"),
+        pytest.param(128, "agents", {"utility": True}, id="a neighbour's partner is silent"),
+        pytest.param(287, "agents", {"utility": True}, id="a fault on a tie that is dead"),
+        pytest.param(45, "agents", {"utility": True, **PERFECT}, id="a false indication"),
+        pytest.param(456, "agents", {"utility": True, **PERFECT}, id="two returns wait"),
+    ],
+)
+def test_switching_comes_to_an_end(seed, policy, keys):
+    result = gridheal.run(eventful_scenario(seed, policy, **keys))
+    assert len(result.events) < 2000
+    assert result.duration_h < 200

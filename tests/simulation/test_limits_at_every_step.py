@@ -10,6 +10,7 @@ import gridheal
 from support.audit import Audit
 from support.networks import from_text, table, two_feeders
 from support.replay import assert_consistent
+from support.rows_of_feeders import feeders, storm
 from support.storms import CLEARING_S, eventful_scenario, stressed_scenario
 
 POLICIES = ("manual", "central", "agents")
@@ -94,7 +95,14 @@ def test_a_source_picks_up_cold_load_in_stages_after_its_repair(policy):
 
 
 def test_a_return_whose_own_interruption_makes_the_load_cold_comes_to_an_end():
-    assert Audit(eventful_scenario(27, "manual", utility=True)).check()["forced return"] == 1
+    """The first try is turned back. The second would fare no better, so it goes on and warns."""
+    network = feeders(A="rm", B="r", ties=[("A2", "B1", "m")])
+    lines = network.lines
+    network = network.replace(lines=lines.assign(max_i_a=lines["id"].map({"LA2": 8})))
+    keys = {"control": {"transition": "open"}, "load": {"cold_factor": 3, "cold_after_min": 5}}
+    with pytest.warns(gridheal.DataWarning, match="beyond its limits"):
+        result = storm(network, (0, "LA1"), policy="manual", **keys)
+    assert (result.outages["load"] == "DA2").sum() == 3
 
 
 def test_another_tie_is_tried_when_the_best_for_cold_load_fails_once_that_is_warm():

@@ -1,8 +1,14 @@
 """Timelines by hand. A crew travels for 30 min, patrols a section in 6, and switches in 10."""
 
+from itertools import pairwise
+
+import numpy as np
 import pytest
 
+import gridheal
+
 from support.best_order import gaps
+from support.networks import from_text
 from support.rows_of_feeders import back_at, feeders, storm, work
 from support.timelines import H, moves
 
@@ -173,3 +179,96 @@ def test_the_dispatch_is_near_the_best_order_and_better_than_the_other_rules():
     assert found["customers_per_hour"].min() == pytest.approx(0, abs=1e-9)  # so the two agree
     assert best < 0.08
     assert best < most < first
+
+
+@EVERY_POLICY
+def test_a_patrol_for_a_thousand_goes_before_a_repair_for_one(policy):
+    """The hidden fault is then repaired beside the first, and not after it."""
+    network = feeders(A="rmm", B="r", C="r", customers={"A3": 1000, "B1": 1, "C1": 1})
+    faults = enumerate(["LA1", "LA3", "LB1", "LC1"])
+    assert back_at(storm(network, *faults, policy=policy, crews=2))["DA3"] < 6 * 60
+
+
+@BOTH
+def test_load_that_a_tie_carried_counts_for_the_fault_that_cuts_it_off(policy):
+    """The crew leaves its repair, although that would restore the 1,000 customers too."""
+    customers = {"A1": 1, "A2": 1, "B2": 1000}
+    network = feeders(A="rmm", B="rr", C="r", ties=[("A1", "B2", "r")], customers=customers)
+    result = storm(network, (0, "LB1"), (75 * 60, "LA3"), policy=policy, crews=1)
+    assert back_at(result)["DB2"] == pytest.approx(75 + 30 + 9 + 10, abs=1)
+
+
+def comb():
+    """A main line with six fused laterals."""
+    names = range(6)
+    return from_text(
+        sources="id,bus G,S",
+        lines="id,from_bus,to_bus,r_ohm,x_ohm,length_km M,S,T,.1,.1,1 "
+        + " ".join(f"L{n},T,E{n},.1,.1,1" for n in names),
+        switches="id,branch,bus,kind,control CB,M,S,breaker,remote "
+        + " ".join(f"F{n},L{n},T,fuse,manual" for n in names),
+        loads="id,bus,p_kw,customers DT,T,100,1000 " + " ".join(f"D{n},E{n},10,10" for n in names),
+    )
+
+
+@EVERY_POLICY
+def test_each_crew_replaces_its_own_fuse_while_the_main_line_is_dark(policy):
+    faults = [(n, f"L{n}", 1) for n in range(6)]
+    ends = back_at(storm(comb(), *faults, (600, "M"), policy=policy, crews=30))
+    assert set(ends.values()) == {ends["DT"]}
+
+
+@SWITCHING
+def test_each_crew_opens_its_own_fuse_while_the_main_line_is_dark(policy):
+    faults = [(1 + n, f"L{n}", 8) for n in range(6)]
+    result = storm(comb(), (0, "M"), *faults, policy=policy, crews=30)
+    repaired_s = result.events.query("kind == 'repair' and element == 'M'")["time_s"].item()
+    assert back_at(result)["DT"] <= repaired_s / 60 + 10.1
+
+
+@pytest.mark.parametrize("policy", ["manual", "central"])
+def test_no_crew_drives_to_the_switch_that_it_has_just_closed_onto_a_fault(policy):
+    """The opening may fall to the job of another fault, which is at another site."""
+    ties = [("A4", "B4", "m"), ("B3", "C4", "m")]
+    network = feeders(A="rmmm", B="rmmm", C="rmmm", ties=ties)
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        faults = enumerate(rng.choice(network.lines["id"][:12], 4, replace=False))
+        rows = work(storm(network, *faults, policy=policy, crews=1))
+        for (did, at, _, _), (does, to, _, _) in pairwise(rows):
+            assert (did, does, at) != ("switching", "travel", to)
+
+
+class OneFaultAtATime:
+    """It opens round each fault that is found, and closes all again after any repair."""
+
+    def __init__(self, console):
+        self.console = console
+        self.opened = set()
+
+    def receive(self, report):
+        if report.kind == "trip":
+            self.opened.add(report.switch)
+        elif report.kind == "found":
+            opening = [switch for switch in report.boundary if self.console.is_closed(switch)]
+            self.console.ask_crew(report, [("open", switch) for switch in opening])
+            self.opened.update(opening)
+        else:
+            self.console.ask_crew(report, [("close", switch) for switch in sorted(self.opened)])
+            self.opened.clear()
+
+
+@pytest.mark.parametrize("crews", [1, 3, 30])
+@pytest.mark.parametrize("seed", [2, 9, 12])
+def test_a_users_requests_for_one_switch_are_carried_out_in_order(seed, crews):
+    """Otherwise a switch could be opened after the request that was to close it again."""
+    scenario = gridheal.Scenario(
+        "baran33",
+        controller=OneFaultAtATime,
+        seed=seed,
+        duration_h=24,
+        assume={"line_failures_per_year": 0.1},
+        storms=[{"at_s": 0, "duration_h": 4, "failure_factor": 4000}],
+        field={"crews": crews},
+    )
+    assert gridheal.run(scenario).events["customers_out"].iloc[-1] == 0

@@ -39,6 +39,44 @@ def test_time_without_work_counts_as_rest():
     assert back_at(result) == {"DA2": 17 * 60 + 283}
 
 
+def test_a_crew_that_has_been_idle_for_a_whole_rest_starts_a_new_shift():
+    faults = (0, "LA2"), (15 * H, "LA2")
+    result = storm(feeders(A="rf"), *faults, crews=1, field={"shift_h": 16, "rest_h": 8})
+    assert back_at(result) == {"DA2": 15 * 60 + 283}
+
+
+def test_a_journey_as_long_as_a_shift_leaves_half_a_shift_for_work():
+    field = {"shift_h": 2, "rest_h": 1, "travel_min": 120}
+    result = storm(feeders(A="rf"), (0, "LA2", 1.5), crews=1, field=field)
+    assert back_at(result) == {"DA2": (120 + 60) + 60 + (120 + 33 + 10)}
+
+
+@pytest.mark.parametrize("policy", ["none", "manual", "central", "agents"])
+def test_an_alarm_that_is_lost_is_lost_under_every_policy(policy):
+    keys = {"field": {"call_delay_min": 60}, "comms_outages": [{"agent": "centre"}]}
+    assert work(storm(feeders(A="r"), (0, "LA1"), policy=policy, **keys))[0][2] == 60
+
+
+@pytest.mark.parametrize("policy", ["manual", "central"])
+def test_without_radio_or_links_a_crew_fetches_its_orders_under_either_policy(policy):
+    keys = {"comms": {"voice_radio": False}, "comms_outages": [{"link": "all"}]}
+    result = storm(feeders(A="rf"), (0, "LA2"), policy=policy, **keys)
+    assert back_at(result) == {"DA2": 283 + 2 * 60}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        (calm(extra_crews_after_h=2), "extra_crews_after_h has no effect"),
+        ({"assume": {"coordinates": "metres"}}, "assume.coordinates has no effect"),
+        ({"comms": {"latency_s": 4}}, "take about 8 s, but the sender gives up after 6 s"),
+    ],
+)
+def test_a_setting_that_cannot_work_draws_a_warning(keys, words):
+    with pytest.warns(gridheal.DataWarning, match=words):
+        storm(feeders(A="rf"), (0, "LA2"), **keys)
+
+
 def test_extra_crews_arrive_and_go_home_when_all_is_repaired():
     network = feeders(**dict.fromkeys("ABC", "rf"))
     faults = [(at_s, f"L{name}2") for at_s in (0, 100 * H) for name in "ABC"]

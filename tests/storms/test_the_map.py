@@ -82,7 +82,7 @@ def test_without_coordinates_travel_takes_the_set_time_and_says_so():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
-        ({"assume": {"coordinates": "kilometres"}}, "times as far apart"),
+        ({"assume": {"coordinates": "kilometres"}}, "1,000 times as far apart"),
         ({"depots": [{"x": 10, "y": 60}]}, "depot 1 lies 6,0.. km from the nearest bus"),
         ({"field": {"travel_min": 5}}, "travel_min has no effect"),
         ({"depots": [{"bus": "S", "crews": 1}], "crews": 7}, "field.crews has no effect"),
