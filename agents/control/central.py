@@ -14,7 +14,7 @@ from gridheal.agents.control.incidents import Incident
 from gridheal.agents.control.planning import leading_crew
 from gridheal.agents.switching.cases import Phase
 from gridheal.agents.switching.execution import Execution, Isolation, Telecontrol, Timing
-from gridheal.agents.switching.orders import OrderBook
+from gridheal.agents.switching.order_book import OrderBook
 from gridheal.simulator.state.control import GridConsole, Trip
 from gridheal.simulator.state.processes import follow
 

@@ -16,7 +16,7 @@ from gridheal.agents.switching.chains import Candidate, awaits_isolation, shared
 from gridheal.agents.switching.execution import Execution, Outcome, Telecontrol
 from gridheal.agents.switching.grouping import feeders_of
 from gridheal.agents.switching.location import Area, beyond
-from gridheal.agents.switching.orders import OrderBook
+from gridheal.agents.switching.order_book import OrderBook
 from gridheal.agents.switching.replanning import replan_later
 from gridheal.simulator.state.control import (
     Changed,

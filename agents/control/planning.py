@@ -16,7 +16,7 @@ from gridheal.agents.switching.grouping import (
     tied,
 )
 from gridheal.agents.switching.location import Area
-from gridheal.agents.switching.orders import OrderBook
+from gridheal.agents.switching.order_book import OrderBook
 from gridheal.simulator.flow.demand import NOMINAL
 from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import Crew, GridConsole, horizon_s

@@ -15,7 +15,7 @@ import numpy as np
 from gridheal.agents.restoration.spare import spare_kw
 from gridheal.agents.switching.cases import Case, Orders
 from gridheal.agents.switching.isolation import any_live
-from gridheal.agents.switching.orders import OrderBook
+from gridheal.agents.switching.order_book import OrderBook
 from gridheal.simulator.flow.demand import Demand
 from gridheal.simulator.model.grid_model import GridModel
 from gridheal.simulator.network.topology import GRID, NORMAL, State, Topology

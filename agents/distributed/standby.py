@@ -16,7 +16,7 @@ from gridheal.agents.distributed.switchgear import Switchgear
 from gridheal.agents.switching.cases import Orders, Phase
 from gridheal.agents.switching.execution import Telecontrol
 from gridheal.agents.switching.grouping import Feeders, tied
-from gridheal.agents.switching.orders import OrderBook
+from gridheal.agents.switching.order_book import OrderBook
 from gridheal.simulator.state.control import FaultFound, GridConsole, Repaired
 from gridheal.simulator.state.processes import follow
 

@@ -15,7 +15,7 @@ from gridheal.agents.distributed.standby import Standby
 from gridheal.agents.distributed.switchgear import Switchgear
 from gridheal.agents.distributed.zone_agent import ZoneAgent
 from gridheal.agents.switching.execution import Telecontrol, Timing
-from gridheal.agents.switching.orders import OrderBook
+from gridheal.agents.switching.order_book import OrderBook
 from gridheal.simulator.state.control import Changed, GridConsole, Report, Trip
 
 

@@ -19,45 +19,15 @@ from gridheal.agents.switching.isolation import (
     isolated_with_the_fault,
     isolating_as_needed,
     isolation,
-    remote_boundary,
     waiting_for_hands,
 )
 from gridheal.agents.switching.laterals import in_the_dark
-from gridheal.agents.switching.location import Area, suspected_areas
+from gridheal.agents.switching.location import Area
 from gridheal.agents.switching.returning import nearer_to_normal
 from gridheal.simulator.flow.limits import is_slight_rise
 from gridheal.simulator.network.topology import GRID, State
 from gridheal.simulator.network.zone_tree import ZoneTree
 from gridheal.simulator.state.control import RETURN, Move, Step
-
-
-class OrderBook:
-    """The source of switching orders, which remembers what it has answered.
-
-    `orders` gives the orders for a case, and `suspect` the areas in which a fault may be. It has
-    no state but its caches, so every year of a study shares one.
-    """
-
-    def __init__(self, planner: Planner, has_indicator: Sequence[bool]) -> None:
-        self.planner = planner
-        self.model = planner.model
-        self.topology = planner.topology
-        # No cache refers back to its owner, so an order book is freed as soon as it is dropped.
-        writer = OrderWriter(planner)
-        remembered = lru_cache(self.model.cache_size)
-        self.orders: Callable[[Case], Orders] = remembered(writer.orders)
-        self.has_indicator = has_indicator
-        self.is_all_remote = all(self.topology.remote)
-        self.suspect: Callable[..., tuple[Area, ...]] = remembered(
-            partial(suspected_areas, self.topology, has_indicator)
-        )
-        self.left_dark = writer.left_dark
-        self.tied: Callable[[State, frozenset[int]], frozenset[int]] = remembered(
-            partial(tied, self.topology)
-        )
-        self.isolating: Callable[[State, tuple[Area, ...]], list[int]] = remembered(
-            partial(remote_boundary, self.topology)
-        )
 
 
 class OrderWriter:

@@ -17,7 +17,7 @@ from gridheal.agents.distributed.local_models import LocalModels
 from gridheal.agents.distributed.team import Team
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.switching.execution import Timing
-from gridheal.agents.switching.orders import OrderBook
+from gridheal.agents.switching.order_book import OrderBook
 from gridheal.scenarios.setup.settings import CommsOutageSettings, Settings
 from gridheal.simulator.operation.equipment import Equipment
 from gridheal.simulator.state.control import ControllerFactory, GridConsole, GridController

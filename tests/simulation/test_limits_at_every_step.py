@@ -11,7 +11,7 @@ from support.audit import Audit
 from support.networks import from_text, table, two_feeders
 from support.replay import assert_consistent
 from support.rows_of_feeders import feeders, storm
-from support.storms import CLEARING_S, eventful_scenario, stressed_scenario
+from support.storms import CLEARING_S, stressed_scenario
 
 POLICIES = ("manual", "central", "agents")
 SEEDS = range(32)
