@@ -83,7 +83,8 @@ class CentralControl(ControlRoom):
         incident.silent = frozenset()
         incident.decided_s = max(incident.decided_s, known_s + self._timing.decision_s)
         areas = incident.suspected[trip.number].areas
-        self._console.direct_patrol(trip.number, frozenset[int]().union(*areas))
+        zones = areas[0] if len(areas) == 1 else frozenset[int]().union(*areas)
+        self._console.direct_patrol(trip.number, zones)
         if self._topology.remote[trip.switch]:
             self._console.hear_alarm(trip.number)
         if self._timing.is_parallel:

@@ -78,7 +78,7 @@ class Orders:
     own: frozenset[int]  # those of them that no other incident holds
     flipped: State = frozenset()  # the switches that end in their other position
     chains: tuple[Chain, ...] = ()
-    feeds: tuple[frozenset[int], ...] = ()  # by move, where a crew is at hand: the zones made live
+    feeds: tuple[frozenset[int], ...] = ()  # by move: the zones that it makes live
     plan: Plan | None = None  # if there is dark load to plan for, or a limit to mend
     watched: frozenset[int] = frozenset()  # feeders beside the healthy load that stays dark
     held_back: bool = False  # some of that load has supply beside it

@@ -47,8 +47,9 @@ class Telecontrol:
         """Send a command, unless the same one is under way from orders that were dropped."""
         sent = self._sent.get(step)
         if sent is None or sent[0] + self.links.rules.patience_s < time_s:
-            terminal = self._owner[step.switch]
-            work_s = self.timing.of(step.switch)
+            switch = step.switch
+            terminal = self._owner[switch]
+            work_s = self.timing.of(switch)
             sent = self.links.confirm(time_s, self.sender, terminal, Command(step), work_s)
             self._sent[step] = sent
         return sent

@@ -6,9 +6,7 @@ from functools import lru_cache, partial
 from gridheal.agents.restoration.planner import Planner
 from gridheal.agents.switching.cases import Case, Orders
 from gridheal.agents.switching.grouping import tied
-from gridheal.agents.switching.isolation import (
-    remote_boundary,
-)
+from gridheal.agents.switching.isolation import remote_boundary
 from gridheal.agents.switching.location import Area, suspected_areas
 from gridheal.agents.switching.orders import OrderWriter
 from gridheal.simulator.network.topology import State

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_OBJECTS_BETWEEN_COLLECTIONS = 20_000  # Python's own figure is 700 or 2,000
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Python's own figure is 700 or 2,000
 
 
 @contextmanager

@@ -65,13 +65,15 @@ class Measures:
         unless one of them is sustained.
         """
         rows = self.rows
-        order = np.lexsort((rows.start_s, rows.unit, rows.period))
-        new_period = np.diff(rows.period[order]) != 0
-        new_unit = np.diff(rows.unit[order]) != 0
+        group = rows.period * (rows.unit.max(initial=0) + 1) + rows.unit
+        order = np.argsort(group, kind="stable")
+        new_group = np.diff(group[order]) != 0
+        if (np.diff(rows.start_s[order])[~new_group] < 0).any():  # a simulation's are in order
+            order = np.lexsort((rows.start_s, group))
         after_a_pause = np.diff(rows.start_s[order]) > SUSTAINED_S
 
         is_first = np.ones(len(order), bool)
-        is_first[1:] = new_period | new_unit | after_a_pause
+        is_first[1:] = new_group | after_a_pause
         event = is_first.cumsum() - 1
         sustained_in_event = sum_by(event, self.sustained[order], len(order))
 

@@ -111,10 +111,15 @@ class Tally:
         self, outages: Columns, rows: Interruptions, outage_of_row: Array, weights: Array | int
     ) -> None:
         """Add each interruption's share of the indices to its cause and component."""
+        # The zones that one switch has restored follow each other, and have the same blame.
+        begins_a_run = np.zeros(len(outages["zone"]), bool)
+        begins_a_run[:1] = True
+        for name in _BLAMED:
+            begins_a_run[1:] |= outages[name][1:] != outages[name][:-1]
         numbers: dict[tuple[str, ...], int] = {}
-        keys = zip(*(outages[name].tolist() for name in _BLAMED), strict=True)
-        number_of_outage = [numbers.setdefault(key, len(numbers)) for key in keys]
-        number_of_row = np.array(number_of_outage, np.intp)[outage_of_row]
+        keys = zip(*(outages[name][begins_a_run].tolist() for name in _BLAMED), strict=True)
+        number_of_run = np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.intp)
+        number_of_row = number_of_run[begins_a_run.cumsum() - 1][outage_of_row]
         share = shares(rows, self._consumers.served, self._measures)
         for name, sums in self._blamed.items():
             added = sum_by(number_of_row, share[name] * weights, len(numbers))

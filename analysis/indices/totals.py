@@ -5,6 +5,7 @@ from math import nan
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridheal.analysis.indices.definitions import (
     DEFINITIONS,
@@ -58,7 +59,7 @@ class Cells(NamedTuple):
 def cells_of(rows: Interruptions) -> Cells:
     """The interruptions, gathered by period and unit."""
     units = int(rows.unit.max(initial=0)) + 1
-    keys, cell = np.unique(rows.period * units + rows.unit, return_inverse=True)
+    cell, keys = pd.factorize(rows.period * units + rows.unit, sort=True)
 
     def total(values: Array) -> Array:
         return sum_by(cell, values, len(keys))

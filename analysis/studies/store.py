@@ -53,7 +53,8 @@ class Store:
                 path = self._path(name, span)
                 path.parent.mkdir(parents=True, exist_ok=True)
                 draft = path.with_name(".draft")  # readers pass over it
-                pq.write_table(table, draft)
+                texts = [field.name for field in table.schema if field.type == pa.string()]
+                pq.write_table(table, draft, use_dictionary=texts, write_statistics=False)
                 draft.replace(path)
 
     def read(self, span: range) -> Chunk:

@@ -77,7 +77,8 @@ def simulate(simulation: Simulation, years: Iterable[Year]) -> Chunk:
                 warnings.update(grid.warnings)
                 messages.update(grid.messages.counts)
         blockages = blockages_in(simulation, obstacle_logs)
-    outages = as_columns(logs)
+        outages = as_columns(logs)
+        logs.clear()  # or the collector would look through every outage
     blamed = np.array(first_faults, np.intp)[outages["period"]] + outages["fault"]
     for name, by_fault in blame(struck).items():
         outages[name] = by_fault[blamed]

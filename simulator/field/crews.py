@@ -99,15 +99,16 @@ class FieldCrew:
         return self._work_s - self.done_s()
 
     def _begin(self, task: Task, work_s: float) -> None:
-        self._began_s = self._env.now
+        now = self._env.now
+        self._began_s = now
         self._work_s = work_s
         takes_s = work_s
         if self._storms:
-            takes_s = time_for(work_s, self._began_s, task.component, self._storms)
-        task.due_s = self._began_s + takes_s
+            takes_s = time_for(work_s, now, task.component, self._storms)
+        task.due_s = now + takes_s
         if not self.is_travelling:
             task.due_s += task.error_s()
-        self._timer = simpy.Timeout(self._env, max(takes_s, 0.0))
+        self._timer = simpy.Timeout(self._env, takes_s if takes_s > 0 else 0.0)
         self._timer.callbacks.append(self._on_time)
 
     def _on_time(self, _: simpy.Event) -> None:

@@ -255,17 +255,21 @@ class TaskQueue:
 
         But a patrol that has just passed the damage goes on, if any other crew can come.
         """
+        nearest = crews[0]
         if len(crews) == 1:
-            return crews[0]
-
-        def remoteness(crew: FieldCrew) -> tuple[bool, float, bool]:
+            return nearest
+        least = (True, inf, True)
+        for crew in crews:
             patrol = crew.task
             is_on_patrol = patrol is not None
-            has_passed = task.site in crew.whereabouts.near
-            goes_on = patrol is not None and has_passed and task.site is not patrol.site
-            return goes_on, crew.travel_s(task), is_on_patrol
-
-        return min(crews, key=remoteness)
+            goes_on = False
+            if patrol and task.site is not patrol.site:
+                goes_on = task.site in crew.whereabouts.near
+            remoteness = (goes_on, crew.travel_s(task), is_on_patrol)
+            if remoteness < least:
+                least = remoteness
+                nearest = crew
+        return nearest
 
     def _interrupt_for_better(self) -> None:
         """Call crews off their tasks, for as long as that saves customer-hours."""

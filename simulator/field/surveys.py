@@ -1,7 +1,6 @@
 """Keeps free crews patrolling what stays dark, so that hidden faults are repaired side by side."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from itertools import filterfalse
 
 from simpy.events import ProcessGenerator
 
@@ -48,12 +47,12 @@ class Surveys:
         crew: FieldCrew | None = None,
     ) -> None:
         """Have this share of each of these zones patrolled, if it is dark; first by this crew."""
-        zones = self._dark_among(shares)
+        zones = self._grid.dark_among(shares)
         if zones and self._open:
             feeders = self._feeders_of(zones)
             for survey in self._touching(feeders):
                 zones -= survey.left_s.keys()
-        for left_s in self._beats(zones, shares):
+        for left_s in self._beats(zones, shares) if zones else ():
             survey = Survey(site, component, left_s, self._hidden, self._workplace, self._stop)
             self._open[survey] = self._feeders_of(left_s)
             self._queue.add(survey, crew)
@@ -72,7 +71,7 @@ class Surveys:
         """A line that holds its voltage needs no patrol."""
         if self._open and self._grid.is_closed(switch):
             for survey in self._touching(self._grid.parts.feeders_with(switch)):
-                live = survey.left_s.keys() - self._dark_among(survey.left_s)
+                live = survey.left_s.keys() - self._grid.dark_among(survey.left_s)
                 if live:
                     self._revise(survey, live)
 
@@ -154,9 +153,6 @@ class Surveys:
     def _feeders_of(self, zones: Iterable[int]) -> frozenset[int]:
         zone_feeders = self._topology.zone_feeders
         return frozenset[int]().union(*{zone_feeders[zone] for zone in zones})
-
-    def _dark_among(self, zones: Iterable[int]) -> set[int]:
-        return set(filterfalse(self._grid.is_live, zones))
 
     def _dark_round(self, zone: int) -> set[int]:
         """The dark zones that reach this one, but not through an open tie."""

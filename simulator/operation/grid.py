@@ -1,7 +1,7 @@
 """The network in operation: its switches' positions, what is live, and what is logged of them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import nan
 
 import simpy
@@ -75,6 +75,15 @@ class Grid:
             return not self.parts.has_lost(zone)
         return self.model.is_live(zone, self.parts.state_at(zone))
 
+    def dark_among(self, zones: Iterable[int]) -> set[int]:
+        """Those of these zones that have no supply now."""
+        asked = set(zones)
+        dark = self.parts.lost_among(asked)
+        for zone in asked - self.model.fed:
+            if not self.is_live(zone):
+                dark.add(zone)
+        return dark
+
     def joined_to(self, zone: int) -> frozenset[int]:
         """The zones that closed switches now join to this one."""
         return self.topology.joined(zone, self.parts.state_at(zone))
@@ -130,7 +139,7 @@ class Grid:
         self._keep(part, state, snapshot, excess)
         for observer in self.after_move:
             observer(switch)
-        if switch not in state and state and len(part.feeders) > _LARGE_PART:
+        if len(part.feeders) > _LARGE_PART and state and switch not in state:
             self._split(part, switch)
         if self.keep_events:
             self._log_move(step, cause, current_a, darkened | relit)

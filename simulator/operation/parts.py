@@ -59,6 +59,13 @@ class Parts:
                 return True
         return False
 
+    def lost_among(self, zones: set[int]) -> set[int]:
+        """Those of these zones that are normally fed, and are dark."""
+        lost: set[int] = set()
+        for part in set(self._by_feeder.values()):
+            lost |= zones & part.lost
+        return lost
+
     def on(self, feeders: Iterable[int] | None) -> list[Part]:
         """The parts that hold any of these feeders, or all if they are None. Each comes once."""
         parts = self._by_feeder

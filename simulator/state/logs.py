@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -34,7 +33,7 @@ class Outage(NamedTuple):
 
 
 # A named tuple's own constructor takes three times as long, and a study makes millions.
-_outage = partial(tuple.__new__, Outage)
+_new = tuple.__new__
 
 
 @dataclass(slots=True)
@@ -122,13 +121,15 @@ class OutageLog:
         """End the outage in each of these zones that has a load."""
         self._last_end_s = time_s
         ended = self.ended
+        latest = self._latest
+        since = self.since
         for zone in sorted(self._loaded.intersection(zones)):
-            onset = self.since.pop(zone)
-            outage = _outage((zone, onset.start_s, time_s, onset.fault, onset.openings))
+            onset = since.pop(zone)
+            outage = _new(Outage, (zone, onset.start_s, time_s, onset.fault, onset.openings))
             if onset.openings > 1:
-                ended[self._latest[zone]] = outage
+                ended[latest[zone]] = outage
             else:
-                self._latest[zone] = len(ended)
+                latest[zone] = len(ended)
                 ended.append(outage)
 
 
