@@ -76,9 +76,9 @@ class CentralControl(ControlRoom):
         feeders = self._topology.switch_feeders[trip.switch]
         state = self._console.state_of(feeders)
         areas = self._order_book.suspect(state, trip.zone, heard.lit, heard.unheard)
-        is_dealt_with = (
-            self._order_book.is_all_remote or len(self._topology.joined(trip.zone, state)) == 1
-        )
+        is_dealt_with = self._order_book.is_all_remote
+        if not is_dealt_with:
+            is_dealt_with = self._is_all_that_is_out(self._topology.joined(trip.zone, state), state)
         incident = self._suspect(trip, areas, is_dealt_with)
         incident.silent = frozenset()
         incident.decided_s = max(incident.decided_s, known_s + self._timing.decision_s)

@@ -18,6 +18,7 @@ from gridheal.agents.switching.grouping import feeders_of
 from gridheal.agents.switching.location import Area, beyond
 from gridheal.agents.switching.order_book import OrderBook
 from gridheal.agents.switching.replanning import replan_later
+from gridheal.simulator.network.topology import State
 from gridheal.simulator.state.control import (
     Changed,
     FaultFound,
@@ -75,9 +76,13 @@ class ControlRoom:
         """Nobody reads the indicators, so all behind the device is under suspicion."""
         state = self._console.state_of(self._topology.switch_feeders[trip.switch])
         dark = self._topology.joined(trip.zone, state)
-        incident = self._suspect(trip, (dark,), is_dealt_with=len(dark) == 1)
+        incident = self._suspect(trip, (dark,), self._is_all_that_is_out(dark, state))
         if incident.found or incident.finished or len(incident.suspected) > 1:
             self._after_news(incident, trip.zone, Phase.AT_REST, is_urgent=False)
+
+    def _is_all_that_is_out(self, dark: frozenset[int], state: State) -> bool:
+        """Whether this is one zone, and so leaves nothing to restore by switching."""
+        return len(dark) == 1 and self._order_book.model.snapshot(state).lost <= dark
 
     def _suspect(self, trip: Trip, areas: tuple[Area, ...], is_dealt_with: bool) -> Incident:
         """Note where a trip's fault may be. If it followed a closing, that narrows it down."""

@@ -86,11 +86,11 @@ def test_a_full_disk_loses_neither_the_earlier_results_nor_the_years_so_far(
     gridheal.study(NAME, 500, out=tmp_path)
     write, room = store.pq.write_table, iter(range(5, -1, -1))
 
-    def until_full(table, path):
+    def until_full(table, path, **options):
         if not next(room):
             path.write_bytes(b"PAR1")
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(table, path)
+        write(table, path, **options)
 
     with monkeypatch.context() as patch:
         patch.setattr(store.pq, "write_table", until_full)
